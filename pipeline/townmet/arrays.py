@@ -1,0 +1,63 @@
+"""Array types, and days as whole numbers. Two-dimensional arrays are (place, day) until they are stored."""
+
+import datetime as dt
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from townmet.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+DateLike: TypeAlias = dt.date | str
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+
+
+def day_number(date: dt.date) -> int:
+    """Days since 1970-01-01."""
+    return date.toordinal() - _EPOCH
+
+
+def date_of(day: int) -> dt.date:
+    return dt.date.fromordinal(int(day) + _EPOCH)
+
+
+def dates_of(days: Array | range) -> Array:
+    return np.asarray(days, dtype="int64").astype("datetime64[D]")
+
+
+def years_of(days: Array | range) -> Array:
+    return dates_of(days).astype("datetime64[Y]").astype(int) + 1970
+
+
+def days_of_year(year: int) -> range:
+    return range(day_number(dt.date(year, 1, 1)), day_number(dt.date(year, 12, 31)) + 1)
+
+
+def overlap(one: range, other: range) -> range:
+    start = max(one.start, other.start)
+    return range(start, max(start, min(one.stop, other.stop)))
+
+
+def position(part: range, whole: range) -> slice:
+    """Where the days `part` lie in an array that holds the days `whole`."""
+    return slice(part.start - whole.start, part.stop - whole.start)
+
+
+def as_date(value: DateLike, name: str) -> dt.date:
+    if isinstance(value, dt.date):
+        return dt.date(value.year, value.month, value.day)
+    try:
+        return dt.date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise InputError(f"{name} is {value!r}, which is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def as_span(start: DateLike | None, end: DateLike | None) -> range:
+    """The days from `start` to `end`, both included. An end that is not given is open."""
+    first = dt.date.min if start is None else as_date(start, "--start")
+    last = dt.date.max if end is None else as_date(end, "--end")
+    if first > last:
+        raise InputError(f"--start {first} is after --end {last}.")
+    return range(day_number(first), day_number(last) + 1)

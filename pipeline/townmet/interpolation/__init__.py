@@ -1,0 +1,1 @@
+"""From stations to targets. Every method has the interface of `base.Method`."""
