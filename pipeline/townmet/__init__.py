@@ -1,0 +1,76 @@
+"""Daily temperature and solar radiation for Alberta's townships, from weather stations.
+
+The names in `__all__` here and in `townmet.radiation` are the public interface. Every other module is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from townmet.errors import InputError, TownmetError
+from townmet.version import __version__
+
+if TYPE_CHECKING:
+    from townmet import radiation
+    from townmet.archive.reading import open_archive
+    from townmet.evaluation.calibration import calibrate
+    from townmet.evaluation.estimation import estimate
+    from townmet.evaluation.validation import validate
+    from townmet.export.formats import export_archive
+    from townmet.export.hours import hourly
+    from townmet.export.maps import draw_map
+    from townmet.fetching import daily, fetch
+    from townmet.intake import check
+    from townmet.settings import Settings, load_settings
+    from townmet.townships.survey import list_townships
+    from townmet.workflow import run
+
+__all__ = [
+    "InputError",
+    "Settings",
+    "TownmetError",
+    "__version__",
+    "calibrate",
+    "check",
+    "daily",
+    "draw_map",
+    "estimate",
+    "export_archive",
+    "fetch",
+    "hourly",
+    "list_townships",
+    "load_settings",
+    "open_archive",
+    "radiation",
+    "run",
+    "validate",
+]
+
+# Each name loads on first use, so that a command pays only for the libraries that it needs.
+_HOMES = {
+    "Settings": "settings",
+    "calibrate": "evaluation.calibration",
+    "check": "intake",
+    "daily": "fetching",
+    "draw_map": "export.maps",
+    "estimate": "evaluation.estimation",
+    "export_archive": "export.formats",
+    "fetch": "fetching",
+    "hourly": "export.hours",
+    "list_townships": "townships.survey",
+    "load_settings": "settings",
+    "open_archive": "archive.reading",
+    "run": "workflow",
+    "validate": "evaluation.validation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "radiation":
+        return importlib.import_module("townmet.radiation")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'townmet' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"townmet.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -31,6 +31,17 @@ def years_of(days: Array | range) -> Array:
     return dates_of(days).astype("datetime64[Y]").astype(int) + 1970
 
 
+def months_of(days: Array | range) -> Array:
+    return dates_of(days).astype("datetime64[M]").astype(int) % 12 + 1
+
+
+def calendar_of(days: Array | range) -> tuple[Array, Array]:
+    """Each day's number within its year, from 1, and that year's length."""
+    dates = dates_of(days)
+    years = dates.astype("datetime64[Y]")
+    return (dates - years).astype(int) + 1, ((years + 1).astype(dates.dtype) - years).astype(int)
+
+
 def days_of_year(year: int) -> range:
     return range(day_number(dt.date(year, 1, 1)), day_number(dt.date(year, 12, 31)) + 1)
 
@@ -61,3 +72,9 @@ def as_span(start: DateLike | None, end: DateLike | None) -> range:
     if first > last:
         raise InputError(f"--start {first} is after --end {last}.")
     return range(day_number(first), day_number(last) + 1)
+
+
+def split_days(days: range, unit: str) -> list[range]:
+    """The days, cut where a month (`M`) or a year (`Y`) begins."""
+    _, firsts = np.unique(dates_of(days).astype(f"datetime64[{unit}]"), return_index=True)
+    return [days[start:stop] for start, stop in zip(firsts, [*firsts[1:], len(days)], strict=True)]

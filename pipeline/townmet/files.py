@@ -3,7 +3,7 @@
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -11,6 +11,7 @@ from typing import TypeAlias
 from townmet.errors import InputError, TownmetError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 _PARTIAL = ".partial"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -60,12 +61,12 @@ def write_failure(path: Path, error: Exception) -> TownmetError:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a temporary name to write to. It becomes `path` only if the block succeeds."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
+def replacing(path: Path, suffix: str = "") -> Iterator[Path]:
+    """Give a temporary name, ending in `suffix`, to write to. It becomes `path` only if the block succeeds."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}. Give the name of a file.")
     make_folder(path.parent)
-    partial = partial_name(path)
+    partial = Path(f"{partial_name(path)}{suffix}")
     try:
         yield partial
         flush(partial)

@@ -95,6 +95,12 @@ def find_neighbours(targets: Places, stations: Places, radius_km: float) -> Neig
     return Neighbours(index, km)
 
 
+def find_others(stations: Places, radius_km: float) -> Neighbours:
+    """The stations in range of each station, itself left out."""
+    near = find_neighbours(stations, stations, radius_km)
+    return near.where(near.index != np.arange(len(stations))[:, None])
+
+
 def in_range(stations: Places, targets: Places, radius_km: float) -> Array:
     """Which stations are within the radius of at least one target."""
     found = np.zeros(len(stations), bool)

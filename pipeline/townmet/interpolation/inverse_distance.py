@@ -87,9 +87,7 @@ class InverseDistance:
         if not count.all():
             out.c[count == 0] = out.f[count == 0] = np.nan
 
-    def _finish(
-        self, terms: Array, near: Neighbours, weights: Array, start: int, cells: Array, *state: Array
-    ) -> None:
+    def _finish(self, terms: Array, near: Neighbours, weights: Array, start: int, cells: Array, *state: Array) -> None:
         """Carry on the walk of `_block` for a few cells, given by their flat positions."""
         sums = state[0].reshape(2, -1)
         count, first, last = (array.reshape(-1) for array in state[1:])

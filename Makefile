@@ -1,0 +1,74 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+TOWNMET := $(BIN)/townmet
+# Targets that download use the Alberta config by default, and the others the synthetic sample.
+LIVE := --config "$(or $(CONFIG),configs/alberta.toml)"
+LOCAL := --config "$(or $(CONFIG),configs/sample.toml)"
+SPAN := $(if $(START),--start $(START)) $(if $(END),--end $(END))
+DAYS := $(if $(DATE),--start $(DATE) --end $(DATE),$(or $(strip $(SPAN)),--latest))
+SETTINGS := $(addprefix --set ,$(SET))
+export DATABASE_URL
+
+.PHONY: help run fetch daily backfill gis load validate test test-systems lint bench accuracy archive
+
+help: ## List these targets
+	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
+	@echo 'All but the last five take CONFIG=FILE, and those that read stations SET="KEY=VALUE ...".'
+
+run: $(VENV)/installed ## Set up, grid the synthetic sample, and draw a map
+	$(TOWNMET) run $(LOCAL) $(SPAN) $(SETTINGS)
+	$(TOWNMET) map $(LOCAL) --variable rs --out out/map.png $(if $(CONFIG),,--title "Synthetic sample")
+	@echo "Open out/map.png. Then try: make validate, make gis, or $(TOWNMET) --help"
+
+fetch: $(VENV)/installed ## Download ECCC observations: START= END=
+	$(TOWNMET) fetch $(LIVE) $(SPAN) $(SETTINGS)
+
+daily: $(VENV)/installed ## Fetch and rerun the days up to yesterday, or DATE=
+	$(TOWNMET) daily $(LIVE) $(if $(DATE),--date $(DATE)) $(SETTINGS)
+
+backfill: $(VENV)/installed ## Fetch and run a span: START= END=
+	$(if $(and $(START),$(END)),,$(error Give both START=YYYY-MM-DD and END=YYYY-MM-DD))
+	$(TOWNMET) daily $(LIVE) --start $(START) --date $(END) $(SETTINGS)
+
+gis: archive ## Export the latest day, or DATE=, as GeoPackage and GeoTIFF into out/gis
+	$(TOWNMET) export $(LOCAL) $(DAYS) --format gpkg --out out/gis/townships.gpkg
+	$(TOWNMET) export $(LOCAL) $(DAYS) --format geotiff --out out/gis
+
+load: archive ## Load the latest day, or START= END=, into PostGIS: DATABASE_URL=
+	@test -n "$$DATABASE_URL" || { echo "Give DATABASE_URL=postgresql://USER@HOST/DATABASE" >&2; exit 2; }
+	$(TOWNMET) export $(LOCAL) $(DAYS) --format postgis --out "$$DATABASE_URL"
+
+validate: $(VENV)/installed ## Measure the errors, into report.html
+	$(TOWNMET) validate $(LOCAL) $(SPAN) $(SETTINGS)
+
+test: $(VENV)/developing ## Run the tests
+	$(BIN)/pytest -n auto
+
+test-systems: $(VENV)/developing ## Run the tests that need CDO, GDAL, PostGIS, Chromium or a package index
+	$(BIN)/pytest -n auto -m systems
+
+lint: $(VENV)/developing ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/developing ## Time townmet beside a plain script; ONLY= picks cases
+	$(BIN)/python benchmarks/speed.py $(ONLY)
+
+accuracy: $(VENV)/developing ## Measure every method's error on the real data in DATA=
+	$(BIN)/python benchmarks/accuracy.py $(or $(DATA),../shared/data)
+
+# With no CONFIG, exports are of the sample, which is gridded first if need be.
+archive: $(VENV)/installed
+	@$(if $(CONFIG),true,test -f out/sample/last_run.json || $(TOWNMET) run $(LOCAL))
+
+$(VENV)/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("townmet needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[all]"
+	@touch $@
+
+$(VENV)/developing: $(VENV)/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@

@@ -1,0 +1,3 @@
+from townmet.cli import main
+
+main()

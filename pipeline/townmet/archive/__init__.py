@@ -1,0 +1,1 @@
+"""The archive: a folder with one NetCDF file for each year."""

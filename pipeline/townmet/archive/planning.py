@@ -1,0 +1,143 @@
+"""Deciding what a run does to an archive: which days it replaces or keeps, and which files it writes."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from townmet.archive.layout import Contents, Ledger, year_path, year_paths
+from townmet.archive.reading import DamagedFile, YearFile, differences
+from townmet.arrays import Array, date_of, days_of_year, overlap, position
+from townmet.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What the input has for some days of one year."""
+
+    days: range
+    covered: Array  # whether the day has any row
+    digests: Array
+    counts: Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class YearPlan:
+    path: Path
+    ledger: Ledger
+    span: range  # the file's days, and those around them that radiation looks at
+    fresh: Array  # the days of `span` to interpolate; the others are taken as stored
+    stored: Mapping[Path, range]  # the files that hold days of `span`
+    current: bool  # the file is already what this run would write
+
+
+@dataclass(frozen=True)
+class Plan:
+    years: list[YearPlan]
+    written: Array  # days, from the input
+    unchanged: Array
+    kept: dict[int, str]  # day, and why
+    empty: Array  # days on which no station in range has Tmax, or none Tmin
+
+
+class _Book:
+    """Days as they will stand after the run, over whole years."""
+
+    def __init__(self, years: Sequence[int], variables: Sequence[str]) -> None:
+        self.days = range(days_of_year(min(years) - 1).start, days_of_year(max(years) + 1).stop)
+        self.digests = np.zeros(len(self.days))
+        self.counts = {name: np.zeros(len(self.days), "int32") for name in variables}
+        self.present, self.fresh, self.taken = np.zeros((3, len(self.days)), bool)
+
+    def enter(self, entry: Ledger | Offer, which: Array) -> None:
+        at = np.flatnonzero(which) + (entry.days.start - self.days.start)
+        self.present[at], self.digests[at] = True, entry.digests[which]
+        for name, counts in self.counts.items():
+            counts[at] = entry.counts[name][which]
+
+    def losses(self, offer: Offer) -> dict[int, str]:
+        """The days that come back with no stations, or under half of those they were stored with."""
+        found = {}
+        for name in reversed(self.counts):
+            old, new = self.counts[name][position(offer.days, self.days)], offer.counts[name]
+            for k in np.flatnonzero(offer.covered & (2 * new < old)):
+                found[offer.days[k]] = f"{new[k]} stations with {name}, against {old[k]} stored"
+        return dict(sorted(found.items()))
+
+    def ledger(self, year: int, looks_at: Callable[[range], range]) -> Ledger:
+        whole = days_of_year(year)
+        present = np.flatnonzero(self.present[position(whole, self.days)])
+        days = whole[present[0] : present[-1] + 1]
+        behind = self.digests[position(looks_at(days), self.days)]
+        fingerprint = hashlib.sha256(f"{days}".encode() + behind.astype("<f8").tobytes()).hexdigest()[:32]
+        part = position(days, self.days)
+        return Ledger(days, self.digests[part], {name: c[part] for name, c in self.counts.items()}, fingerprint)
+
+
+def plan_update(
+    folder: Path, contents: Contents, offers: Sequence[Offer], looks_at: Callable[[range], range], force: bool
+) -> Plan:
+    """`looks_at` widens a span by the days that its radiation depends on."""
+    years = [date_of(offer.days.start).year for offer in offers]
+    needed = {year + step for year in years for step in ((0,) if looks_at(range(1)) == range(1) else (-1, 0, 1))}
+    files = _stored_files(folder, contents, needed)
+    book = _Book([*years, *files], list(offers[0].counts))
+    for file in files.values():
+        book.enter(file.ledger, np.ones(len(file.ledger.days), bool))
+    kept: dict[int, str] = {}
+    for offer in offers:
+        part = position(offer.days, book.days)
+        kept |= {} if force else book.losses(offer)
+        book.taken[part] = offer.covered & ~np.isin(offer.days, list(kept))
+        changed = force | ~book.present[part] | (book.digests[part] != offer.digests)
+        book.fresh[part] = book.taken[part] & changed
+        book.enter(offer, book.taken[part])
+    plans = []
+    for year in sorted({*years, *files}):
+        ledger = book.ledger(year, looks_at)
+        span = looks_at(ledger.days)
+        same = year in files and files[year].ledger.fingerprint == ledger.fingerprint
+        current = same and not book.fresh[position(ledger.days, book.days)].any()
+        if year in years or not current:
+            stored = {file.path: file.ledger.days for file in files.values() if overlap(span, file.ledger.days)}
+            fresh = book.fresh[position(span, book.days)]
+            plans.append(YearPlan(year_path(folder, year), ledger, span, fresh, stored, current))
+    days = np.array(book.days)
+    return Plan(plans, days[book.fresh], days[book.taken & ~book.fresh], kept, _empty_days(book, offers, files))
+
+
+def _empty_days(book: _Book, offers: Sequence[Offer], files: Mapping[int, YearFile]) -> Array:
+    """Days with no Tmax or no Tmin, within the input's span or between it and what its years held before."""
+    concerned = np.zeros(len(book.days), bool)
+    for offer in offers:
+        whole = days_of_year(year := date_of(offer.days.start).year)
+        stored = files[year].ledger.days if year in files else offer.days
+        concerned[position(overlap(whole, range(offers[0].days.start, offers[-1].days.stop)), book.days)] = True
+        gap = range(min(stored.stop, offer.days.start), max(stored.start, offer.days.stop))
+        concerned[position(gap, book.days)] = True
+    return np.array(book.days)[concerned & ((book.counts["tmax"] == 0) | (book.counts["tmin"] == 0))]
+
+
+def _stored_files(folder: Path, contents: Contents, needed: set[int]) -> dict[int, YearFile]:
+    """The archive's sound files. A damaged one stops the run only if the run needs it."""
+    files = {}
+    for year, path in year_paths(folder).items():
+        try:
+            files[year] = YearFile.read(path, year)
+            if found := differences(files[year].contents, contents):
+                raise InputError(
+                    f"{path} was made otherwise: {'; '.join(found)}. Use the same settings and targets, or another --out."
+                )
+            if missing := set(contents.variables) - set(files[year].contents.variables):
+                raise DamagedFile(path, f"it lacks {', '.join(sorted(missing))}")
+        except DamagedFile as error:
+            if year in needed:
+                raise
+            files.pop(year, None)
+            log.warning(error)
+    return files

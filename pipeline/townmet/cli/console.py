@@ -1,0 +1,108 @@
+"""What the commands print: warnings and progress on standard error, results on standard output."""
+
+import logging
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from townmet.errors import counted, some
+from townmet.progress import Progress, quietly
+
+if TYPE_CHECKING:
+    from townmet.coefficient_files import Calibration
+    from townmet.intake import CheckSummary
+    from townmet.run_record import RunSummary
+    from townmet.stations.download import FetchSummary
+
+_MOST_LINES = 30
+
+
+class Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal, and nothing in a log."""
+    if not sys.stderr.isatty():
+        yield quietly
+        return
+    from rich import console, progress
+
+    columns = (
+        progress.SpinnerColumn(),
+        "{task.description}",
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(
+        *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total + 0.01)
+
+
+def _show(lines: Mapping[str, object]) -> None:
+    for label, text in lines.items():
+        print(f"{label:<14}{text}")
+
+
+def show_written(names: Sequence[object]) -> None:
+    print(f"Wrote {some(names)}")
+
+
+def show_run(summary: "RunSummary") -> None:
+    counts = {"written": summary.days_written, "unchanged": summary.days_unchanged}
+    counts |= {"kept as stored": summary.days_kept, "without data": summary.days_empty}
+    days = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count or kind == "written")
+    _show(
+        {
+            "Days": f"{summary.first_day} to {summary.last_day}: {days}",
+            "Stations": f"{summary.stations:,}, in {counted(summary.rows, 'row')}",
+            "Quality": f"{counted(summary.rows_rejected, 'row')} rejected, {counted(summary.values_suspect, 'value')} suspect: {summary.findings}",
+            "Townships": f"{summary.targets:,}; on an average day {summary.share_out_of_range:.1%} have no station in range",
+            "Files written": some(summary.files) or "none; the archive is up to date",
+            "Record": summary.record,
+        }
+    )
+
+
+def show_check(summary: "CheckSummary", findings: Path, tidy: Path | None) -> None:
+    for file in summary.files.head(_MOST_LINES).itertuples():
+        print(f"{file.path}: {file.format}, {counted(file.rows, 'row')}")
+    if len(summary.files) > _MOST_LINES:
+        print(f"and {counted(len(summary.files) - _MOST_LINES, 'more file')}")
+    lines = {"Days": f"{summary.first_day} to {summary.last_day}"}
+    lines["Stations"] = f"{summary.stations:,}, in {counted(summary.rows, 'row')}"
+    for name, count, mean in summary.values.itertuples():
+        lines[name] = counted(count, "value") + (f", mean {mean:.3f}" if count else "")
+    for action, label in (("rejected", "Rejected"), ("suspect", "Suspect"), ("note", "Notes")):
+        checks = summary.findings["check"][summary.findings["action"] == action].value_counts()
+        lines[label] = ", ".join(f"{count:,} {check}" for check, count in checks.items()) or "none"
+    _show(lines)
+    show_written([findings, *filter(None, [tidy])])
+
+
+def show_fetch(summary: "FetchSummary") -> None:
+    folder = summary.stations.parent
+    print(
+        f"Downloaded {counted(summary.rows, 'row')}. {folder} holds these days in {counted(len(summary.files), 'file')}."
+    )
+    print("Data Source: Environment and Climate Change Canada")
+
+
+def show_calibration(calibration: "Calibration", path: Path) -> None:
+    print(f"{calibration.model}: coefficients with their standard errors")
+    for fit in calibration.fits:
+        errors = {name: f"± {error:.2g}" for name, error in fit.standard_errors.items()}
+        terms = ", ".join(
+            f"{name} {value:.4g} {errors.get(name, '(fixed)')}" for name, value in fit.coefficients.items()
+        )
+        label = fit.station_id or (f"month {fit.month}" if fit.month else "all stations")
+        print(f"  {label}: {terms}; r2 {'unknown' if fit.r2 is None else f'{fit.r2:.3f}'}, n {fit.count}")
+    left_out = "unknown" if calibration.rmse_years_left_out is None else f"{calibration.rmse_years_left_out:.2f}"
+    print(f"RMSE in MJ/m2 a day: {calibration.rmse:.2f} as fitted, {left_out} on years left out")
+    print(f"Wrote {path}. Use it with --set radiation.coefficients={path}")

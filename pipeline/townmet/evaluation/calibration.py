@@ -1,0 +1,116 @@
+"""`calibrate`: fit a radiation model to measurements and write its coefficients."""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from townmet.arrays import Array, DateLike, months_of
+from townmet.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
+from townmet.errors import InputError
+from townmet.evaluation.fitting import NoFit, TooLittleData, on_years_left_out, predict, solve
+from townmet.evaluation.samples import measuring_sites, samples
+from townmet.evaluation.statistics import agreement
+from townmet.files import PathLike, Paths
+from townmet.intake import refuse_overwriting, take_in, warn_of
+from townmet.progress import Progress, quietly
+from townmet.radiation.estimator import Estimator
+from townmet.recipe import chosen_model, is_capped, require_inputs
+from townmet.settings import Settings, with_arguments
+
+log = logging.getLogger(__name__)
+
+
+def calibrate(
+    inputs: Paths | None = None,
+    out: PathLike | None = None,
+    *,
+    stations: Paths | None = None,
+    by: str = "pooled",
+    fix: Mapping[str, float] | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    settings: Settings | None = None,
+    progress: Progress = quietly,
+) -> Calibration:
+    """Fit `radiation.model` to measured radiation, and write a TOML file for `radiation.coefficients`.
+
+    `by` is `pooled`, `station` or `month`. The coefficients in `fix` are held at the values given.
+    """
+    settings = with_arguments(settings, inputs=inputs, stations=stations)
+    path, model = settings.output_path(out, "coefficients.toml"), chosen_model(settings.radiation)[0]
+    estimator, fixed = (
+        Estimator(model, capped=is_capped(model, settings.radiation)),
+        _checked(fix or {}, by, model.start),
+    )
+    intake = take_in(settings, start, end, progress)
+    refuse_overwriting(intake, path)
+    warn_of(intake.findings)
+    if not len(measuring_sites(intake)):
+        raise InputError("The input has no measured radiation to fit to. It needs a column rs, in MJ/m2 a day.")
+    require_inputs(estimator, intake.observations)
+    rows, sites = samples(intake, estimator), intake.observations.sites
+    keys = {"station": intake.observations.ids[rows["site"]], "month": months_of(rows["day"].to_numpy())}.get(by)
+    groups = (
+        list(dict.fromkeys(keys)) if by == "station" and keys is not None else range(1, 13) if by == "month" else [None]
+    )
+    fits, estimates = [], np.full((2, len(rows)), np.nan)
+    for number, key in enumerate(groups):
+        progress("Fitting", number, len(groups))
+        members = np.ones(len(rows), bool) if key is None else keys == key
+        try:
+            fit, estimates[:, members] = _fit_group(estimator, rows[members], fixed)
+        except NoFit as error:
+            message = f"{model.name} cannot be fitted{'' if key is None else f' for {by} {key}'}: {error}."
+            if by != "station" or not isinstance(error, TooLittleData) or len(groups) == 1:
+                raise InputError(message) from None
+            log.warning(f"{message} The station is left out.")
+            continue
+        site = sites[rows["site"][members].iloc[-1]]
+        label = {
+            "station": {"station_id": key, "lat": site.lat, "lon": site.lon},
+            "month": {"month": key},
+        }.get(by, {})
+        fits.append(fit.model_copy(update=label))  # type: ignore[arg-type]
+    if not fits:
+        raise InputError(f"{model.name} cannot be fitted: every station has too little data. Try --by pooled.")
+    rmse, left_out = (agreement(values, rows["rs"])["rmse"] for values in estimates)
+    if left_out is None:
+        log.warning("The data span too few years to leave one out, so the error on other years is unknown.")
+    held = [name for name in model.start if all(name not in fit.standard_errors for fit in fits)]
+    calibration = Calibration.model_validate(
+        {"format_version": FORMAT_VERSION, "model": model.name, "by": by, "fixed": held, "fits": fits}
+        | {"rmse": rmse, "rmse_years_left_out": left_out}
+    )
+    write_calibration(calibration, path)
+    return calibration
+
+
+def _checked(fix: Mapping[str, float], by: str, known: Mapping[str, float]) -> dict[str, float]:
+    if by not in ("pooled", "station", "month"):
+        raise InputError(f"--by is {by!r}, but it should be pooled, station or month.")
+    fixed = {}
+    for name, value in fix.items():
+        if name.lower() not in known:
+            raise InputError(f"--fix names {name}, but the model's coefficients are {', '.join(known)}.")
+        fixed[name.lower()] = float(pd.to_numeric(value, errors="coerce"))
+        if not np.isfinite(fixed[name.lower()]):
+            raise InputError(f"--fix {name}={value} should give a number.")
+    return fixed
+
+
+def _fit_group(estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, float]) -> tuple[Fit, Array]:
+    """The fit; and its estimates, and those with each year left out."""
+    solution = solve(estimator.model, rows, fixed)
+    fitted = predict(estimator, rows, solution.coefficients)
+    scores = agreement(fitted, rows["rs"])
+    coefficients, errors = ({name: float(f"{value:.7g}") for name, value in part.items()} for part in solution)
+    fit = Fit(
+        count=len(rows),
+        r2=scores["r2"],
+        rmse=scores["rmse"],
+        coefficients=coefficients,
+        standard_errors=errors,
+    )
+    return fit, np.array([fitted, on_years_left_out(estimator, rows, fixed)])

@@ -1,0 +1,113 @@
+"""Each station left out in turn: its temperatures, and its radiation, from the other stations alone."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from townmet.arrays import Array, months_of, position
+from townmet.evaluation.samples import measuring_sites
+from townmet.evaluation.statistics import SEASONS, error_scores
+from townmet.geodesy import find_others
+from townmet.grid.fields import method_and_values
+from townmet.intake import Intake
+from townmet.interpolation.base import Estimate, Method
+from townmet.radiation.estimator import Misses
+from townmet.radiation.weather import Weather
+from townmet.recipe import TEMPERATURES, Recipe
+from townmet.townships.targets import with_assumed_elevations
+
+_DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]
+_NINETY_PERCENT = 1.6449  # standard deviations either side
+
+
+def _years(intake: Intake, variables: list[str]) -> Iterator[tuple[range, Array, dict[str, Array]]]:
+    for days in intake.observations.years(intake.days):
+        sites = intake.observations.sites_on(days)
+        yield days, sites, intake.observations.matrices(variables, days, sites)
+
+
+def temperature_errors(intake: Intake, method: Method, radius_km: float) -> pd.DataFrame:
+    """A row for each station-day: the error of `tmax`, `tmin` and `range`, with each one's C and deviation."""
+    frames = []
+    for days, sites, observed in _years(intake, list(TEMPERATURES)):
+        stations = intake.observations.places[sites]
+        others = find_others(stations, radius_km)
+        columns: dict[str, Any] = {
+            "site": sites[:, None].astype("int32"),
+            "month": months_of(days).astype("int8"),
+        }
+        for name, values in observed.items():
+            left_out = method.leave_one_out(stations, values, others)
+            columns |= {name: left_out.value - values, f"{name}_c": left_out.c}
+            columns |= {} if left_out.sd is None else {f"{name}_sd": left_out.sd}
+        columns |= {
+            "range": columns["tmax"] - columns["tmin"],
+            "range_c": np.fmax(columns["tmax_c"], columns["tmin_c"]),
+        }
+        usable = ~np.isnan(columns["tmax"]) | ~np.isnan(columns["tmin"])
+        frames.append(
+            pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
+        )
+    return pd.concat(frames, ignore_index=True)
+
+
+def temperature_scores(errors: pd.DataFrame, ids: Array) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name in (*TEMPERATURES, "range"):
+        rows = errors.dropna(subset=name)
+        labels = [f"{low}-{high}" for low, high in zip(_DISTANCES_KM, _DISTANCES_KM[1:], strict=False)]
+        groupings = {
+            "by_station": pd.Categorical(ids)[rows["site"].to_numpy()],
+            "by_month": rows["month"],
+            "by_closest_km": pd.cut(rows[f"{name}_c"], _DISTANCES_KM, labels=labels, include_lowest=True),
+        }
+        found[name] = dict(error_scores(rows[name]))
+        for title, keys in groupings.items():
+            found[name][title] = {str(key): error_scores(part) for key, part in rows[name].groupby(keys, observed=True)}
+        if f"{name}_sd" in rows:
+            inside = rows[name].abs() <= _NINETY_PERCENT * rows[f"{name}_sd"]
+            parts = {"all": inside} | {season: inside[rows["month"].isin(months)] for season, months in SEASONS.items()}
+            found[name]["inside_90_percent_interval"] = {
+                k: round(float(p.mean()), 4) for k, p in parts.items() if len(p)
+            }
+    return found
+
+
+def chain_estimates(intake: Intake, recipe: Recipe) -> pd.DataFrame:
+    """A row for each measured day at a station with another in range: `rs`, and its estimate in four ways.
+
+    `own` rests on the station's own weather and `left_out` on that of the others. With `_blended`, the other
+    pyranometers correct it.
+    """
+    sites = measuring_sites(intake)
+    own = intake.observations.matrices([*recipe.fields, "rs"], intake.days, sites)
+    left_out = {name: np.full(own["rs"].shape, np.nan, "float32") for name in (*recipe.fields, "rs", "closest")}
+    for days, present, observed in _years(intake, [*recipe.fields, "rs"]):
+        here, there = np.isin(sites, present), np.isin(present, sites)
+        for name, estimate in _left_out(intake, recipe, days, present, observed).items():
+            left_out[name][here, position(days, intake.days)] = estimate.value[there]
+        left_out["closest"][here, position(days, intake.days)] = estimate.c[there] / recipe.radius_km
+    misses = Misses(left_out["rs"], left_out["closest"])
+    places, every_day = with_assumed_elevations(intake.observations.places[sites]), np.array(intake.days)
+    columns = {"site": sites[:, None], "day": every_day, "rs": own["rs"], "miss": left_out["rs"]}
+    for name, fields in (("own", own), ("left_out", left_out)):
+        weather = Weather(fields, places, every_day)
+        columns |= {"ra": weather["ra"], name: recipe.radiation.estimate(weather).rs}
+        columns[f"{name}_blended"] = recipe.radiation.estimate(weather, misses).rs
+    usable = ~np.isnan(own["rs"] + columns["left_out"])
+    return pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
+
+
+def _left_out(
+    intake: Intake, recipe: Recipe, days: range, sites: Array, observed: Mapping[str, Array]
+) -> dict[str, Estimate]:
+    """The model's fields, and last, as `rs`, what it misses."""
+    stations = intake.observations.places[sites]
+    others = find_others(stations, recipe.radius_km)
+    found = {}
+    for name in [*recipe.fields, "rs"]:
+        method, values = method_and_values(recipe, name, stations, observed, np.array(days))
+        found[name] = method.leave_one_out(stations, values, others)
+    return found

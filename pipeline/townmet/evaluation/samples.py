@@ -1,0 +1,54 @@
+"""Station series as a model sees them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from townmet.arrays import Array
+from townmet.evaluation.statistics import means_by
+from townmet.intake import Intake
+from townmet.radiation.estimator import Estimator
+from townmet.radiation.weather import FIELDS, Weather
+from townmet.townships.targets import with_assumed_elevations
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+def measuring_sites(intake: Intake) -> Array:
+    observations = intake.observations
+    rows = observations.rows(intake.days)
+    if "rs" not in observations.values:
+        return np.empty(0, int)
+    return np.unique(observations.site[rows][~np.isnan(observations.values["rs"][rows])])
+
+
+def station_weather(intake: Intake, sites: Array) -> Iterator[tuple[Array, Weather]]:
+    """Each station's own observations, with measured radiation as `rs`, a few stations at a time."""
+    step = max(1, _CELLS_AT_ONCE // len(intake.days))
+    for start in range(0, len(sites), step):
+        some = sites[start : start + step]
+        fields = intake.observations.matrices([*FIELDS, "rs"], intake.days, some)
+        yield (
+            some,
+            Weather(fields, with_assumed_elevations(intake.observations.places[some]), np.array(intake.days)),
+        )
+
+
+def samples(intake: Intake, estimator: Estimator) -> pd.DataFrame:
+    """A row for each day with measured radiation and all that the model needs; for a monthly model, each month.
+
+    Columns: `site`, `day`, `rs`, `ra`, `elevation`, the model's inputs, and each coefficient that is given.
+    """
+    model, frames = estimator.model, []
+    for sites, weather in station_weather(intake, measuring_sites(intake)):
+        columns = {name: weather[name] for name in ("rs", "ra", "elevation", *model.inputs)}
+        columns |= {"site": sites[:, None], "day": weather.days} | estimator.coefficients.at(
+            weather.places, weather.days
+        )
+        usable = ~np.isnan(sum(weather[name] for name in ("rs", *estimator.required_fields)))
+        frames.append(
+            pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
+        )
+    rows = pd.concat(frames, ignore_index=True)
+    return means_by(rows, "month") if model.monthly else rows

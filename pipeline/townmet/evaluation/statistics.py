@@ -1,0 +1,72 @@
+"""How well estimates match measurements. Bias is estimated less measured."""
+
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from townmet.arrays import Array, dates_of, months_of
+
+Scores: TypeAlias = dict[str, float | None]
+
+SEASONS = {"Dec-Feb": (12, 1, 2), "Mar-May": (3, 4, 5), "Jun-Aug": (6, 7, 8), "Sep-Nov": (9, 10, 11)}
+_FEWEST_DAYS = {"week": 5, "month": 20}
+
+
+def _plain(scores: dict[str, float]) -> Scores:
+    return {k: v if isinstance(v, int) else round(float(v), 4) if np.isfinite(v) else None for k, v in scores.items()}
+
+
+def error_scores(errors: Array) -> Scores:
+    errors = np.asarray(errors, float)
+    errors = errors[~np.isnan(errors)]
+    if not len(errors):
+        return {"n": 0, "mae": None, "rmse": None, "bias": None}
+    return _plain(
+        {
+            "n": len(errors),
+            "mae": np.abs(errors).mean(),
+            "rmse": np.sqrt((errors**2).mean()),
+            "bias": errors.mean(),
+        }
+    )
+
+
+def agreement(estimated: Array, measured: Array) -> Scores:
+    """Errors, and the regression of estimated (y) on measured (x). What the data cannot give is None."""
+    y, x = np.asarray(estimated, float), np.asarray(measured, float)
+    y, x = y[~np.isnan(x + y)], x[~np.isnan(x + y)]
+    with np.errstate(all="ignore"):
+        count = np.float64(len(x))
+        dx, dy, square = x - x.sum() / count, y - y.sum() / count, ((y - x) ** 2).sum()
+        slope = (dx * dy).sum() / (dx * dx).sum()
+        more = {
+            "relative_rmse": np.sqrt(square * count) / x.sum(),
+            "efficiency": 1 - square / (dx * dx).sum(),
+            "within_15_percent": (np.abs(y - x) <= 0.15 * x).sum() / count,
+            "slope": slope,
+            "intercept": (y.sum() - slope * x.sum()) / count,
+            "r2": slope * (dx * dy).sum() / (dy * dy).sum(),
+        }
+    return error_scores(y - x) | _plain(more)
+
+
+def means_by(rows: pd.DataFrame, step: str) -> pd.DataFrame:
+    """Means for each `site` and week (from Monday) or month that has most of its days. `day` becomes the first."""
+    days = rows["day"].to_numpy()
+    period = (days + 3) // 7 if step == "week" else dates_of(days).astype("datetime64[M]").astype(int)
+    groups = rows.groupby([rows["site"].to_numpy(), period])
+    means = groups.mean().assign(site=groups["site"].first(), day=groups["day"].min())
+    return means[groups.size() >= _FEWEST_DAYS[step]].reset_index(drop=True)
+
+
+def radiation_scores(rows: pd.DataFrame, monthly: bool) -> dict[str, Scores]:
+    """For rows of `site`, `day`, `ra`, `rs` and `estimated`, which are already monthly means if `monthly`."""
+    rows = rows[["site", "day", "ra", "rs", "estimated"]].dropna()
+    if monthly:
+        return {"month": agreement(rows["estimated"], rows["rs"])}
+    months, sunlit = months_of(rows["day"].to_numpy()), rows[rows["ra"] > 1]
+    parts = {"day": rows, "week": means_by(rows, "week"), "month": means_by(rows, "month")}
+    parts |= {season: rows[np.isin(months, members)] for season, members in SEASONS.items()}
+    parts["rs_over_ra"] = sunlit[["rs", "estimated"]].div(sunlit["ra"], axis=0)
+    return {name: agreement(part["estimated"], part["rs"]) for name, part in parts.items()}

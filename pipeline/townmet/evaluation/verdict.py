@@ -1,0 +1,56 @@
+"""The few plain sentences that lead a validation report."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+METHOD_NAMES = {"idw": "inverse distance", "kriging": "kriging"}
+
+
+def verdict_of(metrics: Mapping[str, Any]) -> list[str]:
+    return [*_of_temperature(metrics), *_of_radiation(metrics), *_of_chain(metrics)]
+
+
+def _of_temperature(metrics: Mapping[str, Any]) -> Iterator[str]:
+    scores, chosen = metrics["temperature"], metrics["settings"]["interpolation.method"]
+    if not scores:
+        yield "Temperatures are not tested: no two stations are in range of each other on the same day."
+        return
+
+    def errors(method: str) -> str:
+        found = {name: scores[method][name]["mae"] for name in ("tmax", "tmin")}
+        return " and ".join(f"{mae:.2f} °C for {name.capitalize()}" for name, mae in found.items() if mae is not None)
+
+    yield f"With each station left out in turn, {METHOD_NAMES[chosen]} is off by {errors(chosen)} on average."
+    for other in scores.keys() - {chosen}:
+        yield f"With {METHOD_NAMES[other]} it would be {errors(other)}."
+    bands = [(km, band["mae"]) for km, band in scores[chosen]["tmax"]["by_closest_km"].items() if band["n"] >= 30]
+    if len(bands) > 1:
+        (near, near_error), (far, far_error) = bands[0], bands[-1]
+        yield f"Tmax is off by {near_error:.2f} °C where the closest station is {near} km away, and by {far_error:.2f} °C at {far} km."
+
+
+def _of_radiation(metrics: Mapping[str, Any]) -> Iterator[str]:
+    scores, chosen = metrics["radiation"], metrics["settings"]["radiation.model"]
+    if not scores:
+        yield "Radiation is not tested: the input has no measured radiation."
+    step = "day" if "day" in scores.get(chosen, {}) else "month"
+    if chosen not in scores or scores[chosen][step]["r2"] is None:
+        return
+    own = scores[chosen][step]
+    yield (
+        f"From a station's own weather, {chosen} has an RMSE of {own['rmse']:.2f} MJ/m² a day"
+        f"{'' if step == 'day' else ' on monthly means'}, a bias of {own['bias']:+.2f} and r² of {own['r2']:.2f}."
+    )
+    if (sky := scores[chosen].get("rs_over_ra", {}).get("r2")) is not None:
+        yield f"On Rs/Ra, which takes the seasons out, r² is {sky:.2f}."
+    rivals = {name: s[step]["rmse"] for name, s in scores.items() if step in s and s[step]["n"] >= 0.9 * own["n"]}
+    if (best := min(rivals, key=rivals.__getitem__)) != chosen:
+        yield f"The best model here is {best}, with an RMSE of {rivals[best]:.2f}."
+
+
+def _of_chain(metrics: Mapping[str, Any]) -> Iterator[str]:
+    chain = metrics["chain"]
+    if chain:
+        yield f"From the other stations' weather, as in a township, radiation has an RMSE of {chain['left_out']['rmse']:.2f} MJ/m² a day."
+    if "left_out_blended" in chain:
+        yield f"Corrected by the other pyranometers (radiation.blend), it is {chain['left_out_blended']['rmse']:.2f}."

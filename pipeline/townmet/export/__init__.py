@@ -1,0 +1,1 @@
+"""From an archive to tables, layers, rasters, databases, maps and hours."""

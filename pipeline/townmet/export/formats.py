@@ -1,0 +1,65 @@
+"""The export formats, and the one call that reaches them all."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from townmet.arrays import DateLike
+from townmet.errors import InputError, suggestion
+from townmet.export.options import Options
+from townmet.export.postgis import load_postgis
+from townmet.export.rasters import write_geotiff, write_netcdf_grid
+from townmet.export.selection import Screen, Selection, latest_day, refuse_archive_file, select
+from townmet.export.tables import write_csv
+from townmet.export.vectors import write_gpkg
+from townmet.files import PathLike
+
+FORMATS: dict[str, Callable[[Selection, str, Options], Sequence[Path | str]]] = {
+    "csv": write_csv,
+    "gpkg": write_gpkg,
+    "geotiff": write_geotiff,
+    "netcdf-grid": write_netcdf_grid,
+    "postgis": load_postgis,
+}
+
+
+def export_archive(
+    archive: PathLike,
+    out: PathLike,
+    *,
+    format: str,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    latest: bool = False,
+    townships: Iterable[str] = (),
+    at: Iterable[tuple[float, float]] = (),
+    variables: Iterable[str] = (),
+    period: str = "day",
+    min_stations: int | None = None,
+    max_closest_km: float | None = None,
+    max_farthest_km: float | None = None,
+    layout: str = "acis",
+    per_township: bool = False,
+    encoding: str = "utf-8-sig",
+    crs: str = "EPSG:3400",
+    resolution_m: float = 1000,
+    table_prefix: str = "townmet_",
+) -> list[str]:
+    """Export as `csv`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`. Gives the files or tables written.
+
+    `at` holds (lat, lon) pairs. `latest` takes the last day with data. `period` is `day`, `month`, `year` or
+    `all`. The other arguments are the flags of `townmet export`; docs/exports.md describes them.
+    """
+    if format not in FORMATS:
+        raise InputError(f"--format is {format!r}. {suggestion(format, FORMATS)} The formats: {', '.join(FORMATS)}.")
+    if format != "postgis" and ("://" in str(out) or "password=" in str(out)):
+        raise InputError(f"--out should be a file or folder for --format {format}. Only postgis takes a URL.")
+    if latest and (start or end):
+        raise InputError("Give --latest, or --start and --end, but not both.")
+    if latest:
+        start = end = latest_day(archive)
+    if format != "postgis":
+        refuse_archive_file(Path(out))
+    screen = Screen(min_stations, max_closest_km, max_farthest_km)
+    selection = select(archive, start, end, townships, at, variables, period, screen)
+    options = Options(layout, per_township, encoding, crs, resolution_m, table_prefix)
+    return [str(written) for written in FORMATS[format](selection, str(out), options)]

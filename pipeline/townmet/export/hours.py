@@ -1,0 +1,114 @@
+"""Archived days as hours, in NetCDF or CSV."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from townmet.archive.layout import HDF5_LOCK, add_targets, add_time, add_variable, describe
+from townmet.archive.variables import VARIABLES
+from townmet.arrays import Array, DateLike, calendar_of
+from townmet.errors import InputError
+from townmet.export.rows import as_lines, number_texts
+from townmet.export.selection import Piece, Selection, refuse_archive_file, select
+from townmet.export.tables import csv_file, id_texts
+from townmet.files import PathLike, replacing, write_failure
+from townmet.radiation.diurnal import hourly_radiation_shares, hourly_temperatures
+
+_DAYS_AT_ONCE = 10_000  # target-days
+_ATTRIBUTES = {
+    "rs": VARIABLES["rs"].description() | {"long_name": "Global solar radiation in the hour"},
+    "temperature": VARIABLES["tmax"].description() | {"long_name": "Air temperature", "cell_methods": "time: mean"},
+}
+
+
+def hourly(
+    archive: PathLike,
+    out: PathLike,
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    townships: Iterable[str] = (),
+    at: Iterable[tuple[float, float]] = (),
+    utc_offset: float = -7,
+) -> Path:
+    """Write `rs` [MJ m-2 in the hour] and `temperature` [C] for 24 hours a day, to a `.nc` or `.csv` file.
+
+    Times mark the start of the hour, on a clock that is `utc_offset` hours ahead of UTC all year.
+    """
+    path = Path(out)
+    if path.suffix.lower() not in (".nc", ".csv"):
+        raise InputError(f"{path} should end in .nc or .csv.")
+    if not -12 <= utc_offset <= 14:
+        raise InputError(f"--utc-offset is {utc_offset:g}, but it should be from -12 to 14 hours.")
+    refuse_archive_file(path)
+    selection = select(archive, start, end, townships, at)
+    zone = "{}{:02}:{:02}".format("-" if utc_offset < 0 else "+", *divmod(round(abs(utc_offset) * 60), 60))
+    (_write_netcdf if path.suffix.lower() == ".nc" else _write_csv)(
+        path, selection, _hours(selection, utc_offset), zone
+    )
+    return path
+
+
+def _hours(selection: Selection, utc_offset: float) -> Iterator[tuple[Piece, Array, dict[str, Array]]]:
+    """Hours since 1970 on the local clock, and the values on (hour, target)."""
+    lat, lon = (selection.targets[name].to_numpy() for name in ("lat", "lon"))
+    step = max(1, _DAYS_AT_ONCE // len(lat))
+    for piece in selection.by_time(["tmax", "tmin", "rs"]):
+        for start in range(0, len(piece.periods), step):
+            tmax, tmin, rs = (cells[start : start + step] for cells in piece.values.values())
+            days = np.array([period.start for period in piece.periods[start : start + step]])
+            day_of_year = calendar_of(days)[0][:, None]
+            values = {
+                "rs": rs[..., None] * hourly_radiation_shares(lat, lon, day_of_year, utc_offset),
+                "temperature": hourly_temperatures(tmax, tmin, lon, day_of_year, utc_offset).round(2),
+            }
+            hours = (days[:, None] * 24 + np.arange(24)).ravel()
+            yield (
+                piece,
+                hours,
+                {name: cells.transpose(0, 2, 1).reshape(-1, len(lat)) for name, cells in values.items()},
+            )
+
+
+def _write_netcdf(
+    path: Path, selection: Selection, parts: Iterable[tuple[Piece, Array, dict[str, Array]]], zone: str
+) -> None:
+    import netCDF4
+
+    every = np.arange(selection.days.start * 24, selection.days.stop * 24)
+    width = min(len(selection.targets), 900)
+    try:
+        with replacing(path) as partial, HDF5_LOCK, netCDF4.Dataset(partial, "w") as file:
+            describe(
+                file,
+                "Hourly temperature and solar radiation by township",
+                selection.archive.contents.settings,
+            )
+            add_time(file, every, every + 1, "hours", f"Start of the hour in standard time, UTC{zone}")
+            file["time"].utc_offset = zone
+            placing = add_targets(file, selection.targets)
+            for name, attributes in _ATTRIBUTES.items():
+                add_variable(
+                    file, name, "f4", ("time", "township"), attributes | placing, zlib=True, complevel=1,
+                    chunksizes=(24 * min(len(selection.days), 900 // width), width), fill_value=np.float32("nan"),
+                )  # fmt: skip
+            for _, hours, values in parts:
+                for name, cells in values.items():
+                    file[name][hours[0] - every[0] : hours[-1] + 1 - every[0]] = cells
+    except RuntimeError as error:
+        raise write_failure(path, error) from error
+
+
+def _write_csv(
+    path: Path, selection: Selection, parts: Iterable[tuple[Piece, Array, dict[str, Array]]], zone: str
+) -> None:
+    with csv_file(path, "utf-8") as file:
+        file.write("township_id,time,time_end,rs,temperature\n")
+        for piece, hours, values in parts:
+            times = (
+                (hours[:, None] + end).astype("datetime64[h]").astype(str).astype(object) + f":00{zone}"
+                for end in (0, 1)
+            )
+            numbers = number_texts(values["rs"].round(4), 4), number_texts(values["temperature"], 2)
+            file.write("\n".join(as_lines([id_texts(piece), *times, *numbers], "C")) + "\n")

@@ -1,0 +1,91 @@
+"""CSV, in the provincial service's layout or a tidy one."""
+
+import codecs
+import urllib.parse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from townmet.archive.variables import companions
+from townmet.arrays import Array
+from townmet.errors import InputError
+from townmet.export.options import Options
+from townmet.export.rows import as_lines, quoted, text_columns
+from townmet.export.selection import Piece, Selection
+from townmet.files import guard_text, replacing
+
+LAYOUTS = ("acis", "tidy")
+# The service's own titles, in its order, and titles in the same manner for what it does not have.
+_TITLES = {
+    "township_id": "Township",
+    "date": "Date",
+    "end_date": "End Date",
+    "days": "Days",
+    "tmin": "Air Temp. Min. (°C)",
+    "tmax": "Air Temp. Max. (°C)",
+    "precip": "Precip. (mm)",
+    "rs": "Modelled Incoming Rad. Total (MJ/m2)",
+    "ra": "Extraterrestrial Rad. Total (MJ/m2)",
+    "et0": "Reference Evapotranspiration (mm)",
+    "tmin_sd": "Air Temp. Min. Std. Dev. (°C)",
+    "tmax_sd": "Air Temp. Max. Std. Dev. (°C)",
+}
+
+
+def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
+    """Rows run township by township, as the service's do."""
+    if options.layout not in LAYOUTS:
+        raise InputError(f"--layout is {options.layout!r}, but it should be {' or '.join(LAYOUTS)}.")
+    tables = (_table(selection, piece, options.layout) for piece in selection.by_target(selection.with_flags()))
+    if not options.per_township:
+        with csv_file(Path(out), options.encoding) as file:
+            for number, (header, lines) in enumerate(tables):
+                file.write("\n".join([header, *lines] if number == 0 else lines) + "\n")
+        return [Path(out)]
+    paths = [Path(out) / f"{urllib.parse.quote(code, safe=' ')}.csv" for code in selection.targets.index]
+    unwritten, size = iter(paths), len(selection.periods)
+    for header, lines in tables:
+        for start in range(0, len(lines), size):
+            with csv_file(next(unwritten), options.encoding) as file:
+                file.write("\n".join([header, *lines[start : start + size]]) + "\n")
+    return paths
+
+
+@contextmanager
+def csv_file(path: Path, encoding: str) -> Iterator[TextIO]:
+    try:
+        "".encode(codecs.lookup(encoding).name)
+        with replacing(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
+            yield file
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"{path} cannot be written with --encoding {encoding}: {error}.") from None
+
+
+def id_texts(piece: Piece) -> Array:
+    return np.array([quoted(guard_text(code)) for code in piece.targets.index], object)
+
+
+def _table(selection: Selection, piece: Piece, layout: str) -> tuple[str, list[str]]:
+    columns = text_columns(piece, selection.columns(selection.with_flags()), selection.period == "day")
+    columns = {"township_id": id_texts(piece), **columns}
+    if layout == "acis":
+        columns = _as_the_service(columns, "quality" in selection.variables)
+    return ",".join(columns), as_lines(columns.values())
+
+
+def _as_the_service(columns: dict[str, Array], with_quality: bool) -> dict[str, Array]:
+    """The values first, so that each is where the service's exports have it; then flags and counts."""
+    titled = {title: columns.pop(name) for name, title in _TITLES.items() if name in columns}
+    for name, title in _TITLES.items():
+        subject, flags = title.partition(" (")[0], companions(name)[:3]
+        if title in titled and columns.keys() >= set(flags):
+            n, c, f = (columns.pop(flag) for flag in flags)
+            titled[f"{subject} Interpolation Flags"] = np.where(
+                c == "", "N=0", '"N=' + n + ", C=" + c + ", F=" + f + '"'
+            )
+        if f"{name}_days" in columns:
+            titled[f"{subject} Valid Days"] = columns.pop(f"{name}_days")
+    return titled | {name: cells for name, cells in columns.items() if name != "quality" or with_quality}

@@ -1,0 +1,68 @@
+"""Downloading from ECCC, and the daily routine of downloading and running a trailing window."""
+
+import datetime as dt
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from townmet.arrays import DateLike, as_date, as_span
+from townmet.errors import InputError, TownmetError
+from townmet.files import PathLike
+from townmet.progress import Progress, quietly
+from townmet.settings import Settings
+from townmet.stations.download import FetchSummary, download
+
+if TYPE_CHECKING:
+    from townmet.run_record import RunSummary
+
+
+def fetch(
+    start: DateLike,
+    end: DateLike,
+    out: PathLike | None = None,
+    *,
+    url: str | None = None,
+    settings: Settings | None = None,
+    progress: Progress = quietly,
+) -> FetchSummary:
+    """Download ECCC's daily observations and station list for Alberta and 200 km around, ready for `run`."""
+    settings = settings or Settings()
+    folder = settings.fetch.folder if out is None else Path(out).expanduser()
+    if folder is None:
+        raise InputError("Say where to download to, with --out or with fetch.folder in the config file.")
+    service = settings.fetch if url is None else settings.fetch.model_copy(update={"url": url})
+    return download(as_span(start, end), folder, service, settings.output.lock_wait_s, progress)
+
+
+def daily(
+    settings: Settings,
+    date: DateLike | None = None,
+    *,
+    start: DateLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress = quietly,
+) -> "RunSummary":
+    """Fetch and run the days from `start` to `date`: by default the `fetch.window_days` days up to yesterday.
+
+    Without `fetch.folder` nothing is downloaded, and the window is run from `inputs`.
+    """
+    from townmet.run_record import Recorder
+    from townmet.workflow import run
+
+    end = dt.date.today() - dt.timedelta(1) if date is None else as_date(date, "--date")
+    start = start or dt.date.fromordinal(max(1, end.toordinal() - settings.fetch.window_days + 1))
+    inputs = list(settings.inputs)
+    if folder := settings.fetch.folder:
+        with Recorder(settings.output_path(None), settings).recording():
+            fetched = fetch(start, end, settings=settings, progress=progress)
+            # Of the download folder, which grows for years, only the window's files are read.
+            window = [*filter(Path.exists, [fetched.stations]), *fetched.files]
+            at = next((k for k, path in enumerate(inputs) if path.resolve() == folder.resolve()), None)
+            if not fetched.files and len(inputs) <= (at is not None):
+                raise TownmetError(f"{settings.fetch.url} has no observations from {start} to {end}.")
+            inputs[slice(0) if at is None else slice(at, at + 1)] = window
+    return run(
+        inputs, start=start, end=end, settings=settings, workers=workers, scheduler=scheduler, force=force,
+        progress=progress,
+    )  # fmt: skip

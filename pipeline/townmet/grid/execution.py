@@ -1,0 +1,76 @@
+"""Running the graphs, on local threads or a cluster, and moving finished years into place."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import dask
+
+from townmet.archive.planning import YearPlan
+from townmet.errors import InputError, TownmetError, require_extra
+from townmet.files import move_into_place, write_failure
+from townmet.grid.graph import Graphs, YearResult
+from townmet.progress import Progress
+
+_MOST_THREADS = 8  # by default; more only wait for each other
+_TARGET_YEARS_PER_THREAD = 15_000  # in one batch, which bounds the memory
+
+
+@contextmanager
+def computer(workers: int | None, scheduler: str | None) -> Iterator[tuple[Callable[..., Any], int]]:
+    """A function that computes tasks, and the number of threads behind it."""
+    if workers is not None and (scheduler or workers < 1):
+        raise InputError("Give --workers as 1 or more, or --scheduler, but not both.")
+    if scheduler:
+        with _cluster(scheduler) as client:
+            yield (
+                partial(dask.compute, scheduler=client, optimize_graph=False),
+                sum(client.nthreads().values()),
+            )
+        return
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = workers or min(cores, _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        yield partial(dask.compute, scheduler="threads", pool=pool, optimize_graph=False), threads
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    require_extra("cluster", "distributed")
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address} is not an address such as tcp://HOST:8786: {error}") from None
+    except OSError as error:
+        raise TownmetError(f"No dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+            yield client
+        except (TimeoutError, distributed.KilledWorker, distributed.CancelledError) as error:
+            raise TownmetError(f"The cluster at {address} could not do the work: {error}") from error
+
+
+def write_years(
+    plans: Sequence[YearPlan], graphs: Graphs, compute: Callable[..., Any], threads: int, progress: Progress
+) -> list[YearResult]:
+    """Only this process, which holds the archive's lock, renames files: a stray worker cannot change one."""
+    size = max(1, threads * _TARGET_YEARS_PER_THREAD // max(7000, len(graphs.contents.targets)))
+    results: list[YearResult] = []
+    for start in range(0, len(plans), size):
+        progress("Gridding", start, len(plans))
+        batch = plans[start : start + size]
+        for plan, result in zip(batch, compute(*map(graphs.year, batch)), strict=True):
+            try:
+                if result.partial:
+                    move_into_place(result.partial, plan.path)
+            except OSError as error:
+                raise write_failure(plan.path, error) from error
+            results.append(result)
+    progress("Gridding", len(plans), len(plans))
+    return results

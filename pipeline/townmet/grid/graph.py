@@ -1,0 +1,159 @@
+"""The dask graph of one year: interpolate or read each block of targets, derive, compress, write."""
+
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.delayed import Delayed, delayed
+
+from townmet.archive.chunks import compress, write_partial
+from townmet.archive.layout import Contents, target_blocks
+from townmet.archive.planning import YearPlan
+from townmet.archive.reading import read_stored
+from townmet.archive.variables import VARIABLES
+from townmet.arrays import Array, position
+from townmet.geodesy import find_neighbours
+from townmet.grid.derived import derive, inputs_of
+from townmet.grid.fields import fit_field, interpolate
+from townmet.recipe import Recipe
+from townmet.stations.observations import Observations
+from townmet.townships.targets import places_of, with_assumed_elevations
+
+
+class YearResult(NamedTuple):
+    partial: Path | None  # the new file, still under its temporary name
+    out_of_range: Array  # for each day, the targets that lack Tmax or Tmin
+    writing_s: float  # processor time of compressing and writing
+
+
+class _Block(NamedTuple):
+    chunks: dict[str, list[bytes]]
+    out_of_range: Array
+    writing_s: float
+
+
+def _task(name: str, function: Callable[..., Any], *constants: Any) -> Callable[..., Delayed]:
+    """A task of `function`. Binding the constants here keeps dask from searching them for other tasks."""
+
+    def call(*tasks: Any) -> Delayed:
+        return delayed(partial(function, *constants), name=name, traverse=False)(
+            *tasks, dask_key_name=f"{name}-{uuid.uuid4().hex}"
+        )
+
+    return call
+
+
+@dataclass
+class Graphs:
+    """Makes each year's graph. Years with the same stations share the search for neighbours."""
+
+    recipe: Recipe
+    contents: Contents
+    observations: Observations
+    used: Array  # the sites that can have an effect
+    _neighbours: dict[tuple[bytes, int], Delayed] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self._targets = places_of(self.contents.targets)
+        self._blocks = target_blocks(len(self._targets))
+
+    def year(self, plan: YearPlan) -> Delayed:
+        """A task that gives a `YearResult`. A file that is current is only read through, to find any damage."""
+        if plan.current:
+            checks = [_task("verify", _verify, plan, self.contents.variables, block)() for block in self._blocks]
+            return _task("verified", _verified)(*checks)
+        fields = [
+            _task("fields", _with_stored, plan, self.recipe.variables, block)(fresh)
+            for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True)
+        ]
+        derived = derive(self.recipe, self._as_dataset(fields, len(plan.span)), plan.span)
+        pieces = [array.data.to_delayed(optimize_graph=False).ravel() for array in derived.values()]
+        packing = _task(
+            "compress", _compress, position(plan.ledger.days, plan.span), self._blocks[0].stop, list(derived)
+        )
+        blocks = [packing(*parts) for parts in zip(fields, *pieces, strict=True)]
+        return _task("write", _write, plan, self.contents)(*blocks)
+
+    def _interpolated(self, plan: YearPlan) -> list[Delayed | None]:
+        days = np.array(plan.span)[plan.fresh]
+        hull = range(days[0], days[-1] + 1) if len(days) else range(0)
+        sites = self.observations.sites_on(hull)
+        if not len(sites := sites[self.used[sites]]):
+            return [None] * len(self._blocks)
+        stations, recipe = self.observations.places[sites], self.recipe
+        observed = self.observations.matrices(recipe.observed, hull, sites)
+        if len(days) < len(hull):
+            observed = {name: values[:, days - hull.start] for name, values in observed.items()}
+        predictors = [_task("fit", fit_field, recipe, name, stations, observed, days)() for name in recipe.observed]
+        tasks: list[Delayed | None] = []
+        for block in self._blocks:
+            key, targets = (sites.tobytes(), block.start), self._targets[block]
+            if key not in self._neighbours:
+                self._neighbours[key] = _task("neighbours", find_neighbours, targets, stations, recipe.radius_km)()
+            tasks.append(_task("interpolate", interpolate, recipe, targets)(self._neighbours[key], *predictors))
+        return tasks
+
+    def _as_dataset(self, fields: list[Delayed], days: int) -> xr.Dataset:
+        sizes = tuple(block.stop - block.start for block in self._blocks)
+        arrays = {}
+        for name in inputs_of(self.recipe):
+            meta = np.empty((0, 0), VARIABLES[name].dtype)
+            parts = [
+                da.from_delayed(task[name], (size, days), meta=meta) for task, size in zip(fields, sizes, strict=True)
+            ]
+            arrays[name] = (("township", "time"), da.concatenate(parts))
+        places = with_assumed_elevations(self._targets)
+        columns = {
+            name: ("township", da.from_array(getattr(places, name), (sizes,), name=False))
+            for name in ("lat", "lon", "elevation")
+        }
+        return xr.Dataset(arrays | columns)
+
+
+def _with_stored(
+    plan: YearPlan, names: list[str], block: slice, fresh: Mapping[str, Array] | None
+) -> Mapping[str, Array]:
+    """The fields over the plan's span: freshly interpolated days laid over stored ones.
+
+    All stored variables are read, even those about to be replaced, so that no damage is written over unseen.
+    """
+    if fresh and plan.fresh.all() and not plan.stored:
+        return fresh
+    stored = read_stored(plan.stored, names, plan.span, range(block.start, block.stop))
+    for name, cells in stored.items():
+        cells[plan.fresh] = fresh[name].T if fresh and name in fresh else VARIABLES[name].blank(())
+    return {name: cells.T for name, cells in stored.items()}
+
+
+def _out_of_range(tmax_n: Array, tmin_n: Array) -> Array:
+    return np.count_nonzero(np.minimum(tmax_n, tmin_n) == 0, axis=0)
+
+
+def _compress(days: slice, width: int, names: list[str], fields: Mapping[str, Array], *derived: Array) -> _Block:
+    started = time.thread_time()
+    stored = {name: cells[:, days] for name, cells in {**fields, **dict(zip(names, derived, strict=True))}.items()}
+    chunks = {name: compress(cells, width) for name, cells in stored.items()}
+    return _Block(chunks, _out_of_range(stored["tmax_n"], stored["tmin_n"]), time.thread_time() - started)
+
+
+def _write(plan: YearPlan, contents: Contents, *blocks: _Block) -> YearResult:
+    started = time.thread_time()
+    path = write_partial(plan.path, contents, plan.ledger, [block.chunks for block in blocks])
+    seconds = time.thread_time() - started + sum(block.writing_s for block in blocks)
+    return YearResult(path, np.sum([block.out_of_range for block in blocks], axis=0), seconds)
+
+
+def _verify(plan: YearPlan, names: list[str], block: slice) -> Array:
+    stored = read_stored(plan.stored, names, plan.ledger.days, range(block.start, block.stop))
+    return _out_of_range(stored["tmax_n"].T, stored["tmin_n"].T)
+
+
+def _verified(*out_of_range: Array) -> YearResult:
+    return YearResult(None, np.sum(out_of_range, axis=0), 0.0)

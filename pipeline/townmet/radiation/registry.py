@@ -1,0 +1,79 @@
+"""The table of models. A model is a plain function: its parameters name its inputs and its coefficients."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from townmet.errors import InputError, suggestion
+from townmet.radiation.solar import Values
+
+Function = TypeVar("Function", bound=Callable[..., Values])
+
+
+@dataclass(frozen=True)
+class Model:
+    function: Callable[..., Values]
+    inputs: tuple[str, ...]  # names that `weather.Weather` knows
+    optional: tuple[str, ...]  # the inputs that it can do without
+    start: Mapping[str, float]  # every coefficient, with the value from which a fit starts
+    required: tuple[str, ...]  # the coefficients that have no default
+    monthly: bool  # made for monthly means
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+
+MODELS: dict[str, Model] = {}
+
+
+def model(monthly: bool = False, **start: float) -> Callable[[Function], Function]:
+    """Make a function available as `radiation.model`.
+
+    Its positional parameters are inputs and its keyword-only ones coefficients. `start` gives a first guess
+    for each coefficient whose default is not a number.
+    """
+
+    def register(function: Function) -> Function:
+        parameters = inspect.signature(function).parameters.values()
+        inputs = [p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+        coefficients = [p for p in parameters if p.kind is p.KEYWORD_ONLY]
+        MODELS[function.__name__] = Model(
+            function,
+            inputs=tuple(p.name for p in inputs),
+            optional=tuple(p.name for p in inputs if p.default is not p.empty),
+            start={p.name: p.default for p in coefficients} | start,
+            required=tuple(p.name for p in coefficients if p.default is p.empty),
+            monthly=monthly,
+        )
+        return function
+
+    return register
+
+
+def find_model(name: str) -> Model:
+    if name not in MODELS:
+        known = ", ".join(sorted(MODELS))
+        raise InputError(f"radiation.model is {name!r}. {suggestion(name, MODELS)} The models: {known}.")
+    return MODELS[name]
+
+
+def choose(condition: Any, where_true: Values, otherwise: Values) -> Values:
+    """`numpy.where` that keeps xarray objects as they are, and gives a number for numbers."""
+    if any(isinstance(part, xr.DataArray) for part in (condition, where_true, otherwise)):
+        return xr.where(condition, where_true, otherwise)
+    return np.where(condition, where_true, otherwise)[()]
+
+
+def known_or(value: Values, otherwise: Values) -> Values:
+    return choose(np.isnan(value), otherwise, value)
+
+
+def daily_range(tmax: Values, tmin: Values) -> Values:
+    """Tmax - Tmin, and NaN where they cross."""
+    difference = tmax - tmin
+    return choose(difference >= 0, difference, np.nan)

@@ -1,0 +1,1 @@
+"""From station files to checked observations."""

@@ -1,0 +1,83 @@
+"""What was rejected, suspect or worth a note in the input, and where it stands."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from townmet.arrays import dates_of
+from townmet.files import guard_text, replacing
+from townmet.tables.dates import NO_DAY
+
+Action = Literal["rejected", "suspect", "note"]
+COLUMNS = ("station_id", "date", "variable", "value", "action", "check", "reason", "file", "line")
+
+
+class Findings:
+    def __init__(self) -> None:
+        self._parts: list[dict[str, Any]] = []
+
+    def add(
+        self,
+        action: Action,
+        check: str,
+        reason: Any,
+        *,
+        file: Any,
+        line: Any = 0,
+        station: Any = "",
+        day: Any = NO_DAY,
+        variable: str = "",
+        value: Any = "",
+    ) -> None:
+        """One finding, or many where arguments are arrays."""
+        cells = (station, day, variable, value, action, check, reason, file, line)
+        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(cell, object)) for cell in cells))
+        if arrays[0].size:
+            self._parts.append(dict(zip(COLUMNS, arrays, strict=True)))
+
+    def counts(self) -> Counter[tuple[str, str]]:
+        """The number of findings for each action and check."""
+        counts: Counter[tuple[str, str]] = Counter()
+        for part in self._parts:
+            counts[part["action"][0], part["check"][0]] += len(part["action"])
+        return counts
+
+    def total(self, action: Action) -> int:
+        return sum(count for (kind, _), count in self.counts().items() if kind == action)
+
+    def rows_rejected(self) -> int:
+        """Station-days of which something was rejected."""
+        rejected = (part for part in self._parts if part["action"][0] == "rejected")
+        keys = ("file", "line", "station_id", "date")
+        return len({row for part in rejected for row in zip(*(part[key] for key in keys), strict=True)})
+
+    def examples(self) -> dict[tuple[str, str], str]:
+        """The first finding for each action and check, as a phrase."""
+        phrases: dict[tuple[str, str], str] = {}
+        for part in self._parts:
+            first = {column: cells[0] for column, cells in part.items()}
+            date = "" if first["date"] == NO_DAY else str(dates_of(first["date"]))
+            place = first["file"] + (f", line {first['line']}" if first["line"] else "")
+            subject = " ".join(filter(None, [first["station_id"], date]))
+            phrase = ": ".join(filter(None, [place, subject, first["reason"]]))
+            phrases.setdefault((first["action"], first["check"]), phrase)
+        return phrases
+
+    def table(self) -> pd.DataFrame:
+        none = np.empty(0, object)
+        frame = pd.DataFrame({c: np.concatenate([none, *(part[c] for part in self._parts)]) for c in COLUMNS})
+        days = frame["date"].to_numpy("int64")
+        frame["date"] = np.where(days == NO_DAY, "", dates_of(days).astype(str))
+        frame["value"] = [cell if isinstance(cell, str) else float(f"{cell:.6g}") for cell in frame["value"]]
+        frame["line"] = frame["line"].astype("Int64").replace(0, pd.NA)
+        return frame.sort_values(["file", "line"], kind="stable", ignore_index=True)
+
+    def write(self, path: Path) -> None:
+        frame = self.table()
+        for column in ("station_id", "value", "reason", "file"):
+            frame[column] = [guard_text(cell) if isinstance(cell, str) else cell for cell in frame[column]]
+        with replacing(path) as partial:
+            frame.to_csv(partial, index=False, encoding="utf-8", errors="replace", lineterminator="\n")

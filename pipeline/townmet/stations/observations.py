@@ -1,0 +1,101 @@
+"""All observations, one row for each station and day."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from townmet.arrays import Array, dates_of, days_of_year, overlap, years_of
+from townmet.geodesy import Places
+from townmet.stations.findings import Action, Findings
+from townmet.stations.places import places_of_sites
+from townmet.stations.records import VARIABLES, Site
+
+
+@dataclass(frozen=True)
+class Origins:
+    """Files and lines as one number: a line plus the start of its file."""
+
+    files: Array
+    starts: Array
+
+    def of(self, numbers: Array) -> dict[str, Any]:
+        at = np.searchsorted(self.starts, numbers, side="right") - 1
+        return {"file": self.files[at], "line": numbers - self.starts[at]}
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Rows in order of day, then of station id. A station that moved has a site for each place."""
+
+    sites: list[Site]  # in order of id
+    site: Array
+    day: Array
+    values: dict[str, Array]
+    origin: dict[str, Array]  # of each value
+    origins: Origins
+
+    @cached_property
+    def places(self) -> Places:
+        return places_of_sites(self.sites)
+
+    @cached_property
+    def ids(self) -> Array:
+        return np.array([site.id for site in self.sites], object)
+
+    @property
+    def span(self) -> range:
+        return range(self.day[0], self.day[-1] + 1)
+
+    def rows(self, days: range) -> slice:
+        return slice(*np.searchsorted(self.day, np.array([days.start, days.stop], self.day.dtype)))
+
+    def years(self, within: range) -> list[range]:
+        """For each year that has rows `within` these days, the days from its first such row to its last."""
+        days = overlap(within, self.span)
+        first, last = years_of(np.array([days.start, days.stop]))
+        rows = (self.rows(overlap(days, days_of_year(year))) for year in range(first, last + 1))
+        return [range(self.day[part.start], self.day[part.stop - 1] + 1) for part in rows if part.stop > part.start]
+
+    def sites_on(self, days: range) -> Array:
+        return np.flatnonzero(np.bincount(self.site[self.rows(days)], minlength=len(self.sites)))
+
+    def cells(self, days: range, sites: Array) -> tuple[Array, Array]:
+        """The rows of these days and sites, and their flat positions in a (site, day) matrix."""
+        part = self.rows(days)
+        number = np.full(len(self.sites), -1)
+        number[sites] = np.arange(len(sites))
+        row_site = number[self.site[part]]
+        rows = np.flatnonzero(row_site >= 0)
+        return rows + part.start, row_site[rows] * len(days) + (self.day[part][rows] - days.start)
+
+    def matrices(self, variables: Any, days: range, sites: Array) -> dict[str, Array]:
+        """(site, day) arrays, NaN where there is no value."""
+        rows, positions = self.cells(days, sites)
+        found = {name: np.full((len(sites), len(days)), np.nan, "float32") for name in variables}
+        for name in found.keys() & self.values.keys():
+            found[name].reshape(-1)[positions] = self.values[name][rows]
+        return found
+
+    def has(self, variable: str) -> bool:
+        return variable in self.values and not np.isnan(self.values[variable]).all()
+
+    def report(self, findings: Findings, action: Action, check: str, reason: Any, rows: Array, variable: str) -> None:
+        """Add the values to the findings. Rejected ones are blanked."""
+        if len(rows):
+            where = self.origins.of(self.origin[variable][rows])
+            where |= {"station": self.ids[self.site[rows]], "day": self.day[rows]}
+            findings.add(action, check, reason, variable=variable, value=self.values[variable][rows], **where)
+            if action == "rejected":
+                self.values[variable][rows] = np.nan
+
+    def table(self, days: range) -> pd.DataFrame:
+        """The rows of these days in townmet's own input format, in their own order."""
+        rows = self.rows(days)
+        sites = pd.DataFrame(self.sites).iloc[self.site[rows]].reset_index(drop=True)
+        sites = sites.rename(columns={"id": "station_id", "elevation": "elevation_m"})
+        values = {name: self.values[name][rows] for name in VARIABLES if name in self.values}
+        frame = sites.assign(date=dates_of(self.day[rows]).astype("datetime64[s]"), **values)
+        return frame[["station_id", "date", "tmax", "tmin", "lat", "lon", "elevation_m", "name", *list(values)[2:]]]

@@ -1,0 +1,106 @@
+"""Quality control: which check rejects and which only reports.
+
+Only checks that look at a single day reject, so that a day's result never depends on the span of the run.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from townmet.arrays import Array, position
+from townmet.geodesy import Neighbours, Places, find_others, in_range
+from townmet.stations import checks
+from townmet.stations.findings import Findings
+from townmet.stations.observations import Observations
+from townmet.stations.places import why_out_of_range
+
+
+def control(
+    observations: Observations,
+    within: range,
+    spatial: str,
+    ra: Callable[[Array, Array], Array],
+    findings: Findings,
+) -> None:
+    """Check the observations of these days; rejected values become NaN. `ra` is of latitudes and days."""
+
+    @lru_cache(maxsize=1)
+    def others(sites: bytes) -> Neighbours:
+        return find_others(observations.places[np.frombuffer(sites, int)], checks.NEIGHBOURHOOD_KM)
+
+    for days in observations.years(within):
+        _reject_the_impossible(observations, observations.rows(days), ra, findings)
+        sites = observations.sites_on(days)
+        rows, cells = observations.cells(days, sites)
+        around = range(days.start - checks.STUCK_DAYS, days.stop + checks.STUCK_DAYS)
+        watched = [name for name in ("tmax", "tmin", "rs") if name in observations.values]
+        for name, values in observations.matrices(watched, around, sites).items():
+            stuck = checks.is_stuck(values)[:, position(days, around)].reshape(-1)[cells]
+            reason = f"the same value on {checks.STUCK_DAYS} or more days in a row"
+            observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
+            if spatial != "off" and name != "rs":
+                elevation = observations.places.elevation[sites]
+                flags = checks.disagrees_with_neighbours(
+                    values[:, position(days, around)], elevation, others(sites.tobytes())
+                )
+                reason, odd = "far warmer or colder than all its neighbours", rows[flags.reshape(-1)[cells]]
+                observations.report(
+                    findings, "rejected" if spatial == "reject" else "suspect", "spatial", reason, odd, name
+                )
+
+
+def _reject_the_impossible(
+    observations: Observations, part: slice, ra_of: Callable[[Array, Array], Array], findings: Findings
+) -> None:
+    values = {name: column[part] for name, column in observations.values.items()}  # views, which see rejections
+
+    def reject(check: str, reason: str, flags: Array, *variables: str) -> None:
+        for name in variables:
+            observations.report(findings, "rejected", check, reason, np.flatnonzero(flags) + part.start, name)
+
+    for name, column in values.items():
+        low, high = checks.PHYSICAL_LIMITS[name]
+        reject(
+            "limits",
+            f"{name} is outside {low} to {high}",
+            checks.is_outside_physical_limits(name, column),
+            name,
+        )
+    reject(
+        "order",
+        "Tmin is above Tmax",
+        checks.tmin_is_above_tmax(values["tmax"], values["tmin"]),
+        "tmax",
+        "tmin",
+    )
+    if "rs" in values:
+        ra = ra_of(observations.places.lat[observations.site[part]], observations.day[part])
+        reject(
+            "radiation",
+            "more than reaches the atmosphere",
+            checks.is_above_the_atmosphere(values["rs"], ra),
+            "rs",
+        )
+        reject("radiation", "too dark: a dead or covered sensor", checks.is_a_dead_sensor(values["rs"], ra), "rs")
+
+
+def report_out_of_range(observations: Observations, targets: Places, radius_km: float, findings: Findings) -> Array:
+    """Which sites are in range of a target. The others are reported, as suspect where a slip would explain it."""
+    near = in_range(observations.places, targets, radius_km)
+    if far := np.flatnonzero(~near).tolist():
+        first_row = np.zeros(len(near), int)
+        rows = np.flatnonzero(~near[observations.site])[::-1]
+        first_row[observations.site[rows]] = rows
+        slips = why_out_of_range(observations.places[~near], targets, radius_km)
+        for k, slip in zip(far, slips, strict=True):
+            site, where = (
+                observations.sites[k],
+                observations.origins.of(observations.origin["tmax"][first_row[k]]),
+            )
+            reason = f"at {site.lat:g}, {site.lon:g} it is over {radius_km:g} km from every target"
+            if slip:
+                findings.add("suspect", "place", f"{reason}: {slip}", station=site.id, **where)
+            else:
+                findings.add("note", "out_of_range", reason, station=site.id, **where)
+    return near

@@ -1,0 +1,1 @@
+"""Tables as people save them: packing, encodings, separators, titles, numbers and dates, under all readers."""

@@ -1,0 +1,133 @@
+"""Dates in any common spelling. The order of day and month is settled for a whole file, or not at all."""
+
+import datetime as dt
+import re
+import unicodedata
+from functools import lru_cache
+
+import numpy as np
+
+from townmet.arrays import Array, day_number
+from townmet.errors import InputError
+from townmet.tables.cells import Words
+
+NO_DAY = -(2**30)
+ORDERS = ("dmy", "mdy", "ymd")
+_MONTHS = [
+    "jan",
+    "fe[bv]",
+    "mar",
+    "a[pv]r",
+    "ma[yi]",
+    "jun",
+    "juin",
+    "jul",
+    "juil",
+    "aug",
+    "aou",
+    "sep",
+    "oct",
+    "nov",
+    "dec",
+]
+_MONTH_NUMBERS = (1, 2, 3, 4, 5, 6, 6, 7, 7, 8, 8, 9, 10, 11, 12)
+_TIME = re.compile(r"(t|,? +)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d*)?$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+_SERIAL = re.compile(r"\d{5}([.,]0*)?")
+_SERIAL_OF_1970 = 25569
+
+
+def _day(year: int, month: int, day: int) -> int:
+    try:
+        return day_number(dt.date(year, month, day))
+    except (ValueError, OverflowError):
+        return NO_DAY
+
+
+def _year(text: str) -> int:
+    """A year of two digits is the latest one that is not in the future."""
+    if len(text) != 2:
+        return int(text) if len(text) == 4 else 0
+    now = dt.date.today().year
+    return now - (now - int(text)) % 100
+
+
+@lru_cache(maxsize=2**16)
+def _readings(text: str) -> tuple[int, int, int]:
+    """The day that the text means in each of `ORDERS`, or `NO_DAY`."""
+    if match := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text, re.ASCII):
+        return _certain(_day(*map(int, match.groups())))
+    text = unicodedata.normalize("NFKD", text).encode("ascii", "replace").decode().lower().strip("' ")
+    text = _WEEKDAY.sub("", _TIME.sub("", re.sub(r"(?<=[a-z])\?", "", text)))
+    if _SERIAL.fullmatch(text):
+        return _certain(int(text[:5]) - _SERIAL_OF_1970)
+    if re.fullmatch(r"\d{8}(\.0)?", text):
+        return _certain(_day(int(text[:4]), int(text[4:6]), int(text[6:8])))
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", text))
+    if len(parts) != 3 or len(text) > 40:
+        return _certain(NO_DAY)
+    if words := [part for part in parts if part.isalpha()]:
+        months = [n for start, n in zip(_MONTHS, _MONTH_NUMBERS, strict=True) if re.match(start, words[0])]
+        if len(words) > 1 or not months:
+            return _certain(NO_DAY)
+        day, year = sorted((part for part in parts if part.isdigit()), key=lambda part: len(part) == 4)
+        return _certain(_day(_year(year), months[0], int(day)))
+    a, b, c = parts
+    if len(a) == 4:
+        return _certain(_day(int(a), int(b), int(c)))
+    return _day(_year(c), int(b), int(a)), _day(_year(c), int(a), int(b)), _day(_year(a), int(b), int(c))
+
+
+def _certain(day: int) -> tuple[int, int, int]:
+    return day, day, day
+
+
+def has_serials(column: Words) -> bool:
+    return any(map(_SERIAL.fullmatch, column.texts[:50]))
+
+
+def has_hours(column: Words) -> bool:
+    """Whether the typical date comes with several times of day."""
+    timed = [text for text in column.texts if ":" in text]
+    return len(timed) >= 4 * max(1, len({_readings(text) for text in timed})) and len(timed) >= 12
+
+
+def days_from_parts(year: Array, month: Array, day: Array) -> Array:
+    """Day numbers from three columns of numbers."""
+    parts = np.array([year, month, day], float)
+    whole = ((parts == np.rint(parts)) & (parts >= 1) & (parts <= [[9999], [12], [31]])).all(axis=0)
+    year, month, day = np.where(whole, parts, 1).astype(int)
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    return np.where(whole & (days.astype("datetime64[M]") == months), days.astype(int), NO_DAY).astype("int32")
+
+
+def parse_days(column: Words, order: str | None, file: str, lines: Array, known: Array | None = None) -> Array:
+    """Day numbers for a column of dates. `known` holds those that Year, Month and Day columns give."""
+    readings = np.array([_readings(text) for text in column.texts], "int32").reshape(-1, 3).T
+    certain = (readings == readings[0]).all(axis=0)
+    if known is not None:
+        full = certain & np.array([bool(re.search(r"\d{4}", text)) for text in column.texts], bool)
+        stated = np.where(full, readings[0], NO_DAY)[column.codes]
+        agreed = np.where((stated == NO_DAY) | (stated == known), known, NO_DAY)
+        return np.where(known == NO_DAY, stated, agreed)
+    if order is None and not certain.all():
+        order = _settle(readings[:, ~certain], readings)
+        if order is None:
+            row = int(np.argmax(~certain[column.codes]))
+            raise InputError(
+                f"{file}, line {lines[row]}: the date {column.texts[column.codes[row]]!r} does not show which "
+                "number is the day, and the other dates do not settle it. "
+                "Say which with --set input.date_order=dmy (or mdy, or ymd)."
+            )
+    return readings[ORDERS.index(order or "ymd")][column.codes]
+
+
+def _settle(doubtful: Array, everything: Array) -> str | None:
+    """The only order that fits every date; or, of several, the only one in which the days run on."""
+    valid = doubtful != NO_DAY
+    fitting = [k for k in range(3) if valid[k].sum() == valid.any(axis=0).sum()]
+    if len({doubtful[k].tobytes() for k in fitting}) > 1:
+        steps = {k: np.diff(np.unique(everything[k][everything[k] != NO_DAY])) for k in fitting}
+        fitting = [k for k in fitting if (steps[k] == 1).sum() > len(steps[k]) / 2]
+    return ORDERS[fitting[0]] if len({doubtful[k].tobytes() for k in fitting}) == 1 else None

@@ -1,0 +1,144 @@
+"""The points to estimate: all townships, some of them, or a user's own."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from townmet import limits
+from townmet.arrays import Array
+from townmet.errors import InputError, counted, require_extra, some
+from townmet.files import unguard_text
+from townmet.geodesy import Places
+from townmet.tables.sources import Source, load, unpack
+from townmet.tables.table import Table, find_header
+from townmet.tables.text import as_text, is_workbook, sheets
+from townmet.townships.survey import list_townships, sample_points, township_at, township_code
+
+log = logging.getLogger(__name__)
+
+_TITLES = {
+    "id": ("id", "township_id", "code", "township", "station_id", "name"),
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "longitude", "long", "lng"),
+    "elevation_m": ("elevation_m", "elevation", "elev", "altitude"),
+}
+_BOUNDS = {"lat": (-90, 90), "lon": (-180, 360), "elevation_m": (-500, 9000)}
+
+
+def places_of(targets: pd.DataFrame) -> Places:
+    return Places(*(targets[name].to_numpy(float) for name in ("lat", "lon", "elevation")))
+
+
+def load_targets(path: Path | None = None, dem: Path | None = None, encoding: str | None = None) -> pd.DataFrame:
+    """Targets by id, with `lat`, `lon` and `elevation`. Townships have all the columns of `list_townships`."""
+    targets = list_townships() if path is None else _read_targets(path, encoding)
+    return targets if dem is None else targets.assign(elevation=_from_dem(targets, dem))
+
+
+def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
+    source = next(unpack(load(path)))
+    source = as_text(sheets(source)[0] if is_workbook(source) else source, encoding)
+    header = find_header(source, _TITLES)
+    if not header.columns.keys() & {"lat", "lon", "elevation_m"} and len(header.cells) == 1:
+        return _listed_townships(source)
+    if "id" not in header.columns or ("lat" in header.columns) != ("lon" in header.columns):
+        raise InputError(f"{path} needs the columns id, lat and lon, or one column of township codes.")
+    table = Table.read(source, header)
+    if len(table.lines) > limits.TARGETS:
+        raise InputError(f"{path} has {len(table.lines):,} targets; the limit is {limits.TARGETS:,}.")
+    if table.ragged:
+        raise InputError(f"{path}, line {table.ragged[0][0]} has more or fewer cells than the header.")
+    ids = np.array([unguard_text(text) for text in table.words("id").at(np.arange(len(table.lines)))], object)
+    lat, lon, elevation = (_column(table, role) for role in _BOUNDS)
+    rows = (ids != "") | ~np.isnan(lat)
+    lines, ids, lat, lon, elevation = (array[rows] for array in (table.lines, ids, lat, lon, elevation))
+    if "lat" not in table:
+        targets = _townships(source.name, dict(zip(lines, ids, strict=True)))
+        return targets.assign(elevation=np.where(np.isnan(elevation), targets["elevation"], elevation))
+    _refuse(table.name, lines, (ids == "") | np.isnan(lat + lon), "a target needs an id, a lat and a lon")
+    _refuse(table.name, lines, pd.Index(ids).duplicated(), "this id is used twice")
+    if not len(ids):
+        raise InputError(f"{path} has a header but no rows.")
+    columns = {"lat": lat, "lon": np.where(lon > 180, lon - 360, lon), "elevation": elevation}
+    return pd.DataFrame(columns, pd.Index(ids, name="township_id"))
+
+
+def _column(table: Table, role: str) -> Array:
+    values, unreadable, texts = table.numbers(role)
+    if len(unreadable):
+        raise InputError(f"{table.name}, line {table.lines[unreadable[0]]}: {role} {texts[0]!r} is not a number.")
+    values = values * table.conversion(role)[0]
+    low, high = _BOUNDS[role]
+    _refuse(table.name, table.lines, (values < low) | (values > high), f"{role} is outside {low} to {high}")
+    return values
+
+
+def _refuse(file: str, lines: Array, faulty: Array, reason: str) -> None:
+    if faulty.any():
+        raise InputError(f"{file}, line {lines[faulty.argmax()]}: {reason}.")
+
+
+def _listed_townships(source: Source) -> pd.DataFrame:
+    cells = (line.strip(' \t",;') for line in source.data.decode().split("\n"))
+    codes = {line: cell for line, cell in enumerate(cells, 1) if cell and cell[0] != "#"}
+    if codes and not any(map(str.isdigit, codes[min(codes)])):
+        del codes[min(codes)]  # a title
+    return _townships(source.name, codes)
+
+
+def _townships(file: str, texts: dict[int, str]) -> pd.DataFrame:
+    townships = list_townships()
+    codes = {line: township_code(text) for line, text in texts.items()}
+    for line, code in codes.items():
+        if code not in townships.index:
+            raise InputError(f"{file}, line {line}: {texts[line]!r} is not an Alberta township like T053R24W4.")
+    if not codes:
+        raise InputError(f"{file} has a header but no rows.")
+    _refuse(file, np.array(list(codes)), pd.Index(codes.values()).duplicated(), "this township is listed twice")
+    return townships.loc[list(codes.values())]
+
+
+def with_assumed_elevations(places: Places) -> Places:
+    """For radiation, where a km of height adds 2.7%: an unknown elevation is the township's, else sea level."""
+    if not np.isnan(places.elevation).any():
+        return places
+    at = township_at(places.lat, places.lon)
+    fallback = np.where(at >= 0, list_townships()["elevation"].to_numpy()[at], 0.0)
+    return Places(places.lat, places.lon, np.where(np.isnan(places.elevation), fallback, places.elevation))
+
+
+def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
+    """The mean of 81 points in each township, or the pixel under each of a user's own points."""
+    require_extra("gis", "rasterio")
+    import rasterio
+    from rasterio.vrt import WarpedVRT
+
+    points = targets[["lat"]].to_numpy(), targets[["lon"]].to_numpy()
+    lat, lon = sample_points(targets, 9) if "south" in targets else points
+    heights = np.full(lat.shape, np.nan)
+    if not dem.is_file():
+        raise InputError(f"dem: {dem} does not exist.")
+    try:
+        with rasterio.open(dem) as raster:
+            if raster.crs is None:
+                raise InputError(f"dem: {dem} has no coordinate reference system.")
+            with WarpedVRT(raster, crs="EPSG:4269", dtype="float32", nodata=np.nan) as view:
+                columns, rows = np.floor(~view.transform * (lon, lat)).astype(int)
+                inside = (rows >= 0) & (rows < view.height) & (columns >= 0) & (columns < view.width)
+                for k in np.flatnonzero(inside.any(axis=1)):
+                    r, c = rows[k, inside[k]], columns[k, inside[k]]
+                    window = view.read(1, window=((r.min(), r.max() + 1), (c.min(), c.max() + 1)))
+                    heights[k, inside[k]] = window[r - r.min(), c - c.min()]
+            heights = heights * raster.scales[0] + raster.offsets[0]
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"dem: {dem} cannot be read as a raster: {error}") from None
+    if ((heights < -500) | (heights > 9000)).any():
+        raise InputError(f"dem: {dem} has heights outside -500 to 9000. It needs metres and a no-data value.")
+    means = pd.DataFrame(heights).mean(axis=1).round(1).to_numpy()
+    if np.isnan(means).all():
+        raise InputError(f"dem: {dem} covers none of the targets.")
+    if missed := list(targets.index[np.isnan(means)]):
+        log.warning(f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}.")
+    return np.where(np.isnan(means), targets["elevation"], means)

@@ -1,0 +1,60 @@
+"""The whole chain: files, observations, quality control, interpolation, radiation, archive."""
+
+from townmet.archive.layout import Contents
+from townmet.archive.planning import plan_update
+from townmet.arrays import DateLike
+from townmet.files import PathLike, Paths
+from townmet.grid.execution import computer, write_years
+from townmet.grid.graph import Graphs
+from townmet.grid.network import survey_network
+from townmet.grid.offers import make_offers
+from townmet.intake import take_in, warn_of
+from townmet.locking import locked
+from townmet.progress import Progress, quietly
+from townmet.recipe import Recipe
+from townmet.run_record import Recorder, RunSummary, warn_of_days
+from townmet.settings import Settings, with_arguments
+from townmet.townships.targets import load_targets
+
+
+def run(
+    inputs: Paths | None = None,
+    out: PathLike | None = None,
+    *,
+    stations: Paths | None = None,
+    targets: PathLike | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    settings: Settings | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress = quietly,
+) -> RunSummary:
+    """Add the days that `inputs` cover to the archive in the folder `out`, or replace them there.
+
+    Paths that are not given come from `settings`. With `force`, a day is replaced even if under half of its
+    stations came back. Warnings go to the logger `townmet`.
+    """
+    settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets, out=out)
+    folder = settings.output_path(None)
+    with (
+        Recorder(folder, settings).recording() as recorder,
+        computer(workers, scheduler) as (compute, threads),
+    ):
+        recipe = Recipe.of(settings)
+        points = load_targets(settings.targets, settings.dem, settings.input.encoding)
+        contents = Contents(points, recipe.variables, recipe.shaping(settings))
+        intake = take_in(settings, start, end, progress)
+        near, used = survey_network(recipe, intake, points)
+        warn_of(intake.findings)
+        offers = make_offers(intake.observations, intake.days, recipe.observed, near, used)
+        recorder.lap("reading")
+        with locked(folder, settings.output.lock_wait_s):
+            plan = plan_update(folder.absolute(), contents, offers, recipe.looks_at, force)
+            warn_of_days(plan)
+            recorder.lap("planning")
+            graphs = Graphs(recipe, contents, intake.observations, used)
+            results = write_years(plan.years, graphs, compute, threads, progress)
+            recorder.lap("gridding")
+            return recorder.finish(intake, plan, results, len(points))
