@@ -50,7 +50,8 @@ def take_in(settings: Settings, start: DateLike | None, end: DateLike | None, pr
     if not years:
         span = observations.span
         raise InputError(
-            f"The input has no days between --start and --end. Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
+            "The input has no days between --start and --end. "
+            f"Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
         )
     days = range(years[0].start, years[-1].stop)
     control(observations, days, settings.qc.spatial, ra_on_days, findings)

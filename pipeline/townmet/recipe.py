@@ -59,7 +59,8 @@ def make_estimator(settings: RadiationSettings) -> Estimator:
     if missing := [name for name in model.required if name not in coefficients.values]:
         raise InputError(
             f"The model {model.name} needs the coefficients {', '.join(missing)}. Fit them with townmet calibrate "
-            f"and use --set radiation.coefficients=FILE.toml, or give each as in radiation.coefficients.{missing[0]}=0.1."
+            f"and use --set radiation.coefficients=FILE.toml, "
+            f"or give each as in --set radiation.coefficients.{missing[0]}=0.1."
         )
     return Estimator(model, coefficients, is_capped(model, settings))
 

@@ -125,7 +125,12 @@ class Recorder(logging.Handler):
         clear_partials(self._path.parent)
         intake.findings.write(summary.findings)
         self._content["timings_s"]["of_which_writing_cpu"] = round(sum(result.writing_s for result in results), 3)
-        days = {"written": plan.written, "unchanged": plan.unchanged, "kept": plan.kept, "empty": plan.empty}
+        days: dict[str, Iterable[int]] = {
+            "written": plan.written,
+            "unchanged": plan.unchanged,
+            "kept": plan.kept,
+            "empty": plan.empty,
+        }
         self._save(
             status="ok",
             summary=asdict(summary),

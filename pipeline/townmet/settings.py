@@ -207,7 +207,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in tree.items():
         name = prefix + key.strip().lower().replace("-", "_")
         flat |= _flatten(value, name + ".") if isinstance(value, Mapping) else {name: value}
@@ -220,8 +220,10 @@ def _anchored(value: Any, folder: Path) -> Any:
     if not isinstance(value, str) or _optional(value) is None:
         return value
     path = Path(value.replace("\\", "/")).expanduser()
-    is_pattern = re.search(r"[*?]", value)
-    return (Path(glob.escape(str(folder))) if is_pattern else folder) / path
+    # `configs/../out` reads better as `out`, which is the same place unless the folder is a link.
+    while path.parts[:1] == ("..",) and folder.name not in ("", "..") and not folder.is_symlink():
+        folder, path = folder.parent, Path(*path.parts[1:])
+    return (Path(glob.escape(str(folder))) if re.search(r"[*?]", value) else folder) / path
 
 
 def setting_names() -> list[str]:

@@ -7,6 +7,7 @@ every core, several times faster.
 import io
 import os
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ from townmet.files import partial_name, write_failure
 def compress(stored: Array, width: int) -> list[bytes]:
     """A block of (target, day) as chunks of `CHUNK_DAYS` days by `width` targets."""
     count = -(-stored.shape[1] // CHUNK_DAYS)
+    if stored.size and stored.min() == stored.max():  # as flags often are
+        return [_constant_chunk(stored[:1, :1].astype(stored.dtype.newbyteorder("<")).tobytes(), width)] * count
     by_day = np.zeros((count * CHUNK_DAYS, width), stored.dtype.newbyteorder("<"))
     by_day[: stored.shape[1], : len(stored)] = stored.T
     words = by_day.view(f"<u{by_day.itemsize}").reshape(count, -1)
@@ -29,6 +32,11 @@ def compress(stored: Array, width: int) -> list[bytes]:
     for byte in range(by_day.itemsize):
         planes[:, byte] = words >> 8 * byte if byte else words
     return [isal_zlib.compress(chunk.data, 1) for chunk in planes]
+
+
+@lru_cache(maxsize=32)
+def _constant_chunk(cell: bytes, width: int) -> bytes:
+    return isal_zlib.compress(b"".join(bytes([byte]) * CHUNK_DAYS * width for byte in cell), 1)
 
 
 def write_partial(path: Path, contents: Contents, ledger: Ledger, blocks: Sequence[Mapping[str, list[bytes]]]) -> Path:

@@ -131,7 +131,8 @@ def _stored_files(folder: Path, contents: Contents, needed: set[int]) -> dict[in
             files[year] = YearFile.read(path, year)
             if found := differences(files[year].contents, contents):
                 raise InputError(
-                    f"{path} was made otherwise: {'; '.join(found)}. Use the same settings and targets, or another --out."
+                    f"{path} was made otherwise: {'; '.join(found)}. "
+                    "Use the same settings and targets, or another --out."
                 )
             if missing := set(contents.variables) - set(files[year].contents.variables):
                 raise DamagedFile(path, f"it lacks {', '.join(sorted(missing))}")

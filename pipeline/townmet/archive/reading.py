@@ -22,7 +22,7 @@ from townmet.files import PathLike
 if TYPE_CHECKING:
     import xarray as xr
 
-_FAULTS = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError, isal_zlib.error)
+_FAULTS: Any = (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, isal_zlib.error)
 
 
 class DamagedFile(TownmetError):
@@ -171,7 +171,7 @@ def open_archive(folder: PathLike) -> "xr.Dataset":
     targets = archive.contents.targets
     columns = {name: ("township", targets[name].to_numpy(), years[0][name].attrs) for name in targets}
     codes = targets.index.to_numpy(object)
-    dataset = dataset.assign_coords(township=codes, township_id=("township", codes), **columns)
+    dataset = dataset.assign_coords({"township": codes, "township_id": ("township", codes), **columns})
     dataset.attrs["title"] = dataset.attrs["title"].rpartition(",")[0]
     del dataset.attrs["townmet_fingerprint"]
 

@@ -53,7 +53,7 @@ class Variable:
     def unpack(self, stored: Array) -> Array:
         if not self.decimals:
             return stored
-        values = (stored + float(self.offset * 10**self.decimals)) / 10**self.decimals
+        values = (stored + float(self.offset * 10**self.decimals) if self.offset else stored) / 10**self.decimals
         values[stored == self.fill] = np.nan
         return values
 

@@ -58,7 +58,7 @@ def check(
     tidy: Annotated[Path | None, Option(metavar="FILE", help="Write the accepted values as one CSV.")] = None,
     findings: Annotated[
         Path | None,
-        Option(metavar="FILE", help="The CSV of rejected and suspect values: townmet_findings.csv, beside --tidy or here."),
+        Option(metavar="FILE", help="For rejected and suspect values; by default townmet_findings.csv."),
     ] = None,
     start: o.Start = None, end: o.End = None, config: o.Config = None, set_: o.Set = None,
 ) -> None:  # fmt: skip
@@ -89,7 +89,7 @@ def fetch(
 
 @app.command()
 def daily(
-    date: Annotated[str | None, Option("--date", metavar="DATE", help="The window's last day; by default yesterday.")] = None,
+    date: Annotated[str | None, Option("--date", metavar="DATE", help="The last day; by default yesterday.")] = None,
     start: Annotated[str | None, Option(metavar="DATE", help="The first day, for a backfill.")] = None,
     config: o.Config = None, set_: o.Set = None, workers: o.Workers = None, scheduler: o.Scheduler = None,
     force: o.Force = False,
@@ -97,7 +97,9 @@ def daily(
     """Fetch and rerun the last days, to take in late reports."""
     with console.progress_bar() as progress:
         settings = townmet.load_settings(config, set_ or ())
-        summary = townmet.daily(settings, date, workers=workers, scheduler=scheduler, force=force, progress=progress)
+        summary = townmet.daily(
+            settings, date, start=start, workers=workers, scheduler=scheduler, force=force, progress=progress
+        )
     console.show_run(summary)
 
 
@@ -108,7 +110,7 @@ def export(
     archive: o.Archive = None, start: o.Start = None, end: o.End = None,
     latest: Annotated[bool, Option("--latest", help="Only the last day with data.")] = False,
     township: o.Townships = None, at: o.At = None,
-    variable: Annotated[list[str] | None, Option(metavar="NAME", help="Such as tmax, tmin or rs. May be repeated.")] = None,
+    variable: Annotated[list[str] | None, Option(metavar="NAME", help="Such as tmax or rs. May be repeated.")] = None,
     period: Annotated[str, Option(metavar="NAME", help="day; or month, year or all, for means and sums.")] = "day",
     min_stations: Annotated[int | None, Option(metavar="N", help="Blank values that rest on fewer stations.")] = None,
     max_closest_km: Annotated[float | None, Option(metavar="KM", help="Blank values whose C is larger.")] = None,

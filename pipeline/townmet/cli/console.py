@@ -62,8 +62,10 @@ def show_run(summary: "RunSummary") -> None:
         {
             "Days": f"{summary.first_day} to {summary.last_day}: {days}",
             "Stations": f"{summary.stations:,}, in {counted(summary.rows, 'row')}",
-            "Quality": f"{counted(summary.rows_rejected, 'row')} rejected, {counted(summary.values_suspect, 'value')} suspect: {summary.findings}",
-            "Townships": f"{summary.targets:,}; on an average day {summary.share_out_of_range:.1%} have no station in range",
+            "Quality": f"{counted(summary.rows_rejected, 'row')} rejected, "
+            f"{counted(summary.values_suspect, 'value')} suspect: {summary.findings}",
+            "Townships": f"{summary.targets:,}; on an average day "
+            f"{summary.share_out_of_range:.1%} have no station in range",
             "Files written": some(summary.files) or "none; the archive is up to date",
             "Record": summary.record,
         }
@@ -89,7 +91,8 @@ def show_check(summary: "CheckSummary", findings: Path, tidy: Path | None) -> No
 def show_fetch(summary: "FetchSummary") -> None:
     folder = summary.stations.parent
     print(
-        f"Downloaded {counted(summary.rows, 'row')}. {folder} holds these days in {counted(len(summary.files), 'file')}."
+        f"Downloaded {counted(summary.rows, 'row')}. "
+        f"{folder} holds these days in {counted(len(summary.files), 'file')}."
     )
     print("Data Source: Environment and Climate Change Canada")
 

@@ -1,6 +1,7 @@
 """Each station left out in turn: its temperatures, and its radiation, from the other stations alone."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def temperature_scores(errors: pd.DataFrame, ids: Array) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name in (*TEMPERATURES, "range"):
         rows = errors.dropna(subset=name)
-        labels = [f"{low}-{high}" for low, high in zip(_DISTANCES_KM, _DISTANCES_KM[1:], strict=False)]
+        labels = [f"{low}-{high}" for low, high in pairwise(_DISTANCES_KM)]
         groupings = {
             "by_station": pd.Categorical(ids)[rows["site"].to_numpy()],
             "by_month": rows["month"],

@@ -26,7 +26,10 @@ def _of_temperature(metrics: Mapping[str, Any]) -> Iterator[str]:
     bands = [(km, band["mae"]) for km, band in scores[chosen]["tmax"]["by_closest_km"].items() if band["n"] >= 30]
     if len(bands) > 1:
         (near, near_error), (far, far_error) = bands[0], bands[-1]
-        yield f"Tmax is off by {near_error:.2f} °C where the closest station is {near} km away, and by {far_error:.2f} °C at {far} km."
+        yield (
+            f"Tmax is off by {near_error:.2f} °C where the closest station is {near} km away, "
+            f"and by {far_error:.2f} °C at {far} km."
+        )
 
 
 def _of_radiation(metrics: Mapping[str, Any]) -> Iterator[str]:
@@ -51,6 +54,7 @@ def _of_radiation(metrics: Mapping[str, Any]) -> Iterator[str]:
 def _of_chain(metrics: Mapping[str, Any]) -> Iterator[str]:
     chain = metrics["chain"]
     if chain:
-        yield f"From the other stations' weather, as in a township, radiation has an RMSE of {chain['left_out']['rmse']:.2f} MJ/m² a day."
+        rmse = chain["left_out"]["rmse"]
+        yield f"From the other stations' weather, as in a township, radiation has an RMSE of {rmse:.2f} MJ/m² a day."
     if "left_out_blended" in chain:
         yield f"Corrected by the other pyranometers (radiation.blend), it is {chain['left_out_blended']['rmse']:.2f}."

@@ -23,7 +23,7 @@ _CITIES = {
     "Fort McMurray": (56.73, -111.38),
     "High Level": (58.52, -117.14),
 }
-_COLOURS = {"tmax": "plasma", "tmin": "plasma", "rs": "cividis", "ra": "cividis"}
+_COLOURS = {"tmax": "plasma", "tmin": "plasma"}
 _NO_DATA = "#d4d4d4"
 
 

@@ -84,7 +84,8 @@ def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path
     require_extra("gis", "rasterio")
     import rasterio
 
-    grid, path, paths = Grid.over(selection, options), Path(out), []
+    grid, path = Grid.over(selection, options), Path(out)
+    paths: list[Path] = []
     single = len(selection.variables) == 1 and not path.is_dir() and not out.endswith(("/", "\\"))
     if not single and path.suffix.lower() in (".tif", ".tiff"):
         raise InputError(f"{out} can hold one variable. Choose it with --variable, or give --out a folder.")
@@ -179,7 +180,8 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
             for name, column in columns.items():
                 variable = add_variable(
                     file, name, "f4", ("time", "y", "x"), column.description() | {"grid_mapping": "crs"},
-                    zlib=True, complevel=1, shuffle=False, chunksizes=(1, *np.minimum(grid.target.shape, 2048)), fill_value=NO_DATA,
+                    zlib=True, complevel=1, shuffle=False, fill_value=NO_DATA,
+                    chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
                 )  # fmt: skip
                 variable.set_var_chunk_cache(2**22)
                 if "flag_masks" in column.more:

@@ -184,7 +184,7 @@ def select(
     at: Iterable[tuple[float, float]] = (),
     variables: Iterable[str] = (),
     period: str = "day",
-    screen: Screen = Screen(),  # noqa: B008 - it is immutable
+    screen: Screen = Screen(),
 ) -> Selection:
     wanted = as_span(start, end)
     archive = Archive.open(folder, wanted)

@@ -63,7 +63,8 @@ def _derive(recipe: Recipe, weather: Weather) -> dict[str, Array]:
         Quality.tmin_above_tmax: tmin > tmax,
         Quality.radiation_capped if recipe.radiation.capped else Quality.radiation_above_clear_sky: above,
     }
-    results = {"rs": rs, "quality": sum(marked.view("int8") * np.int8(bit) for bit, marked in flags.items())}
+    bits = [marked.view("int8") * np.int8(bit) for bit, marked in flags.items()]
+    results = {"rs": rs, "quality": np.bitwise_or.reduce(bits)}
     if "ra" in recipe.extra:
         results["ra"] = weather["ra"]
     if "et0" in recipe.extra:

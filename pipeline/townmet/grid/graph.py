@@ -100,7 +100,7 @@ class Graphs:
             tasks.append(_task("interpolate", interpolate, recipe, targets)(self._neighbours[key], *predictors))
         return tasks
 
-    def _as_dataset(self, fields: list[Delayed], days: int) -> xr.Dataset:
+    def _as_dataset(self, fields: list[Any], days: int) -> xr.Dataset:
         sizes = tuple(block.stop - block.start for block in self._blocks)
         arrays = {}
         for name in inputs_of(self.recipe):
@@ -133,7 +133,7 @@ def _with_stored(
 
 
 def _out_of_range(tmax_n: Array, tmin_n: Array) -> Array:
-    return np.count_nonzero(np.minimum(tmax_n, tmin_n) == 0, axis=0)
+    return (np.minimum(tmax_n, tmin_n) == 0).view("uint8").sum(axis=0, dtype="uint16").astype(int)
 
 
 def _compress(days: slice, width: int, names: list[str], fields: Mapping[str, Array], *derived: Array) -> _Block:

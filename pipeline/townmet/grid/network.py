@@ -32,6 +32,7 @@ def survey_network(recipe: Recipe, intake: Intake, targets: pd.DataFrame) -> tup
     for noun, ids in unknown.items():
         if recipe.is_kriging and len(ids):
             log.warning(
-                f"Kriging does without heights around {counted(len(ids), noun)} of unknown elevation: {some(list(ids))}."
+                f"Kriging does without heights around {counted(len(ids), noun)} of unknown elevation: "
+                f"{some(list(ids))}."
             )
     return near, used

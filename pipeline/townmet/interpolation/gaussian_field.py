@@ -19,16 +19,22 @@ _LAYER_SHARE, _LAYER_KM = 0.1, 0.5  # the part of the field that changes with he
 _LAPSE, _LAPSE_VARIANCE = -5.0, 9.0  # the prior, in C per km
 _NUGGETS, _NUGGET_PRIOR = np.array([0.05, 0.25, 1.0, 4.0]), np.array([1.0, 1.5, 1.2, 0.7])
 _PRIOR_SCALE, _PRIOR_STATIONS = 1.5, 2  # keeps the scale sane when stations are few
+_PAIRS_AT_ONCE = 16_000  # stays in the processor's cache
 
 
 def covariance(rows: Places, columns: Places) -> Array:
     """A rough and a smooth horizontal part, a layered part, and a linear drift in elevation."""
-    reach = distances_km(rows, columns) / _RANGE_KM
-    rough = np.exp(-reach)
-    horizontal = rough * (1 + (1 + 3 * reach) * rough * rough)
-    high, low = rows.elevation[:, None] / 1000, columns.elevation / 1000
-    layered = 1 - _LAYER_SHARE + _LAYER_SHARE * np.exp(np.abs(high - low) / -_LAYER_KM)
-    return horizontal * layered * (_SILL / 2) + _LAPSE_VARIANCE * high * low
+    result = np.empty((len(rows), len(columns)))
+    low, step = columns.elevation / 1000, max(1, _PAIRS_AT_ONCE // len(columns))
+    for start in range(0, len(rows), step):
+        some = rows[start : start + step]
+        reach, high = distances_km(some, columns) / _RANGE_KM, some.elevation[:, None] / 1000
+        rough = np.exp(-reach)
+        horizontal = rough * (1 + (1 + 3 * reach) * rough * rough)
+        ratio = np.exp(high / _LAYER_KM) * np.exp(-low / _LAYER_KM)  # the smaller of it and its inverse is exp(-|dz|)
+        layered = _SILL / 2 * (1 - _LAYER_SHARE) + _SILL / 2 * _LAYER_SHARE * np.minimum(ratio, 1 / ratio)
+        result[start : start + step] = horizontal * layered + _LAPSE_VARIANCE * high * low
+    return result
 
 
 def _scale(misfit: Array, count: Array | int) -> Array:
@@ -65,6 +71,8 @@ class GaussianField:
         count = len(self.stations)
         self._height = self.stations.elevation / 1000
         self._anomaly = np.nan_to_num(self.values - _LAPSE * self._height[:, None])
+        heights = np.where(np.isnan(self.values), np.nan, self._height[:, None])
+        self._height_range = np.nanmin(heights, axis=0), np.nanmax(heights, axis=0)
         system = np.ones((len(_NUGGETS), count + 1, count + 1))
         system[:, :-1, :-1] = covariance(self.stations, self.stations) + _NUGGETS[:, None, None] * np.eye(count)
         system[:, -1, -1] = 0
@@ -100,15 +108,14 @@ class GaussianField:
         """The value and its standard deviation, on (target, day)."""
         height = targets.elevation[:, None] / 1000
         links = np.vstack([covariance(self.stations, targets), np.ones(len(targets))])
-        heights = np.where(np.isnan(self.values), np.nan, self._height[:, None])
-        beyond = height - np.clip(height, np.nanmin(heights, axis=0), np.nanmax(heights, axis=0))
+        beyond = height - np.clip(height, *self._height_range)
         # Outside the stations' heights the day's own lapse rate gives way to the usual one.
         extra_lapse = _LAPSE_VARIANCE * (self._height @ self._weights[:-1])
         value = links.T @ self._weights + _LAPSE * height - extra_lapse * beyond
         variance = np.empty((self.values.shape[1], len(targets)))
         for nugget, downdates in self._downdates.items():
             shares = self._inverse[nugget] @ links
-            base = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2 + _NUGGETS[nugget] - (shares * links).sum(axis=0)
+            base = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2 + _NUGGETS[nugget] - np.einsum("ij,ij->j", shares, links)
             for days, silent, root in downdates:
                 lost = root @ shares[silent]
                 variance[days] = base + np.einsum("ij,ij->j", lost, lost)

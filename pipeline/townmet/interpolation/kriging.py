@@ -38,7 +38,7 @@ def _levelled(places: Places) -> Places:
     return Places(places.lat, places.lon, np.zeros(len(places)))
 
 
-def _best(flags: Estimate, by_height: Array, level: Array | None, level_allowed: Array) -> Estimate:
+def _best(flags: Estimate, by_height: Array, level: Array | None, level_allowed: Array | np.bool) -> Estimate:
     """Where an elevation is unknown, a field without heights competes; the smaller deviation wins."""
     if level is not None:
         by_height = np.where(level_allowed & ~(by_height[1] <= level[1]), level, by_height)

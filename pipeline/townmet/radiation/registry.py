@@ -66,7 +66,8 @@ def choose(condition: Any, where_true: Values, otherwise: Values) -> Values:
     """`numpy.where` that keeps xarray objects as they are, and gives a number for numbers."""
     if any(isinstance(part, xr.DataArray) for part in (condition, where_true, otherwise)):
         return xr.where(condition, where_true, otherwise)
-    return np.where(condition, where_true, otherwise)[()]
+    chosen: Any = np.where(condition, where_true, otherwise)
+    return chosen[()]
 
 
 def known_or(value: Values, otherwise: Values) -> Values:

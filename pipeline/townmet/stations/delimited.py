@@ -169,7 +169,7 @@ def _read_variable(table: Table, variable: str, records: Records, reading: Readi
     records.values[variable] = converted(values, *table.conversion(variable, _default_unit(table, variable, reading)))
     told = ~trace & (records.day[unreadable] != NO_DAY)
     cells = np.array(texts, object)[told]
-    if variable in ("tmax", "tmin") and len(cells) > max(2, np.count_nonzero(~np.isnan(values))):
+    if variable in ("tmax", "tmin") and len(cells) > max(2, int(np.count_nonzero(~np.isnan(values)))):
         line = table.lines[unreadable[told][0]]
         raise InputError(f"{table.name}, line {line}: {variable} {cells[0]!r} is not a number, like most of them.")
     records.report(reading.findings, "rejected", "number", "not a number", unreadable[told], variable, cells)

@@ -86,7 +86,9 @@ def _find(dataset: "xr.Dataset", role: str, mapped: dict[Any, str]) -> "xr.Varia
 
 
 def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
-    found = {role: v for role in _ROLES if (v := _find(dataset, role, reading.options.columns)) is not None}
+    found: dict[str, Any] = {
+        role: v for role in _ROLES if (v := _find(dataset, role, reading.options.columns)) is not None
+    }
     found.setdefault("station_id", found.get("name"))
     if missing := [role for role in ("station_id", "date", "tmax", "tmin") if found.get(role) is None]:
         raise InputError(

@@ -1,12 +1,13 @@
-"""From delimited text to columns. Regular stretches go through pandas; the rest is read row by row."""
+"""From delimited text to columns. Regular stretches are split by numpy; the rest is read row by row."""
 
 import csv
 import io
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,11 @@ from townmet.arrays import Array
 from townmet.errors import InputError
 from townmet.tables.sources import Source
 
-_PIECE_BYTES = 2**23
-_SMALL_BYTES = 2**15  # below this, starting pandas costs more than it saves
+_PIECE_BYTES = 2**21
+_SMALL_BYTES = 2**13  # below this, row by row is quicker
+_LONGEST_CELL = 128
+_MANY_NUMBERS = 3000  # distinct in one stretch; beyond it they are parsed by numpy, if all are plain
+_MASKS = np.array([2 ** (8 * length) - 1 for length in range(9)], "uint64")
 _NEWLINE, _QUOTE = b'\n"'
 
 
@@ -42,7 +46,7 @@ class Words(NamedTuple):
         ]
         return cls(np.concatenate(codes), list(seen))
 
-    def at(self, rows: Array) -> Array:
+    def at(self, rows: Array) -> Any:
         return np.array(self.texts, object)[self.codes[rows]]
 
 
@@ -89,58 +93,42 @@ class Splitter:
         if not data.endswith(b"\n") or data.endswith(b"\n\n"):
             data = data.rstrip(b"\n") + b"\n"
         check_line_lengths(self.source.name, data, line)
-        if len(data) > _SMALL_BYTES and (rows := self._regular_rows(data)):
-            for numeric in (self.numeric, ()):
-                try:
-                    columns = self._by_pandas(data, numeric, rows)
-                except ValueError:
-                    continue
-                return Piece(np.arange(line, line + rows, dtype="uint32"), columns, [])
-        return self._by_rows(data, line)
+        edges = self._cell_edges(data) if len(data) > _SMALL_BYTES else None
+        if edges is None:
+            return self._by_rows(data, line)
+        width, padded = len(self.header), data + bytes(_LONGEST_CELL + 8)
+        columns: dict[str, Words | Array] = {}
+        for role, at in self.wanted.items():
+            starts = edges[at:-1:width] + 1
+            lengths = edges[at + 1 :: width] - starts
+            if lengths.max() > _LONGEST_CELL:
+                return self._by_rows(data, line)
+            columns[role] = _column(padded, starts, lengths, role in self.numeric)
+        return Piece(np.arange(line, line + len(edges) // width, dtype="uint32"), columns, [])
 
-    def _regular_rows(self, data: bytes) -> int:
-        """The number of rows if every line has just the header's number of cells, else 0."""
+    def _cell_edges(self, data: bytes) -> Array | None:
+        """-1, then where each cell ends; None unless every line has just the header's number of cells."""
         octets = np.frombuffer(data, "uint8")
         marked = (octets == ord(self.separator)) | (octets == _NEWLINE)
         if b'"' in data:
-            marks = octets[np.flatnonzero(marked | (octets == _QUOTE))]
+            ends = np.flatnonzero(marked | (octets == _QUOTE))
+            marks = octets[ends]
             quoted = np.logical_xor.accumulate(marks == _QUOTE)
             if (marks[quoted] == _NEWLINE).any():
-                return 0
-            marks = marks[~quoted & (marks != _QUOTE)]
+                return None
+            ends = ends[~quoted & (marks != _QUOTE)]
         else:
-            marks = octets.compress(marked)
-        ends, width = marks == _NEWLINE, len(self.header)
-        rows = int(np.count_nonzero(ends))
-        return rows if len(marks) == rows * width and ends[width - 1 :: width].all() else 0
-
-    def _by_pandas(self, data: bytes, numeric: Collection[str], rows: int) -> dict[str, Words | Array]:
-        kinds = {at: "float32" if role in numeric else "category" for role, at in self.wanted.items()}
-        frame = pd.read_csv(
-            io.BytesIO(data),
-            sep=self.separator,
-            header=None,
-            usecols=list(kinds),
-            dtype=kinds,
-            keep_default_na=False,
-            na_values={at: ["", "NA", "NaN", "M"] for at, kind in kinds.items() if kind == "float32"},
-            skipinitialspace=self.separator != "\t",
-            low_memory=False,
-        )
-        if len(frame) != rows:
-            raise ValueError("a stray quote joins lines")
-        return {
-            role: frame[at].to_numpy()
-            if kinds[at] == "float32"
-            else Words(frame[at].cat.codes.to_numpy(), frame[at].cat.categories.tolist())
-            for role, at in self.wanted.items()
-        }
+            ends = np.flatnonzero(marked)
+        last, width = octets[ends] == _NEWLINE, len(self.header)
+        regular = len(ends) == np.count_nonzero(last) * width and last[width - 1 :: width].all()
+        return np.append(-1, ends) if regular else None
 
     def _by_rows(self, data: bytes, first_line: int) -> Piece:
         reader = csv.reader(io.StringIO(data.decode()), delimiter=self.separator, skipinitialspace=True)
         width = len(self.header)
         named = max(at for at, title in enumerate(self.header) if title.strip()) + 1
-        rows, lines, ragged, line = [], [], [], first_line
+        rows: list[list[str]] = []
+        lines, ragged, line = [], [], first_line
         try:
             for row in reader:
                 if first_line + reader.line_num > line + 1 and self._swallows_rows(row):
@@ -167,6 +155,25 @@ class Splitter:
         A lone longer row is not let in: a decimal comma may have shifted its cells.
         """
         return not any(cell.strip() for cell in row[named:]) and (not before or len(before[-1]) == len(row))
+
+
+def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words | Array:
+    """Cells are told apart as 8-byte integers, so that only the distinct ones ever become Python text."""
+    eights: Array = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
+    words = [eights[starts + at] & _MASKS.take(lengths - at, mode="clip") for at in range(0, lengths.max() or 1, 8)]
+    codes, distinct = pd.factorize(words[0])
+    for word in words[1:]:
+        more, kinds = pd.factorize(word)
+        codes, distinct = pd.factorize(codes * len(kinds) + more)
+    example = np.empty(len(distinct), int)
+    example[codes] = np.arange(len(codes))
+    cells = np.column_stack([word[example] for word in words]).astype("<u8").view(f"S{8 * len(words)}")[:, 0]
+    if numeric and len(cells) > _MANY_NUMBERS:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            return np.where(np.isin(cells, (b"", b"NA", b"M")), b"nan", cells).astype(float).astype("float32")[codes]
+    texts = [cell.decode() for cell in cells.tolist()]
+    unquoted = [next(csv.reader([text.strip()]))[0] if '"' in text else text for text in texts]
+    return Words(codes.astype("int32"), unquoted)
 
 
 def check_line_lengths(name: str, data: bytes, first_line: int) -> None:

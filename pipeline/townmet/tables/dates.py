@@ -56,7 +56,7 @@ def _year(text: str) -> int:
 def _readings(text: str) -> tuple[int, int, int]:
     """The day that the text means in each of `ORDERS`, or `NO_DAY`."""
     if match := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text, re.ASCII):
-        return _certain(_day(*map(int, match.groups())))
+        return _certain(_day(int(match[1]), int(match[2]), int(match[3])))
     text = unicodedata.normalize("NFKD", text).encode("ascii", "replace").decode().lower().strip("' ")
     text = _WEEKDAY.sub("", _TIME.sub("", re.sub(r"(?<=[a-z])\?", "", text)))
     if _SERIAL.fullmatch(text):

@@ -93,6 +93,8 @@ def parse_number(text: str, decimal: str | None, large: bool) -> float | None:
 
     `decimal` is the file's decimal mark, if known. Only a `large` quantity can have thousands.
     """
+    if not large and _PLAIN.fullmatch(text):
+        return float(text)
     text = _tidy(text)
     if text in MISSING:
         return np.nan

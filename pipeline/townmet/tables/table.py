@@ -92,8 +92,7 @@ class Table:
     def read(cls, source: Source, header: Header, numeric: Collection[str] = (), decimal: str | None = None) -> "Table":
         """Read the header's columns. Roles in `numeric` can only be had as numbers, and are quicker."""
         wanted = {role: column.at for role, column in header.columns.items()}
-        alone = [role for role in numeric if list(wanted.values()).count(wanted.get(role, -1)) == 1]
-        pieces = Splitter(source, header.separator, header.cells, wanted, alone).pieces(header.end)
+        pieces = Splitter(source, header.separator, header.cells, wanted, numeric).pieces(header.end)
         lines = np.concatenate([piece.lines for piece in pieces])
         ragged = [row for piece in pieces for row in piece.ragged]
         misfits = [(line, cells) for line, cells in ragged if len(cells) > 1]
@@ -123,9 +122,10 @@ class Table:
         for part in self.parts.get(role) or [self.words(role)]:
             if isinstance(part, Words):
                 parsed = self.parse(role, part, start)
-                bad = np.flatnonzero(np.array([value is None for value in parsed], bool)[part.codes])
-                rows.append(bad + start)
-                texts += part.at(bad).tolist()
+                if None in parsed:
+                    bad = np.flatnonzero(np.array([value is None for value in parsed])[part.codes])
+                    rows.append(bad + start)
+                    texts += part.at(bad).tolist()
                 with np.errstate(over="ignore"):
                     part = np.array(parsed, kind)[part.codes]
             values.append(part)
@@ -134,10 +134,12 @@ class Table:
 
     def parse(self, role: str, column: Words, first_row: int = 0) -> list[float | None]:
         """The value of each distinct cell, as `parse_number` gives it."""
-        large, parsed = role in _LARGE, []
+        parsed = []
+        if role not in _LARGE:
+            return [parse_number(text, None, False) for text in column.texts]
         for code, text in enumerate(column.texts):
             try:
-                parsed.append(parse_number(text, self._decimal_mark if large else None, large))
+                parsed.append(parse_number(text, None if text.isdigit() or not text else self._decimal_mark, True))
             except AmbiguousNumber:
                 raise InputError(
                     f"{self.name}, line {self.lines[first_row + np.argmax(column.codes == code)]}: the comma in "
@@ -147,13 +149,14 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        marks = set()
+        marks, texts = set(), set()
         for role in self.parts.keys() & {"lat", "lon", "tmax", "tmin", "precip", *_LARGE}:
             for part in self.parts[role]:
                 if isinstance(part, Words):
-                    marks |= decimal_marks(part.texts[:200])
+                    texts.update(part.texts[:200])
                 elif (part != np.floor(part))[np.isfinite(part)].any():
                     marks.add(".")
+        marks |= decimal_marks(texts)
         return self.decimal or (marks.pop() if len(marks) == 1 else None)
 
     def conversion(self, role: str, default: str = "") -> tuple[float, float]:

@@ -1,0 +1,149 @@
+"""Speed and memory, each as a ratio to a reference timed in the same run.
+
+Usage: python benchmarks/speed.py [CASE]...
+"""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the cases on one core
+
+import numpy as np
+import pandas as pd
+import peer
+import xarray as xr
+from harness import LAST_YEAR, Cost, best_time, measure, network
+
+import townmet
+from townmet.archive.layout import target_blocks
+from townmet.geodesy import Places, find_neighbours
+from townmet.interpolation.inverse_distance import InverseDistance
+from townmet.interpolation.kriging import Kriging
+from townmet.stations.findings import Findings
+from townmet.stations.reading import read_observations
+from townmet.townships.survey import sample_points
+from townmet.townships.targets import places_of
+
+IMPORTS = "import xarray, netCDF4, scipy.spatial, pyproj, dask.array"
+
+
+def run(work: Path, files: tuple[Path, Path], *more: object, repeats: int = 3) -> Cost:
+    arguments = ("run", files[0], "--stations", files[1], "--out", work / "archive", *more)
+    return measure("-m", "townmet", *arguments, repeats=repeats, clear=work / "archive")
+
+
+def writing_share(work: Path, cost: Cost) -> str:
+    seconds = json.loads((work / "archive" / "last_run.json").read_text())["timings_s"]["of_which_writing_cpu"]
+    return f"compression and writing take {seconds / cost.cpu_seconds:.0%} of the processor time"
+
+
+def decade(work: Path) -> str:
+    files = network(work, 10)
+    townmet.list_townships().to_csv(work / "targets.csv")
+    ours = run(work, files)
+    theirs = measure(Path(peer.__file__), *files, work / "targets.csv", work / "peer")
+    with townmet.open_archive(work / "archive") as mine, xr.open_mfdataset(f"{work}/peer/*.nc") as other:
+        gaps = np.concatenate([np.abs(mine[name].values - other[name].values).ravel() for name in ("tmax", "tmin")])
+    # The peer measures on a sphere, so now and then its eighth station is another one.
+    if not (gaps.mean() < 0.01 and (gaps > 0.05).mean() < 0.02):
+        raise SystemExit(f"townmet and the peer disagree: by {gaps.mean():.3f} C on average.")
+    return (
+        f"{theirs.seconds / ours.seconds:.1f}x the peer: {ours} against {theirs}; {writing_share(work, ours)}; "
+        f"temperatures differ by {gaps.mean():.4f} C on average, {(gaps > 0.05).mean():.2%} by over 0.05 C"
+    )
+
+
+def interpolation(work: Path) -> str:
+    observations, listing = network(work, 1)
+    stations, townships = pd.read_csv(listing), townmet.list_townships()
+    values = pd.read_csv(observations).pivot(index="station_id", columns="date", values="tmax").to_numpy("float32")
+
+    def ours(method) -> None:
+        places, targets = Places(*stations[["lat", "lon", "elevation_m"]].to_numpy().T), places_of(townships)
+        predict = method.fit(places, values)
+        for block in target_blocks(len(targets)):
+            predict(targets[block], find_neighbours(targets[block], places, 200))
+
+    plain, kriged = best_time(lambda: ours(InverseDistance()), 7), best_time(lambda: ours(Kriging()))
+    theirs = best_time(lambda: peer.interpolate(values.T, stations, townships))
+    return (
+        f"{theirs / plain:.1f}x pyresample: {plain:.3f} s against {theirs:.2f} s; "
+        f"kriging takes {kriged / plain:.1f}x as long, {kriged:.2f} s"
+    )
+
+
+def last_day(work: Path) -> str:
+    observations, listing = network(work, 1)
+    rows = pd.read_csv(observations)
+    rows[rows["date"] == f"{LAST_YEAR}-12-31"].to_csv(work / "day.csv", index=False)
+    run(work, (observations, listing), "--end", f"{LAST_YEAR}-12-30", repeats=1)
+    ours, imports = [], []
+    for _ in range(7):
+        shutil.rmtree(work / "copy", ignore_errors=True)
+        shutil.copytree(work / "archive", work / "copy")
+        ours.append(measure("-m", "townmet", "run", work / "day.csv", "--stations", listing, "--out", work / "copy"))
+        imports.append(measure("-c", IMPORTS))
+    return f"{min(ours).seconds / min(imports).seconds:.2f}x the imports: {min(ours)} against {min(imports)}"
+
+
+def long_record(work: Path) -> str:
+    ten, many = run(work, network(work, 10), repeats=1), run(work, network(work, 65), repeats=1)
+    with townmet.open_archive(work / "archive") as archive:
+        day = best_time(lambda: archive["tmax"].sel(time="1990-06-01").values)
+        township = best_time(lambda: archive["tmax"].sel(township="T053R24W4").values)
+    opening = best_time(lambda: townmet.open_archive(work / "archive").close(), 1)
+    return (
+        f"{many}: {many.seconds / 65:.2f} s a year, against {ten.seconds / 10:.2f} over ten years; opening takes "
+        f"{opening:.1f} s, one day of Tmax {day * 1000:.0f} ms, all years of one township {township * 1000:.0f} ms"
+    )
+
+
+def many_targets(work: Path) -> str:
+    lat, lon = (points[:, :10].ravel() for points in sample_points(townmet.list_townships(), 4))
+    pd.DataFrame({"lat": lat, "lon": lon}).round(5).to_csv(work / "points.csv", index_label="id")
+    few, many = run(work, network(work, 1)), run(work, network(work, 1), "--targets", work / "points.csv", repeats=1)
+    return f"{many.seconds / few.seconds:.1f}x the time: {many} against {few}"
+
+
+def historical(work: Path) -> str:
+    steady, changing = run(work, network(work, 10)), run(work, network(work, 10, 2500, open_share=0.2))
+    return f"{changing.seconds / steady.seconds:.2f}x a steady network: {changing}; {writing_share(work, changing)}"
+
+
+def kriging(work: Path) -> str:
+    plain, kriged = run(work, network(work, 1)), run(work, network(work, 1), "--set", "interpolation.method=kriging")
+    return f"{kriged.seconds / plain.seconds:.1f}x inverse distance: {kriged} against {plain}"
+
+
+def reading(work: Path) -> str:
+    observations, listing = network(work, 11)
+    ours = best_time(lambda: read_observations([observations], [listing], townmet.Settings().input, Findings()))
+    bare = best_time(lambda: pd.read_csv(observations))
+    return f"{ours / bare:.2f}x pandas.read_csv on 2 million rows: {ours:.2f} s against {bare:.2f} s"
+
+
+def exports(work: Path) -> str:
+    """PostGIS is included where DATABASE_URL names a database to load."""
+    run(work, network(work, 1), repeats=1)
+    outs = {"csv": work / "e.csv", "gpkg": work / "e.gpkg", "geotiff": work / "e", "netcdf-grid": work / "e.nc"}
+    outs |= {"postgis": os.environ["DATABASE_URL"]} if os.environ.get("DATABASE_URL") else {}
+    lines = []
+    for name, out in outs.items():
+        command = ("-m", "townmet", "export", work / "archive", "--format", name, "--out", out)
+        lines.append(f"\n  {name}: a day {measure(*command, '--latest', repeats=2)}; a year {measure(*command)}")
+    return "".join(lines)
+
+
+CASES = (decade, interpolation, last_day, long_record, many_targets, historical, kriging, reading, exports)
+
+if __name__ == "__main__":
+    known = {case.__name__: case for case in CASES}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"No such case: {', '.join(unknown)}. The cases: {', '.join(known)}.")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or known:
+            print(f"{name}: {known[name](Path(folder))}", flush=True)
