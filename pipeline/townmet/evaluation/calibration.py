@@ -79,6 +79,12 @@ def calibrate(
     if left_out is None:
         log.warning("The data span too few years to leave one out, so the error on other years is unknown.")
     held = [name for name in model.start if all(name not in fit.standard_errors for fit in fits)]
+    if unfitted := [
+        name for name in model.start if name not in fixed and any(name not in f.standard_errors for f in fits)
+    ]:
+        log.warning(
+            f"Held at a default or a physical limit, since the data do not determine them: {', '.join(unfitted)}."
+        )
     calibration = Calibration.model_validate(
         {"format_version": FORMAT_VERSION, "model": model.name, "by": by, "fixed": held, "fits": fits}
         | {"rmse": rmse, "rmse_years_left_out": left_out}

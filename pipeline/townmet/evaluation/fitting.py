@@ -64,6 +64,8 @@ def solve(model: Model, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Solut
         return _raw(model, columns, start | dict(zip(free, values, strict=True))) - columns["rs"]
 
     result = least_squares(residuals, [start[name] for name in free], x_scale="jac", jac="3-point", max_nfev=200)
+    if beyond := {n: model.at_most[n] for n, x in zip(free, result.x, strict=True) if x > model.at_most.get(n, np.inf)}:
+        return solve(model, rows, {**fixed, **beyond})
     sizes = np.linalg.norm(result.jac, axis=0)
     if not result.success or not np.isfinite(sizes).all():
         raise NoFit("the fit does not converge")

@@ -35,15 +35,26 @@ def albrecht(sunshine_h: Values, *, a: Values, b: Values) -> Values:
     return a + b * sunshine_h
 
 
-@model(monthly=True, a=1.6, b=0.1, c=0.005)
-def gago(tmean: Values, lat: Values, month: Values, *, a: Values = None, b: Values = None, c: Values = None) -> Values:
+@model(monthly=True, a=2.211, b=0.123, c=0.005, a_late=0.955, b_late=0.078, c_late=0.005)
+def gago(
+    tmean: Values,
+    lat: Values,
+    month: Values,
+    *,
+    a: Values = None,
+    b: Values = None,
+    c: Values = None,
+    a_late: Values = None,
+    b_late: Values = None,
+    c_late: Values = None,
+) -> Values:
     """Rs = 3.6 (a + b Tmean + c Tmean^2), with `tmean` [C], `lat` [degrees] and `month` from 1.
 
-    Coefficients [kWh m-2] that are not given come from table 10 of Gago et al. (2010), by latitude band and
-    half-year; outside 0 to 60 N those are NaN. The parabolas turn upward in hard frost.
+    From July to December the coefficients [kWh m-2] are those named `_late`. Any that are not given come from
+    table 10 of Gago et al. (2010); outside 0 to 60 N those are NaN. The parabolas turn upward in hard frost.
     """
-    printed = _coefficients(_KWH_FROM_TMEAN, lat, month)
-    a, b, c = (table if given is None else given for given, table in zip((a, b, c), printed, strict=True))
+    terms = zip((a, b, c), (a_late, b_late, c_late), _coefficients(_KWH_FROM_TMEAN, lat, month), strict=True)
+    a, b, c = (choose(month <= 6, *(table if x is None else x for x in halves)) for *halves, table in terms)
     return _MJ_PER_KWH * (a + b * tmean + c * tmean**2)
 
 

@@ -51,8 +51,8 @@ def prairie(
         + full_range * np.minimum(spread, 25) / 10
         + usual_range * np.sqrt(known_or(range_30_days, spread))
         + next_range * np.sqrt(tomorrow)
-        + warmth * np.clip(tmax - 5, 0, 25) / 10
-        + mild_night * np.clip(tmin, -10, 15) / 10
+        + warmth * np.minimum(np.maximum(tmax - 5, 0), 25) / 10
+        + mild_night * np.minimum(np.maximum(tmin, -10), 15) / 10
         + snow * sun / (1 + np.exp(known_or(tmax_30_days, tmax) / 3))
         + warming * sun * known_or(tmax - tmax_previous, 0) / 10
         + change_ahead * known_or(np.abs(tmax_next - tmax), 4) / 10

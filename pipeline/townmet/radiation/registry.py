@@ -21,6 +21,7 @@ class Model:
     optional: tuple[str, ...]  # the inputs that it can do without
     start: Mapping[str, float]  # every coefficient, with the value from which a fit starts
     required: tuple[str, ...]  # the coefficients that have no default
+    at_most: Mapping[str, float]  # physical ceilings that a fit must respect
     monthly: bool  # made for monthly means
 
     @property
@@ -31,7 +32,9 @@ class Model:
 MODELS: dict[str, Model] = {}
 
 
-def model(monthly: bool = False, **start: float) -> Callable[[Function], Function]:
+def model(
+    monthly: bool = False, at_most: Mapping[str, float] | None = None, **start: float
+) -> Callable[[Function], Function]:
     """Make a function available as `radiation.model`.
 
     Its positional parameters are inputs and its keyword-only ones coefficients. `start` gives a first guess
@@ -48,6 +51,7 @@ def model(monthly: bool = False, **start: float) -> Callable[[Function], Functio
             optional=tuple(p.name for p in inputs if p.default is not p.empty),
             start={p.name: p.default for p in coefficients} | start,
             required=tuple(p.name for p in coefficients if p.default is p.empty),
+            at_most=at_most or {},
             monthly=monthly,
         )
         return function

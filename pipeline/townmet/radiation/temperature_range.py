@@ -48,7 +48,7 @@ def samani(
     return hargreaves_samani(tmax, tmin, ra, kt=a * spread**2 + b * spread + c)
 
 
-@model(b=0.01)
+@model(at_most={"a": 1.0}, b=0.01)
 def bristow_campbell(
     tmax: Values,
     tmin: Values,
@@ -73,7 +73,7 @@ def bristow_campbell(
     return a * (1 - np.exp(-b * spread**c)) * ra
 
 
-@model(b=0.01)
+@model(at_most={"a": 1.0}, b=0.01)
 def bristow_campbell_same_day(
     tmax: Values,
     tmin: Values,

@@ -125,7 +125,8 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
             if raster.crs is None:
                 raise InputError(f"dem: {dem} has no coordinate reference system.")
             with WarpedVRT(raster, crs="EPSG:4269", dtype="float32", nodata=np.nan) as view:
-                columns, rows = np.floor(~view.transform * (lon, lat)).astype(int)
+                grid = view.transform  # north-up, as every warped view is
+                columns, rows = np.floor([(lon - grid.c) / grid.a, (lat - grid.f) / grid.e]).astype(int)
                 inside = (rows >= 0) & (rows < view.height) & (columns >= 0) & (columns < view.width)
                 for k in np.flatnonzero(inside.any(axis=1)):
                     r, c = rows[k, inside[k]], columns[k, inside[k]]

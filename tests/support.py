@@ -1,0 +1,125 @@
+"""What the tests share: real data, small inputs, and plain reference versions."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pyproj import Geod
+
+import townmet
+
+ROOT = Path(__file__).parents[1]
+SAMPLE = ROOT / "data_samples" / "synthetic_daily.csv"
+SAMPLE_STATIONS = ROOT / "data_samples" / "synthetic_stations.csv"
+GEOD = Geod(ellps="GRS80")
+HEADER = "station_id,date,lat,lon,tmax,tmin\n"
+TOWNMET = [sys.executable, "-m", "townmet"]
+
+
+def _absent(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def real(name=""):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        _absent(f"the real data is not at ../shared/data/{name}")
+    return path
+
+
+def program(name, *other_places):
+    found = shutil.which(name) or next((str(p) for place in other_places for p in Path("/").glob(place)), None)
+    return found or _absent(f"{name} is not installed")
+
+
+def settings(**changes):
+    """`radiation__kt=0.19` stands for `radiation.kt`."""
+    return townmet.load_settings(overrides={key.replace("__", "."): value for key, value in changes.items()})
+
+
+def cli(*arguments, **options):
+    return subprocess.run([*TOWNMET, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+def output_of(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def write(path, content):
+    if isinstance(content, pd.DataFrame):
+        content = content.to_csv(index=False)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def load(folder):
+    with townmet.open_archive(folder) as archive:
+        return archive.load()
+
+
+def assert_same_archive(one, other):
+    xr.testing.assert_equal(load(one), load(other))
+
+
+def tidy(folder, *inputs, stations=None, **changes):
+    """The accepted values, and the findings."""
+    summary = townmet.check(inputs, stations=stations, tidy=folder / "townmet_tidy.csv", settings=settings(**changes))
+    table = pd.read_csv(folder / "townmet_tidy.csv", dtype={"station_id": str}, keep_default_na=False, na_values=[""])
+    return table, summary.findings[summary.findings["check"] != "out_of_range"]
+
+
+def sample(start="2023", end="2025"):
+    rows = pd.read_csv(SAMPLE).merge(pd.read_csv(SAMPLE_STATIONS))
+    return rows[rows["date"].between(start, end)].reset_index(drop=True)
+
+
+def few_townships(folder, step=400):
+    return write(folder / "codes.txt", "\n".join(townmet.list_townships().index[::step]))
+
+
+def place(km, bearing=0, lat=53.0, lon=-113.0):
+    """`lat,lon` of the point that lies so far from a centre."""
+    lon, lat, _ = GEOD.fwd(lon, lat, bearing, km * 1000)
+    return f"{lat:.9f},{lon:.9f}"
+
+
+def brute_force(lat, lon, stations, neighbours=8, radius_km=200, power=1):
+    """Value, N, C and F at one point, from (id, lat, lon, value) rows, straight from the published method."""
+    found = sorted(
+        (round(GEOD.inv(lon, lat, x, y)[2] / 1000, 6), name, value) for name, y, x, value in stations if value == value
+    )
+    used = [(km, value) for km, _, value in found if km <= radius_km][:neighbours]
+    if not used:
+        return np.nan, 0, np.nan, np.nan
+    here = [value for km, value in used if km <= 0.001]
+    mean = np.mean(here) if here else sum(v / km**power for km, v in used) / sum(1 / km**power for km, _ in used)
+    return mean, len(used), used[0][0], used[-1][0]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.005)
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -1,0 +1,238 @@
+"""The products in real clients: compliance-checker, CDO, GDAL, PostGIS and Chromium; and fresh installs."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psycopg
+import pytest
+from support import (
+    HEADER,
+    ROOT,
+    SAMPLE,
+    SAMPLE_STATIONS,
+    cli,
+    few_townships,
+    free_port,
+    load,
+    output_of,
+    program,
+    sample,
+    settings,
+    write,
+)
+
+import townmet
+
+pytestmark = pytest.mark.systems
+
+PLACES = {
+    "T053R24W4": (53.59, -113.5),
+    "T024R01W5": (51.05, -114.07),
+    "T001R01W4": (49.04, -110.07),
+    "T126R12W6": (59.95, -119.95),
+}
+PASSWORD = "s3cret/Pa55"
+
+
+@pytest.fixture(scope="module")
+def products(tmp_path_factory, archive):
+    folder = tmp_path_factory.mktemp("products")
+    span = {"stations": SAMPLE_STATIONS, "start": "2024-01-01", "end": "2024-01-03"}
+    accurate = townmet.load_settings(ROOT / "configs" / "alberta-accurate.toml")
+    townmet.run(SAMPLE, folder / "accurate", targets=few_townships(folder), settings=accurate, **span)
+    for model in ("angstrom_prescott", "supit_van_kappel"):
+        chosen = settings(
+            radiation__model=model, radiation__coefficients=dict.fromkeys("abc" if "supit" in model else "", 0.1)
+        )
+        townmet.run(
+            SAMPLE,
+            folder / model,
+            targets=write(folder / "t.csv", "id,lat,lon\né,53,-113\nb,54,-113"),
+            settings=chosen,
+            **span,
+        )
+    townmet.hourly(folder / "accurate", folder / "hours.nc")
+    return [archive / "townmet_2024.nc", *folder.glob("*/*.nc"), folder / "hours.nc"]
+
+
+def test_compliance_checker_has_no_remark(products):
+    checker = Path(sys.executable).with_name("compliance-checker")
+    report = output_of(checker, "--test=cf:1.11", "--criteria", "strict", *products)
+    assert report.count("All tests passed!") == len(products) == 5
+
+
+def test_cdo_reads_the_values_with_no_warning(archive, products):
+    for path in products:
+        assert "warning" not in output_of(program("cdo"), "-s", "sinfon", path).lower()
+    for name in ("tmax", "tmin_f"):
+        found = output_of(
+            program("cdo"), "-s", "outputf,%.2f", "-fldmax", "-seldate,2024-01-15", f"-selname,{name}", products[0]
+        )
+        assert float(found) == pytest.approx(load(archive)[name].sel(time="2024-01-15").max())
+
+
+@pytest.mark.parametrize(("kind", "name"), [("geotiff", "t.tif"), ("netcdf-grid", "t.nc")])
+def test_gdal_finds_each_townships_value_at_its_place(archive, tmp_path, kind, name):
+    townmet.export_archive(
+        archive, tmp_path / name, format=kind, variables=["tmax"], start="2024-01-15", end="2024-01-16"
+    )
+    info = json.loads(output_of(program("gdalinfo"), "-json", tmp_path / name))
+    assert "10-TM" in info["coordinateSystem"]["wkt"] and info["geoTransform"][1] == 1000
+    for code, (lat, lon) in PLACES.items():
+        found = output_of(program("gdallocationinfo"), "-valonly", "-wgs84", tmp_path / name, lon, lat).split()
+        expected = load(archive)["tmax"].sel(township=code, time=["2024-01-15", "2024-01-16"]).fillna(-9999)
+        assert list(map(float, found)) == pytest.approx(expected.values, abs=1e-4)
+
+
+@pytest.mark.parametrize(("kind", "name"), [("geotiff", "t.tif"), ("netcdf-grid", "t.nc")])
+def test_a_raster_with_only_its_north_west_township_set(tmp_path, kind, name):
+    inputs = write(tmp_path / "in.csv", HEADER + "A,2021-06-01,59.955,-119.96,20,5")
+    townmet.run(inputs, tmp_path / "out", settings=settings(interpolation__radius_km=4))
+    townmet.export_archive(tmp_path / "out", tmp_path / name, format=kind, variables=["tmax"])
+    found = [
+        output_of(program("gdallocationinfo"), "-valonly", "-wgs84", tmp_path / name, lon, lat)
+        for lat, lon in PLACES.values()
+    ]
+    assert list(map(float, found)) == [-9999, -9999, -9999, 20]
+
+
+def test_ogr_reads_the_geopackage(archive, tmp_path):
+    townmet.export_archive(archive, tmp_path / "t.gpkg", format="gpkg", latest=True)
+    shown = output_of(program("ogrinfo"), tmp_path / "t.gpkg", "daily", "-spat", -113.501, 53.59, -113.5, 53.591)
+    assert "Warning" not in shown and "NAD83" in shown and "date (Date) = 2024/02/10" in shown
+    assert float(re.search(r"rs \(Real\) = (.*)", shown)[1]) == pytest.approx(
+        load(archive)["rs"].sel(township="T053R24W4")[-1]
+    )
+
+
+@pytest.fixture(scope="module")
+def database():
+    initdb = Path(program("initdb", "usr/lib/postgresql/*/bin/initdb"))
+    owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # PostgreSQL will not run as root
+    with tempfile.TemporaryDirectory() as folder:
+        if owner:
+            shutil.chown(folder, "postgres")
+        port, control = free_port(), [initdb.with_name("pg_ctl"), "-D", f"{folder}/data", "-l", f"{folder}/log", "-w"]
+        secret = write(Path(folder) / "secret", PASSWORD)
+        output_of(
+            initdb,
+            "-D",
+            f"{folder}/data",
+            "-U",
+            "gis",
+            "-E",
+            "UTF8",
+            "-A",
+            "scram-sha-256",
+            "--pwfile",
+            secret,
+            cwd=folder,
+            **owner,
+        )
+        output_of(*control, "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start", cwd=folder, **owner)
+        try:
+            yield f"postgresql://gis:{PASSWORD.replace('/', '%2F')}@127.0.0.1:{port}/postgres"
+        finally:
+            output_of(*control, "-m", "immediate", "stop", cwd=folder, **owner)
+
+
+def query(database, text):
+    with psycopg.connect(database) as connection:
+        return connection.execute(text).fetchall()
+
+
+def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, database):
+    townmet.export_archive(archive, database, format="postgis", start="2024-02-09", min_stations=99)
+    make = [
+        "make",
+        "-C",
+        ROOT,
+        f"VENV={sys.prefix}",
+        "-o",
+        f"{sys.prefix}/installed",
+        "load",
+        f"DATABASE_URL={database}",
+    ]
+    shown = output_of(*make, f"CONFIG={write(archive.parent / 'load.toml', f'out = {str(archive)!r}')}")
+    assert "Wrote townmet_townships, townmet_daily" in shown and "s3cret" not in shown
+    point = "ST_Contains(geom, ST_Point(-113.5, 53.59, 4269))"
+    found = query(
+        database,
+        f"SELECT township_id, tmax FROM townmet_daily JOIN townmet_townships USING (township_id) WHERE {point} ORDER BY date",
+    )
+    assert found == [
+        ("T053R24W4", None),
+        ("T053R24W4", pytest.approx(load(archive)["tmax"].sel(township="T053R24W4")[-1].item())),
+    ]
+    assert query(database, "SELECT count(*) FROM townmet_daily") == [(2 * 7179,)]
+    assert query(
+        database, "SELECT count(*) FROM pg_indexes WHERE tablename = 'townmet_townships' AND indexdef LIKE '%gist%'"
+    ) == [(1,)]
+    townmet.export_archive(archive, database, format="postgis", period="month", townships="T053R24W4")
+    assert query(database, "SELECT rs_days, rs IS NULL FROM townmet_monthly ORDER BY date") == [
+        (12, True),
+        (31, False),
+        (10, True),
+    ]
+
+
+def test_postgis_keeps_text_as_text_and_a_failed_load_changes_nothing(tmp_path, database):
+    name = "'; drop table p_daily; --"
+    inputs = write(tmp_path / "in.csv", HEADER + "A,2021-06-01,53,-113,20,5")
+    townmet.run(inputs, tmp_path / "out", targets=write(tmp_path / "t.csv", f'id,lat,lon\n"{name}",53,-113'))
+    townmet.export_archive(tmp_path / "out", database, format="postgis", table_prefix="p_")
+    assert query(database, "SELECT township_id, GeometryType(geom) FROM p_townships") == [(name, "POINT")]
+    with psycopg.connect(database) as connection:
+        connection.execute("DELETE FROM p_townships; DELETE FROM p_daily; ALTER TABLE p_daily ADD CHECK (tmax < 0)")
+    with pytest.raises(townmet.TownmetError, match="Nothing was loaded"):
+        townmet.export_archive(tmp_path / "out", database, format="postgis", table_prefix="p_")
+    assert query(database, "SELECT count(*) FROM p_townships") == [(0,)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kind"), [("Pa55", "wrong", "postgis"), ("%2F", "%zz", "postgis"), ("", "", "csv")]
+)
+def test_a_password_never_shows(archive, database, tmp_path, old, new, kind):
+    done = cli("export", archive, "--format", kind, "--latest", "--out", database.replace(old, new), cwd=tmp_path)
+    assert done.returncode and "error: " in done.stderr and "s3cret" not in done.stdout + done.stderr
+
+
+def test_the_report_in_a_browser(tmp_path):
+    hostile = "<script>document.title='ran'</script>"
+    rows = sample(end="2023-08-15").replace({"station_id": {"SYN001": hostile}})
+    townmet.validate(write(tmp_path / "in.csv", rows), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert not re.search(r'(src|href)="(?!data:)', page)
+    probe = """<script>onload = () => document.body.dataset.seen = [
+        [...document.images].filter(image => image.naturalWidth > 500).length,
+        document.documentElement.scrollWidth <= innerWidth, document.scripts.length].join()</script>"""
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync" + " --no-sandbox" * (os.geteuid() == 0)
+    address = write(tmp_path / "probed.html", page + probe).as_uri()
+    shown = output_of(
+        program("chromium"), *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", address
+    )
+    assert 'data-seen="5,true,1"' in shown and "<title>townmet validation" in shown
+    assert "&lt;script&gt;document.title" in shown and "With each station left out in turn" in shown
+
+
+def test_installed_from_a_git_url_and_from_a_wheel_with_no_extras(tmp_path):
+    output_of(sys.executable, "-m", "venv", tmp_path / "venv")
+    pip, command = ([tmp_path / "venv" / "bin" / name] for name in ("pip", "townmet"))
+    output_of(*pip, "wheel", "--quiet", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+    for number, source in enumerate(
+        [["--no-compile", next(tmp_path.glob("*.whl"))], ["--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"]]
+    ):
+        output_of(*pip, "install", "--quiet", *source)
+        shown = output_of(
+            *command, "run", SAMPLE, "--stations", SAMPLE_STATIONS, "--end", "2023-07-02", "--out", number, cwd=tmp_path
+        )
+        assert "2 written" in shown
+    done = subprocess.run([*command, "map", "0", "--out", "m.png"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2 and 'pip install ".[plots]"' in done.stderr
