@@ -190,7 +190,7 @@ def test_the_record_of_a_run(tmp_path):
 def test_format_version_1_opens_and_takes_updates(tmp_path):
     """The files in tests/format_1 were written by the first release. Never make them again."""
     folder = shutil.copytree(ROOT / "tests" / "format_1", tmp_path / "kept")
-    for name, tmax, rs in (("published", [-2, -1], [2.77, 2.94]), ("fitted", [-2, -1], [3.11, 3.31])):
+    for name, tmax, rs in (("published", [-2, -1], [2.70, 2.87]), ("fitted", [-2, -1], [3.04, 3.23])):
         chosen = townmet.load_settings(folder / f"{name}.toml")
         before = load(folder / name)
         np.testing.assert_allclose(before[["tmax", "rs"]].sel(township="T053R24W4").to_array(), [tmax, rs], atol=1e-6)

@@ -102,6 +102,14 @@ def test_a_raster_with_only_its_north_west_township_set(tmp_path, kind, name):
     assert list(map(float, found)) == [-9999, -9999, -9999, 20]
 
 
+@pytest.mark.parametrize("end", ["2023-12-22", "2024-02-10"], ids=["few bands", "many bands"])
+def test_gdals_validator_accepts_the_geotiff(archive, tmp_path, end):
+    townmet.export_archive(archive, tmp_path / "t.tif", format="geotiff", variables=["rs"], end=end)
+    python = Path(program("gdalinfo")).with_name("python3")
+    shown = output_of(python, "-m", "osgeo_utils.samples.validate_cloud_optimized_geotiff", tmp_path / "t.tif")
+    assert "is a valid cloud optimized GeoTIFF" in shown and "warning" not in shown
+
+
 def test_ogr_reads_the_geopackage(archive, tmp_path):
     townmet.export_archive(archive, tmp_path / "t.gpkg", format="gpkg", latest=True)
     shown = output_of(program("ogrinfo"), tmp_path / "t.gpkg", "daily", "-spat", -113.501, 53.59, -113.5, 53.591)

@@ -20,6 +20,11 @@ from townmet.townships.survey import list_townships, township_at
 NO_DATA = -9999.0
 _MOST_PIXELS = 100_000_000
 _MOST_BANDS = 65_535
+# GDAL's COG driver puts all bands in each tile, so its memory grows with the span. Beyond a month of bands the
+# plain driver writes the same arrangement band by band, which GDAL's COG validator also accepts.
+_FEW_BANDS = 31
+_COG = {"driver": "COG", "blocksize": 256, "level": 3}
+_COG_BY_BAND = {"driver": "GTiff", "copy_src_overviews": True, "tiled": True, "interleave": "band", "zlevel": 3}
 
 
 @dataclass(frozen=True)
@@ -139,23 +144,12 @@ def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Pa
         for column, variable in selection.columns([name]).items():
             with drafts[column] as draft:
                 draft.descriptions = [f"{column} {selection.label(period)}" for period in selection.periods]
+                halvings = range(1, int(np.ceil(np.log2(max(grid.target.shape) / 512))) + 1)
+                draft.build_overviews([2**k for k in halvings], rasterio.enums.Resampling.nearest)
                 draft.units = [variable.units] * draft.count
                 draft.update_tags(variable=column, long_name=variable.long_name, units=variable.units)
-            rasterio.shutil.copy(draft.name, partials[column], **_cog_options(draft.count))
-
-
-def _cog_options(bands: int) -> dict[str, Any]:
-    """A tile holds all its bands at once, so tiles shrink as bands grow, to bound the memory."""
-    side = 256 if bands <= 64 else 128
-    return {
-        "driver": "COG",
-        "compress": "DEFLATE",
-        "level": 3,
-        "blocksize": side,
-        "resampling": "NEAREST",
-        "bigtiff": "IF_SAFER",
-        "num_threads": "2",
-    }
+            layout = _COG if draft.count <= _FEW_BANDS else _COG_BY_BAND
+            rasterio.shutil.copy(draft.name, partials[column], compress="DEFLATE", bigtiff="IF_SAFER", **layout)
 
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:

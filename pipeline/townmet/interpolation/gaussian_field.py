@@ -19,6 +19,7 @@ _LAYER_SHARE, _LAYER_KM = 0.1, 0.5  # the part of the field that changes with he
 _LAPSE, _LAPSE_VARIANCE = -5.0, 9.0  # the prior, in C per km
 _NUGGETS, _NUGGET_PRIOR = np.array([0.05, 0.25, 1.0, 4.0]), np.array([1.0, 1.5, 1.2, 0.7])
 _PRIOR_SCALE, _PRIOR_STATIONS = 1.5, 2  # keeps the scale sane when stations are few
+_WIDENING = 1.03  # of deviations, since the scale and the nugget are themselves estimates
 _PAIRS_AT_ONCE = 16_000  # stays in the processor's cache
 
 
@@ -119,7 +120,7 @@ class GaussianField:
             for days, silent, root in downdates:
                 lost = root @ shares[silent]
                 variance[days] = base + np.einsum("ij,ij->j", lost, lost)
-        return value, np.sqrt(variance.T * self._scales)
+        return value, np.sqrt(variance.T * (self._scales * _WIDENING**2))
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """What `predict` would give at each station from the others, in closed form. NaN where it is silent."""
@@ -143,7 +144,7 @@ class GaussianField:
             cells = np.ix_(here, days)
             value[cells] = self.values[cells] - (shares * (error + extra_lapse * beyond)).sum(axis=0)
             variance = _scale(misfit, len(here) - 1) / precision
-            sd[cells] = np.sqrt(np.take_along_axis(variance, shares.argmax(axis=0)[None], axis=0)[0])
+            sd[cells] = _WIDENING * np.sqrt(np.take_along_axis(variance, shares.argmax(axis=0)[None], axis=0)[0])
         return value, sd
 
 

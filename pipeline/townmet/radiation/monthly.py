@@ -31,7 +31,7 @@ def dumas(tmax: Values, tmin: Values, daylight_hours: Values, *, a: Values, b: V
 
 @model(monthly=True, a=0.0, b=2.0)
 def albrecht(sunshine_h: Values, *, a: Values, b: Values) -> Values:
-    """Rs = a + b n, with `sunshine_h` n [h]. Albrecht (1955), as Dumas et al. (2015) restate it."""
+    """Rs = a + b n, with `sunshine_h` n [h]. Albrecht's formula, as Dumas et al. (2015) describe it."""
     return a + b * sunshine_h
 
 

@@ -1,0 +1,48 @@
+"""Every `sh`, `python` and `toml` example in the manual is run, each page in a folder of its own."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from support import ROOT, cli, write
+
+import townmet
+from townmet.coefficient_files import read_calibration
+from townmet.settings import setting_names
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    for folder in ("configs", "data_samples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.chdir(tmp_path)
+    for language, code in EXAMPLE.findall(page.read_text()):
+        if language == "python":
+            exec(code, {})
+        elif language == "toml":
+            (read_calibration if "format_version" in code else townmet.load_settings)(write(tmp_path / "a.toml", code))
+        else:
+            for command, *arguments in map(shlex.split, code.replace("\\\n", "").splitlines()):
+                done = cli(*arguments)
+                assert (command, done.returncode) == ("townmet", 0), done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, _, anchor in re.findall(r"\]\((?!https)([^)#]+)(#([^)]+))?\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), re.MULTILINE)
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings], (path, anchor)
+
+
+def test_every_setting_is_described():
+    page = (ROOT / "docs" / "settings.md").read_text()
+    assert [name for name in setting_names() if f"`{name}`" not in page] == []
+
+
+def test_the_prairie_table_holds_the_models_coefficients():
+    rows = re.findall(r"^\| `(\w+)` \| (-?\d\.\d+) \|", (ROOT / "docs" / "radiation.md").read_text(), re.MULTILINE)
+    assert {name: float(value) for name, value in rows} == townmet.radiation.prairie.__kwdefaults__
