@@ -12,6 +12,7 @@ from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the cases on one core
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import peer
@@ -102,6 +103,21 @@ def long_record(work: Path) -> str:
     )
 
 
+def chunks(work: Path) -> str:
+    """A year of Tmax in other chunk shapes, of days by townships, read with netCDF4 from an open file."""
+    run(work, network(work, 1), repeats=1)
+    stored = xr.load_dataset(work / "archive" / f"townmet_{LAST_YEAR}.nc", decode_cf=False)["tmax"].variable
+    lines = []
+    for shape in ((1, 7179), (16, 1795), (61, 898), (122, 449), (365, 128)):
+        encoding = {"tmax": {"zlib": True, "complevel": 1, "chunksizes": shape}}
+        xr.Dataset({"tmax": (stored.dims, stored.values)}).to_netcdf(work / "shape.nc", encoding=encoding)
+        with netCDF4.Dataset(work / "shape.nc") as file:
+            file["tmax"].set_var_chunk_cache(0)
+            day, township = (best_time(lambda k=k: file["tmax"][k], 9) for k in (np.s_[100], np.s_[:, 3000]))
+        lines.append(f"\n  {shape}: one day {day * 1000:.1f} ms, one township {township * 1000:.1f} ms")
+    return "".join(lines)
+
+
 def many_targets(work: Path) -> str:
     lat, lon = (points[:, :10].ravel() for points in sample_points(townmet.list_townships(), 4))
     pd.DataFrame({"lat": lat, "lon": lon}).round(5).to_csv(work / "points.csv", index_label="id")
@@ -138,7 +154,7 @@ def exports(work: Path) -> str:
     return "".join(lines)
 
 
-CASES = (decade, interpolation, last_day, long_record, many_targets, historical, kriging, reading, exports)
+CASES = (decade, interpolation, last_day, long_record, chunks, many_targets, historical, kriging, reading, exports)
 
 if __name__ == "__main__":
     known = {case.__name__: case for case in CASES}

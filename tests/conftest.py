@@ -5,9 +5,9 @@ os.environ["no_proxy"] = "127.0.0.1"
 
 import hypothesis
 import pytest
-from support import SAMPLE, SAMPLE_STATIONS, settings
 
 import townmet
+from support import SAMPLE, SAMPLE_STATIONS, settings
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(hypothesis.HealthCheck)

@@ -55,6 +55,11 @@ def output_of(*command, **options):
     return done.stdout + done.stderr
 
 
+def make(*arguments):
+    """A target of the Makefile, in the environment that runs the tests."""
+    return output_of("make", "-C", ROOT, f"VENV={sys.prefix}", "-o", f"{sys.prefix}/installed", *arguments)
+
+
 def write(path, content):
     if isinstance(content, pd.DataFrame):
         content = content.to_csv(index=False)

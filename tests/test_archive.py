@@ -12,9 +12,9 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import settings as budget
 from hypothesis import strategies as st
-from support import HEADER, ROOT, assert_same_archive, few_townships, load, sample, settings, write
 
 import townmet
+from support import HEADER, ROOT, assert_same_archive, few_townships, load, sample, settings, write
 from townmet.archive.variables import VARIABLES
 
 ACCURATE = {

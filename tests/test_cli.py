@@ -8,9 +8,9 @@ from contextlib import suppress
 
 import pandas as pd
 import pytest
-from support import HEADER, ROOT, SAMPLE, SAMPLE_STATIONS, TOWNMET, cli, output_of, write
 
 import townmet
+from support import HEADER, ROOT, SAMPLE, SAMPLE_STATIONS, TOWNMET, cli, output_of, write
 from townmet.errors import require_extra
 
 ONE_DAY = HEADER + "A,2021-06-01,53,-113,20,5\nB,2021-06-01,54,-113,2,5"
@@ -60,7 +60,7 @@ def test_a_mistake_is_status_2_with_no_traceback_and_no_file(tmp_path, arguments
     write(tmp_path / "in.csv", ONE_DAY)
     done = cli(*arguments.split(), cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "") and message in done.stderr and "Traceback" not in done.stderr
-    assert os.listdir(tmp_path) == ["in.csv"]
+    assert list(tmp_path.iterdir()) == [tmp_path / "in.csv"]
 
 
 def test_help_and_version_load_no_heavy_library():

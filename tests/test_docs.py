@@ -5,9 +5,9 @@ import shlex
 import shutil
 
 import pytest
-from support import ROOT, cli, write
 
 import townmet
+from support import ROOT, cli, write
 from townmet.coefficient_files import read_calibration
 from townmet.settings import setting_names
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 import scipy.optimize
 import scipy.stats
-from support import HEADER, brute_force, real, sample, settings, write
 
 import townmet
+from support import HEADER, brute_force, real, sample, settings, write
 from townmet import radiation as r
 from townmet.evaluation.statistics import agreement
 from townmet.radiation.registry import MODELS

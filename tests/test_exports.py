@@ -7,9 +7,9 @@ import rasterio
 import shapely
 import xarray as xr
 from matplotlib.image import imread
-from support import HEADER, load, real, settings, write
 
 import townmet
+from support import HEADER, load, real, settings, write
 
 EDMONTON, DAY = "T053R24W4", {"start": "2024-01-15", "end": "2024-01-15"}
 TO_10TM = pyproj.Transformer.from_crs("EPSG:4269", "EPSG:3400", always_xy=True)

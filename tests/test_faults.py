@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+
+import townmet
 from support import (
     TOWNMET,
     assert_same_archive,
@@ -28,8 +30,6 @@ from support import (
     wait_for,
     write,
 )
-
-import townmet
 
 YEARS = range(2010, 2020)
 
@@ -61,7 +61,7 @@ def start(*command):
 
 
 def partials(folder):
-    return [name for name in os.listdir(folder) if name.endswith(".partial")]
+    return list(folder.glob(".*.partial"))
 
 
 def states(world, out):

@@ -11,21 +11,20 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
+
+import townmet
 from support import (
-    ROOT,
     assert_same_archive,
     cli,
     few_townships,
     free_port,
     is_listening,
-    output_of,
+    make,
     sample,
     settings,
     wait_for,
     write,
 )
-
-import townmet
 
 ROWS = sample("2023-12-28", "2024-01-03").query("station_id < 'SYN009'")
 
@@ -198,19 +197,11 @@ def test_a_url_without_a_web_scheme_is_refused(tmp_path):
 
 
 def test_make_backfill_then_make_daily_takes_in_late_reports(tmp_path, server):
-    text = f'inputs = "eccc"\nout = "out"\ntargets = "codes.txt"\n[fetch]\nfolder = "eccc"\nwindow_days = 4\nurl = "{server.url}"'
-    make = [
-        "make",
-        "-C",
-        ROOT,
-        f"VENV={sys.prefix}",
-        "-o",
-        f"{sys.prefix}/installed",
-        f"CONFIG={write(tmp_path / 'c.toml', text)}",
-    ]
+    text = 'inputs = "eccc"\nout = "out"\ntargets = "codes.txt"\n[fetch]\nfolder = "eccc"\nwindow_days = 4\n'
+    config = "CONFIG={}".format(write(tmp_path / "c.toml", f'{text}url = "{server.url}"'))
     expected = expected_archive(tmp_path)
     server.rows = ROWS.query("date < '2023-12-31' or station_id > 'SYN002'")
-    output_of(*make, "backfill", "START=2023-12-28", "END=2024-01-01")
+    make(config, "backfill", "START=2023-12-28", "END=2024-01-01")
     server.rows = ROWS
-    assert "2023-12-31 to 2024-01-03: 4 written" in output_of(*make, "daily", "DATE=2024-01-03")
+    assert "2023-12-31 to 2024-01-03: 4 written" in make(config, "daily", "DATE=2024-01-03")
     assert_same_archive(tmp_path / "out", expected)

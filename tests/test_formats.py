@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import HEADER, real, tidy, write
 
 import townmet
+from support import HEADER, real, tidy, write
 
 INVENTORY = "formats/Station Inventory EN.csv"
 

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from support import HEADER, load, write
 
 import townmet
+from support import HEADER, load, write
 from townmet.radiation import hourly_radiation_shares, hourly_temperatures
 
 

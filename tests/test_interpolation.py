@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import GEOD, HEADER, brute_force, few_townships, load, place, real, settings, write
 
 import townmet
+from support import GEOD, HEADER, brute_force, few_townships, load, place, real, settings, write
 from townmet.geodesy import Places, distances_km, find_neighbours
 from townmet.interpolation.inverse_distance import InverseDistance
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import real, settings
 
 import townmet
+from support import real, settings
 from townmet.geodesy import Places, find_neighbours, find_others
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import settings as budget
 from hypothesis import strategies as st
-from support import HEADER, real, tidy, write
 
 import townmet
+from support import HEADER, real, tidy, write
 from townmet import limits
 
 HEAD = "station_id,date,tmax,tmin,lat,lon,elevation_m,name"
@@ -66,6 +66,7 @@ SAVED_AS = {
     "month names": dated(lambda d: f'"{d:%B} {d.day}, {d.year}"'),
     "compact": dated(lambda d: f"{d:%Y%m%d}"),
     "serial": dated(lambda d: str((d - dt.date(1899, 12, 30)).days)),
+    "stray byte": lambda t: ("°°\n" + t).encode().replace(b"\n", b"\xff\n", 1),
     "gzip": lambda t: gzip.compress(t.encode()),
     "xlsx": workbook,
 }

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import HEADER, real, tidy, write
 
+from support import HEADER, real, tidy, write
 from townmet.stations.checks import is_stuck
 
 

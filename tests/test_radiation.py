@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, few_townships, load, real, sample, settings, write
 
 import townmet
+from support import HEADER, ROOT, few_townships, load, real, sample, settings, write
 from townmet import radiation as r
 from townmet.grid.derived import derive
 from townmet.radiation.registry import MODELS
@@ -138,7 +138,7 @@ def test_every_model_gives_on_the_grid_what_it_gives_at_a_station_there(tmp_path
 
 
 def test_a_gap_is_not_tomorrow_and_the_newest_day_uses_its_own_tmin(tmp_path):
-    text = "station_id,date,lat,lon,tmax,tmin\nA,2021-06-01,53,-113,20,10\nA,2021-06-03,53,-113,20,0\nA,2021-06-04,53,-113,20,14"
+    text = HEADER + "A,2021-06-01,53,-113,20,10\nA,2021-06-03,53,-113,20,0\nA,2021-06-04,53,-113,20,14"
     chosen = settings(radiation__model="bristow_campbell", radiation__coefficients={"a": 0.7, "b": 0.01, "c": 2})
     found = townmet.estimate(write(tmp_path / "in.csv", text), tmp_path / "e.csv", settings=chosen)["rs_estimated"]
     ra = r.extraterrestrial_radiation(53, np.array([152, 154, 155]))
@@ -224,5 +224,5 @@ def test_station_coefficients_are_interpolated(tmp_path):
     )
     day = load(tmp_path / "out").squeeze()
     np.testing.assert_allclose(day["rs"] / day["ra"] / 3, [0.1, 0.15, 0.2], atol=2e-4)
-    with pytest.raises(townmet.InputError, match="radiation.coefficients is"):
+    with pytest.raises(townmet.InputError, match=r"radiation\.coefficients is"):
         townmet.run(inputs, tmp_path / "out", targets=few_townships(tmp_path))

@@ -1,9 +1,9 @@
 from pathlib import Path
 
 import pytest
-from support import ROOT, write
 
 import townmet
+from support import ROOT, write
 
 
 def test_the_defaults_and_alberta_toml_are_the_published_method():

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import psycopg
 import pytest
+
+import townmet
 from support import (
     HEADER,
     ROOT,
@@ -20,14 +22,13 @@ from support import (
     few_townships,
     free_port,
     load,
+    make,
     output_of,
     program,
     sample,
     settings,
     write,
 )
-
-import townmet
 
 pytestmark = pytest.mark.systems
 
@@ -157,22 +158,14 @@ def query(database, text):
 
 def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, database):
     townmet.export_archive(archive, database, format="postgis", start="2024-02-09", min_stations=99)
-    make = [
-        "make",
-        "-C",
-        ROOT,
-        f"VENV={sys.prefix}",
-        "-o",
-        f"{sys.prefix}/installed",
-        "load",
-        f"DATABASE_URL={database}",
-    ]
-    shown = output_of(*make, f"CONFIG={write(archive.parent / 'load.toml', f'out = {str(archive)!r}')}")
+    config = write(archive.parent / "load.toml", f'out = "{archive}"')
+    shown = make("load", f"DATABASE_URL={database}", f"CONFIG={config}")
     assert "Wrote townmet_townships, townmet_daily" in shown and "s3cret" not in shown
+    joined = "townmet_daily JOIN townmet_townships USING (township_id)"
     point = "ST_Contains(geom, ST_Point(-113.5, 53.59, 4269))"
     found = query(
         database,
-        f"SELECT township_id, tmax FROM townmet_daily JOIN townmet_townships USING (township_id) WHERE {point} ORDER BY date",
+        f"SELECT township_id, tmax FROM {joined} WHERE {point} ORDER BY date",
     )
     assert found == [
         ("T053R24W4", None),

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from support import GEOD, ROOT, output_of, real, write
 
 import townmet
+from support import GEOD, ROOT, output_of, real, write
 from townmet.townships.survey import township_at
 from townmet.townships.targets import load_targets
 

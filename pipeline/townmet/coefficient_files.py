@@ -37,7 +37,7 @@ class Calibration(BaseModel):
 
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
-    format_version: int
+    format_version: Literal[1]
     model: str
     by: Literal["pooled", "station", "month"] = "pooled"
     fixed: list[str] = []
@@ -55,7 +55,7 @@ def write_calibration(calibration: Calibration, path: Path) -> None:
 
 def read_calibration(path: Path) -> Calibration:
     content: Mapping[str, Any] = read_toml(path)
-    if content.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+    if isinstance(content.get("format_version"), int) and content["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path} is in format version {content['format_version']}. It needs a newer townmet.")
     try:
         calibration = Calibration.model_validate(content)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from townmet.arrays import Array
 from townmet.errors import InputError
 from townmet.stations.delimited import read_delimited
 from townmet.stations.records import Reading, Records, StationList
@@ -33,9 +34,7 @@ def read_geojson(source: Source, reading: Reading) -> Records | StationList:
     writer = csv.DictWriter(text, list({key: None for row in rows for key in row}), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
-    table = Source(source.name, text.getvalue().replace("\0", "").encode(errors="replace"))
-    if table.data.count(b"\n") != len(rows) + 1 or b"\r" in table.data:
-        raise InputError(f"{source.name} has a line break inside a property.")
+    table = Source(source.name, text.getvalue().encode(errors="replace"))
     return read_delimited(table, reading, _feature_lines(source.data, len(rows)))
 
 
@@ -43,12 +42,17 @@ def _row(feature: Any, number: int, file: str) -> dict[str, Any]:
     try:
         point = (feature.get("geometry") or {}).get("coordinates") or (None, None)
         x, y = point[:2]
-        return {**feature["properties"], "x": x, "y": y, "lon": x, "lat": y}
+        row = {_one_line(key): _one_line(value) for key, value in feature["properties"].items()}
+        return {**row, **dict.fromkeys(("x", "lon"), _one_line(x)), **dict.fromkeys(("y", "lat"), _one_line(y))}
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{file}: feature {number} is not a point with properties.") from None
 
 
-def _feature_lines(data: bytes, count: int) -> np.ndarray:
+def _one_line(value: Any) -> Any:
+    return re.sub(r"[\r\n\0]", " ", value) if isinstance(value, str) and not value.isprintable() else value
+
+
+def _feature_lines(data: bytes, count: int) -> Array:
     starts = [match.start() for match in re.finditer(rb'"Feature"', data)]
     if len(starts) != count:
         return np.zeros(count, "uint32")

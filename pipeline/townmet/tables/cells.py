@@ -173,7 +173,7 @@ def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words 
             return np.where(np.isin(cells, (b"", b"NA", b"M")), b"nan", cells).astype(float).astype("float32")[codes]
     texts = [cell.decode() for cell in cells.tolist()]
     unquoted = [next(csv.reader([text.strip()]))[0] if '"' in text else text for text in texts]
-    return Words(codes.astype("int32"), unquoted)
+    return Words(codes.astype(np.min_scalar_type(len(texts))), unquoted)
 
 
 def check_line_lengths(name: str, data: bytes, first_line: int) -> None:

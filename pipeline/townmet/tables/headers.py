@@ -10,6 +10,7 @@ from townmet.errors import InputError
 from townmet.tables.numbers import unit_key, units_of
 
 Titles: TypeAlias = Mapping[str, Sequence[str]]  # for each role, its titles in order of preference
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 
 
 class Column(NamedTuple):
@@ -26,7 +27,6 @@ def plain(text: str) -> str:
 @lru_cache(maxsize=2**12)
 def _splits(cell: str) -> tuple[tuple[str, str], ...]:
     """The ways to read a header cell as a title and a unit."""
-    cell = cell.strip()
     ways = [(plain(cell), "")]
     if match := re.fullmatch(r"(.*)[(\[](.*)[)\]]", cell, re.DOTALL):
         return (*ways, (plain(match[1]), match[2]))
@@ -35,6 +35,7 @@ def _splits(cell: str) -> tuple[tuple[str, str], ...]:
 
 def match_header(header: Sequence[str], titles: Titles, file: str | None = None) -> dict[str, Column]:
     """The column of each role that the header has. With `file`, a role that two columns claim is an error."""
+    header = [cell.translate(_WIDE_BRACKETS).strip() for cell in header]
     known: dict[str, list[tuple[int, str]]] = {}
     for at, cell in enumerate(header):
         for title, unit in _splits(cell[:200]):
@@ -47,7 +48,7 @@ def match_header(header: Sequence[str], titles: Titles, file: str | None = None)
                 for at, unit in known.get(plain(name) or "?", [])
                 if not unit or _bracketed(header[at]) or unit_key(unit) in units_of(role)
             ]
-            exact = [claim for claim in claims if header[claim.at].strip() == name]
+            exact = [claim for claim in claims if header[claim.at] == name]
             if file and len({claim.at for claim in exact or claims}) > 1:
                 both = " and ".join(repr(header[claim.at]) for claim in claims)
                 raise InputError(f"{file} has two columns for {role}: {both}. Rename or remove one.")

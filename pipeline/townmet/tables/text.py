@@ -29,7 +29,7 @@ def as_text(source: Source, encoding: str | None = None) -> Source:
         if wide := _wide_encoding(data):
             data = data.decode(wide).encode()
         elif not data.isascii() and not _is_utf8(data):
-            data = (data.decode(encoding) if encoding else data.decode("cp1252", "replace")).encode()
+            data = (data.decode(encoding) if encoding else _mostly_utf8_or_windows(data)).encode()
     except UnicodeError as error:
         raise InputError(f"{source.name} is cut short or not in the encoding it seems to be: {error}.") from None
     if not data.isascii():
@@ -65,6 +65,13 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _mostly_utf8_or_windows(data: bytes) -> str:
+    """A stray byte does not make a UTF-8 file Windows-1252."""
+    start = data[: 2**20].decode("utf-8", "replace")
+    sound = len(start) - len(start.encode("ascii", "ignore")) - start.count("\ufffd")
+    return data.decode("utf-8" if sound > start.count("\ufffd") else "cp1252", "replace")
 
 
 def is_workbook(source: Source) -> bool:
