@@ -163,10 +163,7 @@ def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, 
     assert "Wrote townmet_townships, townmet_daily" in shown and "s3cret" not in shown
     joined = "townmet_daily JOIN townmet_townships USING (township_id)"
     point = "ST_Contains(geom, ST_Point(-113.5, 53.59, 4269))"
-    found = query(
-        database,
-        f"SELECT township_id, tmax FROM {joined} WHERE {point} ORDER BY date",
-    )
+    found = query(database, f"SELECT township_id, tmax FROM {joined} WHERE {point} ORDER BY date")
     assert found == [
         ("T053R24W4", None),
         ("T053R24W4", pytest.approx(load(archive)["tmax"].sel(township="T053R24W4")[-1].item())),

@@ -72,11 +72,7 @@ class Recorder(logging.Handler):
         now = dt.datetime.now(dt.UTC)
         self._folder, self._path = folder, folder / "runs" / f"{now:%Y%m%dT%H%M%S.%f}Z.json"
         self._started = self._lap = time.perf_counter()
-        self._content: dict[str, Any] = {
-            "status": "failed",
-            "townmet_version": __version__,
-            "started": now.isoformat(),
-        }
+        self._content: dict[str, Any] = {"status": "failed", "townmet_version": __version__, "started": now.isoformat()}
         self._content |= {"settings": settings.model_dump(mode="json"), "warnings": [], "timings_s": {}}
 
     def emit(self, record: logging.LogRecord) -> None:

@@ -38,10 +38,7 @@ def run(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets, out=out)
     folder = settings.output_path(None)
-    with (
-        Recorder(folder, settings).recording() as recorder,
-        computer(workers, scheduler) as (compute, threads),
-    ):
+    with Recorder(folder, settings).recording() as recorder, computer(workers, scheduler) as (compute, threads):
         recipe = Recipe.of(settings)
         points = load_targets(settings.targets, settings.dem, settings.input.encoding)
         contents = Contents(points, recipe.variables, recipe.shaping(settings))

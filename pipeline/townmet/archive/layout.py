@@ -115,11 +115,7 @@ def add_targets(file: Any, targets: pd.DataFrame) -> dict[str, str]:
     file.featureType = "timeSeries"
     file.createDimension("township", len(targets))
     file.createDimension("id_length", ids.itemsize)
-    role = {
-        "long_name": "Township code, or the id of the target",
-        "cf_role": "timeseries_id",
-        "_Encoding": "utf-8",
-    }
+    role = {"long_name": "Township code, or the id of the target", "cf_role": "timeseries_id", "_Encoding": "utf-8"}
     variable = add_variable(file, "township_id", "S1", ("township", "id_length"), role, zlib=True, complevel=1)
     variable.set_auto_chartostring(False)
     variable[:] = ids.view("S1").reshape(len(ids), -1)

@@ -156,19 +156,19 @@ class Archive:
         return {name: VARIABLES[name].unpack(cells[:, targets - hull.start]) for name, cells in stored.items()}
 
 
-def open_archive(folder: PathLike) -> "xr.Dataset":
+def open_archive(archive: PathLike) -> "xr.Dataset":
     """All years as one lazy Dataset on (time, township), to be selected as in `.sel(township="T053R24W4")`."""
     import xarray as xr
 
-    archive = Archive.open(folder)
-    ledger = ["input_digest", *(f"{name}_stations" for name in archive.files[0].ledger.counts)]
+    opened = Archive.open(archive)
+    ledger = ["input_digest", *(f"{name}_stations" for name in opened.files[0].ledger.counts)]
     years = [
         xr.open_dataset(file.path, engine="netcdf4", drop_variables=ledger, decode_timedelta=False, cache=False)
-        for file in archive.files
+        for file in opened.files
     ]
     lazy = [year.chunk(time=-1, township=year["tmax"].encoding["preferred_chunks"]["township"]) for year in years]
     dataset = xr.concat(lazy, "time", data_vars="minimal", coords="minimal", compat="override", join="override")
-    targets = archive.contents.targets
+    targets = opened.contents.targets
     columns = {name: ("township", targets[name].to_numpy(), years[0][name].attrs) for name in targets}
     codes = targets.index.to_numpy(object)
     dataset = dataset.assign_coords({"township": codes, "township_id": ("township", codes), **columns})

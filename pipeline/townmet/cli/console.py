@@ -32,12 +32,7 @@ def progress_bar() -> Iterator[Progress]:
         return
     from rich import console, progress
 
-    columns = (
-        progress.SpinnerColumn(),
-        "{task.description}",
-        progress.BarColumn(),
-        progress.TimeElapsedColumn(),
-    )
+    columns = (progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.TimeElapsedColumn())
     with progress.Progress(
         *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:

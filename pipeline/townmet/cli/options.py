@@ -10,14 +10,11 @@ from townmet.errors import InputError
 Inputs = Annotated[
     list[str] | None,
     Argument(
-        metavar="INPUT...",
-        help="Station files, folders or patterns, in any supported format.",
-        show_default=False,
+        metavar="INPUT...", help="Station files, folders or patterns, in any supported format.", show_default=False
     ),
 ]
 Stations = Annotated[
-    list[Path] | None,
-    Option("--stations", metavar="FILE", help="A station list with places. May be repeated."),
+    list[Path] | None, Option("--stations", metavar="FILE", help="A station list with places. May be repeated.")
 ]
 Targets = Annotated[
     Path | None,
@@ -32,21 +29,17 @@ Set = Annotated[
 ]
 Workers = Annotated[int | None, Option("--workers", metavar="N", help="Local threads. By default one a core, up to 8.")]
 Scheduler = Annotated[
-    str | None,
-    Option("--scheduler", metavar="ADDRESS", help="Run on a dask cluster that shares the archive's folder."),
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on a dask cluster that shares the archive's folder.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace stored days even if under half their stations came back.")]
 Archive = Annotated[
-    Path | None,
-    Argument(metavar="DIR", help="The archive; by default `out` of --config.", show_default=False),
+    Path | None, Argument(metavar="DIR", help="The archive; by default `out` of --config.", show_default=False)
 ]
 Townships = Annotated[
-    list[str] | None,
-    Option("--township", metavar="CODE", help="A township such as T053R24W4. May be repeated."),
+    list[str] | None, Option("--township", metavar="CODE", help="A township such as T053R24W4. May be repeated.")
 ]
 At = Annotated[
-    list[str] | None,
-    Option("--at", metavar="LAT,LON", help="The township at a place, such as 53.55,-113.49."),
+    list[str] | None, Option("--at", metavar="LAT,LON", help="The township at a place, such as 53.55,-113.49.")
 ]
 
 

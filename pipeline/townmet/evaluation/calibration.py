@@ -40,10 +40,8 @@ def calibrate(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     path, model = settings.output_path(out, "coefficients.toml"), chosen_model(settings.radiation)[0]
-    estimator, fixed = (
-        Estimator(model, capped=is_capped(model, settings.radiation)),
-        _checked(fix or {}, by, model.start),
-    )
+    estimator = Estimator(model, capped=is_capped(model, settings.radiation))
+    fixed = _checked(fix or {}, by, model.start)
     intake = take_in(settings, start, end, progress)
     refuse_overwriting(intake, path)
     warn_of(intake.findings)
@@ -68,10 +66,7 @@ def calibrate(
             log.warning(f"{message} The station is left out.")
             continue
         site = sites[rows["site"][members].iloc[-1]]
-        label = {
-            "station": {"station_id": key, "lat": site.lat, "lon": site.lon},
-            "month": {"month": key},
-        }.get(by, {})
+        label = {"station": {"station_id": key, "lat": site.lat, "lon": site.lon}, "month": {"month": key}}.get(by, {})
         fits.append(fit.model_copy(update=label))  # type: ignore[arg-type]
     if not fits:
         raise InputError(f"{model.name} cannot be fitted: every station has too little data. Try --by pooled.")
@@ -112,11 +107,5 @@ def _fit_group(estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, flo
     fitted = predict(estimator, rows, solution.coefficients)
     scores = agreement(fitted, rows["rs"])
     coefficients, errors = ({name: float(f"{value:.7g}") for name, value in part.items()} for part in solution)
-    fit = Fit(
-        count=len(rows),
-        r2=scores["r2"],
-        rmse=scores["rmse"],
-        coefficients=coefficients,
-        standard_errors=errors,
-    )
+    fit = Fit(count=len(rows), r2=scores["r2"], rmse=scores["rmse"], coefficients=coefficients, standard_errors=errors)
     return fit, np.array([fitted, on_years_left_out(estimator, rows, fixed)])

@@ -35,10 +35,7 @@ def temperature_errors(intake: Intake, method: Method, radius_km: float) -> pd.D
     for days, sites, observed in _years(intake, list(TEMPERATURES)):
         stations = intake.observations.places[sites]
         others = find_others(stations, radius_km)
-        columns: dict[str, Any] = {
-            "site": sites[:, None].astype("int32"),
-            "month": months_of(days).astype("int8"),
-        }
+        columns: dict[str, Any] = {"site": sites[:, None].astype("int32"), "month": months_of(days).astype("int8")}
         for name, values in observed.items():
             left_out = method.leave_one_out(stations, values, others)
             columns |= {name: left_out.value - values, f"{name}_c": left_out.c}

@@ -45,12 +45,7 @@ def render(metrics: Mapping[str, Any], pairs: Mapping[str, pd.DataFrame], sites:
     environment.filters["number"] = lambda value, form=".2f": "" if value is None else format(value, form)
     template = environment.from_string((resources.files(__package__) / "report.html").read_text("utf-8"))
     names = {site.id: site.name for site in sites if site.name != site.id}
-    context = {
-        "methods": METHOD_NAMES,
-        "variables": _VARIABLES,
-        "seasons": SEASONS,
-        "most_panels": _MOST_PANELS,
-    }
+    context = {"methods": METHOD_NAMES, "variables": _VARIABLES, "seasons": SEASONS, "most_panels": _MOST_PANELS}
     return template.render(**metrics, **context, pictures=pictures, names=names, chosen=chosen)
 
 
@@ -114,8 +109,7 @@ def _curves(temperature: Mapping[str, Any], grouping: str, label: str) -> str:
 
 def _station_map(scores: Mapping[str, Any], sites: Sequence[Site]) -> str:
     errors = pd.DataFrame(
-        {name: {key: s["mae"] for key, s in scores[name]["by_station"].items()} for name in _VARIABLES},
-        dtype=float,
+        {name: {key: s["mae"] for key, s in scores[name]["by_station"].items()} for name in _VARIABLES}, dtype=float
     )
     places = pd.DataFrame(sites).drop_duplicates("id", keep="last").set_index("id").loc[errors.index]
     in_alberta = (township_at(places["lat"].to_numpy(), places["lon"].to_numpy()) >= 0).mean() > 0.3

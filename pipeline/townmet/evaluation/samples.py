@@ -29,10 +29,7 @@ def station_weather(intake: Intake, sites: Array) -> Iterator[tuple[Array, Weath
     for start in range(0, len(sites), step):
         some = sites[start : start + step]
         fields = intake.observations.matrices([*FIELDS, "rs"], intake.days, some)
-        yield (
-            some,
-            Weather(fields, with_assumed_elevations(intake.observations.places[some]), np.array(intake.days)),
-        )
+        yield some, Weather(fields, with_assumed_elevations(intake.observations.places[some]), np.array(intake.days))
 
 
 def samples(intake: Intake, estimator: Estimator) -> pd.DataFrame:
@@ -43,9 +40,8 @@ def samples(intake: Intake, estimator: Estimator) -> pd.DataFrame:
     model, frames = estimator.model, []
     for sites, weather in station_weather(intake, measuring_sites(intake)):
         columns = {name: weather[name] for name in ("rs", "ra", "elevation", *model.inputs)}
-        columns |= {"site": sites[:, None], "day": weather.days} | estimator.coefficients.at(
-            weather.places, weather.days
-        )
+        columns |= {"site": sites[:, None], "day": weather.days}
+        columns |= estimator.coefficients.at(weather.places, weather.days)
         usable = ~np.isnan(sum(weather[name] for name in ("rs", *estimator.required_fields)))
         frames.append(
             pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})

@@ -23,12 +23,7 @@ def error_scores(errors: Array) -> Scores:
     if not len(errors):
         return {"n": 0, "mae": None, "rmse": None, "bias": None}
     return _plain(
-        {
-            "n": len(errors),
-            "mae": np.abs(errors).mean(),
-            "rmse": np.sqrt((errors**2).mean()),
-            "bias": errors.mean(),
-        }
+        {"n": len(errors), "mae": np.abs(errors).mean(), "rmse": np.sqrt((errors**2).mean()), "bias": errors.mean()}
     )
 
 

@@ -47,11 +47,7 @@ def validate(
     require_inputs(recipe.radiation, intake.observations)
     warn_of(intake.findings)
     metrics: dict[str, Any] = {"townmet_version": __version__, "settings": recipe.shaping(settings)}
-    metrics["input"] = {
-        "files": [file.path for file in intake.files],
-        "stations": intake.stations,
-        "rows": intake.rows,
-    }
+    metrics["input"] = {"files": [file.path for file in intake.files], "stations": intake.stations, "rows": intake.rows}
     metrics["input"] |= {"first_day": str(date_of(intake.days[0])), "last_day": str(date_of(intake.days[-1]))}
     progress("Validating", 0, 4)
     metrics["temperature"] = _temperature(intake, recipe)

@@ -44,9 +44,8 @@ def hourly(
     refuse_archive_file(path)
     selection = select(archive, start, end, townships, at)
     zone = "{}{:02}:{:02}".format("-" if utc_offset < 0 else "+", *divmod(round(abs(utc_offset) * 60), 60))
-    (_write_netcdf if path.suffix.lower() == ".nc" else _write_csv)(
-        path, selection, _hours(selection, utc_offset), zone
-    )
+    write = _write_netcdf if path.suffix.lower() == ".nc" else _write_csv
+    write(path, selection, _hours(selection, utc_offset), zone)
     return path
 
 
@@ -64,11 +63,8 @@ def _hours(selection: Selection, utc_offset: float) -> Iterator[tuple[Piece, Arr
                 "temperature": hourly_temperatures(tmax, tmin, lon, day_of_year, utc_offset).round(2),
             }
             hours = (days[:, None] * 24 + np.arange(24)).ravel()
-            yield (
-                piece,
-                hours,
-                {name: cells.transpose(0, 2, 1).reshape(-1, len(lat)) for name, cells in values.items()},
-            )
+            by_hour = {name: cells.transpose(0, 2, 1).reshape(-1, len(lat)) for name, cells in values.items()}
+            yield piece, hours, by_hour
 
 
 def _write_netcdf(
@@ -80,11 +76,7 @@ def _write_netcdf(
     width = min(len(selection.targets), 900)
     try:
         with replacing(path) as partial, HDF5_LOCK, netCDF4.Dataset(partial, "w") as file:
-            describe(
-                file,
-                "Hourly temperature and solar radiation by township",
-                selection.archive.contents.settings,
-            )
+            describe(file, "Hourly temperature and solar radiation by township", selection.archive.contents.settings)
             add_time(file, every, every + 1, "hours", f"Start of the hour in standard time, UTC{zone}")
             file["time"].utc_offset = zone
             placing = add_targets(file, selection.targets)

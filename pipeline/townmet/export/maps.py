@@ -28,12 +28,7 @@ _NO_DATA = "#d4d4d4"
 
 
 def draw_map(
-    archive: PathLike,
-    out: PathLike,
-    *,
-    date: DateLike | None = None,
-    variable: str = "rs",
-    title: str | None = None,
+    archive: PathLike, out: PathLike, *, date: DateLike | None = None, variable: str = "rs", title: str | None = None
 ) -> Path:
     """Draw a variable or flag for `date`, by default the latest day with data, as PNG, SVG or PDF."""
     require_extra("plots", "matplotlib")
@@ -104,8 +99,7 @@ def draw_townships(axes: Any, townships: pd.DataFrame, **style: Any) -> Any:
 
     for part, look in ((list_townships(), {"facecolor": "#f3f3f3"}), (townships, style)):
         corners = project(
-            part[["west", "east", "east", "west"]].to_numpy(),
-            part[["south", "south", "north", "north"]].to_numpy(),
+            part[["west", "east", "east", "west"]].to_numpy(), part[["south", "south", "north", "north"]].to_numpy()
         )
         drawn = axes.add_collection(PolyCollection(list(np.dstack(corners)), edgecolors="face", linewidths=0.3, **look))
     axes.set(aspect="equal")

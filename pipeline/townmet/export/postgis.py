@@ -77,11 +77,7 @@ def _load_values(cursor: Any, table: str, selection: Selection) -> None:
     columns = ({} if by_day else {"days": "integer"}) | {n: _number_type(v.decimals) for n, v in variables.items()}
     pieces = selection.by_time(names, 200_000)
     _upsert(
-        cursor,
-        table,
-        key,
-        columns,
-        (as_lines([ids, *text_columns(p, variables, by_day).values()]) for p in pieces),
+        cursor, table, key, columns, (as_lines([ids, *text_columns(p, variables, by_day).values()]) for p in pieces)
     )
     cursor.execute(f"CREATE INDEX IF NOT EXISTS {table}_date ON {table} (date)")
 

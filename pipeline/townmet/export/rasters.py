@@ -75,9 +75,7 @@ class Grid:
         for piece in selection.by_time(names):
             for name, cells in piece.values.items():
                 table = np.pad(
-                    np.nan_to_num(cells, nan=NO_DATA).astype("float32"),
-                    ((0, 0), (0, 1)),
-                    constant_values=NO_DATA,
+                    np.nan_to_num(cells, nan=NO_DATA).astype("float32"), ((0, 0), (0, 1)), constant_values=NO_DATA
                 )
                 for number, row in enumerate(table, done):
                     yield name, number, row.take(self.target, mode="wrap")
@@ -116,19 +114,8 @@ def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Pa
     import rasterio.shutil
 
     west, north = grid.x[0] - grid.size / 2, grid.y[0] + grid.size / 2
-    profile = {
-        "driver": "GTiff",
-        "width": len(grid.x),
-        "height": len(grid.y),
-        "count": len(selection.periods),
-    }
-    profile |= {
-        "dtype": "float32",
-        "nodata": NO_DATA,
-        "crs": grid.crs.to_wkt(),
-        "tiled": True,
-        "interleave": "band",
-    }
+    profile = {"driver": "GTiff", "width": len(grid.x), "height": len(grid.y), "count": len(selection.periods)}
+    profile |= {"dtype": "float32", "nodata": NO_DATA, "crs": grid.crs.to_wkt(), "tiled": True, "interleave": "band"}
     profile |= {"transform": rasterio.Affine(grid.size, 0, west, 0, -grid.size, north), "bigtiff": "IF_SAFER"}
     with ExitStack() as stack:
         partials = {column: stack.enter_context(replacing(path)) for column, path in files.items()}
@@ -168,9 +155,8 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
                     "long_name": f"{axis} of the pixel's centre",
                 }
                 add_variable(file, axis, "f8", (axis,), attributes | {"units": "m", "axis": axis.upper()})[:] = centres
-            add_variable(file, "crs", "i4", (), {"long_name": "Coordinate reference system", **grid.crs.to_cf()})[
-                ...
-            ] = 0
+            mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf()}
+            add_variable(file, "crs", "i4", (), mapping)[...] = 0
             for name, column in columns.items():
                 variable = add_variable(
                     file, name, "f4", ("time", "y", "x"), column.description() | {"grid_mapping": "crs"},

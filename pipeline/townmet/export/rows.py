@@ -17,9 +17,8 @@ def quoted(text: str) -> str:
 def number_texts(values: Array, decimals: int) -> Array:
     """Text for each value, in the same shape; empty where it is missing."""
     codes, distinct = pd.factorize(values.ravel() + 0)  # adding zero turns -0.0 into 0.0
-    return np.array([*(f"{value:.{decimals}f}" for value in distinct.tolist()), ""], object)[codes].reshape(
-        values.shape
-    )
+    texts = np.array([*(f"{value:.{decimals}f}" for value in distinct.tolist()), ""], object)
+    return texts[codes].reshape(values.shape)
 
 
 def period_columns(piece: Piece, by_day: bool) -> dict[str, Array]:

@@ -126,9 +126,7 @@ class Selection:
             return Piece(periods, self.targets.iloc[which], _summarise(parts, periods, names, len(which)))
         read = [values for _, values in parts]
         return Piece(
-            periods,
-            self.targets.iloc[which],
-            {name: np.concatenate([r[name] for r in read]) for name in names},
+            periods, self.targets.iloc[which], {name: np.concatenate([r[name] for r in read]) for name in names}
         )
 
 
@@ -137,10 +135,7 @@ def _cut(days: range, step: int) -> list[range]:
 
 
 def _summarise(
-    parts: Iterable[tuple[range, dict[str, Array]]],
-    periods: Sequence[range],
-    names: Sequence[str],
-    targets: int,
+    parts: Iterable[tuple[range, dict[str, Array]]], periods: Sequence[range], names: Sequence[str], targets: int
 ) -> dict[str, Array]:
     """Means over the valid days. A sum is missing unless every day of its period is valid."""
     totals = {name: np.zeros((2, len(periods), targets)) for name in names}
@@ -155,9 +150,8 @@ def _summarise(
     for name, (total, count) in totals.items():
         is_sum = VARIABLES[name].cell_method == "sum"
         value = total if is_sum else total / np.maximum(count, 1)
-        found[name] = np.where(count == lengths if is_sum else count > 0, value, np.nan).round(
-            VARIABLES[name].decimals or 2
-        )
+        valid = count == lengths if is_sum else count > 0
+        found[name] = np.where(valid, value, np.nan).round(VARIABLES[name].decimals or 2)
         found[f"{name}_days"] = count.astype("int32")
     return found
 
@@ -192,9 +186,8 @@ def select(
     targets = archive.contents.targets
     if "meridian" in targets:
         targets = targets.join(list_townships()[["south", "north", "east", "west"]])
-    positions = [_position_of(targets, code) for code in _listed(townships)] + [
-        _position_at(targets, *place) for place in at
-    ]
+    positions = [_position_of(targets, code) for code in _listed(townships)]
+    positions += [_position_at(targets, *place) for place in at]
     chosen = np.array(list(dict.fromkeys(positions)) or range(len(targets)))
     asked = range(days.start if start is None else wanted.start, days.stop if end is None else wanted.stop)
     names = _variables(archive, _listed(variables), period)

@@ -25,10 +25,7 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
 
     targets, names = selection.targets, selection.with_flags()
     if selection.are_townships:
-        kind, shapes = (
-            "Polygon",
-            shapely.box(*(targets[edge].to_numpy() for edge in ("west", "south", "east", "north"))),
-        )
+        kind, shapes = "Polygon", shapely.box(*targets[["west", "south", "east", "north"]].to_numpy().T)
     else:
         kind, shapes = "Point", shapely.points(targets[["lon", "lat"]].to_numpy())
     geometry, ids = shapely.to_wkb(shapes), targets.index.to_numpy(object)
@@ -50,20 +47,8 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
                     name: cells.astype("int16") if cells.dtype == "int8" else cells
                     for name, cells in piece.values.items()
                 }
-                add(
-                    partial,
-                    layer,
-                    period_columns(piece, selection.period == "day") | values,
-                    number > 0,
-                    indexed,
-                )
-            add(
-                partial,
-                "townships",
-                {n: targets[n].to_numpy() for n in TARGET_COLUMNS if n in targets},
-                False,
-                True,
-            )
+                add(partial, layer, period_columns(piece, selection.period == "day") | values, number > 0, indexed)
+            add(partial, "townships", {n: targets[n].to_numpy() for n in TARGET_COLUMNS if n in targets}, False, True)
             with closing(sqlite3.connect(partial)) as database:
                 database.execute(f"CREATE INDEX {layer}_date ON {layer} (date)")
     except (RuntimeError, sqlite3.Error) as error:  # pyogrio's errors are RuntimeErrors

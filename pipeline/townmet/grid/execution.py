@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import dask
+import dask.threaded
 
 from townmet.archive.planning import YearPlan
 from townmet.errors import InputError, TownmetError, require_extra
@@ -26,15 +27,13 @@ def computer(workers: int | None, scheduler: str | None) -> Iterator[tuple[Calla
         raise InputError("Give --workers as 1 or more, or --scheduler, but not both.")
     if scheduler:
         with _cluster(scheduler) as client:
-            yield (
-                partial(dask.compute, scheduler=client, optimize_graph=False),
-                sum(client.nthreads().values()),
-            )
+            yield partial(dask.compute, scheduler=client, optimize_graph=False), sum(client.nthreads().values())
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads = workers or min(cores, _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
-        yield partial(dask.compute, scheduler="threads", pool=pool, optimize_graph=False), threads
+        # Given by name, the scheduler would make dask import all of `distributed` to look for a client.
+        yield partial(dask.compute, scheduler=dask.threaded.get, pool=pool, optimize_graph=False), threads
 
 
 @contextmanager

@@ -21,10 +21,7 @@ def make_offers(
         rows = observations.rows(days)
         site, day = observations.site[rows], observations.day[rows] - days.start
         starts = np.flatnonzero(np.diff(day, prepend=-1))
-        digests, counts = (
-            np.zeros(len(days), "uint64"),
-            {name: np.zeros(len(days), int) for name in variables},
-        )
+        digests, counts = np.zeros(len(days), "uint64"), {name: np.zeros(len(days), int) for name in variables}
         for name in observations.values.keys() & variables:
             values = observations.values[name][rows]
             reported = ~np.isnan(values)

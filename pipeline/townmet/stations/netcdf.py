@@ -32,10 +32,7 @@ _ROLES = {
     ),
     "rs": (
         ("rs", "rsds"),
-        (
-            "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air",
-            "surface_downwelling_shortwave_flux_in_air",
-        ),
+        ("integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air", "surface_downwelling_shortwave_flux_in_air"),
     ),
     "cloud_okta": (("cloud_okta",), ("cloud_area_fraction",)),
     "sunshine_h": (("sunshine_h", "sund"), ("duration_of_sunshine",)),
@@ -57,16 +54,7 @@ def read_netcdf(source: Source, reading: Reading) -> Records:
                 raise InputError(f"{source.name} has more values than the limit of {limits.ROWS:,}.")
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
             return _records(source.name, dataset, reading)
-    except (
-        OSError,
-        RuntimeError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        IndexError,
-        KeyError,
-        OverflowError,
-    ) as error:
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError, KeyError, OverflowError) as error:
         raise InputError(f"{source.name} cannot be read as CF timeSeries NetCDF: {error}") from None
 
 
@@ -98,13 +86,7 @@ def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
     cells = found["tmax"]
     days = _days(file, dataset, found["date"]).set_dims(cells.sizes).to_numpy().ravel()
     records = Records(
-        file,
-        "CF NetCDF",
-        _sites(file, found),
-        _site_of_cells(dataset, found),
-        days,
-        np.zeros(len(days), "uint32"),
-        {},
+        file, "CF NetCDF", _sites(file, found), _site_of_cells(dataset, found), days, np.zeros(len(days), "uint32"), {}
     )
     for name in found.keys() & VARIABLES:
         variable = found[name]

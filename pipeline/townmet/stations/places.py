@@ -59,11 +59,7 @@ def locate(records: Records, gazetteer: Gazetteer, findings: Findings) -> Record
         fault = _fault(site)
         if fault or doubt:
             reason = f"{fault}; {counted(rows[k], 'row')} left out" if fault else doubt
-            where = {
-                "file": records.file,
-                "line": records.line[np.argmax(records.site == k)],
-                "station": site.id,
-            }
+            where = {"file": records.file, "line": records.line[np.argmax(records.site == k)], "station": site.id}
             findings.add("rejected" if fault else "suspect", "place", reason, **where)
         sites[k], placed[k] = site._replace(lon=site.lon - 360 if site.lon > 180 else site.lon), not fault
     return replace(records, sites=sites).where(placed[records.site])

@@ -18,10 +18,7 @@ def with_possible_dates(records: Records, findings: Findings) -> Records:
     if not (early.any() or late.any()):
         return records
     filled = records.has_value()
-    for rows, reason in (
-        (early, f"the date is before {limits.FIRST_YEAR}"),
-        (late, "the date is in the future"),
-    ):
+    for rows, reason in ((early, f"the date is before {limits.FIRST_YEAR}"), (late, "the date is in the future")):
         records.report(findings, "rejected", "date", reason, np.flatnonzero(rows & filled))
     return records.where(~early & ~late)
 

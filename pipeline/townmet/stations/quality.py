@@ -17,11 +17,7 @@ from townmet.stations.places import why_out_of_range
 
 
 def control(
-    observations: Observations,
-    within: range,
-    spatial: str,
-    ra: Callable[[Array, Array], Array],
-    findings: Findings,
+    observations: Observations, within: range, spatial: str, ra: Callable[[Array, Array], Array], findings: Findings
 ) -> None:
     """Check the observations of these days; rejected values become NaN. `ra` is of latitudes and days."""
 
@@ -61,27 +57,11 @@ def _reject_the_impossible(
 
     for name, column in values.items():
         low, high = checks.PHYSICAL_LIMITS[name]
-        reject(
-            "limits",
-            f"{name} is outside {low} to {high}",
-            checks.is_outside_physical_limits(name, column),
-            name,
-        )
-    reject(
-        "order",
-        "Tmin is above Tmax",
-        checks.tmin_is_above_tmax(values["tmax"], values["tmin"]),
-        "tmax",
-        "tmin",
-    )
+        reject("limits", f"{name} is outside {low} to {high}", checks.is_outside_physical_limits(name, column), name)
+    reject("order", "Tmin is above Tmax", checks.tmin_is_above_tmax(values["tmax"], values["tmin"]), "tmax", "tmin")
     if "rs" in values:
         ra = ra_of(observations.places.lat[observations.site[part]], observations.day[part])
-        reject(
-            "radiation",
-            "more than reaches the atmosphere",
-            checks.is_above_the_atmosphere(values["rs"], ra),
-            "rs",
-        )
+        reject("radiation", "more than reaches the atmosphere", checks.is_above_the_atmosphere(values["rs"], ra), "rs")
         reject("radiation", "too dark: a dead or covered sensor", checks.is_a_dead_sensor(values["rs"], ra), "rs")
 
 
@@ -94,10 +74,7 @@ def report_out_of_range(observations: Observations, targets: Places, radius_km: 
         first_row[observations.site[rows]] = rows
         slips = why_out_of_range(observations.places[~near], targets, radius_km)
         for k, slip in zip(far, slips, strict=True):
-            site, where = (
-                observations.sites[k],
-                observations.origins.of(observations.origin["tmax"][first_row[k]]),
-            )
+            site, where = observations.sites[k], observations.origins.of(observations.origin["tmax"][first_row[k]])
             reason = f"at {site.lat:g}, {site.lon:g} it is over {radius_km:g} km from every target"
             if slip:
                 findings.add("suspect", "place", f"{reason}: {slip}", station=site.id, **where)

@@ -13,24 +13,8 @@ from townmet.tables.cells import Words
 
 NO_DAY = -(2**30)
 ORDERS = ("dmy", "mdy", "ymd")
-_MONTHS = [
-    "jan",
-    "fe[bv]",
-    "mar",
-    "a[pv]r",
-    "ma[yi]",
-    "jun",
-    "juin",
-    "jul",
-    "juil",
-    "aug",
-    "aou",
-    "sep",
-    "oct",
-    "nov",
-    "dec",
-]
-_MONTH_NUMBERS = (1, 2, 3, 4, 5, 6, 6, 7, 7, 8, 8, 9, 10, 11, 12)
+# How each month's name begins, in English or French.
+_MONTHS = ("jan", "fe[bv]", "mar", "a[pv]r", "ma[yi]", "jui?n", "jui?l", "aug|aou", "sep", "oct", "nov", "dec")
 _TIME = re.compile(r"(t|,? +)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d*)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _SERIAL = re.compile(r"\d{5}([.,]0*)?")
@@ -67,7 +51,7 @@ def _readings(text: str) -> tuple[int, int, int]:
     if len(parts) != 3 or len(text) > 40:
         return _certain(NO_DAY)
     if words := [part for part in parts if part.isalpha()]:
-        months = [n for start, n in zip(_MONTHS, _MONTH_NUMBERS, strict=True) if re.match(start, words[0])]
+        months = [n for n, start in enumerate(_MONTHS, 1) if re.match(start, words[0])]
         if len(words) > 1 or not months:
             return _certain(NO_DAY)
         day, year = sorted((part for part in parts if part.isdigit()), key=lambda part: len(part) == 4)

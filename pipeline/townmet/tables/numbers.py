@@ -7,32 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-MISSING = frozenset(
-    [
-        "",
-        "m",
-        "mm",
-        "na",
-        "n/a",
-        "#n/a",
-        "n.a.",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "nd",
-        "missing",
-        "\\n",
-        "-",
-        "--",
-        "---",
-        ".",
-        "..",
-        "...",
-        "?",
-        "*",
-    ]
-)
+MISSING = {"", "m", "mm", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "nd", "missing", "\\n"}
+MISSING |= {"-", "--", "---", ".", "..", "...", "?", "*"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _DASHES = str.maketrans("\u2212\u2013\u2014", "---")

@@ -18,15 +18,7 @@ from townmet.errors import InputError
 from townmet.files import PathLike
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_UNPACKING_FAULTS = (
-    OSError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
+_UNPACKING_FAULTS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _NOT_DATA = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/|read_?me|licen[sc]e|thumbs\.db|desktop\.ini|townmet_)"
     r"|\.(md|pdf|png|jpe?g|docx?|toml|log|py|r|sh|bak|tmp|part|crdownload)$",
