@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rdata
 
 import townmet
 from townmet import radiation
-from townmet.evaluation.statistics import agreement
+from townmet.evaluation.statistics import SEASONS, agreement
 from townmet.geodesy import Places, find_others
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
@@ -48,10 +49,38 @@ def temperature(data: Path, work: Path) -> None:
                 }
                 inside = kriged["inside_90_percent_interval"]
                 rows[f"{title}, {name}"] = row | {f"% inside, {s}": 100 * inside[s] for s in ("Dec-Feb", "Jun-Aug")}
-    show("Left-out mean absolute error, C", rows | {"Synthetic mountains": synthetic_mountains()})
+    show("Left-out mean absolute error, C", rows)
 
 
-def synthetic_mountains() -> dict[str, float]:
+def mountains(data: Path, work: Path) -> None:
+    """Monthly means in Colorado west of 105 W, 1990 to 1997, and days on a synthetic network."""
+    rows = {"Synthetic": left_out(*synthetic_mountains())}
+    if (path := data / "COmonthlyMet.rda").exists():
+        colorado = rdata.read_rda(path, default_encoding="ascii")
+        (lon, lat), height = np.asarray(colorado["CO.loc"]).T, np.asarray(colorado["CO.elev"], float)
+        for name in ("tmax", "tmin"):
+            values = np.asarray(colorado[f"CO.{name}"], float)[-8:].reshape(96, -1).T
+            used, month = (lon < -105) & ~np.isnan(values).all(axis=1), np.arange(96) % 12 + 1
+            seasons = (np.isin(month, SEASONS[season]) for season in ("Dec-Feb", "Jun-Aug"))
+            rows[f"Colorado, {used.sum()}, {name}"] = left_out(Places(lat, lon, height)[used], values[used], *seasons)
+    else:
+        print(f"Colorado is left out: {path} is absent. It is in the R package fields (Debian's r-cran-fields).")
+    show("Left-out mean absolute error in mountains, C", rows)
+
+
+def left_out(places: Places, values: np.ndarray, winter: np.ndarray, summer: np.ndarray) -> dict[str, float]:
+    values, others = values.astype("float32"), find_others(places, 200)
+    plain, kriged = (method.leave_one_out(places, values, others) for method in (InverseDistance(), Kriging()))
+    idw, kriging = (np.nanmean(np.abs(estimate.value - values)) for estimate in (plain, kriged))
+    inside = np.where(np.isnan(values), np.nan, 100 * (np.abs(kriged.value - values) <= 1.6449 * kriged.sd))
+    row = {"idw": idw, "kriging": kriging, "% lower": 100 - 100 * kriging / idw}
+    return row | {
+        "% inside, Dec-Feb": np.nanmean(inside[:, winter]),
+        "% inside, Jun-Aug": np.nanmean(inside[:, summer]),
+    }
+
+
+def synthetic_mountains() -> tuple[Places, np.ndarray, np.ndarray, np.ndarray]:
     """Forty stations some 20 km apart, from 70 to 2,750 m; valley inversions in winter; 1.3 C of local noise."""
     rng = np.random.default_rng(3)
     height = 70 + 2680 * np.linspace(0, 1, 40) ** 1.8
@@ -59,12 +88,7 @@ def synthetic_mountains() -> dict[str, float]:
     lapse, inversion = rng.normal(np.where(winter, -4.5, -6.5), 1), rng.exponential(np.where(winter, 3, 0.5))
     values = lapse * height[:, None] / 1000 - inversion * np.exp(-height[:, None] / 500)
     values += np.c_[places.lat - 46, places.lon - 11] @ rng.normal(0, 1, (2, 720))
-    values = (values + rng.normal(0, 0.8, (40, 1)) + rng.normal(0, 1, values.shape)).astype("float32")
-    plain, kriged = (m.leave_one_out(places, values, find_others(places, 200)) for m in (InverseDistance(), Kriging()))
-    idw, kriging = (np.abs(estimate.value - values).mean() for estimate in (plain, kriged))
-    inside = 100 * (np.abs(kriged.value - values) <= 1.6449 * kriged.sd)
-    row = {"idw": idw, "kriging": kriging, "% lower": 100 - 100 * kriging / idw}
-    return row | {"% inside, Dec-Feb": inside[:, winter].mean(), "% inside, Jun-Aug": inside[:, ~winter].mean()}
+    return places, values + rng.normal(0, 0.8, (40, 1)) + rng.normal(0, 1, values.shape), winter, ~winter
 
 
 def models(data: Path, work: Path) -> None:
@@ -126,7 +150,7 @@ def hours(data: Path, work: Path) -> None:
 
 if __name__ == "__main__":
     logging.getLogger("townmet").setLevel(logging.ERROR)
-    cases = {case.__name__: case for case in (temperature, models, prairie, hours)}
+    cases = {case.__name__: case for case in (temperature, mountains, models, prairie, hours)}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[2:] or cases:
             cases[name](Path(sys.argv[1]), Path(folder))
