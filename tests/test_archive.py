@@ -206,3 +206,42 @@ def test_a_later_format_is_refused(tmp_path):
         file.townmet_format_version = 2
     with pytest.raises(townmet.InputError, match="needs a newer townmet"):
         townmet.open_archive(tmp_path / "out")
+
+
+def empty_days(summary):
+    return json.loads(summary.record.read_text())["days"]["empty"]
+
+
+def test_a_feed_that_has_stopped_is_reported(tmp_path, caplog):
+    inputs = write(tmp_path / "in.csv", sample("2023-12-10", "2023-12-28"))
+    chosen = settings(inputs=inputs, out=tmp_path / "out", targets=few_townships(tmp_path))
+    assert empty_days(townmet.daily(chosen, "2023-12-28")) == [] and "left missing" not in caplog.text
+    assert empty_days(townmet.daily(chosen, "2024-01-02")) == ["2023-12-29/2024-01-02"]
+    assert "5 days left missing" in caplog.text
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_gap_across_new_year_is_reported_when_it_opens(tmp_path, order):
+    first, second = [sample("2023-12-09", "2023-12-10"), sample("2024-01-07", "2024-01-08")][::order]
+    assert [empty_days(update(tmp_path, rows)) for rows in (first, second, second)] == [
+        [],
+        ["2023-12-11/2024-01-06"],
+        [],
+    ]
+
+
+def test_a_day_replaced_from_markedly_fewer_stations_is_reported(tmp_path, caplog):
+    lines = [f"{k},2021-06-01,53.{k},-113,2{k},5" for k in range(10)]
+    for count in (10, 8):
+        update(tmp_path, HEADER + "\n".join(lines[:count]))
+    assert "fewer stations" not in caplog.text
+    assert update(tmp_path, HEADER + "\n".join(lines[:5])).days_written == 1
+    assert "came back with 5 stations with tmax, against 8 stored" in caplog.text
+
+
+def test_an_opened_archive_has_a_row_a_day_and_saves_any_value(archive, tmp_path):
+    one = load(archive).sel(township="T053R24W4")
+    assert len(one.to_dataframe()) == 53
+    one["rs"] *= 1000
+    one.to_netcdf(tmp_path / "scaled.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "scaled.nc")["rs"], one["rs"])

@@ -173,3 +173,22 @@ def test_a_report_shows_the_parts_that_the_input_allows(tmp_path):
     assert metrics["temperature"] == {} and 'id="radiation"' in page and 'id="temperature"' not in page
     with pytest.raises(townmet.InputError, match="nothing to validate"):
         townmet.validate(write(tmp_path / "in.csv", HEADER + "A,2021-06-01,53,-113,20,5"), tmp_path)
+
+
+def test_a_verdict_on_fitted_coefficients_gives_their_error_on_years_left_out(tmp_path, rows):
+    unseen = fit(tmp_path, rows).rmse_years_left_out
+    metrics = townmet.validate(tmp_path / "in.csv", settings=settings(radiation__coefficients=tmp_path / "c.toml"))
+    assert f"left out of the fit, the RMSE was {unseen:.2f}." in " ".join(metrics["verdict"])
+
+
+def test_without_out_results_are_given_and_nothing_is_written(tmp_path, rows):
+    chosen = settings(inputs=write(tmp_path / "in.csv", rows), out=tmp_path / "out")
+    assert len(townmet.estimate(settings=chosen)) == len(rows) == townmet.calibrate(settings=chosen).fits[0].count
+    assert not (tmp_path / "out").exists()
+
+
+def test_arguments_of_the_wrong_kind_say_what_to_give(rows):
+    with pytest.raises(townmet.InputError, match="Save the DataFrame"):
+        townmet.estimate(rows)
+    with pytest.raises(townmet.InputError, match="load_settings"):
+        townmet.estimate("in.csv", settings={"radiation.kt": 0.19})

@@ -171,3 +171,27 @@ def test_a_map_shows_townships_without_data_in_grey(tmp_path, variable):
 
 def test_a_map_of_points(points, tmp_path):
     assert imread(townmet.draw_map(points, tmp_path / "m.png", title="$5 or $6")).shape[0] > 1000
+
+
+def test_a_geopackage_with_other_layers_is_not_replaced(archive, tmp_path):
+    path = tmp_path / "project.gpkg"
+    for _ in range(2):
+        townmet.export_archive(archive, path, format="gpkg", townships=EDMONTON, **DAY)
+    point = shapely.to_wkb([shapely.Point(-113, 53)])
+    pyogrio.raw.write(path, point, [], [], layer="farms", geometry_type="Point", crs="EPSG:4269")
+    with pytest.raises(townmet.InputError, match="would be lost: farms"):
+        townmet.export_archive(archive, path, format="gpkg", **DAY)
+    assert "farms" in pyogrio.list_layers(path)[:, 0]
+
+
+@pytest.mark.parametrize("at", [(53.59, -113.5), "53.59,-113.5", ["53.59, -113.5"], np.array([[53.59, -113.5]])])
+def test_a_place_is_a_pair_or_text_alone_or_in_a_list(archive, tmp_path, at):
+    assert table(archive, tmp_path, at=at, **DAY)["Township"].tolist() == [EDMONTON]
+
+
+def test_an_empty_list_and_the_ending_of_another_format_are_refused(archive, tmp_path):
+    with pytest.raises(townmet.InputError, match="townships is empty"):
+        table(archive, tmp_path, townships=[])
+    with pytest.raises(townmet.InputError, match=r"ends in \.shp"):
+        townmet.export_archive(archive, tmp_path / "x.shp", format="gpkg")
+    assert not list(tmp_path.iterdir())

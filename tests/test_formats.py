@@ -180,3 +180,23 @@ def test_a_folder_of_packed_and_mixed_files(tmp_path):
     assert table["tmax"].dropna().tolist() == [1, 2]
     assert findings["file"][0].endswith("more.zip/x/b.csv")
     assert tidy(tmp_path, tmp_path / "down*" / "*.zip")[0]["tmax"].count() == 1
+
+
+def test_noaas_daily_summaries_need_their_unit_and_keep_their_flags(tmp_path):
+    text = "STATION,NAME,LATITUDE,LONGITUDE,DATE,TMAX,TMAX_ATTRIBUTES,TMIN,TMIN_ATTRIBUTES\n"
+    text += 'CA001,Farm,53,-113,2020-03-01,  35,",,C", -42,",,C"\nCA002,Farm,54,-113,2020-03-01, 451,",S,C", -18,"H,,C"'
+    with pytest.raises(townmet.InputError, match=r"input\.units\.temperature"):
+        tidy(tmp_path, write(tmp_path / "in.csv", text))
+    table, findings = tidy(tmp_path, tmp_path / "in.csv", input__units__temperature="0.1C")
+    assert table[["station_id", "tmax", "tmin"]].fillna("").to_numpy().tolist() == [
+        ["CA001", 3.5, -4.2],
+        ["CA002", "", -1.8],
+    ]
+    assert findings["check"].tolist() == ["flag"]
+
+
+def test_a_mistyped_column_map_and_unused_columns_are_named(tmp_path, caplog):
+    path = write(tmp_path / "in.csv", "Site,date,lat,lon,tmax,tmin,Solar\nA,2021-06-01,53,-113,20,5,25")
+    chosen = townmet.load_settings(overrides={"input.columns": {"station_id": "site", "rs": "Solr"}})
+    assert townmet.check(path, settings=chosen).files["ignored"].tolist() == [("Solar",)]
+    assert caplog.messages == ["input.columns.rs is 'Solr', but no file has such a column."]

@@ -60,3 +60,9 @@ def test_netcdf_hours_sum_to_their_days(archive, tmp_path):
     np.testing.assert_allclose(
         hours["temperature"].resample(time="D").max(), days["tmax"].where(days["rs"].notnull()), atol=0.01
     )
+
+
+@pytest.mark.parametrize(("offset", "warned"), [(-7, False), (7, True)])
+def test_a_clock_far_from_the_sun_gets_a_warning(archive, tmp_path, caplog, offset, warned):
+    townmet.hourly(archive, tmp_path / "h.csv", townships="T053R24W4", utc_offset=offset)
+    assert ("about -8 by the sun" in caplog.text) == warned

@@ -274,3 +274,11 @@ def test_cut_and_garbled_files_give_a_result_or_a_clear_error(tmp_path, name, se
         assert "in.csv" in str(error)
     else:
         assert summary.rows > 0 and not abs(summary.values["mean"]["tmax"]) > 90
+
+
+def test_times_of_day_stop_a_file_only_where_one_station_has_several(tmp_path):
+    lines = [f"{k},2021-06-01 {k:02}:00,53.{k:02},-113,20,5" for k in range(20)]
+    assert len(tidy(tmp_path, write(tmp_path / "in.csv", HEADER + "\n".join(lines)))[0]) == 20
+    lines = [f"A,2021-06-01 {hour:02}:00,53,-113,20,5" for hour in (6, 15)]
+    with pytest.raises(townmet.InputError, match="several times a day"):
+        tidy(tmp_path, write(tmp_path / "in.csv", HEADER + "\n".join(lines)))

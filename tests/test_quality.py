@@ -42,3 +42,17 @@ def test_on_real_data_few_values_are_flagged_and_most_errors_of_15_degrees_caugh
         assert (
             np.isin(np.flatnonzero(hit) + 2, findings.query("check == 'spatial'")["line"].to_numpy(int)).mean() >= 0.9
         )
+
+
+@pytest.mark.parametrize(("second", "flagged"), [("53.51", []), ("53.6", ["odd"])])
+def test_two_neighbours_at_one_place_do_not_outvote_a_station(tmp_path, second, flagged):
+    text = f"odd,2021-01-01,53,-113,-25,\nA,2021-01-01,53.5,-113,-5,\nB,2021-01-01,{second},-113,-5,"
+    assert tidy(tmp_path, write(tmp_path / "in.csv", HEADER + text))[1]["station_id"].tolist() == flagged
+
+
+def test_for_kriging_elevations_in_feet_are_suspect_and_true_ones_are_not(tmp_path):
+    path, listed = real("alberta/daily_2007_2009.csv"), pd.read_csv(real("alberta/stations.csv"))
+    for scale, count in ((1, 0), (3.28, 25)):
+        stations = write(tmp_path / "s.csv", listed.assign(elevation_m=listed["elevation_m"] * scale))
+        findings = tidy(tmp_path, path, stations=stations, interpolation__method="kriging")[1]
+        assert (findings["check"] == "elevation").sum() == count

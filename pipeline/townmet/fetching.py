@@ -8,7 +8,7 @@ from townmet.arrays import DateLike, as_date, as_span
 from townmet.errors import InputError, TownmetError
 from townmet.files import PathLike
 from townmet.progress import Progress, quietly
-from townmet.settings import Settings
+from townmet.settings import Settings, with_arguments
 from townmet.stations.download import FetchSummary, download
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def fetch(
     progress: Progress = quietly,
 ) -> FetchSummary:
     """Download ECCC's daily observations and station list for Alberta and 200 km around, ready for `run`."""
-    settings = settings or Settings()
+    settings = with_arguments(settings)
     folder = settings.fetch.folder if out is None else Path(out).expanduser()
     if folder is None:
         raise InputError("Say where to download to, with --out or with fetch.folder in the config file.")
@@ -48,21 +48,20 @@ def daily(
     Without `fetch.folder` nothing is downloaded, and the window is run from `inputs`.
     """
     from townmet.run_record import Recorder
-    from townmet.workflow import run
+    from townmet.workflow import update_archive
 
+    settings = with_arguments(settings)
     end = dt.date.today() - dt.timedelta(1) if date is None else as_date(date, "--date")
     start = start or dt.date.fromordinal(max(1, end.toordinal() - settings.fetch.window_days + 1))
-    inputs = list(settings.inputs)
-    if folder := settings.fetch.folder:
-        with Recorder(settings.output_path(None), settings).recording():
-            fetched = fetch(start, end, settings=settings, progress=progress)
+    with Recorder(settings).recording() as recorder:
+        if folder := settings.fetch.folder:
+            fetched, inputs = fetch(start, end, settings=settings, progress=progress), list(settings.inputs)
             # Of the download folder, which grows for years, only the window's files are read.
             window = [*filter(Path.exists, [fetched.stations]), *fetched.files]
             at = next((k for k, path in enumerate(inputs) if path.resolve() == folder.resolve()), None)
             if not fetched.files and len(inputs) <= (at is not None):
                 raise TownmetError(f"{settings.fetch.url} has no observations from {start} to {end}.")
             inputs[slice(0) if at is None else slice(at, at + 1)] = window
-    return run(
-        inputs, start=start, end=end, settings=settings, workers=workers, scheduler=scheduler, force=force,
-        progress=progress,
-    )  # fmt: skip
+            settings = with_arguments(settings, inputs=inputs)
+            recorder.lap("fetching")
+        return update_archive(settings, recorder, start, end, workers, scheduler, force, progress)

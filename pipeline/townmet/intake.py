@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import DateLike, as_span, date_of
+from townmet.arrays import DateLike, as_span, date_of, overlap
 from townmet.errors import InputError, counted
 from townmet.files import PathLike, Paths, guard_text, replacing
 from townmet.progress import Progress, quietly
@@ -15,10 +15,12 @@ from townmet.radiation.solar import ra_on_days
 from townmet.settings import Settings, with_arguments
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
-from townmet.stations.quality import control, report_out_of_range
+from townmet.stations.plausibility import possible_days
+from townmet.stations.quality import control
 from townmet.stations.reading import FileRead, read_observations
+from townmet.stations.siting import report_odd_elevations, report_out_of_range
 from townmet.tables.sources import find_files
-from townmet.townships.targets import load_targets, places_of
+from townmet.townships.targets import load_targets
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 class Intake:
     observations: Observations
     days: range  # those asked for, from the first that has a row to the last
+    asked: range  # the same, out to a start and an end that were given, but not past today
     files: list[FileRead]
     findings: Findings
 
@@ -49,13 +52,16 @@ def take_in(settings: Settings, start: DateLike | None, end: DateLike | None, pr
     years = observations.years(wanted)
     if not years:
         span = observations.span
+        bounds = " ".join(f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date)
         raise InputError(
-            "The input has no days between --start and --end. "
-            f"Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
+            f"The input has no days {bounds}. Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
         )
     days = range(years[0].start, years[-1].stop)
     control(observations, days, settings.qc.spatial, ra_on_days, findings)
-    return Intake(observations, days, files, findings)
+    if settings.interpolation.method == "kriging":
+        report_odd_elevations(observations, findings)
+    asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
+    return Intake(observations, days, overlap(asked, possible_days()), files, findings)
 
 
 def warn_of(findings: Findings) -> None:
@@ -66,8 +72,9 @@ def warn_of(findings: Findings) -> None:
         log.warning(f"{action.capitalize()}: {example}{more}")
 
 
-def refuse_overwriting(intake: Intake, out: Path) -> None:
-    if out.exists() and any(out.samefile(file.path) for file in intake.files):
+def refuse_overwriting(intake: Intake, out: PathLike | None) -> None:
+    path = Path(out or "").expanduser()
+    if path.is_file() and any(path.samefile(file.path) for file in intake.files):
         raise InputError(f"{out} is one of the inputs. Write to another file.")
 
 
@@ -82,7 +89,7 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
 
 @dataclass(frozen=True)
 class CheckSummary:
-    files: pd.DataFrame  # path, format, rows, bytes, sha256
+    files: pd.DataFrame  # path, format, rows, bytes, sha256, ignored
     stations: int
     rows: int
     first_day: str
@@ -108,15 +115,17 @@ def check(
     `tidy` names a CSV for the accepted values, and `findings` one for what was rejected or suspect.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
-    places = places_of(load_targets(settings.targets, None, settings.input.encoding))
+    points = load_targets(settings.targets, None, settings.input.encoding)
     intake = take_in(settings, start, end, progress)
     observations = intake.observations
-    report_out_of_range(observations, places, settings.interpolation.radius_km, intake.findings)
+    report_out_of_range(observations, points, settings.interpolation.radius_km, intake.findings)
     warn_of(intake.findings)
-    for path in filter(None, (tidy, findings)):
-        refuse_overwriting(intake, Path(path))
+    for path in (tidy, findings):
+        refuse_overwriting(intake, path)
     if tidy is not None:
         write_table(observations.table(intake.days), Path(tidy))
+        if any(path.samefile(tidy) for path in find_files(settings.inputs, settings.out)):
+            log.warning(f"{tidy} now lies among the inputs, where it may override later corrections. Move it away.")
     if findings is not None:
         intake.findings.write(Path(findings))
     rows = observations.rows(intake.days)

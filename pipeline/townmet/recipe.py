@@ -8,7 +8,7 @@ from typing import Any
 from townmet.archive.variables import VARIABLES, companions
 from townmet.coefficient_files import coefficients_of, read_calibration
 from townmet.errors import InputError
-from townmet.geodesy import Places
+from townmet.geodesy import Places, in_range
 from townmet.interpolation.base import Method
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import REACH_KM, Kriging
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 TEMPERATURES = ("tmax", "tmin")
 _USUAL_KT = 0.16
+_FITTED_WITHIN_KM = 1000
 
 
 def chosen_model(settings: RadiationSettings) -> tuple[Model, Coefficients]:
@@ -72,10 +73,13 @@ def require_inputs(estimator: Estimator, observations: Observations) -> None:
         raise InputError(f"The model {estimator.model.name} needs {missing[0]}, which the input does not have.")
 
 
-def warn_of_daily_use(estimator: Estimator, places: Places) -> None:
+def warn_of_poor_use(estimator: Estimator, places: Places) -> None:
     model = estimator.model
     if model.name == "gago" and not estimator.coefficients.values and ((places.lat < 0) | (places.lat > 60)).any():
         log.warning("The table of the model gago covers 0 to 60 N. Elsewhere radiation is missing.")
+    fitted_at = estimator.coefficients.stations
+    if fitted_at is not None and not in_range(fitted_at, places, _FITTED_WITHIN_KM).any():
+        log.warning(f"radiation.coefficients holds no station within {_FITTED_WITHIN_KM:,} km of these places.")
     if model.monthly:
         log.warning(f"The model {model.name} is made for monthly means. Its values for single days are poor.")
 

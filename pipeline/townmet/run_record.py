@@ -57,19 +57,25 @@ def warn_of_days(plan: Plan) -> None:
             f"Kept the stored values of {counted(len(plan.kept), 'day')}: {some(date_spans(plan.kept))}. "
             f"{date_of(day)} came back with {reason}. Use --force to replace them."
         )
+    if plan.thinned:
+        day, reason = next(iter(plan.thinned.items()))
+        log.warning(
+            f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: {some(date_spans(plan.thinned))}. "
+            f"{date_of(day)} came back with {reason}. If an input was left out, run again with all of them."
+        )
     if len(plan.empty):
         log.warning(
-            f"No station in range has Tmax, or none Tmin, on {counted(len(plan.empty), 'day')}, "
-            f"left missing: {some(date_spans(plan.empty))}."
+            f"{counted(len(plan.empty), 'day')} left missing: {some(date_spans(plan.empty))}. Neither the input nor "
+            "the archive has both Tmax and Tmin for them from stations in range."
         )
 
 
 class Recorder(logging.Handler):
     """Collects a run's timings and warnings. Records go to `runs/`, and the latest also to `last_run.json`."""
 
-    def __init__(self, folder: Path, settings: Settings) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(logging.WARNING)
-        now = dt.datetime.now(dt.UTC)
+        folder, now = settings.output_path(None), dt.datetime.now(dt.UTC)
         self._folder, self._path = folder, folder / "runs" / f"{now:%Y%m%dT%H%M%S.%f}Z.json"
         self._started = self._lap = time.perf_counter()
         self._content: dict[str, Any] = {"status": "failed", "townmet_version": __version__, "started": now.isoformat()}
@@ -125,6 +131,7 @@ class Recorder(logging.Handler):
             "written": plan.written,
             "unchanged": plan.unchanged,
             "kept": plan.kept,
+            "thinned": plan.thinned,
             "empty": plan.empty,
         }
         self._save(

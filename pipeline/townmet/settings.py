@@ -138,8 +138,12 @@ class Settings(_Section):
 
 def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
     """The settings, with the paths that were given as arguments in place of theirs."""
+    if not isinstance(settings, Settings | None):
+        raise InputError(f"settings is a {type(settings).__name__}. Make it with townmet.load_settings.")
     changes: dict[str, Any] = {}
     for name, given in arguments.items():
+        if hasattr(given, "to_dataframe") or hasattr(given, "columns"):
+            raise InputError(f"{name} should name files. Save the {type(given).__name__} as CSV or NetCDF first.")
         single = isinstance(given, str) or hasattr(given, "__fspath__")
         if paths := tuple(Path(path).expanduser() for path in ([given] if single else given or ())):
             changes[name] = paths if name in ("inputs", "stations") else paths[0]

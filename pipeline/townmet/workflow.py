@@ -37,8 +37,16 @@ def run(
     stations came back. Warnings go to the logger `townmet`.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets, out=out)
+    with Recorder(settings).recording() as recorder:
+        return update_archive(settings, recorder, start, end, workers, scheduler, force, progress)
+
+
+def update_archive(
+    settings: Settings, recorder: Recorder, start: DateLike | None, end: DateLike | None, workers: int | None,
+    scheduler: str | None, force: bool, progress: Progress,
+) -> RunSummary:  # fmt: skip
     folder = settings.output_path(None)
-    with Recorder(folder, settings).recording() as recorder, computer(workers, scheduler) as (compute, threads):
+    with computer(workers, scheduler) as (compute, threads):
         recipe = Recipe.of(settings)
         points = load_targets(settings.targets, settings.dem, settings.input.encoding)
         contents = Contents(points, recipe.variables, recipe.shaping(settings))
@@ -48,7 +56,7 @@ def run(
         offers = make_offers(intake.observations, intake.days, recipe.observed, near, used)
         recorder.lap("reading")
         with locked(folder, settings.output.lock_wait_s):
-            plan = plan_update(folder.absolute(), contents, offers, recipe.looks_at, force)
+            plan = plan_update(folder.absolute(), contents, offers, intake.asked, recipe.looks_at, force)
             warn_of_days(plan)
             recorder.lap("planning")
             graphs = Graphs(recipe, contents, intake.observations, used)

@@ -15,6 +15,8 @@ from townmet.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_KEPT_UNDER, _THINNED_UNDER = 0.5, 0.75  # shares of the stations that a day was stored with
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -42,7 +44,8 @@ class Plan:
     written: Array  # days, from the input
     unchanged: Array
     kept: dict[int, str]  # day, and why
-    empty: Array  # days on which no station in range has Tmax, or none Tmin
+    thinned: dict[int, str]  # days replaced from markedly fewer stations, and how many
+    empty: Array  # days that will have no Tmax, or no Tmin, from any station in range
 
 
 class _Book:
@@ -60,12 +63,12 @@ class _Book:
         for name, counts in self.counts.items():
             counts[at] = entry.counts[name][which]
 
-    def losses(self, offer: Offer) -> dict[int, str]:
-        """The days that come back with no stations, or under half of those they were stored with."""
+    def losses(self, offer: Offer, share: float) -> dict[int, str]:
+        """The days that come back with under this share of the stations that they were stored with."""
         found = {}
         for name in reversed(self.counts):
             old, new = self.counts[name][position(offer.days, self.days)], offer.counts[name]
-            for k in np.flatnonzero(offer.covered & (2 * new < old)):
+            for k in np.flatnonzero(offer.covered & (new < share * old)):
                 found[offer.days[k]] = f"{new[k]} stations with {name}, against {old[k]} stored"
         return dict(sorted(found.items()))
 
@@ -80,19 +83,28 @@ class _Book:
 
 
 def plan_update(
-    folder: Path, contents: Contents, offers: Sequence[Offer], looks_at: Callable[[range], range], force: bool
+    folder: Path,
+    contents: Contents,
+    offers: Sequence[Offer],
+    asked: range,
+    looks_at: Callable[[range], range],
+    force: bool,
 ) -> Plan:
-    """`looks_at` widens a span by the days that its radiation depends on."""
+    """`asked` holds the days that should have data. `looks_at` widens a span by those that radiation depends on."""
     years = [date_of(offer.days.start).year for offer in offers]
     needed = {year + step for year in years for step in ((0,) if looks_at(range(1)) == range(1) else (-1, 0, 1))}
     files = _stored_files(folder, contents, needed)
     book = _Book([*years, *files], list(offers[0].counts))
     for file in files.values():
         book.enter(file.ledger, np.ones(len(file.ledger.days), bool))
+    expected = _with_new_gaps(asked, np.array(book.days)[book.present])
     kept: dict[int, str] = {}
+    thinned: dict[int, str] = {}
     for offer in offers:
         part = position(offer.days, book.days)
-        kept |= {} if force else book.losses(offer)
+        if not force:
+            kept |= book.losses(offer, _KEPT_UNDER)
+            thinned |= {day: why for day, why in book.losses(offer, _THINNED_UNDER).items() if day not in kept}
         book.taken[part] = offer.covered & ~np.isin(offer.days, list(kept))
         changed = force | ~book.present[part] | (book.digests[part] != offer.digests)
         book.fresh[part] = book.taken[part] & changed
@@ -108,19 +120,15 @@ def plan_update(
             fresh = book.fresh[position(span, book.days)]
             plans.append(YearPlan(year_path(folder, year), ledger, span, fresh, stored, current))
     days = np.array(book.days)
-    return Plan(plans, days[book.fresh], days[book.taken & ~book.fresh], kept, _empty_days(book, offers, files))
+    empty = np.setdiff1d(expected, days[(book.counts["tmax"] > 0) & (book.counts["tmin"] > 0)])
+    return Plan(plans, days[book.fresh], days[book.taken & ~book.fresh], kept, thinned, empty)
 
 
-def _empty_days(book: _Book, offers: Sequence[Offer], files: Mapping[int, YearFile]) -> Array:
-    """Days with no Tmax or no Tmin, within the input's span or between it and what its years held before."""
-    concerned = np.zeros(len(book.days), bool)
-    for offer in offers:
-        whole = days_of_year(year := date_of(offer.days.start).year)
-        stored = files[year].ledger.days if year in files else offer.days
-        concerned[position(overlap(whole, range(offers[0].days.start, offers[-1].days.stop)), book.days)] = True
-        gap = range(min(stored.stop, offer.days.start), max(stored.start, offer.days.stop))
-        concerned[position(gap, book.days)] = True
-    return np.array(book.days)[concerned & ((book.counts["tmax"] == 0) | (book.counts["tmin"] == 0))]
+def _with_new_gaps(asked: range, stored: Array) -> Array:
+    """The days asked for; and at an end of them that is new to the archive, those back to its nearest day."""
+    before, after = stored[stored < asked[0]], stored[stored > asked[-1]]
+    start = before[-1] + 1 if len(before) and asked[0] not in stored else asked.start
+    return np.arange(start, after[0] if len(after) and asked[-1] not in stored else asked.stop)
 
 
 def _stored_files(folder: Path, contents: Contents, needed: set[int]) -> dict[int, YearFile]:

@@ -131,6 +131,8 @@ class Archive:
     def open(cls, folder: PathLike, within: range | None = None) -> "Archive":
         """The files that hold days `within`; all by default."""
         paths = year_paths(Path(folder))
+        if Path(folder).is_file():
+            raise InputError(f"{folder} is a file. Give the archive's folder, and choose days with --start and --end.")
         if not paths:
             raise InputError(f"{folder} is not an archive: it has no townmet_YYYY.nc. Make one with townmet run.")
         years = [year for year in paths if within is None or overlap(within, days_of_year(year))]
@@ -161,9 +163,10 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
     import xarray as xr
 
     opened = Archive.open(archive)
-    ledger = ["input_digest", *(f"{name}_stations" for name in opened.files[0].ledger.counts)]
+    # The bounds' own dimension would put every row twice in a DataFrame.
+    hidden = ["time_bounds", "input_digest", *(f"{name}_stations" for name in opened.files[0].ledger.counts)]
     years = [
-        xr.open_dataset(file.path, engine="netcdf4", drop_variables=ledger, decode_timedelta=False, cache=False)
+        xr.open_dataset(file.path, engine="netcdf4", drop_variables=hidden, decode_timedelta=False, cache=False)
         for file in opened.files
     ]
     lazy = [year.chunk(time=-1, township=year["tmax"].encoding["preferred_chunks"]["township"]) for year in years]
@@ -173,11 +176,12 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
     codes = targets.index.to_numpy(object)
     dataset = dataset.assign_coords({"township": codes, "township_id": ("township", codes), **columns})
     dataset.attrs["title"] = dataset.attrs["title"].rpartition(",")[0]
-    del dataset.attrs["townmet_fingerprint"]
+    del dataset.attrs["townmet_fingerprint"], dataset["time"].attrs["bounds"]
+    dataset = dataset.set_coords("crs").drop_encoding()  # or values scaled in place would wrap when saved
 
     def close() -> None:
         for year in years:
             year.close()
 
     dataset.set_close(close)
-    return dataset.set_coords(["time_bounds", "crs"])
+    return dataset

@@ -126,7 +126,7 @@ def export(
     """Export an archive as tables, layers, rasters or to PostGIS."""
     written = townmet.export_archive(
         o.archive_folder(archive, config), out, format=format_.lower(), start=start, end=end, latest=latest,
-        townships=township or (), at=o.places(at), variables=variable or (), period=period.lower(),
+        townships=township or None, at=at or None, variables=variable or None, period=period.lower(),
         min_stations=min_stations, max_closest_km=max_closest_km, max_farthest_km=max_farthest_km, layout=layout,
         per_township=per_township, encoding=encoding, crs=crs, resolution_m=resolution_m, table_prefix=table_prefix,
     )  # fmt: skip
@@ -157,7 +157,7 @@ def hourly(
 ) -> None:  # fmt: skip
     """Split archived days into hours."""
     written = townmet.hourly(
-        o.archive_folder(archive, config), out, start=start, end=end, townships=township or (), at=o.places(at),
+        o.archive_folder(archive, config), out, start=start, end=end, townships=township or None, at=at or None,
         utc_offset=utc_offset,
     )  # fmt: skip
     console.show_written([written])

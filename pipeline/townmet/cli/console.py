@@ -51,8 +51,9 @@ def show_written(names: Sequence[object]) -> None:
 
 def show_run(summary: "RunSummary") -> None:
     counts = {"written": summary.days_written, "unchanged": summary.days_unchanged}
-    counts |= {"kept as stored": summary.days_kept, "without data": summary.days_empty}
+    counts["kept as stored"] = summary.days_kept
     days = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count or kind == "written")
+    days += f"; {counted(summary.days_empty, 'day')} without data" if summary.days_empty else ""
     _show(
         {
             "Days": f"{summary.first_day} to {summary.last_day}: {days}",
@@ -61,7 +62,7 @@ def show_run(summary: "RunSummary") -> None:
             f"{counted(summary.values_suspect, 'value')} suspect: {summary.findings}",
             "Townships": f"{summary.targets:,}; on an average day "
             f"{summary.share_out_of_range:.1%} have no station in range",
-            "Files written": some(summary.files) or "none; the archive is up to date",
+            "Files written": some(summary.files) or "none; nothing has changed",
             "Record": summary.record,
         }
     )
@@ -69,7 +70,8 @@ def show_run(summary: "RunSummary") -> None:
 
 def show_check(summary: "CheckSummary", findings: Path, tidy: Path | None) -> None:
     for file in summary.files.head(_MOST_LINES).itertuples():
-        print(f"{file.path}: {file.format}, {counted(file.rows, 'row')}")
+        ignored = f"; columns not used: {some(file.ignored, 12)}" if file.ignored else ""
+        print(f"{file.path}: {file.format}, {counted(file.rows, 'row')}{ignored}")
     if len(summary.files) > _MOST_LINES:
         print(f"and {counted(len(summary.files) - _MOST_LINES, 'more file')}")
     lines = {"Days": f"{summary.first_day} to {summary.last_day}"}

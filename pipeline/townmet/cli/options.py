@@ -43,17 +43,6 @@ At = Annotated[
 ]
 
 
-def places(texts: list[str] | None) -> list[tuple[float, float]]:
-    found = []
-    for text in texts or ():
-        try:
-            lat, lon = map(float, text.replace("\u2212", "-").split(","))
-        except ValueError:
-            raise InputError(f"--at is {text!r}, but it should be LAT,LON in degrees, such as 53.55,-113.49.") from None
-        found.append((lat, lon))
-    return found
-
-
 def archive_folder(given: Path | None, config: Path | None) -> Path:
     from townmet.settings import load_settings
 

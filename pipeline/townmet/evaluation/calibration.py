@@ -34,16 +34,16 @@ def calibrate(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> Calibration:
-    """Fit `radiation.model` to measured radiation, and write a TOML file for `radiation.coefficients`.
+    """Fit `radiation.model` to measured radiation. `out` names a TOML file to write for `radiation.coefficients`.
 
     `by` is `pooled`, `station` or `month`. The coefficients in `fix` are held at the values given.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
-    path, model = settings.output_path(out, "coefficients.toml"), chosen_model(settings.radiation)[0]
+    model = chosen_model(settings.radiation)[0]
     estimator = Estimator(model, capped=is_capped(model, settings.radiation))
     fixed = _checked(fix or {}, by, model.start)
     intake = take_in(settings, start, end, progress)
-    refuse_overwriting(intake, path)
+    refuse_overwriting(intake, out)
     warn_of(intake.findings)
     if not len(measuring_sites(intake)):
         raise InputError("The input has no measured radiation to fit to. It needs a column rs, in MJ/m2 a day.")
@@ -84,7 +84,8 @@ def calibrate(
         {"format_version": FORMAT_VERSION, "model": model.name, "by": by, "fixed": held, "fits": fits}
         | {"rmse": rmse, "rmse_years_left_out": left_out}
     )
-    write_calibration(calibration, path)
+    if out is not None:
+        write_calibration(calibration, settings.output_path(out))
     return calibration
 
 

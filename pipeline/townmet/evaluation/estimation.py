@@ -8,7 +8,7 @@ from townmet.evaluation.samples import station_weather
 from townmet.files import PathLike, Paths
 from townmet.intake import refuse_overwriting, take_in, warn_of, write_table
 from townmet.progress import Progress, quietly
-from townmet.recipe import make_estimator, require_inputs, warn_of_daily_use
+from townmet.recipe import make_estimator, require_inputs, warn_of_poor_use
 from townmet.settings import Settings, with_arguments
 
 
@@ -22,23 +22,24 @@ def estimate(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> pd.DataFrame:
-    """The checked observations with a column `rs_estimated` [MJ m-2 day-1], also written to `out` as CSV.
+    """The checked observations with a column `rs_estimated` [MJ m-2 day-1], also written to `out`, if given, as CSV.
 
     Nothing is interpolated, and measured radiation has no part in the estimate.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
-    path, estimator = settings.output_path(out, "estimates.csv"), make_estimator(settings.radiation)
+    estimator = make_estimator(settings.radiation)
     intake = take_in(settings, start, end, progress)
     observations = intake.observations
-    refuse_overwriting(intake, path)
+    refuse_overwriting(intake, out)
     require_inputs(estimator, observations)
     warn_of(intake.findings)
-    warn_of_daily_use(estimator, observations.places)
+    warn_of_poor_use(estimator, observations.places)
     estimates = np.full(len(observations.day), np.nan)
     for sites, weather in station_weather(intake, observations.sites_on(intake.days)):
         rows, cells = observations.cells(intake.days, sites)
         estimates[rows] = estimator.estimate(weather).rs.reshape(-1)[cells]
     table = observations.table(intake.days).assign(rs_estimated=estimates[observations.rows(intake.days)].round(3))
     table = table.sort_values("station_id", kind="stable", ignore_index=True)
-    write_table(table, path)
+    if out is not None:
+        write_table(table, settings.output_path(out))
     return table

@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from townmet.arrays import DateLike, date_of
+from townmet.coefficient_files import read_calibration
 from townmet.errors import InputError, require_extra
 from townmet.evaluation.cross_validation import chain_estimates, temperature_errors, temperature_scores
 from townmet.evaluation.fitting import on_years_left_out, predict
 from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement, radiation_scores
 from townmet.evaluation.verdict import verdict_of
-from townmet.files import PathLike, Paths, make_folder, write_text
+from townmet.files import PathLike, Paths, write_text
 from townmet.intake import Intake, take_in, warn_of
 from townmet.interpolation.base import Method
 from townmet.interpolation.kriging import Kriging
@@ -37,18 +39,19 @@ def validate(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> dict[str, Any]:
-    """Write `report.html` and `metrics.json` into the folder `out`, and give the metrics."""
-    require_extra("plots", "matplotlib", "jinja2")
-    from townmet.evaluation.report import render
-
+    """Give the metrics. `out` names a folder for them as `metrics.json`, and for `report.html`."""
+    if out is not None:
+        require_extra("plots", "matplotlib", "jinja2")
     settings = with_arguments(settings, inputs=inputs, stations=stations)
-    folder, recipe = settings.output_path(out, "validation"), Recipe.of(settings)
+    recipe = Recipe.of(settings)
     intake = take_in(settings, start, end, progress)
     require_inputs(recipe.radiation, intake.observations)
     warn_of(intake.findings)
     metrics: dict[str, Any] = {"townmet_version": __version__, "settings": recipe.shaping(settings)}
     metrics["input"] = {"files": [file.path for file in intake.files], "stations": intake.stations, "rows": intake.rows}
     metrics["input"] |= {"first_day": str(date_of(intake.days[0])), "last_day": str(date_of(intake.days[-1]))}
+    if isinstance(fitted := settings.radiation.coefficients, Path):
+        metrics["calibration"] = read_calibration(fitted).model_dump(include={"rmse", "rmse_years_left_out"})
     progress("Validating", 0, 4)
     metrics["temperature"] = _temperature(intake, recipe)
     progress("Validating", 1, 4)
@@ -63,9 +66,12 @@ def validate(
         )
     progress("Validating", 3, 4)
     metrics = {"verdict": verdict_of(metrics)} | metrics
-    make_folder(folder)
-    write_text(folder / "report.html", render(metrics, pairs, intake.observations.sites))
-    write_text(folder / "metrics.json", json.dumps(metrics, indent=1, allow_nan=False) + "\n")
+    if out is not None:
+        from townmet.evaluation.report import render
+
+        folder = settings.output_path(out)
+        write_text(folder / "report.html", render(metrics, pairs, intake.observations.sites))
+        write_text(folder / "metrics.json", json.dumps(metrics, indent=1, allow_nan=False) + "\n")
     return metrics
 
 

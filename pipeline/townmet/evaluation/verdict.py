@@ -44,6 +44,11 @@ def _of_radiation(metrics: Mapping[str, Any]) -> Iterator[str]:
         f"From a station's own weather, {chosen} has an RMSE of {own['rmse']:.2f} MJ/m² a day"
         f"{'' if step == 'day' else ' on monthly means'}, a bias of {own['bias']:+.2f} and r² of {own['r2']:.2f}."
     )
+    if "calibration" in metrics:
+        unseen = metrics["calibration"]["rmse_years_left_out"]
+        yield "Its coefficients come from a file. If they were fitted on these days, that flatters it" + (
+            "." if unseen is None else f": on years left out of the fit, the RMSE was {unseen:.2f}."
+        )
     if (sky := scores[chosen].get("rs_over_ra", {}).get("r2")) is not None:
         yield f"On Rs/Ra, which takes the seasons out, r² is {sky:.2f}."
     rivals = {name: s[step]["rmse"] for name, s in scores.items() if step in s and s[step]["n"] >= 0.9 * own["n"]}

@@ -8,7 +8,7 @@ from townmet.errors import InputError, suggestion
 from townmet.export.options import Options
 from townmet.export.postgis import load_postgis
 from townmet.export.rasters import write_geotiff, write_netcdf_grid
-from townmet.export.selection import Screen, Selection, latest_day, refuse_archive_file, select
+from townmet.export.selection import Point, Screen, Selection, latest_day, refuse_archive_file, select
 from townmet.export.tables import write_csv
 from townmet.export.vectors import write_gpkg
 from townmet.files import PathLike
@@ -20,6 +20,8 @@ FORMATS: dict[str, Callable[[Selection, str, Options], Sequence[Path | str]]] = 
     "netcdf-grid": write_netcdf_grid,
     "postgis": load_postgis,
 }
+# Programs choose their reader by a file's ending, so each of these is kept for its own format.
+_SUFFIXES = {".csv": ["csv"], ".gpkg": ["gpkg"], ".tif": ["geotiff"], ".nc": ["netcdf-grid"], ".shp": [], ".xlsx": []}
 
 
 def export_archive(
@@ -30,9 +32,9 @@ def export_archive(
     start: DateLike | None = None,
     end: DateLike | None = None,
     latest: bool = False,
-    townships: Iterable[str] = (),
-    at: Iterable[tuple[float, float]] = (),
-    variables: Iterable[str] = (),
+    townships: Iterable[str] | None = None,
+    at: Iterable[Point] | Point | None = None,
+    variables: Iterable[str] | None = None,
     period: str = "day",
     min_stations: int | None = None,
     max_closest_km: float | None = None,
@@ -57,6 +59,8 @@ def export_archive(
         raise InputError("Give --latest, or --start and --end, but not both.")
     if latest:
         start = end = latest_day(archive)
+    if format not in _SUFFIXES.get(suffix := Path(out).suffix.lower(), [format]) and format != "postgis":
+        raise InputError(f"{out} ends in {suffix}, which is not the ending of --format {format}.")
     if format != "postgis":
         refuse_archive_file(Path(out))
     screen = Screen(min_stations, max_closest_km, max_farthest_km)

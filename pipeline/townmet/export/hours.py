@@ -1,5 +1,6 @@
 """Archived days as hours, in NetCDF or CSV."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,10 +11,12 @@ from townmet.archive.variables import VARIABLES
 from townmet.arrays import Array, DateLike, calendar_of
 from townmet.errors import InputError
 from townmet.export.rows import as_lines, number_texts
-from townmet.export.selection import Piece, Selection, refuse_archive_file, select
+from townmet.export.selection import Piece, Point, Selection, refuse_archive_file, select
 from townmet.export.tables import csv_file, id_texts
 from townmet.files import PathLike, replacing, write_failure
 from townmet.radiation.diurnal import hourly_radiation_shares, hourly_temperatures
+
+log = logging.getLogger(__name__)
 
 _DAYS_AT_ONCE = 10_000  # target-days
 _ATTRIBUTES = {
@@ -28,8 +31,8 @@ def hourly(
     *,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    townships: Iterable[str] = (),
-    at: Iterable[tuple[float, float]] = (),
+    townships: Iterable[str] | None = None,
+    at: Iterable[Point] | Point | None = None,
     utc_offset: float = -7,
 ) -> Path:
     """Write `rs` [MJ m-2 in the hour] and `temperature` [C] for 24 hours a day, to a `.nc` or `.csv` file.
@@ -43,6 +46,9 @@ def hourly(
         raise InputError(f"--utc-offset is {utc_offset:g}, but it should be from -12 to 14 hours.")
     refuse_archive_file(path)
     selection = select(archive, start, end, townships, at)
+    sun_time = float(selection.targets["lon"].median()) / 15
+    if abs((utc_offset - sun_time + 12) % 24 - 12) > 3:
+        log.warning(f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by the sun.")
     zone = "{}{:02}:{:02}".format("-" if utc_offset < 0 else "+", *divmod(round(abs(utc_offset) * 60), 60))
     write = _write_netcdf if path.suffix.lower() == ".nc" else _write_csv
     write(path, selection, _hours(selection, utc_offset), zone)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from townmet.files import PathLike
 from townmet.geodesy import Places, distances_km
 from townmet.townships.survey import list_townships, township_at, township_code
 from townmet.townships.targets import places_of
+
+Point: TypeAlias = tuple[float, float] | str  # latitude and longitude, as a pair or as `53.55,-113.49`
 
 PERIOD_NAMES = {"day": "daily", "month": "monthly", "year": "yearly", "all": "period"}  # of layers and tables
 _MAIN = ("tmax", "tmin", "rs", "ra", "et0")
@@ -174,28 +177,42 @@ def select(
     folder: PathLike,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    townships: Iterable[str] = (),
-    at: Iterable[tuple[float, float]] = (),
-    variables: Iterable[str] = (),
+    townships: Iterable[str] | None = None,
+    at: Iterable[Point] | Point | None = None,
+    variables: Iterable[str] | None = None,
     period: str = "day",
     screen: Screen = Screen(),
 ) -> Selection:
-    wanted = as_span(start, end)
+    wanted, points = as_span(start, end), [_lat_lon(point) for point in _listed(at, "at")]
     archive = Archive.open(folder, wanted)
     days = overlap(wanted, range(archive.files[0].ledger.days.start, archive.files[-1].ledger.days.stop))
     targets = archive.contents.targets
     if "meridian" in targets:
         targets = targets.join(list_townships()[["south", "north", "east", "west"]])
-    positions = [_position_of(targets, code) for code in _listed(townships)]
-    positions += [_position_at(targets, *place) for place in at]
+    positions = [_position_of(targets, code) for code in _listed(townships, "townships")]
+    positions += [_position_at(targets, *point) for point in points]
     chosen = np.array(list(dict.fromkeys(positions)) or range(len(targets)))
     asked = range(days.start if start is None else wanted.start, days.stop if end is None else wanted.stop)
-    names = _variables(archive, _listed(variables), period)
+    names = _variables(archive, _listed(variables, "variables"), period)
     return Selection(archive, chosen, targets.iloc[chosen], days, period, _periods(days, asked, period), names, screen)
 
 
-def _listed(texts: Iterable[str]) -> list[str]:
-    return [texts] if isinstance(texts, str) else list(texts)
+def _listed(given: Iterable[Any] | None, name: str) -> list[Any]:
+    """One text, or one pair of numbers, stands for a list of it."""
+    if given is None:
+        return []
+    items = [given] if isinstance(given, str) else list(given)
+    if not items:
+        raise InputError(f"{name} is empty. Leave it out to take all.")
+    return [items] if name == "at" and isinstance(items[0], Real) else items
+
+
+def _lat_lon(point: Any) -> tuple[float, float]:
+    try:
+        lat, lon = map(float, point.replace("\u2212", "-").split(",") if isinstance(point, str) else point)
+    except (TypeError, ValueError):
+        raise InputError(f"--at is {point!r}, but it should be LAT,LON in degrees, such as 53.55,-113.49.") from None
+    return lat, lon
 
 
 def _periods(days: range, asked: range, period: str) -> list[range]:

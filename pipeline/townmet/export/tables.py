@@ -1,6 +1,7 @@
 """CSV, in the provincial service's layout or a tidy one."""
 
 import codecs
+import re
 import urllib.parse
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,13 +46,17 @@ def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
             for number, (header, lines) in enumerate(tables):
                 file.write("\n".join([header, *lines] if number == 0 else lines) + "\n")
         return [Path(out)]
-    paths = [Path(out) / f"{urllib.parse.quote(code, safe=' ')}.csv" for code in selection.targets.index]
+    paths = [Path(out) / f"{_file_name(code)}.csv" for code in selection.targets.index]
     unwritten, size = iter(paths), len(selection.periods)
     for header, lines in tables:
         for start in range(0, len(lines), size):
             with csv_file(next(unwritten), options.encoding) as file:
                 file.write("\n".join([header, *lines[start : start + size]]) + "\n")
     return paths
+
+
+def _file_name(code: str) -> str:
+    return re.sub(r"[^\w .-]", lambda mark: urllib.parse.quote(mark[0], safe=""), code)
 
 
 @contextmanager

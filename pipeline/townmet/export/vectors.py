@@ -2,14 +2,14 @@
 
 import sqlite3
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.arrays import Array
-from townmet.errors import require_extra
+from townmet.errors import InputError, require_extra, some
 from townmet.export.options import Options
 from townmet.export.rows import period_columns
 from townmet.export.selection import PERIOD_NAMES, Selection
@@ -23,6 +23,7 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
     import pyogrio
     import shapely
 
+    _refuse_other_layers(Path(out))
     targets, names = selection.targets, selection.with_flags()
     if selection.are_townships:
         kind, shapes = "Polygon", shapely.box(*targets[["west", "south", "east", "north"]].to_numpy().T)
@@ -54,3 +55,12 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
     except (RuntimeError, sqlite3.Error) as error:  # pyogrio's errors are RuntimeErrors
         raise write_failure(Path(out), error) from error
     return [Path(out)]
+
+
+def _refuse_other_layers(path: Path) -> None:
+    """The file is replaced whole, and people keep layers of their own in a GeoPackage."""
+    if path.is_file():
+        with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path)) as database:
+            layers = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
+            if others := sorted(layers - {*PERIOD_NAMES.values(), "townships"}):
+                raise InputError(f"{path} has other layers, which would be lost: {some(others)}. Use another --out.")

@@ -9,8 +9,8 @@ from townmet.arrays import Array
 from townmet.errors import counted, some
 from townmet.geodesy import in_range
 from townmet.intake import Intake
-from townmet.recipe import Recipe, require_inputs, warn_of_daily_use
-from townmet.stations.quality import report_out_of_range
+from townmet.recipe import Recipe, require_inputs, warn_of_poor_use
+from townmet.stations.siting import report_out_of_range
 from townmet.townships.targets import places_of
 
 log = logging.getLogger(__name__)
@@ -20,8 +20,8 @@ def survey_network(recipe: Recipe, intake: Intake, targets: pd.DataFrame) -> tup
     """Which sites are in range of a target, and which can have any effect on one."""
     observations, places = intake.observations, places_of(targets)
     require_inputs(recipe.radiation, observations)
-    warn_of_daily_use(recipe.radiation, places)
-    near = report_out_of_range(observations, places, recipe.radius_km, intake.findings)
+    warn_of_poor_use(recipe.radiation, places)
+    near = report_out_of_range(observations, targets, recipe.radius_km, intake.findings)
     used = near if recipe.reach_km == recipe.radius_km else in_range(observations.places, places, recipe.reach_km)
     if not near.any():
         log.warning(f"No station is within {recipe.radius_km:g} km of any target. Are --stations and --targets right?")

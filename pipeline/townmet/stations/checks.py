@@ -3,7 +3,7 @@
 import numpy as np
 
 from townmet.arrays import Array
-from townmet.geodesy import Neighbours
+from townmet.geodesy import Neighbours, Places
 
 # The world's records are -89.2 and 56.7 C, and 1,825 mm in a day. Cloud code 9 means that the sky is hidden.
 PHYSICAL_LIMITS = {
@@ -16,7 +16,7 @@ PHYSICAL_LIMITS = {
 }
 STUCK_DAYS = 5
 NEIGHBOURHOOD_KM = 300.0
-_NEIGHBOURS, _FEWEST_NEIGHBOURS = 8, 2
+_NEIGHBOURS, _APART_KM = 8, 5.0
 _AGREEING_C, _FAR_C, _ALLOWED_C_PER_M = 3.0, 9.6, 0.006
 
 
@@ -51,29 +51,33 @@ def is_stuck(values: Array) -> Array:
     return flags
 
 
-def disagrees_with_neighbours(values: Array, elevation: Array, others: Neighbours) -> Array:
+def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbours) -> Array:
     """Warmer, or colder, than each of the nearest 8 stations that reported, and far so on average.
 
     One neighbour that shares a chinook or a cold pool clears a value. The average is weighted by inverse
     squared distance. Part of each gap is put down to the difference in height, whichever way it goes, since
-    the air may cool upward or lie in an inversion.
+    the air may cool upward or lie in an inversion. It takes neighbours at two places to outvote a station.
     """
+    elevation, xyz = stations.elevation, stations.cartesian[:3]
     padded = np.vstack([values, np.full(values.shape[1], np.nan, values.dtype)])
     allowed = np.nan_to_num(np.abs(elevation[:, None] - elevation[others.index])) * _ALLOWED_C_PER_M
     station, day = np.nonzero(~(np.abs(values - padded[others.index[:, 0]]) <= _AGREEING_C) & ~np.isnan(values))
     flags = np.zeros(values.shape, bool)
-    tally = np.zeros((4, len(station)))
+    tally, nearest = np.zeros((5, len(station))), np.full(len(station), -1)
     for rank in range(others.index.shape[1]):
         if not len(station):
             break
-        gap = values[station, day] - padded[others.index[station, rank], day]
+        other = others.index[station, rank]
+        gap = values[station, day] - padded[other, day]
         reported, gap = ~np.isnan(gap), np.nan_to_num(gap)
         weight = reported / np.maximum(others.km[station, rank], 10) ** 2
         excess = np.maximum(np.abs(gap) - allowed[station, rank], 0)
-        tally += [reported, np.sign(gap) * (np.abs(gap) > _AGREEING_C), weight * excess, weight]
-        seen, side, total, weights = tally
+        nearest = np.where((nearest < 0) & reported, other, nearest)
+        elsewhere = reported & (((xyz[:, other] - xyz[:, nearest]) ** 2).sum(axis=0) > _APART_KM**2)
+        tally += [reported, elsewhere, np.sign(gap) * (np.abs(gap) > _AGREEING_C), weight * excess, weight]
+        seen, apart, side, total, weights = tally
         alone = np.abs(side) == seen
-        flags[station, day] = alone & (seen >= _FEWEST_NEIGHBOURS) & (total > _FAR_C * weights)
-        going = alone & (seen < _NEIGHBOURS) & (others.index[station, rank] >= 0)
-        station, day, tally = station[going], day[going], tally[:, going]
+        flags[station, day] = alone & (apart > 0) & (total > _FAR_C * weights)
+        going = alone & (seen < _NEIGHBOURS) & (other >= 0)
+        station, day, nearest, tally = station[going], day[going], nearest[going], tally[:, going]
     return flags

@@ -22,7 +22,8 @@ from townmet.townships.survey import list_townships, township_code
 
 _DATE_PARTS = ("year", "month", "day")
 _PLACE = ("lat", "lon", "elevation_m")
-_UNUSABLE = re.compile("[mnyl]|missing|unavailable|invalid|failed|rejected|bad", re.IGNORECASE)
+# NOAA's attributes are a list, whose second entry names the quality check that a value failed.
+_UNUSABLE = re.compile(r"[mnyl]|missing|unavailable|invalid|failed|rejected|bad|\w?,[a-z],.*", re.IGNORECASE)
 _ESTIMATED = re.compile("[ef]|estimated|interpolated|filled|modell?ed", re.IGNORECASE)
 _ACCUMULATED = re.compile("[af]", re.IGNORECASE)
 
@@ -34,6 +35,7 @@ class UnknownTable(InputError):
 def read_delimited(source: Source, reading: Reading, lines: Array | None = None) -> Records | StationList:
     """Observations, or a station list. `lines` gives each row's line in the file that it was made from."""
     header = _with_coordinates(find_header(source, titles_with(reading.options.columns)))
+    reading.mapped.update(match_header(header.cells, {r: [title] for r, title in reading.options.columns.items()}))
     roles = header.columns.keys()
     dated = "date" in roles or roles >= set(_DATE_PARTS)
     preamble = _preamble_site(header, source.name)
@@ -56,7 +58,14 @@ def read_delimited(source: Source, reading: Reading, lines: Array | None = None)
         raise _lacking(source.name, header, missing)  # observations after all, under unknown titles
     if is_list:
         return StationList(table.name, [site for site in sites if site.id or site.name])
-    records = Records(table.name, _format(header), sites, site, _days(table, reading), table.lines, {})
+    kind, used = _format(header), {column.at for column in header.columns.values()}
+    if kind == "NOAA daily summaries" and not (header.columns["tmax"].unit or _default_unit(table, "tmax", reading)):
+        raise InputError(
+            f"{table.name} holds NOAA's daily summaries, which do not state their unit. Say which with --set "
+            "input.units.temperature=0.1C (or C, or F), or use the station's GHCN-Daily .dly file."
+        )
+    ignored = [title for at, title in enumerate(header.cells) if kind == "table" and at not in used and title.strip()]
+    records = Records(table.name, kind, sites, site, _days(table, site, reading), table.lines, {}, tuple(ignored))
     for variable in VARIABLES:
         if variable in table:
             _read_variable(table, variable, records, reading)
@@ -84,6 +93,8 @@ def _format(header: Header) -> str:
         return "MSC GeoMet"
     if "township" in header.columns and "station_id" not in header.columns:
         return "ACIS township"
+    if "tmaxattributes" in map(plain, header.cells):
+        return "NOAA daily summaries"
     title = plain(header.cells[header.columns["tmax"].at])
     return next((name for start, name in FORMATS.items() if title.startswith(start)), "table")
 
@@ -139,14 +150,14 @@ def _at_centres(sites: list[Site]) -> list[Site]:
     return [Site(code or site.id, "", *place) for site, code, place in zip(sites, codes, found, strict=True)]
 
 
-def _days(table: Table, reading: Reading) -> Array:
+def _days(table: Table, site: Array, reading: Reading) -> Array:
     known = None
     if all(part in table for part in _DATE_PARTS):
         known = days_from_parts(*(table.numbers(part).values for part in _DATE_PARTS))
         if "date" not in table:
             return known
     dates = table.words("date")
-    if has_hours(dates):
+    if has_hours(dates, site):
         raise InputError(f"{table.name} has several times a day. townmet needs one row a day for each station.")
     if known is None and has_serials(dates):
         reading.findings.add("note", "date", "dates are read as spreadsheet day numbers", file=table.name)

@@ -77,6 +77,8 @@ def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
     found: dict[str, Any] = {
         role: v for role in _ROLES if (v := _find(dataset, role, reading.options.columns)) is not None
     }
+    names = {str(name).lower() for name in dataset.variables}
+    reading.mapped.update(role for role, name in reading.options.columns.items() if name.lower() in names)
     found.setdefault("station_id", found.get("name"))
     if missing := [role for role in ("station_id", "date", "tmax", "tmin") if found.get(role) is None]:
         raise InputError(

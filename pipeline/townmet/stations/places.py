@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from townmet.errors import InputError, counted
-from townmet.geodesy import Places, distances_km, in_range
+from townmet.geodesy import Places, distances_km
 from townmet.stations.findings import Findings
 from townmet.stations.ghcn import climate_id
 from townmet.stations.records import Records, Site, StationList
@@ -88,21 +88,10 @@ def _with_listed_details(site: Site, gazetteer: Gazetteer, file: str) -> tuple[S
 
 def _fault(site: Site) -> str:
     if np.isnan(site.lat) or np.isnan(site.lon):
-        return "no place is known for this station"
+        return "no place is known for this station, from these rows or a station list"
     if site.lat == site.lon == 0:
         return "its place is 0, 0"
     if abs(site.lat) > 90 or not -180 <= site.lon <= 360:
         hint = ": are latitude and longitude swapped?" if abs(site.lon) <= 90 and abs(site.lat) <= 180 else ""
         return f"latitude {site.lat:g}, longitude {site.lon:g} is no place on Earth{hint}"
     return ""
-
-
-def why_out_of_range(places: Places, targets: Places, radius_km: float) -> list[str]:
-    """For stations that no target has in range, the slip that would explain it; empty where none does."""
-    slips = {
-        "is the longitude's sign wrong?": Places(places.lat, -places.lon, places.elevation),
-        "is the latitude's sign wrong?": Places(-places.lat, places.lon, places.elevation),
-        "are latitude and longitude swapped?": Places(places.lon.clip(-90, 90), places.lat, places.elevation),
-    }
-    fits = {slip: in_range(mended, targets, radius_km) for slip, mended in slips.items()}
-    return [next((slip for slip in slips if fits[slip][k]), "") for k in range(len(places))]

@@ -11,10 +11,15 @@ from townmet.stations.findings import Findings
 from townmet.stations.records import Records
 
 
+def possible_days() -> range:
+    today = max(dt.date.today(), dt.datetime.now(dt.UTC).date())
+    return range(days_of_year(limits.FIRST_YEAR).start, day_number(today) + 1)
+
+
 def with_possible_dates(records: Records, findings: Findings) -> Records:
     """Without rows from before records began or after today. Blank ones, as ECCC pads a year with, go unreported."""
-    today = day_number(max(dt.date.today(), dt.datetime.now(dt.UTC).date()))
-    early, late = records.day < days_of_year(limits.FIRST_YEAR).start, records.day > today
+    possible = possible_days()
+    early, late = records.day < possible.start, records.day >= possible.stop
     if not (early.any() or late.any()):
         return records
     filled = records.has_value()

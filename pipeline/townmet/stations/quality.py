@@ -9,11 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from townmet.arrays import Array, position
-from townmet.geodesy import Neighbours, Places, find_others, in_range
+from townmet.geodesy import Neighbours, find_others
 from townmet.stations import checks
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
-from townmet.stations.places import why_out_of_range
 
 
 def control(
@@ -36,9 +35,9 @@ def control(
             reason = f"the same value on {checks.STUCK_DAYS} or more days in a row"
             observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
             if spatial != "off" and name != "rs":
-                elevation = observations.places.elevation[sites]
+                stations = observations.places[sites]
                 flags = checks.disagrees_with_neighbours(
-                    values[:, position(days, around)], elevation, others(sites.tobytes())
+                    values[:, position(days, around)], stations, others(sites.tobytes())
                 )
                 reason, odd = "far warmer or colder than all its neighbours", rows[flags.reshape(-1)[cells]]
                 observations.report(
@@ -63,21 +62,3 @@ def _reject_the_impossible(
         ra = ra_of(observations.places.lat[observations.site[part]], observations.day[part])
         reject("radiation", "more than reaches the atmosphere", checks.is_above_the_atmosphere(values["rs"], ra), "rs")
         reject("radiation", "too dark: a dead or covered sensor", checks.is_a_dead_sensor(values["rs"], ra), "rs")
-
-
-def report_out_of_range(observations: Observations, targets: Places, radius_km: float, findings: Findings) -> Array:
-    """Which sites are in range of a target. The others are reported, as suspect where a slip would explain it."""
-    near = in_range(observations.places, targets, radius_km)
-    if far := np.flatnonzero(~near).tolist():
-        first_row = np.zeros(len(near), int)
-        rows = np.flatnonzero(~near[observations.site])[::-1]
-        first_row[observations.site[rows]] = rows
-        slips = why_out_of_range(observations.places[~near], targets, radius_km)
-        for k, slip in zip(far, slips, strict=True):
-            site, where = observations.sites[k], observations.origins.of(observations.origin["tmax"][first_row[k]])
-            reason = f"at {site.lat:g}, {site.lon:g} it is over {radius_km:g} km from every target"
-            if slip:
-                findings.add("suspect", "place", f"{reason}: {slip}", station=site.id, **where)
-            else:
-                findings.add("note", "out_of_range", reason, station=site.id, **where)
-    return near

@@ -1,6 +1,7 @@
 """From any mix of files to one set of observations. Formats are told apart by their content."""
 
 import hashlib
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from townmet.stations.records import Reading, Records, StationList
 from townmet.tables.sources import Source, load, unpack
 from townmet.tables.text import as_text, is_workbook, sheets
 
+log = logging.getLogger(__name__)
+
 # Text formats: a test of the content, and the reader. What none of them knows is read as a table.
 READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], Records | StationList]] = {
     geojson.is_json: geojson.read_geojson,
@@ -34,6 +37,7 @@ class FileRead(NamedTuple):
     rows: int
     bytes: int
     sha256: str
+    ignored: tuple[str, ...]  # columns
 
 
 def read_observations(
@@ -59,6 +63,9 @@ def read_observations(
             raise InputError(f"{path} holds observations, not a station list with station_id, lat and lon.")
         del contents, records
         progress("Reading", number + 1, len(inputs) + len(stations))
+    for role, title in options.columns.items():
+        if role not in reading.mapped:
+            log.warning(f"input.columns.{role} is {title!r}, but no file has such a column.")
     gazetteer = Gazetteer(lists)
     for k in range(len(parts)):
         parts[k] = locate(with_possible_dates(parts[k], findings), gazetteer, findings)
@@ -74,7 +81,8 @@ def _read_file(path: Path, reading: Reading) -> tuple[FileRead, list[Records | S
     formats = dict.fromkeys(c.format if isinstance(c, Records) else "station list" for c in contents)
     rows = sum(len(c.day if isinstance(c, Records) else c.sites) for c in contents)
     checksum = hashlib.sha256(packed.data).hexdigest()
-    return FileRead(str(path), ", ".join(formats), rows, len(packed.data), checksum), contents
+    ignored = dict.fromkeys(title for c in contents if isinstance(c, Records) for title in c.ignored)
+    return FileRead(str(path), ", ".join(formats), rows, len(packed.data), checksum, tuple(ignored)), contents
 
 
 def _read_source(source: Source, reading: Reading) -> Iterator[Records | StationList]:

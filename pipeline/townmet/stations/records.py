@@ -1,6 +1,6 @@
 """What every reader gives: the rows of one file, and the stations that they name."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ class Reading:
 
     options: InputSettings
     findings: Findings
+    mapped: set[str] = field(default_factory=set)  # the roles whose title in `options.columns` some file has
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Records:
     day: Array
     line: Array  # 0 in a file that has no lines
     values: dict[str, Array]
+    ignored: tuple[str, ...] = ()  # columns of a user's own table that have no role
 
     def where(self, keep: Array) -> "Records":
         if keep.all():

@@ -5,9 +5,9 @@ from typing import Any
 
 from townmet.tables.headers import Titles
 
-# For each role: townmet's own title first, then those of ECCC (English, French), MSC GeoMet and ACIS.
+# For each role: the titles of townmet, ECCC (English, French), MSC GeoMet, ACIS and NOAA, in order of preference.
 _TITLES = {
-    "station_id": ("Climate ID", "ID climatologique", "CLIMATE_IDENTIFIER", "station_id"),
+    "station_id": ("Climate ID", "ID climatologique", "CLIMATE_IDENTIFIER", "station_id", "Station"),
     "township": ("Township",),
     "name": ("name", "Station Name", "Nom de la Station", "Nom"),
     "date": ("date", "Date/Time", "Date/Heure", "LOCAL_DATE"),
@@ -28,8 +28,9 @@ _TITLES = {
     "y": ("y",),
     "geomet": ("CLIMATE_IDENTIFIER",),
 }
+_FLAG_ENDS = ("Flag", "Indicateur", "Source Flag", "Attributes")
 _FLAGS = {
-    f"{role}_flag": tuple(f"{title} {end}" for title in _TITLES[role] for end in ("Flag", "Indicateur", "Source Flag"))
+    f"{role}_flag": tuple(f"{title} {end}" for title in _TITLES[role] for end in _FLAG_ENDS)
     for role in ("tmax", "tmin", "precip", "rs")
 }
 # What each format's Tmax column is called, for naming the format.

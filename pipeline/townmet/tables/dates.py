@@ -6,6 +6,7 @@ import unicodedata
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from townmet.arrays import Array, day_number
 from townmet.errors import InputError
@@ -70,10 +71,15 @@ def has_serials(column: Words) -> bool:
     return any(map(_SERIAL.fullmatch, column.texts[:50]))
 
 
-def has_hours(column: Words) -> bool:
-    """Whether the typical date comes with several times of day."""
-    timed = [text for text in column.texts if ":" in text]
-    return len(timed) >= 4 * max(1, len({_readings(text) for text in timed})) and len(timed) >= 12
+def has_hours(column: Words, series: Array) -> bool:
+    """Whether a day commonly comes with several times of day in one series. `series` numbers each row's."""
+    if not any(":" in text for text in column.texts):
+        return False
+    days = pd.factorize(pd.Series(map(_readings, column.texts)))[0]
+    if days.max() + 1 == len(days):
+        return False
+    apart = series.astype("int64") * len(days)
+    return len(pd.unique(apart + column.codes)) > 1.5 * len(pd.unique(apart + days[column.codes]))
 
 
 def days_from_parts(year: Array, month: Array, day: Array) -> Array:

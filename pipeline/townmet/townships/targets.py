@@ -93,7 +93,10 @@ def _townships(file: str, texts: dict[int, str]) -> pd.DataFrame:
     codes = {line: township_code(text) for line, text in texts.items()}
     for line, code in codes.items():
         if code not in townships.index:
-            raise InputError(f"{file}, line {line}: {texts[line]!r} is not an Alberta township like T053R24W4.")
+            raise InputError(
+                f"{file}, line {line}: {texts[line]!r} is not an Alberta township like T053R24W4. "
+                "Other points need the columns id, lat and lon."
+            )
     if not codes:
         raise InputError(f"{file} has a header but no rows.")
     _refuse(file, np.array(list(codes)), pd.Index(codes.values()).duplicated(), "this township is listed twice")
