@@ -13,8 +13,6 @@ from townmet.radiation.evapotranspiration import reference_evapotranspiration
 from townmet.radiation.weather import Weather
 from townmet.recipe import Recipe
 
-_CELLS_AT_ONCE = 50_000  # keeps the models' arrays in the processor's cache
-
 
 def inputs_of(recipe: Recipe) -> list[str]:
     return recipe.fields + ["rs_miss", "rs_c"] * recipe.blend
@@ -41,16 +39,9 @@ def derive(recipe: Recipe, stored: xr.Dataset, days: range) -> dict[str, xr.Data
 def _derive_block(
     recipe: Recipe, days: Array, lat: Array, lon: Array, elevation: Array, *stored: Array
 ) -> tuple[Array, ...]:
-    results = {name: np.empty(stored[0].shape, VARIABLES[name].dtype) for name in recipe.derived}
-    step = max(1, _CELLS_AT_ONCE // len(days))
-    for start in range(0, len(lat), step):
-        rows = slice(start, start + step)
-        fields = {
-            name: VARIABLES[name].unpack(cells[rows]) for name, cells in zip(inputs_of(recipe), stored, strict=True)
-        }
-        for name, values in _derive(recipe, Weather(fields, Places(lat, lon, elevation)[rows], days)).items():
-            results[name][rows] = VARIABLES[name].pack(values)
-    return tuple(results.values())
+    fields = {name: VARIABLES[name].unpack(cells) for name, cells in zip(inputs_of(recipe), stored, strict=True)}
+    results = _derive(recipe, Weather(fields, Places(lat, lon, elevation), days))
+    return tuple(VARIABLES[name].pack(results[name]) for name in recipe.derived)
 
 
 def _derive(recipe: Recipe, weather: Weather) -> dict[str, Array]:

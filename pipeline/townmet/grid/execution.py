@@ -17,7 +17,7 @@ from townmet.grid.graph import Graphs, YearResult
 from townmet.progress import Progress
 
 _MOST_THREADS = 8  # by default; more only wait for each other
-_TARGET_YEARS_PER_THREAD = 15_000  # in one batch, which bounds the memory
+_TARGET_YEARS_PER_THREAD = 36_000  # in one batch, which bounds the memory and what an interruption loses
 
 
 @contextmanager

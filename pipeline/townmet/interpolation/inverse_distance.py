@@ -11,7 +11,7 @@ from townmet.geodesy import Neighbours, Places
 from townmet.interpolation.base import Estimate, Predictor
 
 _SAME_PLACE_KM = 0.001
-_CELLS_AT_ONCE = 90_000  # keeps a block's arrays in the processor's cache
+_CELLS_AT_ONCE = 340_000  # with fewer, threads spend their time handing over the interpreter
 _FEW = 0.03  # below this share of unfinished cells, picking them out beats sweeping the block
 
 

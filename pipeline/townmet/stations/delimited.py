@@ -125,8 +125,8 @@ def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array]:
             count = len(distinct)
     if count > limits.STATIONS:
         raise InputError(f"{table.name} has {count:,} stations or places; the limit is {limits.STATIONS:,}.")
-    example = np.zeros(count, int)
-    example[site[::-1]] = np.arange(len(site) - 1, -1, -1)
+    example = np.zeros(count, "int32")
+    example[site[::-1]] = np.arange(len(site) - 1, -1, -1, dtype="int32")
     ids, names = ([unguard_text(text) for text in columns[role].at(example)] for role in ("station_id", "name"))
     place = []
     for role in _PLACE:

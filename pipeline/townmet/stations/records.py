@@ -81,7 +81,7 @@ class Records:
 
 def converted(values: Array, scale: float, offset: float) -> Array:
     """Values in townmet's unit. Codes such as -999, which stand for no value, become NaN first."""
-    odd = np.flatnonzero(np.abs(values) >= 99)
+    odd = np.flatnonzero((values >= 99) | (values <= -99))
     codes = _NO_VALUE_CODES if scale >= 0.5 else _NO_VALUE_CODES[(_NO_VALUE_CODES < -900) | (_NO_VALUE_CODES > 9e4)]
     values[odd[np.isin(values[odd], codes)]] = np.nan
     if (scale, offset) == (1, 0):

@@ -118,7 +118,7 @@ class Table:
 
     def numbers(self, role: str, kind: str = "float64") -> Numbers:
         """The column as numbers, in the file's own unit; all missing if the table lacks it."""
-        values, rows, texts, start = [], [np.empty(0, int)], [], 0
+        values, rows, texts, start = np.empty(len(self.lines), kind), [np.empty(0, int)], [], 0
         for part in self.parts.get(role) or [self.words(role)]:
             if isinstance(part, Words):
                 parsed = self.parse(role, part, start)
@@ -128,9 +128,9 @@ class Table:
                     texts += part.at(bad).tolist()
                 with np.errstate(over="ignore"):
                     part = np.array(parsed, kind)[part.codes]
-            values.append(part)
+            values[start : start + len(part)] = part
             start += len(part)
-        return Numbers(np.concatenate(values), np.concatenate(rows), texts)
+        return Numbers(values, np.concatenate(rows), texts)
 
     def parse(self, role: str, column: Words, first_row: int = 0) -> list[float | None]:
         """The value of each distinct cell, as `parse_number` gives it."""
