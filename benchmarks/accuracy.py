@@ -140,10 +140,10 @@ def hours(data: Path, work: Path) -> None:
     table = rows.assign(day=starts.dt.normalize(), hour=starts.dt.hour).pivot(index="day", columns="hour")
     lat, lon, found = rows["lat"][0], rows["lon"][0], {}
     rs, temp = table["sw_w_m2"].dropna() * 0.0036, table["temp"].dropna()
-    shares = radiation.hourly_radiation_shares(lat, lon, rs.index.dayofyear.to_numpy(), utc_offset=-6)
+    shares = radiation.hourly_radiation_shares(lat, lon, rs.index.day_of_year.to_numpy(), utc_offset=-6)
     found["rs, MJ/m2"] = agreement((shares * rs.sum(axis=1).to_numpy()[:, None]).ravel(), rs.to_numpy().ravel())
     extremes = temp.max(axis=1).to_numpy(), temp.min(axis=1).to_numpy()
-    split = radiation.hourly_temperatures(*extremes, lon, temp.index.dayofyear.to_numpy(), utc_offset=-6)
+    split = radiation.hourly_temperatures(*extremes, lon, temp.index.day_of_year.to_numpy(), utc_offset=-6)
     found["temperature, C"] = agreement(split.ravel(), temp.to_numpy().ravel())
     show("Hours at Smith Creek", {k: {n: s[n] for n in ("n", "rmse", "mae", "bias", "r2")} for k, s in found.items()})
 

@@ -31,7 +31,7 @@ def interpolate(values: np.ndarray, stations: pd.DataFrame, targets: pd.DataFram
 
 
 def extraterrestrial(lat: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
-    day, length, phi = dates.dayofyear.to_numpy()[:, None], 365 + dates.is_leap_year[:, None], np.radians(lat)
+    day, length, phi = dates.day_of_year.to_numpy()[:, None], 365 + dates.is_leap_year[:, None], np.radians(lat)
     delta = 0.409 * np.sin(2 * np.pi * day / 365 - 1.39)
     sunset = np.arccos(-np.tan(phi) * np.tan(delta))
     height = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)

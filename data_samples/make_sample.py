@@ -45,7 +45,7 @@ def _systems(stations: pd.DataFrame, days: int, size_km: float, memory: float, r
 def make_weather(stations: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random.Generator) -> pd.DataFrame:
     """A row for every station and day, with every variable."""
     lat, height = stations[["lat"]].to_numpy(), stations[["elevation_m"]].to_numpy()
-    day, shape = dates.dayofyear.to_numpy(), (len(stations), len(dates))
+    day, shape = dates.day_of_year.to_numpy(), (len(stations), len(dates))
     summer = -np.cos(2 * np.pi * (day - 15) / 365.25)
     lapse = -4.2 - 2.3 * summer + rng.normal(0, 1, len(day)) * (2 - summer)  # C per km; inversions in winter
     mean = 5.2 - 0.85 * (lat - 49) + (12.5 + 0.65 * (lat - 49)) * summer + lapse * (height - 900) / 1000

@@ -193,7 +193,9 @@ def test_format_version_1_opens_and_takes_updates(tmp_path):
     for name, tmax, rs in (("published", [-2, -1], [2.70, 2.87]), ("fitted", [-2, -1], [3.04, 3.23])):
         chosen = townmet.load_settings(folder / f"{name}.toml")
         before = load(folder / name)
-        np.testing.assert_allclose(before[["tmax", "rs"]].sel(township="T053R24W4").to_array(), [tmax, rs], atol=1e-6)
+        np.testing.assert_allclose(
+            before[["tmax", "rs"]].sel(township="T053R24W4").to_dataarray(), [tmax, rs], atol=1e-6
+        )
         townmet.run(write(tmp_path / "in.csv", HEADER + "A,2024-01-02,53.6,-113.5,3,-1"), settings=chosen)
         after = load(folder / name)
         xr.testing.assert_equal(after.isel(time=[0, 1]), before)

@@ -19,7 +19,7 @@ def rows():
     table = sample().dropna(subset=["tmax", "tmin", "rs"]).query("station_id < 'SYN010'").reset_index(drop=True)
     dates = pd.DatetimeIndex(table["date"])
     return table.assign(
-        ra=r.extraterrestrial_radiation(table["lat"], dates.dayofyear.to_numpy(), 365 + dates.is_leap_year)
+        ra=r.extraterrestrial_radiation(table["lat"], dates.day_of_year.to_numpy(), 365 + dates.is_leap_year)
     )
 
 
@@ -147,7 +147,11 @@ def test_left_out_errors_and_the_chain_equal_brute_force(tmp_path):
     errors = {name: found[name] - table[name] for name in found} | {"range": spread - table["tmax"] + table["tmin"]}
     for name, error in errors.items():
         assert metrics["temperature"]["idw"][name]["mae"] == pytest.approx(error.abs().mean(), abs=2e-4)
-    rs = 0.16 * np.sqrt(spread) * r.extraterrestrial_radiation(table["lat"], pd.to_datetime(table["date"]).dt.dayofyear)
+    rs = (
+        0.16
+        * np.sqrt(spread)
+        * r.extraterrestrial_radiation(table["lat"], pd.to_datetime(table["date"]).dt.day_of_year)
+    )
     assert metrics["chain"]["left_out"]["bias"] == pytest.approx((rs - table["rs"]).mean(), abs=2e-4)
     assert json.loads((tmp_path / "metrics.json").read_text()) == metrics
 

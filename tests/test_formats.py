@@ -188,7 +188,7 @@ def test_noaas_daily_summaries_need_their_unit_and_keep_their_flags(tmp_path):
     with pytest.raises(townmet.InputError, match=r"input\.units\.temperature"):
         tidy(tmp_path, write(tmp_path / "in.csv", text))
     table, findings = tidy(tmp_path, tmp_path / "in.csv", input__units__temperature="0.1C")
-    assert table[["station_id", "tmax", "tmin"]].fillna("").to_numpy().tolist() == [
+    assert table[["station_id", "tmax", "tmin"]].astype(object).fillna("").to_numpy().tolist() == [
         ["CA001", 3.5, -4.2],
         ["CA002", "", -1.8],
     ]

@@ -59,7 +59,7 @@ def test_polar_night_and_day():
 @pytest.mark.parametrize("lat", [-45, 0, 49, 60])
 def test_ra_agrees_with_pyet(lat):
     dates = pd.date_range("2021-01-01", "2021-12-31")
-    ours = r.extraterrestrial_radiation(lat, dates.dayofyear.to_numpy())
+    ours = r.extraterrestrial_radiation(lat, dates.day_of_year.to_numpy())
     np.testing.assert_allclose(ours, pyet.extraterrestrial_r(dates, np.radians(lat)), atol=0.01)
 
 
@@ -150,7 +150,7 @@ def test_the_trailing_mean_equals_a_rolling_one(tmp_path):
     chosen = settings(radiation__model="bristow_campbell_same_day")
     found = townmet.estimate(write(tmp_path / "in.csv", rows.reset_index()), tmp_path / "e.csv", settings=chosen)
     spread = rows["tmax"] - rows["tmin"]
-    ra = r.extraterrestrial_radiation(rows["lat"], rows.index.dayofyear, 365 + rows.index.is_leap_year)
+    ra = r.extraterrestrial_radiation(rows["lat"], rows.index.day_of_year, 365 + rows.index.is_leap_year)
     expected = 0.7 * (1 - np.exp(-0.036 * np.exp(-0.154 * spread.rolling("30D").mean()) * spread**2.4)) * ra
     np.testing.assert_allclose(found["rs_estimated"], expected, atol=1e-3)
 
