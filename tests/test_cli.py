@@ -52,6 +52,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
         ("run in.csv --out in.csv", "a file is in the way"),
         ("run in.csv --out out --workers 0", "--workers"),
         ("export . --format csv --out out", "not an archive"),
+        ("export in.csv --format csv --out out", "Give the archive's folder"),
         ("export . --format csv --out out --at Edmonton", "LAT,LON"),
         ("run --frobnicate", "No such option"),
     ],

@@ -196,3 +196,11 @@ def test_arguments_of_the_wrong_kind_say_what_to_give(rows):
         townmet.estimate(rows)
     with pytest.raises(townmet.InputError, match="load_settings"):
         townmet.estimate("in.csv", settings={"radiation.kt": 0.19})
+
+
+def test_coefficients_of_stations_far_away_get_a_warning(tmp_path, rows, caplog):
+    fit(tmp_path, rows, by="station")
+    chosen = settings(radiation__coefficients=tmp_path / "c.toml")
+    for lon, warned in ((-113, False), (5, True)):
+        townmet.estimate(write(tmp_path / "one.csv", HEADER + f"A,2021-06-01,53,{lon},20,5"), settings=chosen)
+        assert ("no station within 1,000 km" in caplog.text) == warned

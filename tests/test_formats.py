@@ -188,10 +188,8 @@ def test_noaas_daily_summaries_need_their_unit_and_keep_their_flags(tmp_path):
     with pytest.raises(townmet.InputError, match=r"input\.units\.temperature"):
         tidy(tmp_path, write(tmp_path / "in.csv", text))
     table, findings = tidy(tmp_path, tmp_path / "in.csv", input__units__temperature="0.1C")
-    assert table[["station_id", "tmax", "tmin"]].astype(object).fillna("").to_numpy().tolist() == [
-        ["CA001", 3.5, -4.2],
-        ["CA002", "", -1.8],
-    ]
+    assert table["station_id"].tolist() == ["CA001", "CA002"]
+    np.testing.assert_equal(table[["tmax", "tmin"]].to_numpy(), [[3.5, -4.2], [np.nan, -1.8]])
     assert findings["check"].tolist() == ["flag"]
 
 
@@ -200,3 +198,10 @@ def test_a_mistyped_column_map_and_unused_columns_are_named(tmp_path, caplog):
     chosen = townmet.load_settings(overrides={"input.columns": {"station_id": "site", "rs": "Solr"}})
     assert townmet.check(path, settings=chosen).files["ignored"].tolist() == [("Solar",)]
     assert caplog.messages == ["input.columns.rs is 'Solr', but no file has such a column."]
+
+
+def test_a_tidy_file_that_lands_among_the_inputs_gets_a_warning(tmp_path, caplog):
+    folder = write(tmp_path / "in" / "a.csv", "station_id,date,lat,lon,tmax,tmin\nA,2021-06-01,53,-113,20,5").parent
+    for place, warned in ((tmp_path, False), (folder, True)):
+        townmet.check(folder, tidy=place / "tidy.csv")
+        assert ("among the inputs" in caplog.text) == warned
