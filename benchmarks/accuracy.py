@@ -38,7 +38,7 @@ def temperature(data: Path, work: Path) -> None:
     networks = {"Alberta farmland": data / "alberta/daily_2007_2009.csv", "Alberta daily mean": work / "means.csv"}
     rows = {}
     for title, path in (networks | {"Netherlands": data / DUTCH}).items():
-        scores = townmet.validate(path, work, stations=data / "alberta/stations.csv")["temperature"]
+        scores = townmet.validate(path, stations=data / "alberta/stations.csv")["temperature"]
         for name in ("tmax", "tmin"):
             plain, kriged = scores["idw"][name], scores["kriging"][name]
             if plain["n"]:
@@ -96,7 +96,7 @@ def models(data: Path, work: Path) -> None:
     errors: dict[str, dict] = {}
     chains = {}
     for source in (*PRAIRIE_SOURCES, DUTCH, "radiation/germany.csv"):
-        metrics, title = townmet.validate(data / source, work), Path(source).stem.split("_")[0]
+        metrics, title = townmet.validate(data / source), Path(source).stem.split("_")[0]
         for name, scores in metrics["radiation"].items():
             step = "day" if "day" in scores else "month"
             errors.setdefault(f"{name} ({step})", {})[title] = scores[step]["rmse"]
@@ -110,8 +110,7 @@ def models(data: Path, work: Path) -> None:
 def prairie(data: Path, work: Path) -> None:
     """Six fits. Each is scored on a third of the stations in odd or even years, and saw neither."""
     rows = pd.concat(
-        townmet.estimate(data / source, work / "e.csv").assign(source=Path(source).stem.split("_")[0])
-        for source in PRAIRIE_SOURCES
+        townmet.estimate(data / source).assign(source=Path(source).stem.split("_")[0]) for source in PRAIRIE_SOURCES
     ).rename(columns={"rs_estimated": "published"})
     rows = rows.set_index(["station_id", "date"]).sort_index()
     group, parity = pd.factorize(rows.index.get_level_values(0))[0] % 3, rows.index.get_level_values(1).year % 2
@@ -122,7 +121,7 @@ def prairie(data: Path, work: Path) -> None:
         for name, hidden in (("temperatures", ["precip"]), ("precipitation", [])):
             unseen.drop(columns=hidden).to_csv(work / "unseen.csv")
             chosen = settings(radiation__coefficients=work / "c.toml")
-            found = townmet.estimate(work / "unseen.csv", work / "e.csv", settings=chosen)
+            found = townmet.estimate(work / "unseen.csv", settings=chosen)
             rows.loc[unseen.index, name] = found["rs_estimated"].to_numpy()
     table = {}
     for title, part in [*rows.groupby("source"), ("all", rows)]:

@@ -4,7 +4,6 @@ Usage: python scripts/fit_prairie.py ../shared/data
 """
 
 import sys
-import tempfile
 from pathlib import Path
 
 import townmet
@@ -14,9 +13,7 @@ SOURCES = ("alberta/acis_township_export_2017_2019.csv", "radiation/saskatchewan
 
 def fit(data: Path) -> dict[str, float]:
     settings = townmet.load_settings(overrides={"radiation.model": "prairie"})
-    with tempfile.TemporaryDirectory() as folder:
-        calibration = townmet.calibrate([data / name for name in SOURCES], Path(folder) / "fit.toml", settings=settings)
-    return calibration.fits[0].coefficients
+    return townmet.calibrate([data / name for name in SOURCES], settings=settings).fits[0].coefficients
 
 
 if __name__ == "__main__":

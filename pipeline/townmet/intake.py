@@ -79,8 +79,8 @@ def refuse_overwriting(intake: Intake, out: PathLike | None) -> None:
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """Rows in townmet's own input format, by station and date."""
-    frame = frame.sort_values("station_id", kind="stable")
+    """Rows in townmet's own input format."""
+    frame = frame.copy(deep=False)
     for name in ("station_id", "name"):
         frame[name] = frame[name].map({text: guard_text(text) for text in frame[name].unique()})
     with replacing(path) as partial:
@@ -123,7 +123,7 @@ def check(
     for path in (tidy, findings):
         refuse_overwriting(intake, path)
     if tidy is not None:
-        write_table(observations.table(intake.days), Path(tidy))
+        write_table(observations.table(intake.days).sort_values("station_id", kind="stable"), Path(tidy))
         if any(path.samefile(tidy) for path in find_files(settings.inputs, settings.out)):
             log.warning(f"{tidy} now lies among the inputs, where it may override later corrections. Move it away.")
     if findings is not None:

@@ -4,6 +4,7 @@ STATIONS = 200_000
 ROWS = 250_000_000
 TARGETS = 500_000
 FIRST_YEAR = 1750
+LOWEST_M, HIGHEST_M = -500, 9000  # of any elevation
 LINE_BYTES = 100_000
 UNPACKED_BYTES = 16 * 2**30
 # Weather tables pack some 5 to 40 times. Small files may pack further without doing harm.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from townmet.archive.variables import VARIABLES, companions
+from townmet.archive.variables import VARIABLES, companions, flags_of
 from townmet.coefficient_files import coefficients_of, read_calibration
 from townmet.errors import InputError
 from townmet.geodesy import Places, in_range
@@ -22,7 +22,7 @@ from townmet.stations.observations import Observations
 log = logging.getLogger(__name__)
 
 TEMPERATURES = ("tmax", "tmin")
-_USUAL_KT = 0.16
+_USUAL_KT = RadiationSettings.model_fields["kt"].default
 _FITTED_WITHIN_KM = 1000
 
 
@@ -124,8 +124,9 @@ class Recipe:
     @property
     def interpolated(self) -> list[str]:
         """The archive's variables that depend on their own day alone."""
-        names = self.fields + [flag for name in TEMPERATURES for flag in companions(name)[: 3 + self.is_kriging]]
-        return names + ["rs_miss", *companions("rs")[:3]] * self.blend
+        described_by = companions if self.is_kriging else flags_of
+        names = self.fields + [flag for name in TEMPERATURES for flag in described_by(name)]
+        return names + ["rs_miss", *flags_of("rs")] * self.blend
 
     @property
     def derived(self) -> list[str]:

@@ -97,7 +97,8 @@ def plan_update(
     book = _Book([*years, *files], list(offers[0].counts))
     for file in files.values():
         book.enter(file.ledger, np.ones(len(file.ledger.days), bool))
-    expected = _with_new_gaps(asked, np.array(book.days)[book.present])
+    days = np.array(book.days)
+    expected = _with_new_gaps(asked, days[book.present])
     kept: dict[int, str] = {}
     thinned: dict[int, str] = {}
     for offer in offers:
@@ -119,7 +120,6 @@ def plan_update(
             stored = {file.path: file.ledger.days for file in files.values() if overlap(span, file.ledger.days)}
             fresh = book.fresh[position(span, book.days)]
             plans.append(YearPlan(year_path(folder, year), ledger, span, fresh, stored, current))
-    days = np.array(book.days)
     empty = np.setdiff1d(expected, days[(book.counts["tmax"] > 0) & (book.counts["tmin"] > 0)])
     return Plan(plans, days[book.fresh], days[book.taken & ~book.fresh], kept, thinned, empty)
 

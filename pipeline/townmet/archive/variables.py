@@ -109,6 +109,11 @@ VARIABLES = {
 }  # fmt: skip
 
 
+def flags_of(name: str) -> list[str]:
+    """The variables that hold this one's N, C and F."""
+    return [f"{name}_{end}" for end in ("n", "c", "f")]
+
+
 def companions(name: str) -> list[str]:
     """The variables that may describe the reliability of this one."""
-    return [f"{name}_{end}" for end in ("n", "c", "f", "sd")]
+    return [*flags_of(name), f"{name}_sd"]

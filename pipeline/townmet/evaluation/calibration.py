@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from townmet.progress import Progress, quietly
 from townmet.radiation.estimator import Estimator
 from townmet.recipe import chosen_model, is_capped, require_inputs
 from townmet.settings import Settings, with_arguments
+from townmet.stations.observations import Observations
 
 log = logging.getLogger(__name__)
 
@@ -48,26 +50,20 @@ def calibrate(
     if not len(measuring_sites(intake)):
         raise InputError("The input has no measured radiation to fit to. It needs a column rs, in MJ/m2 a day.")
     require_inputs(estimator, intake.observations)
-    rows, sites = samples(intake, estimator), intake.observations.sites
-    keys = {"station": intake.observations.ids[rows["site"]], "month": months_of(rows["day"].to_numpy())}.get(by)
-    groups = (
-        list(dict.fromkeys(keys)) if by == "station" and keys is not None else range(1, 13) if by == "month" else [None]
-    )
+    rows = samples(intake, estimator)
+    groups = _groups(by, rows, intake.observations)
     fits, estimates = [], np.full((2, len(rows)), np.nan)
-    for number, key in enumerate(groups):
+    for number, (which, members, label) in enumerate(groups):
         progress("Fitting", number, len(groups))
-        members = np.ones(len(rows), bool) if key is None else keys == key
         try:
-            fit, estimates[:, members] = _fit_group(estimator, rows[members], fixed)
+            fit, estimates[:, members] = _fit_group(estimator, rows.iloc[members], fixed)
         except NoFit as error:
-            message = f"{model.name} cannot be fitted{'' if key is None else f' for {by} {key}'}: {error}."
+            message = f"{model.name} cannot be fitted{which}: {error}."
             if by != "station" or not isinstance(error, TooLittleData) or len(groups) == 1:
                 raise InputError(message) from None
             log.warning(f"{message} The station is left out.")
             continue
-        site = sites[rows["site"][members].iloc[-1]]
-        label = {"station": {"station_id": key, "lat": site.lat, "lon": site.lon}, "month": {"month": key}}.get(by, {})
-        fits.append(fit.model_copy(update=label))  # type: ignore[arg-type]
+        fits.append(fit.model_copy(update=label))
     if not fits:
         raise InputError(f"{model.name} cannot be fitted: every station has too little data. Try --by pooled.")
     rmse, left_out = (agreement(values, rows["rs"])["rmse"] for values in estimates)
@@ -100,6 +96,21 @@ def _checked(fix: Mapping[str, float], by: str, known: Mapping[str, float]) -> d
         if not np.isfinite(fixed[name.lower()]):
             raise InputError(f"--fix {name}={value} should give a number.")
     return fixed
+
+
+def _groups(by: str, rows: pd.DataFrame, observations: Observations) -> list[tuple[str, Array, dict[str, Any]]]:
+    """For each fit: how messages name it, its rows' positions, and what says in the file where or when it holds."""
+    if by == "pooled":
+        return [("", np.arange(len(rows)), {})]
+    if by == "month":
+        months = months_of(rows["day"].to_numpy())
+        return [(f" for month {month}", np.flatnonzero(months == month), {"month": month}) for month in range(1, 13)]
+    ids = observations.ids[rows["site"]]
+    last_site = {site.id: site for site in (observations.sites[k] for k in rows["site"].unique())}
+    return [
+        (f" for station {key}", np.flatnonzero(ids == key), {"station_id": key, "lat": site.lat, "lon": site.lon})
+        for key, site in last_site.items()
+    ]
 
 
 def _fit_group(estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, float]) -> tuple[Fit, Array]:

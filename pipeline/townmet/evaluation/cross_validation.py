@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from townmet.arrays import Array, months_of, position
-from townmet.evaluation.samples import measuring_sites
+from townmet.evaluation.samples import measuring_sites, rows_where
 from townmet.evaluation.statistics import SEASONS, error_scores
 from townmet.geodesy import find_others
 from townmet.grid.fields import method_and_values
@@ -45,9 +45,7 @@ def temperature_errors(intake: Intake, method: Method, radius_km: float) -> pd.D
             "range_c": np.fmax(columns["tmax_c"], columns["tmin_c"]),
         }
         usable = ~np.isnan(columns["tmax"]) | ~np.isnan(columns["tmin"])
-        frames.append(
-            pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
-        )
+        frames.append(rows_where(usable, columns))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -95,7 +93,7 @@ def chain_estimates(intake: Intake, recipe: Recipe) -> pd.DataFrame:
         columns |= {"ra": weather["ra"], name: recipe.radiation.estimate(weather).rs}
         columns[f"{name}_blended"] = recipe.radiation.estimate(weather, misses).rs
     usable = ~np.isnan(own["rs"] + columns["left_out"])
-    return pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
+    return rows_where(usable, columns)
 
 
 def _left_out(

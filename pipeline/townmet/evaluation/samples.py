@@ -1,6 +1,6 @@
 """Station series as a model sees them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,11 @@ from townmet.radiation.weather import FIELDS, Weather
 from townmet.townships.targets import with_assumed_elevations
 
 _CELLS_AT_ONCE = 1_000_000
+
+
+def rows_where(usable: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
+    """A row for each usable cell of (station, day), from arrays that broadcast to that shape."""
+    return pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
 
 
 def measuring_sites(intake: Intake) -> Array:
@@ -43,8 +48,6 @@ def samples(intake: Intake, estimator: Estimator) -> pd.DataFrame:
         columns |= {"site": sites[:, None], "day": weather.days}
         columns |= estimator.coefficients.at(weather.places, weather.days)
         usable = ~np.isnan(sum(weather[name] for name in ("rs", *estimator.required_fields)))
-        frames.append(
-            pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
-        )
+        frames.append(rows_where(usable, columns))
     rows = pd.concat(frames, ignore_index=True)
     return means_by(rows, "month") if model.monthly else rows

@@ -53,17 +53,21 @@ def export_archive(
     """
     if format not in FORMATS:
         raise InputError(f"--format is {format!r}. {suggestion(format, FORMATS)} The formats: {', '.join(FORMATS)}.")
-    if format != "postgis" and ("://" in str(out) or "password=" in str(out)):
-        raise InputError(f"--out should be a file or folder for --format {format}. Only postgis takes a URL.")
+    if format != "postgis":
+        _check_file_name(str(out), format)
     if latest and (start or end):
         raise InputError("Give --latest, or --start and --end, but not both.")
     if latest:
         start = end = latest_day(archive)
-    if format not in _SUFFIXES.get(suffix := Path(out).suffix.lower(), [format]) and format != "postgis":
-        raise InputError(f"{out} ends in {suffix}, which is not the ending of --format {format}.")
-    if format != "postgis":
-        refuse_archive_file(Path(out))
     screen = Screen(min_stations, max_closest_km, max_farthest_km)
     selection = select(archive, start, end, townships, at, variables, period, screen)
     options = Options(layout, per_township, encoding, crs, resolution_m, table_prefix)
     return [str(written) for written in FORMATS[format](selection, str(out), options)]
+
+
+def _check_file_name(out: str, format: str) -> None:
+    if "://" in out or "password=" in out:  # first, since later messages repeat `out`
+        raise InputError(f"--out should be a file or folder for --format {format}. Only postgis takes a URL.")
+    if format not in _SUFFIXES.get(suffix := Path(out).suffix.lower(), [format]):
+        raise InputError(f"{out} ends in {suffix}, which is not the ending of --format {format}.")
+    refuse_archive_file(Path(out))

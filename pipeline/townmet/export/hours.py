@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from townmet.archive.layout import HDF5_LOCK, add_targets, add_time, add_variable, describe
+from townmet.archive.layout import add_targets, add_time, add_variable
 from townmet.archive.variables import VARIABLES
 from townmet.arrays import Array, DateLike, calendar_of
 from townmet.errors import InputError
+from townmet.export.netcdf import netcdf_file
 from townmet.export.rows import as_lines, number_texts
 from townmet.export.selection import Piece, Point, Selection, refuse_archive_file, select
 from townmet.export.tables import csv_file, id_texts
-from townmet.files import PathLike, replacing, write_failure
+from townmet.files import PathLike
 from townmet.radiation.diurnal import hourly_radiation_shares, hourly_temperatures
 
 log = logging.getLogger(__name__)
@@ -76,26 +77,20 @@ def _hours(selection: Selection, utc_offset: float) -> Iterator[tuple[Piece, Arr
 def _write_netcdf(
     path: Path, selection: Selection, parts: Iterable[tuple[Piece, Array, dict[str, Array]]], zone: str
 ) -> None:
-    import netCDF4
-
     every = np.arange(selection.days.start * 24, selection.days.stop * 24)
     width = min(len(selection.targets), 900)
-    try:
-        with replacing(path) as partial, HDF5_LOCK, netCDF4.Dataset(partial, "w") as file:
-            describe(file, "Hourly temperature and solar radiation by township", selection.archive.contents.settings)
-            add_time(file, every, every + 1, "hours", f"Start of the hour in standard time, UTC{zone}")
-            file["time"].utc_offset = zone
-            placing = add_targets(file, selection.targets)
-            for name, attributes in _ATTRIBUTES.items():
-                add_variable(
-                    file, name, "f4", ("time", "township"), attributes | placing, zlib=True, complevel=1,
-                    chunksizes=(24 * min(len(selection.days), 900 // width), width), fill_value=np.float32("nan"),
-                )  # fmt: skip
-            for _, hours, values in parts:
-                for name, cells in values.items():
-                    file[name][hours[0] - every[0] : hours[-1] + 1 - every[0]] = cells
-    except RuntimeError as error:
-        raise write_failure(path, error) from error
+    with netcdf_file(path, "Hourly temperature and solar radiation by township", selection) as file:
+        add_time(file, every, every + 1, "hours", f"Start of the hour in standard time, UTC{zone}")
+        file["time"].utc_offset = zone
+        placing = add_targets(file, selection.targets)
+        for name, attributes in _ATTRIBUTES.items():
+            add_variable(
+                file, name, "f4", ("time", "township"), attributes | placing, zlib=True, complevel=1,
+                chunksizes=(24 * min(len(selection.days), 900 // width), width), fill_value=np.float32("nan"),
+            )  # fmt: skip
+        for _, hours, values in parts:
+            for name, cells in values.items():
+                file[name][hours[0] - every[0] : hours[-1] + 1 - every[0]] = cells
 
 
 def _write_csv(

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from townmet.archive.layout import HDF5_LOCK, add_time, add_variable, describe
+from townmet.archive.layout import add_time, add_variable
 from townmet.arrays import Array
 from townmet.errors import InputError, require_extra
+from townmet.export.netcdf import netcdf_file
 from townmet.export.options import Options
 from townmet.export.selection import Selection
 from townmet.files import replacing, write_failure
@@ -140,34 +141,28 @@ def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Pa
 
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
-    import netCDF4
-
     grid, columns = Grid.over(selection, options), selection.columns(selection.variables)
     starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
-    try:
-        with replacing(Path(out)) as partial, HDF5_LOCK, netCDF4.Dataset(partial, "w") as file:
-            describe(file, "Township values on a regular grid", selection.archive.contents.settings)
-            add_time(file, starts, stops, "days", "First day of the period")
-            for axis, centres in (("y", grid.y), ("x", grid.x)):
-                file.createDimension(axis, len(centres))
-                attributes = {
-                    "standard_name": f"projection_{axis}_coordinate",
-                    "long_name": f"{axis} of the pixel's centre",
-                }
-                add_variable(file, axis, "f8", (axis,), attributes | {"units": "m", "axis": axis.upper()})[:] = centres
-            mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf()}
-            add_variable(file, "crs", "i4", (), mapping)[...] = 0
-            for name, column in columns.items():
-                variable = add_variable(
-                    file, name, "f4", ("time", "y", "x"), column.description() | {"grid_mapping": "crs"},
-                    zlib=True, complevel=1, shuffle=False, fill_value=NO_DATA,
-                    chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
-                )  # fmt: skip
-                variable.set_var_chunk_cache(2**22)
-                if "flag_masks" in column.more:
-                    variable.flag_masks = variable.flag_masks.astype("float32")
-            for name, number, image in grid.images(selection, list(selection.variables)):
-                file[name][number] = image
-    except RuntimeError as error:
-        raise write_failure(Path(out), error) from error
+    with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
+        add_time(file, starts, stops, "days", "First day of the period")
+        for axis, centres in (("y", grid.y), ("x", grid.x)):
+            file.createDimension(axis, len(centres))
+            attributes = {
+                "standard_name": f"projection_{axis}_coordinate",
+                "long_name": f"{axis} of the pixel's centre",
+            }
+            add_variable(file, axis, "f8", (axis,), attributes | {"units": "m", "axis": axis.upper()})[:] = centres
+        mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf()}
+        add_variable(file, "crs", "i4", (), mapping)[...] = 0
+        for name, column in columns.items():
+            variable = add_variable(
+                file, name, "f4", ("time", "y", "x"), column.description() | {"grid_mapping": "crs"},
+                zlib=True, complevel=1, shuffle=False, fill_value=NO_DATA,
+                chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
+            )  # fmt: skip
+            variable.set_var_chunk_cache(2**22)
+            if "flag_masks" in column.more:
+                variable.flag_masks = variable.flag_masks.astype("float32")
+        for name, number, image in grid.images(selection, list(selection.variables)):
+            file[name][number] = image
     return [Path(out)]

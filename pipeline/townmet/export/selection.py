@@ -11,7 +11,7 @@ import pandas as pd
 
 from townmet.archive.layout import year_paths
 from townmet.archive.reading import Archive, YearFile
-from townmet.archive.variables import VARIABLES, Variable, companions
+from townmet.archive.variables import VARIABLES, Variable, companions, flags_of
 from townmet.arrays import Array, DateLike, as_span, dates_of, overlap, split_days
 from townmet.errors import InputError, suggestion
 from townmet.files import PathLike
@@ -43,9 +43,9 @@ class Screen:
     def read(self, archive: Archive, names: Sequence[str], days: range, targets: Array) -> dict[str, Array]:
         if all(limit is None for limit in vars(self).values()):
             return archive.read(names, days, targets)
-        values = archive.read({*names, *companions("tmax")[:3], *companions("tmin")[:3]}, days, targets)
+        values = archive.read({*names, *flags_of("tmax"), *flags_of("tmin")}, days, targets)
         for name in ("tmax", "tmin"):
-            n, c, f = (values[flag] for flag in companions(name)[:3])
+            n, c, f = (values[flag] for flag in flags_of(name))
             failed = n < (self.min_stations or 0)
             failed |= c > (np.inf if self.max_closest_km is None else self.max_closest_km)
             failed |= f > (np.inf if self.max_farthest_km is None else self.max_farthest_km)

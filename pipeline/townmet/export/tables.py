@@ -10,7 +10,7 @@ from typing import TextIO
 
 import numpy as np
 
-from townmet.archive.variables import companions
+from townmet.archive.variables import flags_of
 from townmet.arrays import Array
 from townmet.errors import InputError
 from townmet.export.options import Options
@@ -85,7 +85,7 @@ def _as_the_service(columns: dict[str, Array], with_quality: bool) -> dict[str, 
     """The values first, so that each is where the service's exports have it; then flags and counts."""
     titled = {title: columns.pop(name) for name, title in _TITLES.items() if name in columns}
     for name, title in _TITLES.items():
-        subject, flags = title.partition(" (")[0], companions(name)[:3]
+        subject, flags = title.partition(" (")[0], flags_of(name)
         if title in titled and columns.keys() >= set(flags):
             n, c, f = (columns.pop(flag) for flag in flags)
             titled[f"{subject} Interpolation Flags"] = np.where(

@@ -15,7 +15,7 @@ from townmet.stations.titles import FORMATS, PREAMBLE, titles_with
 from townmet.tables.cells import Words
 from townmet.tables.dates import NO_DAY, days_from_parts, has_hours, has_serials, parse_days
 from townmet.tables.headers import match_header, plain
-from townmet.tables.numbers import parse_number
+from townmet.tables.numbers import parse_number, quantity_of
 from townmet.tables.sources import Source
 from townmet.tables.table import Header, Table, find_header
 from townmet.townships.survey import list_townships, township_code
@@ -35,7 +35,7 @@ class UnknownTable(InputError):
 def read_delimited(source: Source, reading: Reading, lines: Array | None = None) -> Records | StationList:
     """Observations, or a station list. `lines` gives each row's line in the file that it was made from."""
     header = _with_coordinates(find_header(source, titles_with(reading.options.columns)))
-    reading.mapped.update(match_header(header.cells, {r: [title] for r, title in reading.options.columns.items()}))
+    reading.mapped.update(_mapped_roles(header, reading))
     roles = header.columns.keys()
     dated = "date" in roles or roles >= set(_DATE_PARTS)
     preamble = _preamble_site(header, source.name)
@@ -164,13 +164,17 @@ def _days(table: Table, site: Array, reading: Reading) -> Array:
     return parse_days(dates, reading.options.date_order, table.name, table.lines, known)
 
 
+def _mapped_roles(header: Header, reading: Reading) -> set[str]:
+    """The roles whose title in the column map this header has."""
+    return set(match_header(header.cells, {role: [title] for role, title in reading.options.columns.items()}))
+
+
 def _default_unit(table: Table, role: str, reading: Reading) -> str:
     """The unit from the settings. Beside a mapped title, it holds only for the files that have that title."""
     mapped = {str(key): title for key, title in reading.options.columns.items()}.get(role)
-    if mapped and not match_header(table.header.cells, {role: [mapped]}):
+    if mapped and role not in _mapped_roles(table.header, reading):
         return ""
-    quantity = "temperature" if role in ("tmax", "tmin") else role
-    return next((unit for key, unit in reading.options.units.items() if key == quantity), "")
+    return next((unit for key, unit in reading.options.units.items() if key == quantity_of(role)), "")
 
 
 def _read_variable(table: Table, variable: str, records: Records, reading: Reading) -> None:

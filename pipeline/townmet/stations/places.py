@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from townmet import limits
 from townmet.errors import InputError, counted
 from townmet.geodesy import Places, distances_km
 from townmet.stations.findings import Findings
@@ -14,7 +15,6 @@ from townmet.stations.records import Records, Site, StationList
 from townmet.tables.headers import plain
 
 _SAME_STATION_KM = 5.0
-_ELEVATIONS_M = (-500, 9000)
 
 
 def places_of_sites(sites: Sequence[Site]) -> Places:
@@ -53,7 +53,7 @@ def locate(records: Records, gazetteer: Gazetteer, findings: Findings) -> Record
     sites, placed = list(records.sites), np.zeros(len(records.sites), bool)
     for k in np.flatnonzero(rows):
         site, doubt = _with_listed_details(sites[k], gazetteer, records.file)
-        if site.elevation < _ELEVATIONS_M[0] or site.elevation > _ELEVATIONS_M[1]:
+        if site.elevation < limits.LOWEST_M or site.elevation > limits.HIGHEST_M:
             doubt = f"the elevation {site.elevation:g} m is impossible, and is taken as unknown"
             site = site._replace(elevation=np.nan)
         fault = _fault(site)

@@ -27,6 +27,7 @@ def control(
     for days in observations.years(within):
         _reject_the_impossible(observations, observations.rows(days), ra, findings)
         sites = observations.sites_on(days)
+        stations = observations.places[sites]
         rows, cells = observations.cells(days, sites)
         around = range(days.start - checks.STUCK_DAYS, days.stop + checks.STUCK_DAYS)
         watched = [name for name in ("tmax", "tmin", "rs") if name in observations.values]
@@ -35,7 +36,6 @@ def control(
             reason = f"the same value on {checks.STUCK_DAYS} or more days in a row"
             observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
             if spatial != "off" and name != "rs":
-                stations = observations.places[sites]
                 flags = checks.disagrees_with_neighbours(
                     values[:, position(days, around)], stations, others(sites.tobytes())
                 )

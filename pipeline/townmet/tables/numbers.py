@@ -31,8 +31,12 @@ UNITS: dict[str, dict[str, tuple[float, float]]] = {
 }
 
 
+def quantity_of(role: str) -> str:
+    return "temperature" if role in ("tmax", "tmin") else role
+
+
 def units_of(role: str) -> dict[str, tuple[float, float]]:
-    return UNITS.get("temperature" if role in ("tmax", "tmin") else role, {})
+    return UNITS.get(quantity_of(role), {})
 
 
 def unit_key(text: str) -> str:

@@ -24,7 +24,7 @@ _TITLES = {
     "lon": ("lon", "longitude", "long", "lng"),
     "elevation_m": ("elevation_m", "elevation", "elev", "altitude"),
 }
-_BOUNDS = {"lat": (-90, 90), "lon": (-180, 360), "elevation_m": (-500, 9000)}
+_BOUNDS = {"lat": (-90, 90), "lon": (-180, 360), "elevation_m": (limits.LOWEST_M, limits.HIGHEST_M)}
 
 
 def places_of(targets: pd.DataFrame) -> Places:
@@ -138,8 +138,11 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
             heights = heights * raster.scales[0] + raster.offsets[0]
     except rasterio.errors.RasterioError as error:
         raise InputError(f"dem: {dem} cannot be read as a raster: {error}") from None
-    if ((heights < -500) | (heights > 9000)).any():
-        raise InputError(f"dem: {dem} has heights outside -500 to 9000. It needs metres and a no-data value.")
+    if ((heights < limits.LOWEST_M) | (heights > limits.HIGHEST_M)).any():
+        raise InputError(
+            f"dem: {dem} has heights outside {limits.LOWEST_M} to {limits.HIGHEST_M}. "
+            "It needs metres and a no-data value."
+        )
     means = pd.DataFrame(heights).mean(axis=1).round(1).to_numpy()
     if np.isnan(means).all():
         raise InputError(f"dem: {dem} covers none of the targets.")
