@@ -15,8 +15,8 @@ import rdata
 
 import townmet
 from townmet import radiation
+from townmet.common.geodesy import Places, find_others
 from townmet.evaluation.statistics import SEASONS, agreement
-from townmet.geodesy import Places, find_others
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 

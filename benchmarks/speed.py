@@ -21,11 +21,11 @@ from harness import LAST_YEAR, Cost, best_time, measure, network
 
 import townmet
 from townmet.archive.layout import target_blocks
-from townmet.geodesy import Places, find_neighbours
+from townmet.common.geodesy import Places, find_neighbours
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
+from townmet.readers.files import read_observations
 from townmet.stations.findings import Findings
-from townmet.stations.reading import read_observations
 from townmet.townships.survey import sample_points
 from townmet.townships.targets import places_of
 

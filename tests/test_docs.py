@@ -8,8 +8,8 @@ import pytest
 
 import townmet
 from support import ROOT, cli, write
-from townmet.coefficient_files import read_calibration
-from townmet.settings import setting_names
+from townmet.settings.coefficient_files import read_calibration
+from townmet.settings.loading import setting_names
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)

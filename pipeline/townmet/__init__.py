@@ -6,7 +6,7 @@ The names in `__all__` here and in `townmet.radiation` are the public interface.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from townmet.errors import InputError, TownmetError
+from townmet.common.errors import InputError, TownmetError
 from townmet.version import __version__
 
 if TYPE_CHECKING:
@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from townmet.export.formats import export_archive
     from townmet.export.hours import hourly
     from townmet.export.maps import draw_map
-    from townmet.fetching import daily, fetch
-    from townmet.intake import check
-    from townmet.settings import Settings, load_settings
+    from townmet.settings.loading import load_settings
+    from townmet.settings.model import Settings
     from townmet.townships.survey import list_townships
-    from townmet.workflow import run
+    from townmet.workflow.checking import check
+    from townmet.workflow.fetching import daily, fetch
+    from townmet.workflow.running import run
 
 __all__ = [
     "InputError",
@@ -47,19 +48,19 @@ __all__ = [
 
 # Each name loads on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
-    "Settings": "settings",
+    "Settings": "settings.model",
     "calibrate": "evaluation.calibration",
-    "check": "intake",
-    "daily": "fetching",
+    "check": "workflow.checking",
+    "daily": "workflow.fetching",
     "draw_map": "export.maps",
     "estimate": "evaluation.estimation",
     "export_archive": "export.formats",
-    "fetch": "fetching",
+    "fetch": "workflow.fetching",
     "hourly": "export.hours",
     "list_townships": "townships.survey",
-    "load_settings": "settings",
+    "load_settings": "settings.loading",
     "open_archive": "archive.reading",
-    "run": "workflow",
+    "run": "workflow.running",
     "validate": "evaluation.validation",
 }
 

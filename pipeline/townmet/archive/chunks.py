@@ -16,8 +16,9 @@ import numpy as np
 from isal import isal_zlib
 
 from townmet.archive.layout import CHUNK_DAYS, HDF5_LOCK, Contents, Ledger, target_blocks, write_skeleton
-from townmet.arrays import Array, overlap, position
-from townmet.files import partial_name, write_failure
+from townmet.common.arrays import Array
+from townmet.common.days import overlap, position
+from townmet.common.files import partial_name, write_failure
 
 
 def compress(stored: Array, width: int) -> list[bytes]:

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from townmet.archive.variables import VARIABLES, companions
-from townmet.arrays import Array, dates_of
+from townmet.common.arrays import Array
+from townmet.common.days import dates_of
 from townmet.version import __version__
 
 FORMAT_VERSION = 1

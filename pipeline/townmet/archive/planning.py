@@ -10,8 +10,9 @@ import numpy as np
 
 from townmet.archive.layout import Contents, Ledger, year_path, year_paths
 from townmet.archive.reading import DamagedFile, YearFile, differences
-from townmet.arrays import Array, date_of, days_of_year, overlap, position
-from townmet.errors import InputError
+from townmet.common.arrays import Array
+from townmet.common.days import date_of, days_of_year, overlap, position
+from townmet.common.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,10 @@ from isal import isal_zlib
 from townmet.archive.chunks import read_cells
 from townmet.archive.layout import FORMAT_VERSION, HDF5_LOCK, TARGET_COLUMNS, Contents, Ledger, year_paths
 from townmet.archive.variables import VARIABLES
-from townmet.arrays import Array, days_of_year, overlap, position
-from townmet.errors import InputError, TownmetError, some
-from townmet.files import PathLike
+from townmet.common.arrays import Array
+from townmet.common.days import days_of_year, overlap, position
+from townmet.common.errors import InputError, TownmetError, some
+from townmet.common.files import PathLike
 
 if TYPE_CHECKING:
     import xarray as xr

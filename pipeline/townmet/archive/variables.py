@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from townmet.arrays import Array
+from townmet.common.arrays import Array
 
 _RADIATION = "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air"
 

@@ -7,7 +7,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from townmet.errors import InputError, TownmetError
+from townmet.common.errors import InputError, TownmetError
 
 
 class _Interrupted(BaseException):

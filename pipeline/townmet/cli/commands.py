@@ -191,7 +191,7 @@ def calibrate(
 
     Choose the model as in --set radiation.model=bristow_campbell.
     """
-    from townmet.settings import parse_assignment
+    from townmet.settings.loading import parse_assignment
 
     settings = townmet.load_settings(config, set_ or ())
     out = settings.output_path(out, "coefficients.toml")

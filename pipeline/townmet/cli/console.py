@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from townmet.errors import counted, some
-from townmet.progress import Progress, quietly
+from townmet.common.errors import counted, some
+from townmet.common.progress import Progress, quietly
 
 if TYPE_CHECKING:
-    from townmet.coefficient_files import Calibration
-    from townmet.intake import CheckSummary
-    from townmet.run_record import RunSummary
-    from townmet.stations.download import FetchSummary
+    from townmet.download.geomet import FetchSummary
+    from townmet.settings.coefficient_files import Calibration
+    from townmet.workflow.checking import CheckSummary
+    from townmet.workflow.run_record import RunSummary
 
 _MOST_LINES = 30
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from townmet.errors import InputError
+from townmet.common.errors import InputError
 
 Inputs = Annotated[
     list[str] | None,
@@ -44,7 +44,7 @@ At = Annotated[
 
 
 def archive_folder(given: Path | None, config: Path | None) -> Path:
-    from townmet.settings import load_settings
+    from townmet.settings.loading import load_settings
 
     folder = given or load_settings(config).out
     if folder is None:

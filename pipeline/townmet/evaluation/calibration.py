@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array, DateLike, months_of
-from townmet.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
-from townmet.errors import InputError
+from townmet.common.arrays import Array
+from townmet.common.days import DateLike, months_of
+from townmet.common.errors import InputError
+from townmet.common.files import PathLike, Paths
+from townmet.common.progress import Progress, quietly
 from townmet.evaluation.fitting import NoFit, TooLittleData, on_years_left_out, predict, solve
 from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement
-from townmet.files import PathLike, Paths
-from townmet.intake import refuse_overwriting, take_in, warn_of
-from townmet.progress import Progress, quietly
-from townmet.radiation.estimator import Estimator
-from townmet.recipe import chosen_model, is_capped, require_inputs
-from townmet.settings import Settings, with_arguments
+from townmet.formulas.radiation.estimator import Estimator
+from townmet.grid.methods import chosen_model, is_capped, require_inputs
+from townmet.readers.intake import refuse_overwriting, take_in, warn_of
+from townmet.settings.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
+from townmet.settings.model import Settings, with_arguments
 from townmet.stations.observations import Observations
 
 log = logging.getLogger(__name__)

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array, months_of, position
+from townmet.common.arrays import Array
+from townmet.common.days import months_of, position
+from townmet.common.geodesy import find_others
 from townmet.evaluation.samples import measuring_sites, rows_where
 from townmet.evaluation.statistics import SEASONS, error_scores
-from townmet.geodesy import find_others
+from townmet.formulas.radiation.estimator import Misses
+from townmet.formulas.weather import Weather
 from townmet.grid.fields import method_and_values
-from townmet.intake import Intake
+from townmet.grid.methods import TEMPERATURES, Recipe
 from townmet.interpolation.base import Estimate, Method
-from townmet.radiation.estimator import Misses
-from townmet.radiation.weather import Weather
-from townmet.recipe import TEMPERATURES, Recipe
+from townmet.readers.intake import Intake
 from townmet.townships.targets import with_assumed_elevations
 
 _DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]

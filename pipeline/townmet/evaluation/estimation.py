@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import DateLike
+from townmet.common.days import DateLike
+from townmet.common.files import PathLike, Paths
+from townmet.common.progress import Progress, quietly
 from townmet.evaluation.samples import station_weather
-from townmet.files import PathLike, Paths
-from townmet.intake import refuse_overwriting, take_in, warn_of, write_table
-from townmet.progress import Progress, quietly
-from townmet.recipe import make_estimator, require_inputs, warn_of_poor_use
-from townmet.settings import Settings, with_arguments
+from townmet.grid.methods import make_estimator, require_inputs, warn_of_poor_use
+from townmet.readers.intake import refuse_overwriting, take_in, warn_of, write_table
+from townmet.settings.model import Settings, with_arguments
 
 
 def estimate(

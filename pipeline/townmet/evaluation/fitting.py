@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array, years_of
-from townmet.errors import InputError
-from townmet.radiation.estimator import Estimator
-from townmet.radiation.registry import Model
-from townmet.radiation.solar import clear_sky_radiation
-from townmet.radiation.weather import fields_behind
+from townmet.common.arrays import Array
+from townmet.common.days import years_of
+from townmet.common.errors import InputError
+from townmet.formulas.radiation.estimator import Estimator
+from townmet.formulas.radiation.registry import Model
+from townmet.formulas.solar import clear_sky_radiation
+from townmet.formulas.weather import fields_behind
 
 _MOST_FOLDS = 10
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array
+from townmet.common.arrays import Array
 from townmet.evaluation.statistics import means_by
-from townmet.intake import Intake
-from townmet.radiation.estimator import Estimator
-from townmet.radiation.weather import FIELDS, Weather
+from townmet.formulas.radiation.estimator import Estimator
+from townmet.formulas.weather import FIELDS, Weather
+from townmet.readers.intake import Intake
 from townmet.townships.targets import with_assumed_elevations
 
 _CELLS_AT_ONCE = 1_000_000

@@ -5,7 +5,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array, dates_of, months_of
+from townmet.common.arrays import Array
+from townmet.common.days import dates_of, months_of
 
 Scores: TypeAlias = dict[str, float | None]
 

@@ -7,23 +7,23 @@ from typing import Any
 
 import pandas as pd
 
-from townmet.arrays import DateLike, date_of
-from townmet.coefficient_files import read_calibration
-from townmet.errors import InputError, require_extra
+from townmet.common.days import DateLike, date_of
+from townmet.common.errors import InputError, require_extra
+from townmet.common.files import PathLike, Paths, write_text
+from townmet.common.progress import Progress, quietly
 from townmet.evaluation.cross_validation import chain_estimates, temperature_errors, temperature_scores
 from townmet.evaluation.fitting import on_years_left_out, predict
 from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement, radiation_scores
 from townmet.evaluation.verdict import verdict_of
-from townmet.files import PathLike, Paths, write_text
-from townmet.intake import Intake, take_in, warn_of
+from townmet.formulas.radiation.estimator import Estimator
+from townmet.formulas.radiation.registry import MODELS
+from townmet.grid.methods import Recipe, is_capped, require_inputs
 from townmet.interpolation.base import Method
 from townmet.interpolation.kriging import Kriging
-from townmet.progress import Progress, quietly
-from townmet.radiation.estimator import Estimator
-from townmet.radiation.registry import MODELS
-from townmet.recipe import Recipe, is_capped, require_inputs
-from townmet.settings import RadiationSettings, Settings, with_arguments
+from townmet.readers.intake import Intake, take_in, warn_of
+from townmet.settings.coefficient_files import read_calibration
+from townmet.settings.model import RadiationSettings, Settings, with_arguments
 from townmet.version import __version__
 
 _CHAIN = ("own", "left_out", "own_blended", "left_out_blended")

@@ -3,15 +3,17 @@
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from townmet.arrays import DateLike
-from townmet.errors import InputError, suggestion
+from townmet.common.days import DateLike
+from townmet.common.errors import InputError, suggestion
+from townmet.common.files import PathLike
 from townmet.export.options import Options
 from townmet.export.postgis import load_postgis
 from townmet.export.rasters import write_geotiff, write_netcdf_grid
-from townmet.export.selection import Point, Screen, Selection, latest_day, refuse_archive_file, select
 from townmet.export.tables import write_csv
 from townmet.export.vectors import write_gpkg
-from townmet.files import PathLike
+from townmet.summaries.places import Point
+from townmet.summaries.screening import Screen
+from townmet.summaries.selection import Selection, latest_day, refuse_archive_file, select
 
 FORMATS: dict[str, Callable[[Selection, str, Options], Sequence[Path | str]]] = {
     "csv": write_csv,

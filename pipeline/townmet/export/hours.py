@@ -8,14 +8,16 @@ import numpy as np
 
 from townmet.archive.layout import add_targets, add_time, add_variable
 from townmet.archive.variables import VARIABLES
-from townmet.arrays import Array, DateLike, calendar_of
-from townmet.errors import InputError
+from townmet.common.arrays import Array
+from townmet.common.days import DateLike, calendar_of
+from townmet.common.errors import InputError
+from townmet.common.files import PathLike
 from townmet.export.netcdf import netcdf_file
 from townmet.export.rows import as_lines, number_texts
-from townmet.export.selection import Piece, Point, Selection, refuse_archive_file, select
 from townmet.export.tables import csv_file, id_texts
-from townmet.files import PathLike
-from townmet.radiation.diurnal import hourly_radiation_shares, hourly_temperatures
+from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
+from townmet.summaries.places import Point
+from townmet.summaries.selection import Piece, Selection, refuse_archive_file, select
 
 log = logging.getLogger(__name__)
 

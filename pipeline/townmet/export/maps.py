@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from townmet.archive.variables import VARIABLES, Quality
-from townmet.arrays import Array, DateLike, as_date
-from townmet.errors import InputError, require_extra
-from townmet.export.selection import latest_day, select
-from townmet.files import PathLike, replacing
+from townmet.common.arrays import Array
+from townmet.common.days import DateLike, as_date
+from townmet.common.errors import InputError, require_extra
+from townmet.common.files import PathLike, replacing
+from townmet.summaries.selection import latest_day, select
 from townmet.townships.survey import list_townships
 
 _CITIES = {

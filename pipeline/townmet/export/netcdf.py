@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from townmet.archive.layout import HDF5_LOCK, describe
-from townmet.export.selection import Selection
-from townmet.files import replacing, write_failure
+from townmet.common.files import replacing, write_failure
+from townmet.summaries.selection import Selection
 
 
 @contextmanager

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from townmet.archive.layout import TARGET_COLUMNS
-from townmet.errors import InputError, TownmetError, require_extra
+from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.export.options import Options
 from townmet.export.rows import as_lines, number_texts, quoted, text_columns
-from townmet.export.selection import PERIOD_NAMES, Selection
+from townmet.summaries.periods import PERIOD_NAMES
+from townmet.summaries.selection import Selection
 
 
 def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from townmet.archive.layout import add_time, add_variable
-from townmet.arrays import Array
-from townmet.errors import InputError, require_extra
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError, require_extra
+from townmet.common.files import replacing, write_failure
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import Options
-from townmet.export.selection import Selection
-from townmet.files import replacing, write_failure
+from townmet.summaries.selection import Selection
 from townmet.townships.survey import list_townships, township_at
 
 NO_DATA = -9999.0

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from townmet.archive.variables import Variable
-from townmet.arrays import Array, dates_of
-from townmet.export.selection import Piece
+from townmet.common.arrays import Array
+from townmet.common.days import dates_of
+from townmet.summaries.selection import Piece
 
 
 def quoted(text: str) -> str:

@@ -11,12 +11,12 @@ from typing import TextIO
 import numpy as np
 
 from townmet.archive.variables import flags_of
-from townmet.arrays import Array
-from townmet.errors import InputError
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
+from townmet.common.files import guard_text, replacing
 from townmet.export.options import Options
 from townmet.export.rows import as_lines, quoted, text_columns
-from townmet.export.selection import Piece, Selection
-from townmet.files import guard_text, replacing
+from townmet.summaries.selection import Piece, Selection
 
 LAYOUTS = ("acis", "tidy")
 # The service's own titles, in its order, and titles in the same manner for what it does not have.

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from townmet.archive.layout import TARGET_COLUMNS
-from townmet.arrays import Array
-from townmet.errors import InputError, require_extra, some
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError, require_extra, some
+from townmet.common.files import replacing, write_failure
 from townmet.export.options import Options
 from townmet.export.rows import period_columns
-from townmet.export.selection import PERIOD_NAMES, Selection
-from townmet.files import replacing, write_failure
+from townmet.summaries.periods import PERIOD_NAMES
+from townmet.summaries.selection import Selection
 
 _INDEXED_FEATURES = 250_000  # beyond it the spatial index, the same outlines over and over, is not worth its time
 

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from townmet.archive.variables import VARIABLES, Quality
-from townmet.arrays import Array
-from townmet.geodesy import Places
-from townmet.radiation.estimator import Misses
-from townmet.radiation.evapotranspiration import reference_evapotranspiration
-from townmet.radiation.weather import Weather
-from townmet.recipe import Recipe
+from townmet.common.arrays import Array
+from townmet.common.geodesy import Places
+from townmet.formulas.evapotranspiration import reference_evapotranspiration
+from townmet.formulas.radiation.estimator import Misses
+from townmet.formulas.weather import Weather
+from townmet.grid.methods import Recipe
 
 
 def inputs_of(recipe: Recipe) -> list[str]:

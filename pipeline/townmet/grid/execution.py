@@ -11,10 +11,10 @@ import dask
 import dask.threaded
 
 from townmet.archive.planning import YearPlan
-from townmet.errors import InputError, TownmetError, require_extra
-from townmet.files import move_into_place, write_failure
+from townmet.common.errors import InputError, TownmetError, require_extra
+from townmet.common.files import move_into_place, write_failure
+from townmet.common.progress import Progress
 from townmet.grid.graph import Graphs, YearResult
-from townmet.progress import Progress
 
 _MOST_THREADS = 8  # by default; more only wait for each other
 _TARGET_YEARS_PER_THREAD = 36_000  # in one batch, which bounds the memory and what an interruption loses

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from townmet.archive.variables import VARIABLES, companions
-from townmet.arrays import Array
-from townmet.geodesy import Neighbours, Places, find_neighbours
+from townmet.common.arrays import Array
+from townmet.common.geodesy import Neighbours, Places, find_neighbours
+from townmet.formulas.weather import Weather
+from townmet.grid.methods import TEMPERATURES, Recipe
 from townmet.interpolation.base import Method, Predictor
-from townmet.radiation.weather import Weather
-from townmet.recipe import TEMPERATURES, Recipe
 from townmet.townships.targets import with_assumed_elevations
 
 # What the model misses is mostly cloud, which changes over shorter distances than temperature does.

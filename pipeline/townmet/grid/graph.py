@@ -18,11 +18,12 @@ from townmet.archive.layout import Contents, target_blocks
 from townmet.archive.planning import YearPlan
 from townmet.archive.reading import read_stored
 from townmet.archive.variables import VARIABLES
-from townmet.arrays import Array, position
-from townmet.geodesy import find_neighbours
+from townmet.common.arrays import Array
+from townmet.common.days import position
+from townmet.common.geodesy import find_neighbours
 from townmet.grid.derived import derive, inputs_of
 from townmet.grid.fields import fit_field, interpolate
-from townmet.recipe import Recipe
+from townmet.grid.methods import Recipe
 from townmet.stations.observations import Observations
 from townmet.townships.targets import places_of, with_assumed_elevations
 

@@ -5,12 +5,12 @@ import logging
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array
-from townmet.errors import counted, some
-from townmet.geodesy import in_range
-from townmet.intake import Intake
-from townmet.recipe import Recipe, require_inputs, warn_of_poor_use
-from townmet.stations.siting import report_out_of_range
+from townmet.checks.station_places import report_out_of_range
+from townmet.common.arrays import Array
+from townmet.common.errors import counted, some
+from townmet.common.geodesy import in_range
+from townmet.grid.methods import Recipe, require_inputs, warn_of_poor_use
+from townmet.readers.intake import Intake
 from townmet.townships.targets import places_of
 
 log = logging.getLogger(__name__)

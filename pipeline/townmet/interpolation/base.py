@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeAlias
 
-from townmet.arrays import Array
-from townmet.geodesy import Neighbours, Places
+from townmet.common.arrays import Array
+from townmet.common.geodesy import Neighbours, Places
 
 
 class Estimate(NamedTuple):

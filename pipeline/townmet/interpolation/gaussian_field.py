@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townmet.arrays import Array
-from townmet.geodesy import Places, distances_km
+from townmet.common.arrays import Array
+from townmet.common.geodesy import Places, distances_km
 
 # Variances are in units of the day's scale.
 _RANGE_KM, _SILL = 800.0, 8.0

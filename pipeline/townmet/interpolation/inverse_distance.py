@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from townmet.arrays import Array
-from townmet.geodesy import Neighbours, Places
+from townmet.common.arrays import Array
+from townmet.common.geodesy import Neighbours, Places
 from townmet.interpolation.base import Estimate, Predictor
 
 _SAME_PLACE_KM = 0.001

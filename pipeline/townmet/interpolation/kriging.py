@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from townmet import limits
-from townmet.arrays import Array
-from townmet.errors import InputError
-from townmet.geodesy import Neighbours, Places
+from townmet.common import limits
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
+from townmet.common.geodesy import Neighbours, Places
 from townmet.interpolation.base import Estimate, Predictor
 from townmet.interpolation.gaussian_field import GaussianField, alike_days
 from townmet.interpolation.inverse_distance import InverseDistance

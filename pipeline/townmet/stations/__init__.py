@@ -1,1 +1,1 @@
-"""From station files to checked observations."""
+"""Stations and their observations, whatever file they came from."""

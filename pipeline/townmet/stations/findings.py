@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import dates_of
-from townmet.files import guard_text, replacing
+from townmet.common.days import dates_of
+from townmet.common.files import guard_text, replacing
 from townmet.tables.dates import NO_DAY
 
 Action = Literal["rejected", "suspect", "note"]

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from townmet import limits
-from townmet.arrays import Array
-from townmet.errors import InputError
+from townmet.common import limits
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
 from townmet.stations.findings import Findings
-from townmet.stations.ghcn import climate_id
+from townmet.stations.ids import climate_id
 from townmet.stations.observations import Observations, Origins
 from townmet.stations.records import VARIABLES, Records, Site
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array, dates_of, days_of_year, overlap, years_of
-from townmet.geodesy import Places
+from townmet.common.arrays import Array
+from townmet.common.days import dates_of, days_of_year, overlap, years_of
+from townmet.common.geodesy import Places
 from townmet.stations.findings import Action, Findings
 from townmet.stations.places import places_of_sites
 from townmet.stations.records import VARIABLES, Site

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from townmet import limits
-from townmet.errors import InputError, counted
-from townmet.geodesy import Places, distances_km
+from townmet.common import limits
+from townmet.common.errors import InputError, counted
+from townmet.common.geodesy import Places, distances_km
 from townmet.stations.findings import Findings
-from townmet.stations.ghcn import climate_id
+from townmet.stations.ids import climate_id
 from townmet.stations.records import Records, Site, StationList
 from townmet.tables.headers import plain
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townmet.arrays import Array
-from townmet.settings import InputSettings
+from townmet.common.arrays import Array
+from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
 
 VARIABLES = ("tmax", "tmin", "precip", "rs", "cloud_okta", "sunshine_h")

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from townmet import limits
-from townmet.arrays import Array
-from townmet.errors import InputError
+from townmet.common import limits
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
 from townmet.tables.sources import Source
 
 _PIECE_BYTES = 2**21

@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array, day_number
-from townmet.errors import InputError
+from townmet.common.arrays import Array
+from townmet.common.days import day_number
+from townmet.common.errors import InputError
 from townmet.tables.cells import Words
 
 NO_DAY = -(2**30)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from townmet.errors import InputError
+from townmet.common.errors import InputError
 from townmet.tables.numbers import unit_key, units_of
 
 Titles: TypeAlias = Mapping[str, Sequence[str]]  # for each role, its titles in order of preference

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townmet.arrays import Array
-from townmet.errors import InputError
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
 from townmet.tables.cells import Splitter, Words, check_line_lengths
 from townmet.tables.headers import Column, Titles, match_header
 from townmet.tables.numbers import AmbiguousNumber, decimal_marks, parse_number, unit_key, units_of

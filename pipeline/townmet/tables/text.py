@@ -8,7 +8,7 @@ import re
 import warnings
 from typing import Any
 
-from townmet.errors import InputError
+from townmet.common.errors import InputError
 from townmet.tables.sources import Source
 
 _MARKS = {

@@ -7,7 +7,7 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from townmet.arrays import Array
+from townmet.common.arrays import Array
 
 _CHAIN_M = 20.1168
 _HEIGHT_M = 483 * _CHAIN_M  # six miles and three road allowances

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from townmet import limits
-from townmet.arrays import Array
-from townmet.errors import InputError, counted, require_extra, some
-from townmet.files import unguard_text
-from townmet.geodesy import Places
+from townmet.common import limits
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError, counted, require_extra, some
+from townmet.common.files import unguard_text
+from townmet.common.geodesy import Places
 from townmet.tables.sources import Source, load, unpack
 from townmet.tables.table import Table, find_header
 from townmet.tables.text import as_text, is_workbook, sheets

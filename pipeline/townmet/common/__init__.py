@@ -1,0 +1,1 @@
+"""What every layer uses: days, distances, errors, limits and safe writing."""

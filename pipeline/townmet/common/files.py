@@ -1,0 +1,92 @@
+"""Writing files that appear whole or not at all, and CSV that is safe to open in a spreadsheet."""
+
+import os
+import re
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from townmet.common.errors import InputError, TownmetError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = PathLike | Iterable[PathLike]
+
+_PARTIAL = ".partial"
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{folder} cannot be a folder: a file is in the way.") from None
+    except PermissionError:
+        raise InputError(f"{folder} cannot be created: permission denied.") from None
+
+
+def partial_name(path: Path) -> Path:
+    """A hidden, unique name beside `path`, so that renaming it into place is atomic."""
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{_PARTIAL}")
+
+
+def clear_partials(folder: Path) -> None:
+    """Remove what killed runs left behind. Only the holder of the folder's lock may call this."""
+    for leftover in folder.glob(f".*{_PARTIAL}"):
+        leftover.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def move_into_place(partial: Path, path: Path) -> None:
+    """Rename a flushed file, and flush the rename where the system can."""
+    with suppress(FileNotFoundError):
+        partial.chmod(path.stat().st_mode)
+    partial.replace(path)
+    with suppress(OSError):  # Windows and some network file systems cannot flush a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def write_failure(path: Path, error: Exception) -> TownmetError:
+    cause = getattr(error, "strerror", None) or error
+    return TownmetError(f"{path} could not be written: {cause}. Check the free disk space and permissions.")
+
+
+@contextmanager
+def replacing(path: Path, suffix: str = "") -> Iterator[Path]:
+    """Give a temporary name, ending in `suffix`, to write to. It becomes `path` only if the block succeeds."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}. Give the name of a file.")
+    make_folder(path.parent)
+    partial = Path(f"{partial_name(path)}{suffix}")
+    try:
+        yield partial
+        flush(partial)
+        move_into_place(partial, path)
+    except OSError as error:
+        raise write_failure(path, error) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="")
+
+
+def guard_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unguard_text(text: str) -> str:
+    """Undo `guard_text`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

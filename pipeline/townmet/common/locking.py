@@ -1,0 +1,36 @@
+"""One writer at a time. The system frees the lock when its holder dies, so none is ever stale."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+
+from townmet.common.errors import TownmetError
+from townmet.common.files import clear_partials, make_folder, write_failure
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def locked(folder: Path, wait_s: float) -> Iterator[None]:
+    """Hold the folder, and clear unfinished files from it before and after."""
+    make_folder(folder)
+    lock = filelock.FileLock(folder / ".townmet.lock")
+    try:
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            log.warning(f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.")
+            lock.acquire(timeout=wait_s)
+    except filelock.Timeout:
+        raise TownmetError(f"Another run is still writing to {folder}. Nothing was changed; try again later.") from None
+    except OSError as error:
+        raise write_failure(folder, error) from error
+    try:
+        clear_partials(folder)
+        yield
+    finally:
+        clear_partials(folder)
+        lock.release()

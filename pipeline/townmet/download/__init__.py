@@ -1,0 +1,1 @@
+"""Downloading ECCC's observations."""

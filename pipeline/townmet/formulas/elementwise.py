@@ -1,0 +1,26 @@
+"""Small steps that formulas share. They work alike on numbers, arrays and xarray objects."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from townmet.formulas.solar import Values
+
+
+def choose(condition: Any, where_true: Values, otherwise: Values) -> Values:
+    """`numpy.where` that keeps xarray objects as they are, and gives a number for numbers."""
+    if any(isinstance(part, xr.DataArray) for part in (condition, where_true, otherwise)):
+        return xr.where(condition, where_true, otherwise)
+    chosen: Any = np.where(condition, where_true, otherwise)
+    return chosen[()]
+
+
+def known_or(value: Values, otherwise: Values) -> Values:
+    return choose(np.isnan(value), otherwise, value)
+
+
+def daily_range(tmax: Values, tmin: Values) -> Values:
+    """Tmax - Tmin, and NaN where they cross."""
+    difference = tmax - tmin
+    return choose(difference >= 0, difference, np.nan)

@@ -1,0 +1,67 @@
+"""A model with its coefficients, its cap and its correction by measurements."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from townmet.common.arrays import Array
+from townmet.formulas.radiation.coefficients import Coefficients
+from townmet.formulas.radiation.registry import Model
+from townmet.formulas.solar import clear_sky_radiation
+from townmet.formulas.weather import Weather, fields_behind
+
+_FAINT_RA = 0.5  # below it, Rs/Ra says nothing about the sky
+
+
+class Radiation(NamedTuple):
+    rs: Array
+    above_clear_sky: Array  # before any cap
+
+
+class Misses(NamedTuple):
+    """What the model misses at pyranometers, as a share of Ra, interpolated; and how far away they are."""
+
+    share: Array
+    closest: Array  # as a share of the search radius
+
+
+@dataclass(frozen=True)
+class Estimator:
+    model: Model
+    coefficients: Coefficients = field(default_factory=Coefficients)
+    capped: bool = True
+
+    @property
+    def fields(self) -> list[str]:
+        return fields_behind(self.model.inputs)
+
+    @property
+    def required_fields(self) -> list[str]:
+        return fields_behind(set(self.model.inputs) - set(self.model.optional))
+
+    def estimate(self, weather: Weather, misses: Misses | None = None) -> Radiation:
+        """Never below zero, and missing where Tmin is above Tmax."""
+        rs = self._modelled(weather)
+        if misses is not None:
+            weight = np.nan_to_num(1 - np.minimum(misses.closest, 1) ** 3)
+            corrected = self._by_itself(weather) + np.nan_to_num(misses.share) * weather["ra"]
+            rs = np.where(weight > 0, np.clip(rs + weight * (corrected - rs), 0, weather["ra"]), rs)
+        clear_sky = clear_sky_radiation(weather["ra"], weather["elevation"])
+        return Radiation(np.minimum(rs, clear_sky) if self.capped else rs, rs > clear_sky)
+
+    def misses(self, weather: Weather, measured: Array) -> Array:
+        """Measured less modelled radiation, as a share of Ra."""
+        return (measured - self._by_itself(weather)) / np.where(weather["ra"] > _FAINT_RA, weather["ra"], np.nan)
+
+    def _by_itself(self, weather: Weather) -> Array:
+        """The estimate from each day alone, which is all that a daily run knows of a station."""
+        return self.estimate(replace(weather, alone=True)).rs
+
+    def _modelled(self, weather: Weather) -> Array:
+        inputs = {name: weather[name] for name in self.model.inputs}
+        with np.errstate(all="ignore"):  # coefficients are the user's, and may overflow
+            rs = self.model.function(**inputs, **self.coefficients.at(weather.places, weather.days))
+        rs = np.maximum(np.broadcast_to(rs, weather.shape), 0)
+        rs[np.broadcast_to(weather["tmin"] > weather["tmax"], rs.shape)] = np.nan
+        return rs

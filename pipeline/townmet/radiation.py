@@ -1,0 +1,42 @@
+"""Solar geometry, radiation models and reference evapotranspiration.
+
+Every function takes numbers, numpy arrays or xarray objects, and lazy arrays stay lazy. Temperatures are in
+degrees C, radiation in MJ m-2 day-1, latitudes in degrees and elevations in metres. No model is capped here.
+"""
+
+from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
+from townmet.formulas.evapotranspiration import reference_evapotranspiration
+from townmet.formulas.radiation.monthly import albrecht, dumas, gago, gago_from_mean_temperature
+from townmet.formulas.radiation.prairie_model import prairie
+from townmet.formulas.radiation.sky import angstrom_prescott, supit_van_kappel
+from townmet.formulas.radiation.temperature_range import (
+    allen,
+    annandale,
+    bristow_campbell,
+    bristow_campbell_same_day,
+    hargreaves_samani,
+    samani,
+)
+from townmet.formulas.solar import clear_sky_radiation, daylight_hours, extraterrestrial_radiation
+
+__all__ = [
+    "albrecht",
+    "allen",
+    "angstrom_prescott",
+    "annandale",
+    "bristow_campbell",
+    "bristow_campbell_same_day",
+    "clear_sky_radiation",
+    "daylight_hours",
+    "dumas",
+    "extraterrestrial_radiation",
+    "gago",
+    "gago_from_mean_temperature",
+    "hargreaves_samani",
+    "hourly_radiation_shares",
+    "hourly_temperatures",
+    "prairie",
+    "reference_evapotranspiration",
+    "samani",
+    "supit_van_kappel",
+]

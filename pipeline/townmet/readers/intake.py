@@ -1,0 +1,85 @@
+"""The start of every command that reads stations: find the files, read them, check the values."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from townmet.checks.control import control
+from townmet.checks.station_places import report_odd_elevations
+from townmet.checks.whole_files import possible_days
+from townmet.common.days import DateLike, as_span, date_of, overlap
+from townmet.common.errors import InputError
+from townmet.common.files import PathLike, guard_text, replacing
+from townmet.common.progress import Progress, quietly
+from townmet.formulas.solar import ra_on_days
+from townmet.readers.files import FileRead, read_observations
+from townmet.settings.model import Settings
+from townmet.stations.findings import Findings
+from townmet.stations.observations import Observations
+from townmet.tables.sources import find_files
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Intake:
+    observations: Observations
+    days: range  # those asked for, from the first that has a row to the last
+    asked: range  # the same, out to a start and an end that were given, but not past today
+    files: list[FileRead]
+    findings: Findings
+
+    @property
+    def rows(self) -> int:
+        return len(self.observations.day[self.observations.rows(self.days)])
+
+    @property
+    def stations(self) -> int:
+        return len(set(self.observations.ids[self.observations.sites_on(self.days)]))
+
+
+def take_in(settings: Settings, start: DateLike | None, end: DateLike | None, progress: Progress = quietly) -> Intake:
+    wanted = as_span(start, end)
+    if not settings.inputs:
+        raise InputError("Name the station files or folders to read, as arguments or with `inputs` in the config file.")
+    findings = Findings()
+    inputs, stations = find_files(settings.inputs, settings.out), find_files(settings.stations)
+    observations, files = read_observations(inputs, stations, settings.input, findings, progress)
+    years = observations.years(wanted)
+    if not years:
+        span = observations.span
+        bounds = " ".join(f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date)
+        raise InputError(
+            f"The input has no days {bounds}. Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
+        )
+    days = range(years[0].start, years[-1].stop)
+    control(observations, days, settings.qc.spatial, ra_on_days, findings)
+    if settings.interpolation.method == "kriging":
+        report_odd_elevations(observations, findings)
+    asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
+    return Intake(observations, days, overlap(asked, possible_days()), files, findings)
+
+
+def warn_of(findings: Findings) -> None:
+    """A line for each kind of finding, with its first case."""
+    counts = findings.counts()
+    for (action, check), example in findings.examples().items():
+        more = f" ({counts[action, check] - 1:,} more of this kind)" if counts[action, check] > 1 else ""
+        log.warning(f"{action.capitalize()}: {example}{more}")
+
+
+def refuse_overwriting(intake: Intake, out: PathLike | None) -> None:
+    path = Path(out or "").expanduser()
+    if path.is_file() and any(path.samefile(file.path) for file in intake.files):
+        raise InputError(f"{out} is one of the inputs. Write to another file.")
+
+
+def write_table(frame: pd.DataFrame, path: Path) -> None:
+    """Rows in townmet's own input format."""
+    frame = frame.copy(deep=False)
+    for name in ("station_id", "name"):
+        frame[name] = frame[name].map({text: guard_text(text) for text in frame[name].unique()})
+    with replacing(path) as partial:
+        frame.to_csv(partial, index=False, lineterminator="\n", date_format="%Y-%m-%d")

@@ -1,0 +1,1 @@
+"""The commands that join the layers: `check`, `run`, `fetch` and `daily`."""

@@ -1,0 +1,77 @@
+"""`check`: read and check station files, and write no archive."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from townmet.checks.station_places import report_out_of_range
+from townmet.common.days import DateLike, date_of
+from townmet.common.errors import counted
+from townmet.common.files import PathLike, Paths
+from townmet.common.progress import Progress, quietly
+from townmet.readers.intake import refuse_overwriting, take_in, warn_of, write_table
+from townmet.settings.model import Settings, with_arguments
+from townmet.tables.sources import find_files
+from townmet.townships.targets import load_targets
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CheckSummary:
+    files: pd.DataFrame  # path, format, rows, bytes, sha256, ignored
+    stations: int
+    rows: int
+    first_day: str
+    last_day: str
+    values: pd.DataFrame  # count and mean of each variable, after quality control
+    findings: pd.DataFrame
+
+
+def check(
+    inputs: Paths | None = None,
+    *,
+    stations: Paths | None = None,
+    targets: PathLike | None = None,
+    tidy: PathLike | None = None,
+    findings: PathLike | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    settings: Settings | None = None,
+    progress: Progress = quietly,
+) -> CheckSummary:
+    """Read and check station files as `run` does, but write no archive.
+
+    `tidy` names a CSV for the accepted values, and `findings` one for what was rejected or suspect.
+    """
+    settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
+    points = load_targets(settings.targets, None, settings.input.encoding)
+    intake = take_in(settings, start, end, progress)
+    observations = intake.observations
+    report_out_of_range(observations, points, settings.interpolation.radius_km, intake.findings)
+    warn_of(intake.findings)
+    for path in (tidy, findings):
+        refuse_overwriting(intake, path)
+    if tidy is not None:
+        write_table(observations.table(intake.days).sort_values("station_id", kind="stable"), Path(tidy))
+        if any(path.samefile(tidy) for path in find_files(settings.inputs, settings.out)):
+            log.warning(f"{tidy} now lies among the inputs, where it may override later corrections. Move it away.")
+    if findings is not None:
+        intake.findings.write(Path(findings))
+    rows = observations.rows(intake.days)
+    known = {name: column[rows][~np.isnan(column[rows])] for name, column in observations.values.items()}
+    values = {name: (len(v), v.mean(dtype=float) if len(v) else np.nan) for name, v in known.items()}
+    if not known["tmax"].size and not known["tmin"].size:
+        log.warning(f"No temperature is left in {counted(intake.rows, 'row')}.")
+    return CheckSummary(
+        pd.DataFrame(intake.files),
+        intake.stations,
+        intake.rows,
+        str(date_of(intake.days[0])),
+        str(date_of(intake.days[-1])),
+        pd.DataFrame.from_dict(values, orient="index", columns=["count", "mean"]),
+        intake.findings.table(),
+    )

@@ -1,0 +1,143 @@
+"""What a run did: its summary, its warnings, and the JSON record that it leaves for monitoring."""
+
+import datetime as dt
+import json
+import logging
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from townmet.archive.planning import Plan
+from townmet.common.days import date_of, date_spans
+from townmet.common.errors import TownmetError, counted, some
+from townmet.common.files import clear_partials, write_text
+from townmet.grid.graph import YearResult
+from townmet.readers.intake import Intake
+from townmet.settings.model import Settings
+from townmet.version import __version__
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    first_day: dt.date
+    last_day: dt.date
+    days_written: int
+    days_unchanged: int  # already stored from the same observations
+    days_kept: int  # left as stored, because too few stations came back
+    days_empty: int  # with no Tmax, or no Tmin, from any station in range
+    stations: int
+    rows: int
+    rows_rejected: int  # in whole or in part
+    values_suspect: int
+    targets: int
+    share_out_of_range: float  # of the target-days from first_day to last_day
+    files: tuple[Path, ...]  # those written
+    findings: Path
+    record: Path
+
+
+def warn_of_days(plan: Plan) -> None:
+    if plan.kept:
+        day, reason = next(iter(plan.kept.items()))
+        log.warning(
+            f"Kept the stored values of {counted(len(plan.kept), 'day')}: {some(date_spans(plan.kept))}. "
+            f"{date_of(day)} came back with {reason}. Use --force to replace them."
+        )
+    if plan.thinned:
+        day, reason = next(iter(plan.thinned.items()))
+        log.warning(
+            f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: {some(date_spans(plan.thinned))}. "
+            f"{date_of(day)} came back with {reason}. If an input was left out, run again with all of them."
+        )
+    if len(plan.empty):
+        log.warning(
+            f"{counted(len(plan.empty), 'day')} left missing: {some(date_spans(plan.empty))}. Neither the input nor "
+            "the archive has both Tmax and Tmin for them from stations in range."
+        )
+
+
+class Recorder(logging.Handler):
+    """Collects a run's timings and warnings. Records go to `runs/`, and the latest also to `last_run.json`."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(logging.WARNING)
+        folder, now = settings.output_path(None), dt.datetime.now(dt.UTC)
+        self._folder, self._path = folder, folder / "runs" / f"{now:%Y%m%dT%H%M%S.%f}Z.json"
+        self._started = self._lap = time.perf_counter()
+        self._content: dict[str, Any] = {"status": "failed", "townmet_version": __version__, "started": now.isoformat()}
+        self._content |= {"settings": settings.model_dump(mode="json"), "warnings": [], "timings_s": {}}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._content["warnings"].append(record.getMessage())
+
+    def lap(self, stage: str) -> None:
+        before, self._lap = self._lap, time.perf_counter()
+        self._content["timings_s"][stage] = round(self._lap - before, 3)
+
+    @contextmanager
+    def recording(self) -> Iterator["Recorder"]:
+        """A failure is recorded too, but only in an archive that has records: a first run leaves nothing."""
+        logging.getLogger("townmet").addHandler(self)
+        try:
+            yield self
+        except BaseException as error:
+            with suppress(TownmetError):
+                if self._path.parent.is_dir():
+                    self._save(status="failed", error=str(error) or type(error).__name__)
+            raise
+        finally:
+            logging.getLogger("townmet").removeHandler(self)
+
+    def finish(self, intake: Intake, plan: Plan, results: Sequence[YearResult], targets: int) -> RunSummary:
+        years = list(zip(plan.years, results, strict=True))
+        lacking = np.concatenate(
+            [result.out_of_range[np.isin(year.ledger.days, intake.days)] for year, result in years]
+        )
+        summary = RunSummary(
+            first_day=date_of(intake.days[0]),
+            last_day=date_of(intake.days[-1]),
+            days_written=len(plan.written),
+            days_unchanged=len(plan.unchanged),
+            days_kept=len(plan.kept),
+            days_empty=len(plan.empty),
+            stations=intake.stations,
+            rows=intake.rows,
+            rows_rejected=intake.findings.rows_rejected(),
+            values_suspect=intake.findings.total("suspect"),
+            targets=targets,
+            share_out_of_range=float(lacking.mean() / targets),
+            files=tuple(self._folder / year.path.name for year, result in years if result.partial),
+            findings=self._path.with_suffix(".findings.csv"),
+            record=self._path,
+        )
+        clear_partials(self._path.parent)
+        intake.findings.write(summary.findings)
+        self._content["timings_s"]["of_which_writing_cpu"] = round(sum(result.writing_s for result in results), 3)
+        days: dict[str, Iterable[int]] = {
+            "written": plan.written,
+            "unchanged": plan.unchanged,
+            "kept": plan.kept,
+            "thinned": plan.thinned,
+            "empty": plan.empty,
+        }
+        self._save(
+            status="ok",
+            summary=asdict(summary),
+            days={kind: date_spans(numbers) for kind, numbers in days.items()},
+            findings={f"{action}: {check}": n for (action, check), n in intake.findings.counts().items()},
+            inputs=[file._asdict() for file in intake.files],
+        )
+        return summary
+
+    def _save(self, **more: Any) -> None:
+        self._content["timings_s"]["total"] = round(time.perf_counter() - self._started, 3)
+        text = json.dumps(self._content | more, indent=1, default=str) + "\n"
+        write_text(self._path, text)
+        write_text(self._folder / "last_run.json", text)
