@@ -20,22 +20,32 @@ from townmet.evaluation.statistics import SEASONS, agreement
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 
-PRAIRIE_SOURCES = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "fit_prairie.py"))["SOURCES"]
+PRAIRIE_SOURCES = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "fit_prairie.py"))[
+    "SOURCES"
+]
 DUTCH = "radiation/netherlands_2013_2017.csv"
 
 
 def settings(**changes: object) -> townmet.Settings:
-    return townmet.load_settings(overrides={key.replace("__", "."): value for key, value in changes.items()})
+    return townmet.load_settings(
+        overrides={key.replace("__", "."): value for key, value in changes.items()}
+    )
 
 
 def show(title: str, rows: dict) -> None:
-    print(f"\n{title}\n{pd.DataFrame.from_dict(rows, orient='index').round(2).to_string(na_rep='')}", flush=True)
+    print(
+        f"\n{title}\n{pd.DataFrame.from_dict(rows, orient='index').round(2).to_string(na_rep='')}",
+        flush=True,
+    )
 
 
 def temperature(data: Path, work: Path) -> None:
     means = pd.read_csv(data / "alberta/daily_mean_2008_2009.csv").rename(columns={"tmean": "tmax"})
     means.assign(tmin=np.nan).to_csv(work / "means.csv", index=False)
-    networks = {"Alberta farmland": data / "alberta/daily_2007_2009.csv", "Alberta daily mean": work / "means.csv"}
+    networks = {
+        "Alberta farmland": data / "alberta/daily_2007_2009.csv",
+        "Alberta daily mean": work / "means.csv",
+    }
     rows = {}
     for title, path in (networks | {"Netherlands": data / DUTCH}).items():
         scores = townmet.validate(path, stations=data / "alberta/stations.csv")["temperature"]
@@ -48,7 +58,9 @@ def temperature(data: Path, work: Path) -> None:
                     "% lower": 100 - 100 * kriged["mae"] / plain["mae"],
                 }
                 inside = kriged["inside_90_percent_interval"]
-                rows[f"{title}, {name}"] = row | {f"% inside, {s}": 100 * inside[s] for s in ("Dec-Feb", "Jun-Aug")}
+                rows[f"{title}, {name}"] = row | {
+                    f"% inside, {s}": 100 * inside[s] for s in ("Dec-Feb", "Jun-Aug")
+                }
     show("Left-out mean absolute error, C", rows)
 
 
@@ -57,22 +69,35 @@ def mountains(data: Path, work: Path) -> None:
     rows = {"Synthetic": left_out(*synthetic_mountains())}
     if (path := data / "COmonthlyMet.rda").exists():
         colorado = rdata.read_rda(path, default_encoding="ascii")
-        (lon, lat), height = np.asarray(colorado["CO.loc"]).T, np.asarray(colorado["CO.elev"], float)
+        (lon, lat), height = (
+            np.asarray(colorado["CO.loc"]).T,
+            np.asarray(colorado["CO.elev"], float),
+        )
         for name in ("tmax", "tmin"):
             values = np.asarray(colorado[f"CO.{name}"], float)[-8:].reshape(96, -1).T
             used, month = (lon < -105) & ~np.isnan(values).all(axis=1), np.arange(96) % 12 + 1
             seasons = (np.isin(month, SEASONS[season]) for season in ("Dec-Feb", "Jun-Aug"))
-            rows[f"Colorado, {used.sum()}, {name}"] = left_out(Places(lat, lon, height)[used], values[used], *seasons)
+            rows[f"Colorado, {used.sum()}, {name}"] = left_out(
+                Places(lat, lon, height)[used], values[used], *seasons
+            )
     else:
-        print(f"Colorado is left out: {path} is absent. It is in the R package fields (Debian's r-cran-fields).")
+        print(
+            f"Colorado is left out: {path} is absent. It is in the R package fields (Debian's r-cran-fields)."
+        )
     show("Left-out mean absolute error in mountains, C", rows)
 
 
-def left_out(places: Places, values: np.ndarray, winter: np.ndarray, summer: np.ndarray) -> dict[str, float]:
+def left_out(
+    places: Places, values: np.ndarray, winter: np.ndarray, summer: np.ndarray
+) -> dict[str, float]:
     values, others = values.astype("float32"), find_others(places, 200)
-    plain, kriged = (method.leave_one_out(places, values, others) for method in (InverseDistance(), Kriging()))
+    plain, kriged = (
+        method.leave_one_out(places, values, others) for method in (InverseDistance(), Kriging())
+    )
     idw, kriging = (np.nanmean(np.abs(estimate.value - values)) for estimate in (plain, kriged))
-    inside = np.where(np.isnan(values), np.nan, 100 * (np.abs(kriged.value - values) <= 1.6449 * kriged.sd))
+    inside = np.where(
+        np.isnan(values), np.nan, 100 * (np.abs(kriged.value - values) <= 1.6449 * kriged.sd)
+    )
     row = {"idw": idw, "kriging": kriging, "% lower": 100 - 100 * kriging / idw}
     return row | {
         "% inside, Dec-Feb": np.nanmean(inside[:, winter]),
@@ -84,11 +109,22 @@ def synthetic_mountains() -> tuple[Places, np.ndarray, np.ndarray, np.ndarray]:
     """Forty stations some 20 km apart, from 70 to 2,750 m; valley inversions in winter; 1.3 C of local noise."""
     rng = np.random.default_rng(3)
     height = 70 + 2680 * np.linspace(0, 1, 40) ** 1.8
-    places, winter = Places(rng.uniform(46, 47, 40), rng.uniform(10.5, 12, 40), height), np.arange(720) < 360
-    lapse, inversion = rng.normal(np.where(winter, -4.5, -6.5), 1), rng.exponential(np.where(winter, 3, 0.5))
+    places, winter = (
+        Places(rng.uniform(46, 47, 40), rng.uniform(10.5, 12, 40), height),
+        np.arange(720) < 360,
+    )
+    lapse, inversion = (
+        rng.normal(np.where(winter, -4.5, -6.5), 1),
+        rng.exponential(np.where(winter, 3, 0.5)),
+    )
     values = lapse * height[:, None] / 1000 - inversion * np.exp(-height[:, None] / 500)
     values += np.c_[places.lat - 46, places.lon - 11] @ rng.normal(0, 1, (2, 720))
-    return places, values + rng.normal(0, 0.8, (40, 1)) + rng.normal(0, 1, values.shape), winter, ~winter
+    return (
+        places,
+        values + rng.normal(0, 0.8, (40, 1)) + rng.normal(0, 1, values.shape),
+        winter,
+        ~winter,
+    )
 
 
 def models(data: Path, work: Path) -> None:
@@ -100,9 +136,13 @@ def models(data: Path, work: Path) -> None:
         for name, scores in metrics["radiation"].items():
             step = "day" if "day" in scores else "month"
             errors.setdefault(f"{name} ({step})", {})[title] = scores[step]["rmse"]
-        chains[title] = {way: scores["rmse"] for way, scores in metrics["chain"].items() if way != "by_station"}
+        chains[title] = {
+            way: scores["rmse"] for way, scores in metrics["chain"].items() if way != "by_station"
+        }
         stations = metrics["radiation"]["hargreaves_samani"]["by_station"].values()
-        print(f"{title}: r2 of hargreaves_samani by station {sorted(round(s['day']['r2'], 2) for s in stations)}")
+        print(
+            f"{title}: r2 of hargreaves_samani by station {sorted(round(s['day']['r2'], 2) for s in stations)}"
+        )
     show("RMSE at stations, MJ/m2 a day", errors)
     show("RMSE of hargreaves_samani from own or left-out weather, plain or blended", chains)
 
@@ -110,13 +150,19 @@ def models(data: Path, work: Path) -> None:
 def prairie(data: Path, work: Path) -> None:
     """Six fits. Each is scored on a third of the stations in odd or even years, and saw neither."""
     rows = pd.concat(
-        townmet.estimate(data / source).assign(source=Path(source).stem.split("_")[0]) for source in PRAIRIE_SOURCES
+        townmet.estimate(data / source).assign(source=Path(source).stem.split("_")[0])
+        for source in PRAIRIE_SOURCES
     ).rename(columns={"rs_estimated": "published"})
     rows = rows.set_index(["station_id", "date"]).sort_index()
-    group, parity = pd.factorize(rows.index.get_level_values(0))[0] % 3, rows.index.get_level_values(1).year % 2
+    group, parity = (
+        pd.factorize(rows.index.get_level_values(0))[0] % 3,
+        rows.index.get_level_values(1).year % 2,
+    )
     for left_group, left_parity in np.ndindex(3, 2):
         rows[(group != left_group) & (parity != left_parity)].to_csv(work / "seen.csv")
-        townmet.calibrate(work / "seen.csv", work / "c.toml", settings=settings(radiation__model="prairie"))
+        townmet.calibrate(
+            work / "seen.csv", work / "c.toml", settings=settings(radiation__model="prairie")
+        )
         unseen = rows[(group == left_group) & (parity == left_parity)]
         for name, hidden in (("temperatures", ["precip"]), ("precipitation", [])):
             unseen.drop(columns=hidden).to_csv(work / "unseen.csv")
@@ -126,9 +172,12 @@ def prairie(data: Path, work: Path) -> None:
     table = {}
     for title, part in [*rows.groupby("source"), ("all", rows)]:
         rmse = {
-            name: agreement(part[name], part["rs"])["rmse"] for name in ("published", "temperatures", "precipitation")
+            name: agreement(part[name], part["rs"])["rmse"]
+            for name in ("published", "temperatures", "precipitation")
         }
-        table[title] = rmse | {f"% lower, {n}": 100 - 100 * rmse[n] / rmse["published"] for n in list(rmse)[1:]}
+        table[title] = rmse | {
+            f"% lower, {n}": 100 - 100 * rmse[n] / rmse["published"] for n in list(rmse)[1:]
+        }
     show("RMSE of prairie on stations and years left out, MJ/m2 a day", table)
 
 
@@ -136,15 +185,26 @@ def hours(data: Path, work: Path) -> None:
     """Measured days are split into hours, so that this is the error of the split alone."""
     rows = pd.read_csv(data / "radiation/smith_creek_hourly.csv", parse_dates=["time_hour_ending"])
     starts = rows["time_hour_ending"] - pd.Timedelta("1h")
-    table = rows.assign(day=starts.dt.normalize(), hour=starts.dt.hour).pivot(index="day", columns="hour")
+    table = rows.assign(day=starts.dt.normalize(), hour=starts.dt.hour).pivot(
+        index="day", columns="hour"
+    )
     lat, lon, found = rows["lat"][0], rows["lon"][0], {}
     rs, temp = table["sw_w_m2"].dropna() * 0.0036, table["temp"].dropna()
-    shares = radiation.hourly_radiation_shares(lat, lon, rs.index.day_of_year.to_numpy(), utc_offset=-6)
-    found["rs, MJ/m2"] = agreement((shares * rs.sum(axis=1).to_numpy()[:, None]).ravel(), rs.to_numpy().ravel())
+    shares = radiation.hourly_radiation_shares(
+        lat, lon, rs.index.day_of_year.to_numpy(), utc_offset=-6
+    )
+    found["rs, MJ/m2"] = agreement(
+        (shares * rs.sum(axis=1).to_numpy()[:, None]).ravel(), rs.to_numpy().ravel()
+    )
     extremes = temp.max(axis=1).to_numpy(), temp.min(axis=1).to_numpy()
-    split = radiation.hourly_temperatures(*extremes, lon, temp.index.day_of_year.to_numpy(), utc_offset=-6)
+    split = radiation.hourly_temperatures(
+        *extremes, lon, temp.index.day_of_year.to_numpy(), utc_offset=-6
+    )
     found["temperature, C"] = agreement(split.ravel(), temp.to_numpy().ravel())
-    show("Hours at Smith Creek", {k: {n: s[n] for n in ("n", "rmse", "mae", "bias", "r2")} for k, s in found.items()})
+    show(
+        "Hours at Smith Creek",
+        {k: {n: s[n] for n in ("n", "rmse", "mae", "bias", "r2")} for k, s in found.items()},
+    )
 
 
 if __name__ == "__main__":

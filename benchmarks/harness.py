@@ -34,7 +34,9 @@ class Cost(NamedTuple):
 
 def measure(*command: object, repeats: int = 1, clear: Path | None = None) -> Cost:
     """The best of some runs. townmet's workers are threads, so one process holds all its memory."""
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment = {
+        name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"
+    }
     costs = []
     for _ in range(repeats):
         if clear:
@@ -56,12 +58,16 @@ def best_time(function, repeats: int = 3) -> float:
     return min(times)
 
 
-def network(folder: Path, years: int, count: int = 500, open_share: float = 1.0) -> tuple[Path, Path]:
+def network(
+    folder: Path, years: int, count: int = 500, open_share: float = 1.0
+) -> tuple[Path, Path]:
     """Observations and their station list, with 5% of values missing at random.
 
     With `open_share` under 1, each station is open for one stretch, and that share of them at any time.
     """
-    observations, listing = (folder / f"{kind}_{years}_{count}.csv" for kind in ("daily", "stations"))
+    observations, listing = (
+        folder / f"{kind}_{years}_{count}.csv" for kind in ("daily", "stations")
+    )
     if observations.exists():
         return observations, listing
     rng = np.random.default_rng(500)
@@ -75,5 +81,7 @@ def network(folder: Path, years: int, count: int = 500, open_share: float = 1.0)
         for name in ("tmax", "tmin"):
             rows.loc[rng.random(len(rows)) < 0.05, name] = np.nan
         age = (365.25 * number + np.arange(len(dates)) - opens[:, None]).ravel()
-        rows[(age >= 0) & (age < life)].to_csv(observations, index=False, mode="a", header=number == 0)
+        rows[(age >= 0) & (age < life)].to_csv(
+            observations, index=False, mode="a", header=number == 0
+        )
     return observations, listing

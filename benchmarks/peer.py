@@ -24,14 +24,24 @@ def interpolate(values: np.ndarray, stations: pd.DataFrame, targets: pd.DataFram
             source = geometry.SwathDefinition(lon[known], lat[known])
             days.append(
                 kd_tree.resample_custom(
-                    source, day[known], grid, 200_000, lambda d: 1 / np.maximum(d, 1), neighbours=8, fill_value=np.nan
+                    source,
+                    day[known],
+                    grid,
+                    200_000,
+                    lambda d: 1 / np.maximum(d, 1),
+                    neighbours=8,
+                    fill_value=np.nan,
                 )
             )
     return np.array(days)
 
 
 def extraterrestrial(lat: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
-    day, length, phi = dates.day_of_year.to_numpy()[:, None], 365 + dates.is_leap_year[:, None], np.radians(lat)
+    day, length, phi = (
+        dates.day_of_year.to_numpy()[:, None],
+        365 + dates.is_leap_year[:, None],
+        np.radians(lat),
+    )
     delta = 0.409 * np.sin(2 * np.pi * day / 365 - 1.39)
     sunset = np.arccos(-np.tan(phi) * np.tan(delta))
     height = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
@@ -45,12 +55,22 @@ def main(observations: str, station_list: str, target_list: str, out: str) -> No
     for year, part in rows.groupby(rows["date"].dt.year):
         table = part.pivot(index="date", columns="station_id")
         places = stations.loc[table["tmax"].columns]
-        tmax, tmin = (interpolate(table[name].to_numpy(), places, targets) for name in ("tmax", "tmin"))
+        tmax, tmin = (
+            interpolate(table[name].to_numpy(), places, targets) for name in ("tmax", "tmin")
+        )
         spread = np.where(tmax >= tmin, tmax - tmin, np.nan)
         rs = 0.16 * extraterrestrial(targets["lat"].to_numpy(), table.index) * np.sqrt(spread)
         fields = {"tmax": tmax, "tmin": tmin, "rs": rs}
-        dataset = xr.Dataset({name: (("time", "township"), cells) for name, cells in fields.items()})
-        packing = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -32768, "zlib": True, "complevel": 1}
+        dataset = xr.Dataset(
+            {name: (("time", "township"), cells) for name, cells in fields.items()}
+        )
+        packing = {
+            "dtype": "int16",
+            "scale_factor": 0.01,
+            "_FillValue": -32768,
+            "zlib": True,
+            "complevel": 1,
+        }
         dataset = dataset.assign_coords(time=table.index.to_numpy())
         dataset.to_netcdf(Path(out) / f"peer_{year}.nc", encoding=dict.fromkeys(fields, packing))
 

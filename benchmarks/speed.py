@@ -10,7 +10,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the cases on one core
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = (
+    "1"  # for the cases on one core
+)
 
 import netCDF4
 import numpy as np
@@ -38,7 +40,9 @@ def run(work: Path, files: tuple[Path, Path], *more: object, repeats: int = 3) -
 
 
 def writing_share(work: Path, cost: Cost) -> str:
-    seconds = json.loads((work / "archive" / "last_run.json").read_text())["timings_s"]["of_which_writing_cpu"]
+    seconds = json.loads((work / "archive" / "last_run.json").read_text())["timings_s"][
+        "of_which_writing_cpu"
+    ]
     return f"compression and writing take {seconds / cost.cpu_seconds:.0%} of the processor time"
 
 
@@ -47,8 +51,13 @@ def decade(work: Path) -> str:
     townmet.list_townships().to_csv(work / "targets.csv")
     ours = run(work, files)
     theirs = measure(Path(peer.__file__), *files, work / "targets.csv", work / "peer")
-    with townmet.open_archive(work / "archive") as mine, xr.open_mfdataset(f"{work}/peer/*.nc") as other:
-        gaps = np.concatenate([np.abs(mine[name].values - other[name].values).ravel() for name in ("tmax", "tmin")])
+    with (
+        townmet.open_archive(work / "archive") as mine,
+        xr.open_mfdataset(f"{work}/peer/*.nc") as other,
+    ):
+        gaps = np.concatenate(
+            [np.abs(mine[name].values - other[name].values).ravel() for name in ("tmax", "tmin")]
+        )
     # The peer measures on a sphere, so now and then its eighth station is another one.
     if not (gaps.mean() < 0.01 and (gaps > 0.05).mean() < 0.02):
         raise SystemExit(f"townmet and the peer disagree: by {gaps.mean():.3f} C on average.")
@@ -61,15 +70,25 @@ def decade(work: Path) -> str:
 def interpolation(work: Path) -> str:
     observations, listing = network(work, 1)
     stations, townships = pd.read_csv(listing), townmet.list_townships()
-    values = pd.read_csv(observations).pivot(index="station_id", columns="date", values="tmax").to_numpy("float32")
+    values = (
+        pd.read_csv(observations)
+        .pivot(index="station_id", columns="date", values="tmax")
+        .to_numpy("float32")
+    )
 
     def ours(method) -> None:
-        places, targets = Places(*stations[["lat", "lon", "elevation_m"]].to_numpy().T), places_of(townships)
+        places, targets = (
+            Places(*stations[["lat", "lon", "elevation_m"]].to_numpy().T),
+            places_of(townships),
+        )
         predict = method.fit(places, values)
         for block in target_blocks(len(targets)):
             predict(targets[block], find_neighbours(targets[block], places, 200))
 
-    plain, kriged = best_time(lambda: ours(InverseDistance()), 7), best_time(lambda: ours(Kriging()))
+    plain, kriged = (
+        best_time(lambda: ours(InverseDistance()), 7),
+        best_time(lambda: ours(Kriging())),
+    )
     theirs = best_time(lambda: peer.interpolate(values.T, stations, townships))
     return (
         f"{theirs / plain:.1f}x pyresample: {plain:.3f} s against {theirs:.2f} s; "
@@ -86,7 +105,18 @@ def last_day(work: Path) -> str:
     for _ in range(7):
         shutil.rmtree(work / "copy", ignore_errors=True)
         shutil.copytree(work / "archive", work / "copy")
-        ours.append(measure("-m", "townmet", "run", work / "day.csv", "--stations", listing, "--out", work / "copy"))
+        ours.append(
+            measure(
+                "-m",
+                "townmet",
+                "run",
+                work / "day.csv",
+                "--stations",
+                listing,
+                "--out",
+                work / "copy",
+            )
+        )
         imports.append(measure("-c", IMPORTS))
     return f"{min(ours).seconds / min(imports).seconds:.2f}x the imports: {min(ours)} against {min(imports)}"
 
@@ -106,55 +136,94 @@ def long_record(work: Path) -> str:
 def chunks(work: Path) -> str:
     """A year of Tmax in other chunk shapes, of days by townships, read with netCDF4 from an open file."""
     run(work, network(work, 1), repeats=1)
-    stored = xr.load_dataset(work / "archive" / f"townmet_{LAST_YEAR}.nc", decode_cf=False)["tmax"].variable
+    stored = xr.load_dataset(work / "archive" / f"townmet_{LAST_YEAR}.nc", decode_cf=False)[
+        "tmax"
+    ].variable
     lines = []
     for shape in ((1, 7179), (16, 1795), (61, 898), (122, 449), (365, 128)):
         encoding = {"tmax": {"zlib": True, "complevel": 1, "chunksizes": shape}}
-        xr.Dataset({"tmax": (stored.dims, stored.values)}).to_netcdf(work / "shape.nc", encoding=encoding)
+        xr.Dataset({"tmax": (stored.dims, stored.values)}).to_netcdf(
+            work / "shape.nc", encoding=encoding
+        )
         with netCDF4.Dataset(work / "shape.nc") as file:
             file["tmax"].set_var_chunk_cache(0)
-            day, township = (best_time(lambda k=k: file["tmax"][k], 9) for k in (np.s_[100], np.s_[:, 3000]))
-        lines.append(f"\n  {shape}: one day {day * 1000:.1f} ms, one township {township * 1000:.1f} ms")
+            day, township = (
+                best_time(lambda k=k: file["tmax"][k], 9) for k in (np.s_[100], np.s_[:, 3000])
+            )
+        lines.append(
+            f"\n  {shape}: one day {day * 1000:.1f} ms, one township {township * 1000:.1f} ms"
+        )
     return "".join(lines)
 
 
 def many_targets(work: Path) -> str:
     lat, lon = (points[:, :10].ravel() for points in sample_points(townmet.list_townships(), 4))
     pd.DataFrame({"lat": lat, "lon": lon}).round(5).to_csv(work / "points.csv", index_label="id")
-    few, many = run(work, network(work, 1)), run(work, network(work, 1), "--targets", work / "points.csv", repeats=1)
+    few, many = (
+        run(work, network(work, 1)),
+        run(work, network(work, 1), "--targets", work / "points.csv", repeats=1),
+    )
     return f"{many.seconds / few.seconds:.1f}x the time: {many} against {few}"
 
 
 def historical(work: Path) -> str:
-    steady, changing = run(work, network(work, 10)), run(work, network(work, 10, 2500, open_share=0.2))
+    steady, changing = (
+        run(work, network(work, 10)),
+        run(work, network(work, 10, 2500, open_share=0.2)),
+    )
     return f"{changing.seconds / steady.seconds:.2f}x a steady network: {changing}; {writing_share(work, changing)}"
 
 
 def kriging(work: Path) -> str:
-    plain, kriged = run(work, network(work, 1)), run(work, network(work, 1), "--set", "interpolation.method=kriging")
+    plain, kriged = (
+        run(work, network(work, 1)),
+        run(work, network(work, 1), "--set", "interpolation.method=kriging"),
+    )
     return f"{kriged.seconds / plain.seconds:.1f}x inverse distance: {kriged} against {plain}"
 
 
 def reading(work: Path) -> str:
     observations, listing = network(work, 11)
-    ours = best_time(lambda: read_observations([observations], [listing], townmet.Settings().input, Findings()))
+    ours = best_time(
+        lambda: read_observations([observations], [listing], townmet.Settings().input, Findings())
+    )
     bare = best_time(lambda: pd.read_csv(observations))
-    return f"{ours / bare:.2f}x pandas.read_csv on 2 million rows: {ours:.2f} s against {bare:.2f} s"
+    return (
+        f"{ours / bare:.2f}x pandas.read_csv on 2 million rows: {ours:.2f} s against {bare:.2f} s"
+    )
 
 
 def exports(work: Path) -> str:
     """PostGIS is included where DATABASE_URL names a database to load."""
     run(work, network(work, 1), repeats=1)
-    outs = {"csv": work / "e.csv", "gpkg": work / "e.gpkg", "geotiff": work / "e", "netcdf-grid": work / "e.nc"}
+    outs = {
+        "csv": work / "e.csv",
+        "gpkg": work / "e.gpkg",
+        "geotiff": work / "e",
+        "netcdf-grid": work / "e.nc",
+    }
     outs |= {"postgis": os.environ["DATABASE_URL"]} if os.environ.get("DATABASE_URL") else {}
     lines = []
     for name, out in outs.items():
         command = ("-m", "townmet", "export", work / "archive", "--format", name, "--out", out)
-        lines.append(f"\n  {name}: a day {measure(*command, '--latest', repeats=2)}; a year {measure(*command)}")
+        lines.append(
+            f"\n  {name}: a day {measure(*command, '--latest', repeats=2)}; a year {measure(*command)}"
+        )
     return "".join(lines)
 
 
-CASES = (decade, interpolation, last_day, long_record, chunks, many_targets, historical, kriging, reading, exports)
+CASES = (
+    decade,
+    interpolation,
+    last_day,
+    long_record,
+    chunks,
+    many_targets,
+    historical,
+    kriging,
+    reading,
+    exports,
+)
 
 if __name__ == "__main__":
     known = {case.__name__: case for case in CASES}

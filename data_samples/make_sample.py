@@ -19,7 +19,11 @@ def make_stations(count: int, rng: np.random.Generator) -> pd.DataFrame:
     """Stations spread over the province, closer together in the farming south."""
     townships = list_townships()
     x, y = townships["lon"].to_numpy() * 0.58, townships["lat"].to_numpy()
-    wanted, gap, chosen = np.where(y < 54.5, 1.0, 0.6) * rng.uniform(0.6, 1, len(y)), np.full(len(y), 9.0), []
+    wanted, gap, chosen = (
+        np.where(y < 54.5, 1.0, 0.6) * rng.uniform(0.6, 1, len(y)),
+        np.full(len(y), 9.0),
+        [],
+    )
     for _ in range(count):
         chosen.append(int(np.argmax(gap * wanted)))
         gap = np.minimum(gap, np.hypot(x - x[chosen[-1]], y - y[chosen[-1]]))
@@ -30,25 +34,40 @@ def make_stations(count: int, rng: np.random.Generator) -> pd.DataFrame:
             "name": [f"Synthetic {code}" for code in sites.index],
             "lat": (sites["lat"].to_numpy() + rng.uniform(-0.03, 0.03, count)).round(4),
             "lon": (sites["lon"].to_numpy() + rng.uniform(-0.03, 0.03, count)).round(4),
-            "elevation_m": (sites["elevation"].to_numpy() + rng.normal(0, 25, count)).round().astype(int),
+            "elevation_m": (sites["elevation"].to_numpy() + rng.normal(0, 25, count))
+            .round()
+            .astype(int),
         }
     )
 
 
-def _systems(stations: pd.DataFrame, days: int, size_km: float, memory: float, rng: np.random.Generator) -> np.ndarray:
+def _systems(
+    stations: pd.DataFrame, days: int, size_km: float, memory: float, rng: np.random.Generator
+) -> np.ndarray:
     """Weather systems of about `size_km` that last some days, with unit variance, on (station, day)."""
     km = np.c_[stations["lon"] * 65, stations["lat"] * 111]
-    waves = np.cos(km @ rng.normal(0, 1 / size_km, (2, 40)) + rng.uniform(0, 2 * np.pi, 40)) / np.sqrt(20)
+    waves = np.cos(
+        km @ rng.normal(0, 1 / size_km, (2, 40)) + rng.uniform(0, 2 * np.pi, 40)
+    ) / np.sqrt(20)
     return waves @ lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(40, days)))
 
 
-def make_weather(stations: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random.Generator) -> pd.DataFrame:
+def make_weather(
+    stations: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random.Generator
+) -> pd.DataFrame:
     """A row for every station and day, with every variable."""
     lat, height = stations[["lat"]].to_numpy(), stations[["elevation_m"]].to_numpy()
     day, shape = dates.day_of_year.to_numpy(), (len(stations), len(dates))
     summer = -np.cos(2 * np.pi * (day - 15) / 365.25)
-    lapse = -4.2 - 2.3 * summer + rng.normal(0, 1, len(day)) * (2 - summer)  # C per km; inversions in winter
-    mean = 5.2 - 0.85 * (lat - 49) + (12.5 + 0.65 * (lat - 49)) * summer + lapse * (height - 900) / 1000
+    lapse = (
+        -4.2 - 2.3 * summer + rng.normal(0, 1, len(day)) * (2 - summer)
+    )  # C per km; inversions in winter
+    mean = (
+        5.2
+        - 0.85 * (lat - 49)
+        + (12.5 + 0.65 * (lat - 49)) * summer
+        + lapse * (height - 900) / 1000
+    )
     mean += (5 - 2 * summer) * _systems(stations, len(day), 650, 0.75, rng)
     clear = 1 / (1 + np.exp(-0.5 - 1.4 * _systems(stations, len(day), 260, 0.35, rng)))
     spread = np.maximum(1.5, (4 + 13.5 * clear) * (1 + 0.12 * summer) + rng.normal(0, 2, shape))
@@ -58,24 +77,36 @@ def make_weather(stations: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random
         "date": dates.strftime("%Y-%m-%d").to_numpy(),
         "tmax": (mean + spread / 2).round(1),
         "tmin": (mean - spread / 2 + np.minimum(rng.normal(0, 0.7, (len(lat), 1)), 1)).round(1),
-        "precip": (np.maximum(0, 0.5 - clear) * (20 + 12 * summer) * rng.exponential(1, shape)).round(1),
+        "precip": (
+            np.maximum(0, 0.5 - clear) * (20 + 12 * summer) * rng.exponential(1, shape)
+        ).round(1),
         "rs": (ra * np.clip(0.14 + 0.65 * clear + rng.normal(0, 0.04, shape), 0.05, 0.8)).round(2),
         "cloud_okta": np.clip(8.6 - 8.6 * clear + rng.normal(0, 0.7, shape), 0, 8).round(),
-        "sunshine_h": (hours * np.clip(1.25 * clear - 0.25 + rng.normal(0, 0.07, shape), 0, 0.97)).round(1),
+        "sunshine_h": (
+            hours * np.clip(1.25 * clear - 0.25 + rng.normal(0, 0.07, shape), 0, 0.97)
+        ).round(1),
     }
-    return pd.DataFrame({name: np.broadcast_to(cells, shape).ravel() for name, cells in columns.items()})
+    return pd.DataFrame(
+        {name: np.broadcast_to(cells, shape).ravel() for name, cells in columns.items()}
+    )
 
 
 def main(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
     stations = make_stations(56, rng)
     weather = make_weather(stations, pd.date_range("2023-07-01", "2024-06-30"), rng)
-    weather.loc[~weather["station_id"].isin(stations["station_id"][::4]), ["rs", "cloud_okta", "sunshine_h"]] = np.nan
+    weather.loc[
+        ~weather["station_id"].isin(stations["station_id"][::4]), ["rs", "cloud_okta", "sunshine_h"]
+    ] = np.nan
     for name in ("tmax", "tmin"):
         weather.loc[rng.random(len(weather)) < 0.015, name] = np.nan
-    outages = np.concatenate([start + np.arange(rng.integers(3, 30)) for start in rng.choice(len(weather), 25)])
+    outages = np.concatenate(
+        [start + np.arange(rng.integers(3, 30)) for start in rng.choice(len(weather), 25)]
+    )
     stations.to_csv(folder / "synthetic_stations.csv", index=False, lineterminator="\n")
-    weather.drop(outages, errors="ignore").to_csv(folder / "synthetic_daily.csv", index=False, lineterminator="\n")
+    weather.drop(outages, errors="ignore").to_csv(
+        folder / "synthetic_daily.csv", index=False, lineterminator="\n"
+    )
 
 
 if __name__ == "__main__":

@@ -8,12 +8,18 @@ from pathlib import Path
 
 import townmet
 
-SOURCES = ("alberta/acis_township_export_2017_2019.csv", "radiation/saskatchewan.csv", "radiation/northern_plains.csv")
+SOURCES = (
+    "alberta/acis_township_export_2017_2019.csv",
+    "radiation/saskatchewan.csv",
+    "radiation/northern_plains.csv",
+)
 
 
 def fit(data: Path) -> dict[str, float]:
     settings = townmet.load_settings(overrides={"radiation.model": "prairie"})
-    return townmet.calibrate([data / name for name in SOURCES], settings=settings).fits[0].coefficients
+    return (
+        townmet.calibrate([data / name for name in SOURCES], settings=settings).fits[0].coefficients
+    )
 
 
 if __name__ == "__main__":

@@ -22,8 +22,12 @@ def main() -> None:
     lat, lon = sample_points(townships, per_side=9)
     with h5py.File(str(resources.files("pvlib") / "data" / "Altitude.h5")) as file:
         levels = file["Altitude"][:]
-    cells = levels[((90 - lat) * CELLS_PER_DEGREE).astype(int), ((lon + 180) * CELLS_PER_DEGREE).astype(int)]
-    townships["metres"] = np.rint((cells * 28.0 - 450).mean(axis=1)).astype(int)  # steps of 28 m from -450 m
+    cells = levels[
+        ((90 - lat) * CELLS_PER_DEGREE).astype(int), ((lon + 180) * CELLS_PER_DEGREE).astype(int)
+    ]
+    townships["metres"] = np.rint((cells * 28.0 - 450).mean(axis=1)).astype(
+        int
+    )  # steps of 28 m from -450 m
     print(HEADER)
     for _, row in townships.groupby("township_number"):
         print(*row["metres"])

@@ -36,28 +36,38 @@ def real(name=""):
 
 
 def program(name, *other_places):
-    found = shutil.which(name) or next((str(p) for place in other_places for p in Path("/").glob(place)), None)
+    found = shutil.which(name) or next(
+        (str(p) for place in other_places for p in Path("/").glob(place)), None
+    )
     return found or _absent(f"{name} is not installed")
 
 
 def settings(**changes):
     """`radiation__kt=0.19` stands for `radiation.kt`."""
-    return townmet.load_settings(overrides={key.replace("__", "."): value for key, value in changes.items()})
+    return townmet.load_settings(
+        overrides={key.replace("__", "."): value for key, value in changes.items()}
+    )
 
 
 def cli(*arguments, **options):
-    return subprocess.run([*TOWNMET, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(
+        [*TOWNMET, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
 
 
 def output_of(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600, **options)
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, timeout=600, **options
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
 
 
 def make(*arguments):
     """A target of the Makefile, in the environment that runs the tests."""
-    return output_of("make", "-C", ROOT, f"VENV={sys.prefix}", "-o", f"{sys.prefix}/installed", *arguments)
+    return output_of(
+        "make", "-C", ROOT, f"VENV={sys.prefix}", "-o", f"{sys.prefix}/installed", *arguments
+    )
 
 
 def write(path, content):
@@ -79,8 +89,15 @@ def assert_same_archive(one, other):
 
 def tidy(folder, *inputs, stations=None, **changes):
     """The accepted values, and the findings."""
-    summary = townmet.check(inputs, stations=stations, tidy=folder / "townmet_tidy.csv", settings=settings(**changes))
-    table = pd.read_csv(folder / "townmet_tidy.csv", dtype={"station_id": str}, keep_default_na=False, na_values=[""])
+    summary = townmet.check(
+        inputs, stations=stations, tidy=folder / "townmet_tidy.csv", settings=settings(**changes)
+    )
+    table = pd.read_csv(
+        folder / "townmet_tidy.csv",
+        dtype={"station_id": str},
+        keep_default_na=False,
+        na_values=[""],
+    )
     return table, summary.findings[summary.findings["check"] != "out_of_range"]
 
 
@@ -102,13 +119,19 @@ def place(km, bearing=0, lat=53.0, lon=-113.0):
 def brute_force(lat, lon, stations, neighbours=8, radius_km=200, power=1):
     """Value, N, C and F at one point, from (id, lat, lon, value) rows, straight from the published method."""
     found = sorted(
-        (round(GEOD.inv(lon, lat, x, y)[2] / 1000, 6), name, value) for name, y, x, value in stations if value == value
+        (round(GEOD.inv(lon, lat, x, y)[2] / 1000, 6), name, value)
+        for name, y, x, value in stations
+        if value == value
     )
     used = [(km, value) for km, _, value in found if km <= radius_km][:neighbours]
     if not used:
         return np.nan, 0, np.nan, np.nan
     here = [value for km, value in used if km <= 0.001]
-    mean = np.mean(here) if here else sum(v / km**power for km, v in used) / sum(1 / km**power for km, _ in used)
+    mean = (
+        np.mean(here)
+        if here
+        else sum(v / km**power for km, v in used) / sum(1 / km**power for km, _ in used)
+    )
     return mean, len(used), used[0][0], used[-1][0]
 
 

@@ -15,16 +15,22 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     for folder in ("configs", "data_samples"):
-        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
     monkeypatch.chdir(tmp_path)
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":
             exec(code, {})
         elif language == "toml":
-            (read_calibration if "format_version" in code else townmet.load_settings)(write(tmp_path / "a.toml", code))
+            (read_calibration if "format_version" in code else townmet.load_settings)(
+                write(tmp_path / "a.toml", code)
+            )
         else:
             for command, *arguments in map(shlex.split, code.replace("\\\n", "").splitlines()):
                 done = cli(*arguments)
@@ -35,7 +41,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     for path, _, anchor in re.findall(r"\]\((?!https)([^)#]+)(#([^)]+))?\)", page.read_text()):
         headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), re.MULTILINE)
-        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings], (path, anchor)
+        assert not anchor or anchor in [
+            heading.lower().replace(" ", "-") for heading in headings
+        ], (path, anchor)
 
 
 def test_every_setting_is_described():
@@ -44,5 +52,7 @@ def test_every_setting_is_described():
 
 
 def test_the_prairie_table_holds_the_models_coefficients():
-    rows = re.findall(r"^\| `(\w+)` \| (-?\d\.\d+) \|", (ROOT / "docs" / "radiation.md").read_text(), re.MULTILINE)
+    rows = re.findall(
+        r"^\| `(\w+)` \| (-?\d\.\d+) \|", (ROOT / "docs" / "radiation.md").read_text(), re.MULTILINE
+    )
     assert {name: float(value) for name, value in rows} == townmet.radiation.prairie.__kwdefaults__

@@ -28,7 +28,9 @@ LAYERS = [
 ]
 
 
-@pytest.mark.parametrize("layer", [path.parent.name for path in sorted(PACKAGE.glob("*/__init__.py"))])
+@pytest.mark.parametrize(
+    "layer", [path.parent.name for path in sorted(PACKAGE.glob("*/__init__.py"))]
+)
 def test_imports_run_one_way(layer):
     later = {f"townmet.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]}
     for path in (PACKAGE / layer).rglob("*.py"):

@@ -69,7 +69,11 @@ def states(world, out):
     found = []
     for name in (f"townmet_{year}.nc" for year in YEARS):
         data = xr.load_dataset(out / name)
-        found.append(next(kind for kind in ("old", "new") if data.equals(xr.load_dataset(world / kind / name))))
+        found.append(
+            next(
+                kind for kind in ("old", "new") if data.equals(xr.load_dataset(world / kind / name))
+            )
+        )
     return found
 
 
@@ -102,31 +106,49 @@ def test_interrupted(world, out, number):
 
 @pytest.mark.parametrize("room", [5_000, 250_000], ids=["in the header", "in the values"])
 def test_a_full_disk(world, out, room):
-    done = cli(*arguments(world, out), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
-    assert done.returncode == 1 and "could not be written" in done.stderr and "Traceback" not in done.stderr
+    done = cli(
+        *arguments(world, out),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
+    assert (
+        done.returncode == 1
+        and "could not be written" in done.stderr
+        and "Traceback" not in done.stderr
+    )
     assert set(states(world, out)) == {"old"} and not partials(out)
     finish(world, out)
 
 
 def test_two_runs_at_once_both_land(world, out):
     spans = (["--end", "2014-12-15"], ["--start", "2014-12-16"])
-    with start(*arguments(world, out, *spans[0])) as one, start(*arguments(world, out, *spans[1])) as other:
+    with (
+        start(*arguments(world, out, *spans[0])) as one,
+        start(*arguments(world, out, *spans[1])) as other,
+    ):
         assert (one.wait(), other.wait()) == (0, 0)
     assert_same_archive(out, world / "new")
 
 
 def test_a_run_refuses_when_the_lock_is_held_too_long(world, out):
-    with filelock.FileLock(out / ".townmet.lock"), pytest.raises(townmet.TownmetError, match="Another run"):
-        townmet.run(world / "new.csv", out, targets=world / "codes.txt", settings=settings(output__lock_wait_s=0.1))
+    with (
+        filelock.FileLock(out / ".townmet.lock"),
+        pytest.raises(townmet.TownmetError, match="Another run"),
+    ):
+        townmet.run(
+            world / "new.csv",
+            out,
+            targets=world / "codes.txt",
+            settings=settings(output__lock_wait_s=0.1),
+        )
     assert set(states(world, out)) == {"old"}
 
 
 def test_a_reader_keeps_its_old_file(world, out):
-    script = (
-        "import netCDF4, sys; f = netCDF4.Dataset(sys.argv[1]); print(flush=True); input(); print(f['tmax'][:].mean())"
-    )
+    script = "import netCDF4, sys; f = netCDF4.Dataset(sys.argv[1]); print(flush=True); input(); print(f['tmax'][:].mean())"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", script, out / "townmet_2010.nc"], **pipes) as reader:
+    with subprocess.Popen(
+        [sys.executable, "-c", script, out / "townmet_2010.nc"], **pipes
+    ) as reader:
         reader.stdout.readline()
         finish(world, out)
         seen = float(reader.communicate("\n")[0])
@@ -136,7 +158,11 @@ def test_a_reader_keeps_its_old_file(world, out):
 def test_data_is_flushed_before_the_rename(world, out, monkeypatch):
     flushed, renamed, fsync, replace = set(), [], os.fsync, type(out).replace
     monkeypatch.setattr(os, "fsync", lambda file: (flushed.add(os.fstat(file).st_ino), fsync(file)))
-    monkeypatch.setattr(type(out), "replace", lambda a, b: (renamed.append(a.stat().st_ino in flushed), replace(a, b)))
+    monkeypatch.setattr(
+        type(out),
+        "replace",
+        lambda a, b: (renamed.append(a.stat().st_ino in flushed), replace(a, b)),
+    )
     finish(world, out)
     assert len(renamed) > len(YEARS) and all(renamed)
 
@@ -170,13 +196,17 @@ def test_a_cluster_gives_identical_values_also_when_a_worker_dies(world, out, tm
         processes = []
         for command in (scheduler, worker, worker):
             processes.append(
-                stack.enter_context(subprocess.Popen([*dask, *command], stderr=subprocess.DEVNULL, cwd=tmp_path))
+                stack.enter_context(
+                    subprocess.Popen([*dask, *command], stderr=subprocess.DEVNULL, cwd=tmp_path)
+                )
             )
             stack.callback(processes[-1].kill)
         wait_for(lambda: is_listening(port))
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-        accurate = settings(interpolation__method="kriging", radiation__model="prairie", radiation__blend=True)
+        accurate = settings(
+            interpolation__method="kriging", radiation__model="prairie", radiation__blend=True
+        )
         for name, where in (("cluster", address), ("local", None)):
             townmet.run(
                 world / "new.csv",

@@ -32,8 +32,13 @@ def test_a_run_sums_up_on_stdout_and_warns_on_stderr_with_no_bar_in_a_log(tmp_pa
 
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
-    command, shown = [*TOWNMET, "run", write(tmp_path / "in.csv", ONE_DAY), "--out", tmp_path / "out"], b""
-    with subprocess.Popen(command, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}):
+    command, shown = (
+        [*TOWNMET, "run", write(tmp_path / "in.csv", ONE_DAY), "--out", tmp_path / "out"],
+        b"",
+    )
+    with subprocess.Popen(
+        command, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
+    ):
         os.close(theirs)
         with suppress(OSError):
             while block := os.read(ours, 4096):
@@ -59,7 +64,11 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
 def test_a_mistake_is_status_2_with_no_traceback_and_no_file(tmp_path, arguments, message):
     write(tmp_path / "in.csv", ONE_DAY)
     done = cli(*arguments.split(), cwd=tmp_path)
-    assert (done.returncode, done.stdout) == (2, "") and message in done.stderr and "Traceback" not in done.stderr
+    assert (
+        (done.returncode, done.stdout) == (2, "")
+        and message in done.stderr
+        and "Traceback" not in done.stderr
+    )
     assert list(tmp_path.iterdir()) == [tmp_path / "in.csv"]
 
 

@@ -51,13 +51,16 @@ def collections(rows):
         for r in rows.itertuples()
     ]
     stations = [
-        feature(r.station_id, r, ELEVATION=str(r.elevation_m)) for r in rows.drop_duplicates("station_id").itertuples()
+        feature(r.station_id, r, ELEVATION=str(r.elevation_m))
+        for r in rows.drop_duplicates("station_id").itertuples()
     ]
     return {"climate-daily": daily, "climate-stations": stations}
 
 
 def expected_archive(folder, rows=ROWS):
-    townmet.run(write(folder / "direct.csv", rows), folder / "direct", targets=few_townships(folder))
+    townmet.run(
+        write(folder / "direct.csv", rows), folder / "direct", targets=few_townships(folder)
+    )
     return folder / "direct"
 
 
@@ -65,8 +68,13 @@ def expected_archive(folder, rows=ROWS):
 def pygeoapi(tmp_path):
     port, resources = free_port(), {}
     outside = ROWS.head(1).assign(station_id="OTTAWA", lat=45.4, lon=-75.7)
-    for name, features in collections(pd.concat([ROWS, outside]).sample(frac=1, random_state=1)).items():
-        data = write(tmp_path / f"{name}.db", json.dumps({"_default": {str(k): f for k, f in enumerate(features, 1)}}))
+    for name, features in collections(
+        pd.concat([ROWS, outside]).sample(frac=1, random_state=1)
+    ).items():
+        data = write(
+            tmp_path / f"{name}.db",
+            json.dumps({"_default": {str(k): f for k, f in enumerate(features, 1)}}),
+        )
         provider = {
             "type": "feature",
             "name": "TinyDB",
@@ -74,7 +82,10 @@ def pygeoapi(tmp_path):
             "id_field": "id",
             "time_field": "LOCAL_DATE",
         }
-        extents = {"spatial": {"bbox": [-180, -90, 180, 90]}, "temporal": {"begin": None, "end": None}}
+        extents = {
+            "spatial": {"bbox": [-180, -90, 180, 90]},
+            "temporal": {"begin": None, "end": None},
+        }
         resources[name] = {
             "type": "collection",
             "title": name,
@@ -93,7 +104,14 @@ def pygeoapi(tmp_path):
     }
     config = write(
         tmp_path / "config.yml",
-        json.dumps({"server": server, "logging": {"level": "ERROR"}, "metadata": {}, "resources": resources}),
+        json.dumps(
+            {
+                "server": server,
+                "logging": {"level": "ERROR"},
+                "metadata": {},
+                "resources": resources,
+            }
+        ),
     )
     environment = os.environ | {
         "PYGEOAPI_CONFIG": str(config),
@@ -109,7 +127,17 @@ def pygeoapi(tmp_path):
 
 
 def test_from_a_real_pygeoapi_server_to_an_archive(tmp_path, pygeoapi):
-    done = cli("fetch", "--start", "2023-12-28", "--end", "2024-01-03", "--out", tmp_path / "eccc", "--url", pygeoapi)
+    done = cli(
+        "fetch",
+        "--start",
+        "2023-12-28",
+        "--end",
+        "2024-01-03",
+        "--out",
+        tmp_path / "eccc",
+        "--url",
+        pygeoapi,
+    )
     assert done.returncode == 0 and f"Downloaded {len(ROWS)} rows" in done.stdout, done.stderr
     townmet.run(tmp_path / "eccc", tmp_path / "out", targets=few_townships(tmp_path))
     assert_same_archive(tmp_path / "out", expected_archive(tmp_path))
@@ -131,7 +159,9 @@ class Failing(BaseHTTPRequestHandler):
             fault = self.server.faults.pop(0) if self.server.faults else None
         offset = 0 if fault == "repeat" else int(query["offset"])
         page = [] if fault == "gap" else features[offset : offset + 25]
-        body = json.dumps({"features": page, "numberMatched": len(features) + (fault == "grown")}).encode()
+        body = json.dumps(
+            {"features": page, "numberMatched": len(features) + (fault == "grown")}
+        ).encode()
         if fault in ("hang", "drop"):
             time.sleep(1.5 * (fault == "hang"))
             return
@@ -148,30 +178,44 @@ class Failing(BaseHTTPRequestHandler):
 @pytest.fixture
 def server():
     with ThreadingHTTPServer(("127.0.0.1", 0), Failing) as mock:
-        mock.rows, mock.faults, mock.asked, mock.url = ROWS, [], [], f"http://127.0.0.1:{mock.server_port}"
+        mock.rows, mock.faults, mock.asked, mock.url = (
+            ROWS,
+            [],
+            [],
+            f"http://127.0.0.1:{mock.server_port}",
+        )
         threading.Thread(target=mock.serve_forever, args=(0.01,), daemon=True).start()
         yield mock
         mock.shutdown()
 
 
 def fetch(server, folder, start="2023-12-28", end="2024-01-03"):
-    chosen = settings(fetch__url=server.url, fetch__retries=2, fetch__backoff_s=0.01, fetch__timeout_s=1)
+    chosen = settings(
+        fetch__url=server.url, fetch__retries=2, fetch__backoff_s=0.01, fetch__timeout_s=1
+    )
     return townmet.fetch(start, end, folder, settings=chosen)
 
 
-@pytest.mark.parametrize("fault", [503, 429, "hang", "drop", "cut", "html", "blank", "repeat", "gap", "grown"])
+@pytest.mark.parametrize(
+    "fault", [503, 429, "hang", "drop", "cut", "html", "blank", "repeat", "gap", "grown"]
+)
 def test_a_passing_fault_is_retried(tmp_path, server, fault, caplog):
     server.faults = [None, fault]
     assert fetch(server, tmp_path).rows == len(ROWS) == townmet.check(tmp_path).rows
     assert "Trying again" in caplog.text
 
 
-def test_retries_are_bounded_nothing_is_half_written_and_the_next_call_resumes(tmp_path, server, caplog):
+def test_retries_are_bounded_nothing_is_half_written_and_the_next_call_resumes(
+    tmp_path, server, caplog
+):
     server.faults = [None, None, 500, 500, 500]
     with pytest.raises(townmet.TownmetError, match="failed on all 3 tries: HTTP 500"):
         fetch(server, tmp_path)
     assert "in 0.01 s" in caplog.text and "in 0.02 s" in caplog.text
-    assert sorted(path.name for path in tmp_path.glob("*.*v*")) == ["eccc_daily_2023-12.csv", "eccc_stations.csv"]
+    assert sorted(path.name for path in tmp_path.glob("*.*v*")) == [
+        "eccc_daily_2023-12.csv",
+        "eccc_stations.csv",
+    ]
     server.asked.clear()
     fetch(server, tmp_path)
     assert set(server.asked) == {"2024-01-01"} and townmet.check(tmp_path).rows == len(ROWS)
@@ -188,7 +232,10 @@ def test_an_empty_reply_wipes_nothing(tmp_path, server, caplog):
     fetch(server, tmp_path)
     server.rows = ROWS.query("date == '2023-12-30'")
     assert fetch(server, tmp_path).rows == len(server.rows)
-    assert townmet.check(tmp_path).rows == len(ROWS) and "no observations from 2024-01-01" in caplog.text
+    assert (
+        townmet.check(tmp_path).rows == len(ROWS)
+        and "no observations from 2024-01-01" in caplog.text
+    )
 
 
 def test_a_url_without_a_web_scheme_is_refused(tmp_path):

@@ -24,13 +24,19 @@ def table(archive, folder, **options):
 def points(tmp_path_factory):
     folder = tmp_path_factory.mktemp("points")
     targets = write(folder / "t.csv", 'id,lat,lon\n=1+1,53,-113\n"../é,""x",53.1,-113\nfar,10,10')
-    townmet.run(write(folder / "in.csv", HEADER + "A,2021-06-01,53,-113,20,5"), folder / "out", targets=targets)
+    townmet.run(
+        write(folder / "in.csv", HEADER + "A,2021-06-01,53,-113,20,5"),
+        folder / "out",
+        targets=targets,
+    )
     return folder / "out"
 
 
 def test_csv_has_the_services_layout(archive, tmp_path):
     ours = table(archive, tmp_path, at=[(53.59, -113.5)], townships=["t1 r1 w4"])
-    theirs = pd.read_csv(real("alberta/acis_township_export_2017_2019.csv"), encoding="latin-1", nrows=1)
+    theirs = pd.read_csv(
+        real("alberta/acis_township_export_2017_2019.csv"), encoding="latin-1", nrows=1
+    )
     assert list(ours)[:5] == [*theirs.columns[:4], "Modelled Incoming Rad. Total (MJ/m2)"]
     assert ours["Township"].tolist() == ["T001R01W4"] * 53 + [EDMONTON] * 53
     cell, row = load(archive).sel(township=EDMONTON, time="2024-02-10"), ours.iloc[-1]
@@ -50,31 +56,56 @@ def test_tidy_csv_holds_every_value(archive, tmp_path):
 
 
 def test_a_file_for_each_township_and_users_text_stays_text(points, tmp_path):
-    files = townmet.export_archive(points, tmp_path / "each", format="csv", per_township=True, encoding="latin-1")
+    files = townmet.export_archive(
+        points, tmp_path / "each", format="csv", per_township=True, encoding="latin-1"
+    )
     rows = [pd.read_csv(file, encoding="latin-1").iloc[0] for file in files]
     assert [row["Township"] for row in rows] == ["'=1+1", '../é,"x', "far"]
-    assert rows[2]["Air Temp. Max. Interpolation Flags"] == "N=0" and len(list((tmp_path / "each").iterdir())) == 3
+    assert (
+        rows[2]["Air Temp. Max. Interpolation Flags"] == "N=0"
+        and len(list((tmp_path / "each").iterdir())) == 3
+    )
 
 
 def test_periods_give_means_counts_and_only_whole_sums(archive, tmp_path):
-    ours = table(archive, tmp_path, layout="tidy", period="month").set_index(["date", "township_id"]).sort_index()
+    ours = (
+        table(archive, tmp_path, layout="tidy", period="month")
+        .set_index(["date", "township_id"])
+        .sort_index()
+    )
     january = load(archive).sel(time="2024-01").sortby("township")
-    np.testing.assert_allclose(ours.loc["2024-01-01", "tmax"], january["tmax"].mean("time"), atol=0.0051)
-    np.testing.assert_allclose(ours.loc["2024-01-01", "rs"], january["rs"].sum("time", skipna=False), atol=1e-6)
-    np.testing.assert_equal(ours.loc["2024-01-01", "et0_days"].to_numpy(), january["et0"].count("time").values)
+    np.testing.assert_allclose(
+        ours.loc["2024-01-01", "tmax"], january["tmax"].mean("time"), atol=0.0051
+    )
+    np.testing.assert_allclose(
+        ours.loc["2024-01-01", "rs"], january["rs"].sum("time", skipna=False), atol=1e-6
+    )
+    np.testing.assert_equal(
+        ours.loc["2024-01-01", "et0_days"].to_numpy(), january["et0"].count("time").values
+    )
     assert 0 < ours.loc["2024-01-01", "rs"].isna().sum() < 7179
-    assert ours.loc["2023-12-01", "rs"].isna().all() and ours.loc[("2023-12-01", EDMONTON), "rs_days"] == 12
+    assert (
+        ours.loc["2023-12-01", "rs"].isna().all()
+        and ours.loc[("2023-12-01", EDMONTON), "rs_days"] == 12
+    )
     whole = table(archive, tmp_path, layout="tidy", period="all", townships=EDMONTON).iloc[0]
-    assert (whole["days"], whole["rs"]) == (53, pytest.approx(load(archive)["rs"].sel(township=EDMONTON).sum()))
+    assert (whole["days"], whole["rs"]) == (
+        53,
+        pytest.approx(load(archive)["rs"].sel(township=EDMONTON).sum()),
+    )
 
 
 @pytest.mark.parametrize(
-    ("option", "limit", "flag"), [("min_stations", 3, "n"), ("max_closest_km", 40, "c"), ("max_farthest_km", 100, "f")]
+    ("option", "limit", "flag"),
+    [("min_stations", 3, "n"), ("max_closest_km", 40, "c"), ("max_farthest_km", 100, "f")],
 )
 def test_screening(archive, tmp_path, option, limit, flag):
-    full, screened = (table(archive, tmp_path, layout="tidy", **DAY, **more) for more in ({}, {option: limit}))
+    full, screened = (
+        table(archive, tmp_path, layout="tidy", **DAY, **more) for more in ({}, {option: limit})
+    )
     fails = {
-        name: full[f"{name}_n"] < limit if flag == "n" else full[f"{name}_{flag}"] > limit for name in ("tmax", "tmin")
+        name: full[f"{name}_n"] < limit if flag == "n" else full[f"{name}_{flag}"] > limit
+        for name in ("tmax", "tmin")
     }
     assert 0 < fails["tmax"].mean() < 1
     pd.testing.assert_series_equal(screened["tmax"], full["tmax"].mask(fails["tmax"]))
@@ -82,22 +113,35 @@ def test_screening(archive, tmp_path, option, limit, flag):
 
 
 def test_geopackage(archive, points, tmp_path):
-    townmet.export_archive(archive, tmp_path / "t.gpkg", format="gpkg", start="2024-01-01", end="2024-02-05")
+    townmet.export_archive(
+        archive, tmp_path / "t.gpkg", format="gpkg", start="2024-01-01", end="2024-02-05"
+    )
     assert pyogrio.list_layers(tmp_path / "t.gpkg")[:, 0].tolist() == ["daily", "townships"]
     assert pyogrio.read_info(tmp_path / "t.gpkg", "daily")["features"] == 36 * 7179
-    meta, _, shapes, fields = pyogrio.raw.read(tmp_path / "t.gpkg", "daily", where=f"township_id = '{EDMONTON}'")
+    meta, _, shapes, fields = pyogrio.raw.read(
+        tmp_path / "t.gpkg", "daily", where=f"township_id = '{EDMONTON}'"
+    )
     fields = dict(zip(meta["fields"], fields, strict=True))
     assert meta["crs"] == "EPSG:4269" and fields["date"].dtype == "datetime64[D]"
     assert shapely.from_wkb(shapes[0]).contains(shapely.Point(-113.5, 53.59))
-    np.testing.assert_allclose(fields["rs"], load(archive)["rs"].sel(township=EDMONTON, time=fields["date"]))
+    np.testing.assert_allclose(
+        fields["rs"], load(archive)["rs"].sel(township=EDMONTON, time=fields["date"])
+    )
     townmet.export_archive(points, tmp_path / "t.gpkg", format="gpkg")
-    assert pyogrio.list_layers(tmp_path / "t.gpkg").tolist() == [["daily", "Point"], ["townships", "Point"]]
+    assert pyogrio.list_layers(tmp_path / "t.gpkg").tolist() == [
+        ["daily", "Point"],
+        ["townships", "Point"],
+    ]
 
 
 def test_both_rasters_hold_each_townships_value_with_no_seams(archive, tmp_path):
     span = {"start": "2024-01-15", "end": "2024-01-16"}
-    townmet.export_archive(archive, tmp_path / "t.tif", format="geotiff", variables=["tmax_n"], **span)
-    townmet.export_archive(archive, tmp_path / "t.nc", format="netcdf-grid", variables=["tmax_n"], **span)
+    townmet.export_archive(
+        archive, tmp_path / "t.tif", format="geotiff", variables=["tmax_n"], **span
+    )
+    townmet.export_archive(
+        archive, tmp_path / "t.nc", format="netcdf-grid", variables=["tmax_n"], **span
+    )
     wide = townmet.list_townships().query("east - west > 0.04")
     with rasterio.open(tmp_path / "t.tif") as raster:
         assert (raster.crs.to_epsg(), raster.res, raster.dtypes[0], raster.nodata) == (
@@ -110,21 +154,34 @@ def test_both_rasters_hold_each_townships_value_with_no_seams(archive, tmp_path)
         assert raster.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
         image, pixels = (
             raster.read(2),
-            rasterio.transform.rowcol(raster.transform, *TO_10TM.transform(wide["lon"], wide["lat"])),
+            rasterio.transform.rowcol(
+                raster.transform, *TO_10TM.transform(wide["lon"], wide["lat"])
+            ),
         )
     np.testing.assert_equal(
-        image[pixels], load(archive)["tmax_n"].sel(time="2024-01-16", township=wide.index.to_numpy()).values
+        image[pixels],
+        load(archive)["tmax_n"].sel(time="2024-01-16", township=wide.index.to_numpy()).values,
     )
     assert (image[50:650, 100:550] != -9999).all()
-    np.testing.assert_equal(xr.load_dataset(tmp_path / "t.nc")["tmax_n"][1].fillna(-9999).values, image)
+    np.testing.assert_equal(
+        xr.load_dataset(tmp_path / "t.nc")["tmax_n"][1].fillna(-9999).values, image
+    )
 
 
 def test_several_variables_go_to_a_folder_with_their_counts(archive, tmp_path):
     files = townmet.export_archive(
-        archive, tmp_path, format="geotiff", variables=["tmax", "rs"], period="month", townships=EDMONTON
+        archive,
+        tmp_path,
+        format="geotiff",
+        variables=["tmax", "rs"],
+        period="month",
+        townships=EDMONTON,
     )
     assert sorted(map(str, tmp_path.iterdir())) == sorted(files) and len(files) == 4
-    with rasterio.open(tmp_path / "rs.tif") as sums, rasterio.open(tmp_path / "rs_days.tif") as days:
+    with (
+        rasterio.open(tmp_path / "rs.tif") as sums,
+        rasterio.open(tmp_path / "rs_days.tif") as days,
+    ):
         assert sums.units[0] == "MJ m-2" and days.read()[:, 5, 5].tolist() == [12, 31, 10]
         assert (sums.read()[:, 5, 5] == -9999).tolist() == [True, False, True]
 
@@ -163,9 +220,18 @@ def test_an_export_cannot_replace_a_year_of_the_archive(points):
 
 @pytest.mark.parametrize("variable", ["rs", "tmax_n", "quality"])
 def test_a_map_shows_townships_without_data_in_grey(tmp_path, variable):
-    townmet.run(write(tmp_path / "in.csv", HEADER + "A,2021-06-01,53,-113,20,5"), tmp_path / "out", settings=settings())
-    pixels = imread(townmet.draw_map(tmp_path / "out", tmp_path / "m.png", variable=variable))[..., :3]
-    grey, coloured = (np.abs(pixels - 212 / 255).max(axis=2) < 0.01).mean(), (np.ptp(pixels, axis=2) > 0.1).mean()
+    townmet.run(
+        write(tmp_path / "in.csv", HEADER + "A,2021-06-01,53,-113,20,5"),
+        tmp_path / "out",
+        settings=settings(),
+    )
+    pixels = imread(townmet.draw_map(tmp_path / "out", tmp_path / "m.png", variable=variable))[
+        ..., :3
+    ]
+    grey, coloured = (
+        (np.abs(pixels - 212 / 255).max(axis=2) < 0.01).mean(),
+        (np.ptp(pixels, axis=2) > 0.1).mean(),
+    )
     assert coloured > 0.05 and (grey > 0.2) == (variable == "rs")
 
 
@@ -184,7 +250,9 @@ def test_a_geopackage_with_other_layers_is_not_replaced(archive, tmp_path):
     assert "farms" in pyogrio.list_layers(path)[:, 0]
 
 
-@pytest.mark.parametrize("at", [(53.59, -113.5), "53.59,-113.5", ["53.59, -113.5"], np.array([[53.59, -113.5]])])
+@pytest.mark.parametrize(
+    "at", [(53.59, -113.5), "53.59,-113.5", ["53.59, -113.5"], np.array([[53.59, -113.5]])]
+)
 def test_a_place_is_a_pair_or_text_alone_or_in_a_list(archive, tmp_path, at):
     assert table(archive, tmp_path, at=at, **DAY)["Township"].tolist() == [EDMONTON]
 

@@ -15,15 +15,25 @@ from townmet.radiation import hourly_radiation_shares, hourly_temperatures
 def test_shares_sum_to_one_wherever_the_sun_rises(lat, lon, day, offset):
     shares = hourly_radiation_shares(lat, lon, day, offset)
     assert (shares >= 0).all()
-    assert shares.sum() == pytest.approx(float(townmet.radiation.daylight_hours(lat, day) > 0), abs=1e-6)
+    assert shares.sum() == pytest.approx(
+        float(townmet.radiation.daylight_hours(lat, day) > 0), abs=1e-6
+    )
 
 
 def test_shares_follow_gagos_equation_5():
-    sunset = np.arccos(-np.tan(np.radians(53.5)) * np.tan(0.409 * np.sin(2 * np.pi * 172 / 365 - 1.39)))
+    sunset = np.arccos(
+        -np.tan(np.radians(53.5)) * np.tan(0.409 * np.sin(2 * np.pi * 172 / 365 - 1.39))
+    )
     angle = np.pi / 12 * ((np.arange(24 * 600) + 0.5) / 600 - (12 + 8.5 / 15 + 0.025))
     a, b = 0.409 + 0.5016 * np.sin(sunset - 1.047), 0.6609 - 0.4767 * np.sin(sunset - 1.047)
-    plain = ((a + b * np.cos(angle)) * np.maximum(np.cos(angle) - np.cos(sunset), 0)).reshape(24, -1).sum(axis=1)
-    np.testing.assert_allclose(hourly_radiation_shares(53.5, -113.5, 172), plain / plain.sum(), atol=1e-5)
+    plain = (
+        ((a + b * np.cos(angle)) * np.maximum(np.cos(angle) - np.cos(sunset), 0))
+        .reshape(24, -1)
+        .sum(axis=1)
+    )
+    np.testing.assert_allclose(
+        hourly_radiation_shares(53.5, -113.5, 172), plain / plain.sum(), atol=1e-5
+    )
 
 
 def test_temperatures_follow_table_13_in_solar_time():
@@ -36,7 +46,8 @@ def test_temperatures_follow_table_13_in_solar_time():
 def test_days_have_24_hours_also_when_clocks_change(tmp_path, date):
     townmet.run(write(tmp_path / "in.csv", HEADER + f"A,{date},53,-113,20,5"), tmp_path / "out")
     hours = pd.read_csv(
-        townmet.hourly(tmp_path / "out", tmp_path / "h.csv", townships=["T053R24W4"]), parse_dates=["time"]
+        townmet.hourly(tmp_path / "out", tmp_path / "h.csv", townships=["T053R24W4"]),
+        parse_dates=["time"],
     )
     day = load(tmp_path / "out").sel(township="T053R24W4").squeeze()
     assert hours["time"].tolist() == list(pd.date_range(date, periods=24, freq="h", tz="Etc/GMT+7"))
@@ -54,11 +65,17 @@ def test_netcdf_hours_sum_to_their_days(archive, tmp_path):
     span = {"start": "2023-12-31", "end": "2024-01-02"}
     hours = xr.load_dataset(townmet.hourly(archive, tmp_path / "h.nc", **span))
     days = load(archive).sel(time=slice(*span.values()))
-    assert hours["rs"].dims == ("time", "township") and hours["time"].attrs["utc_offset"] == "-07:00"
+    assert (
+        hours["rs"].dims == ("time", "township") and hours["time"].attrs["utc_offset"] == "-07:00"
+    )
     assert (hours["time_bounds"].diff("bounds") == np.timedelta64(1, "h")).all()
-    np.testing.assert_allclose(hours["rs"].resample(time="D").sum(skipna=False), days["rs"], atol=1e-4)
     np.testing.assert_allclose(
-        hours["temperature"].resample(time="D").max(), days["tmax"].where(days["rs"].notnull()), atol=0.01
+        hours["rs"].resample(time="D").sum(skipna=False), days["rs"], atol=1e-4
+    )
+    np.testing.assert_allclose(
+        hours["temperature"].resample(time="D").max(),
+        days["tmax"].where(days["rs"].notnull()),
+        atol=0.01,
     )
 
 

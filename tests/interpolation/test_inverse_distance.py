@@ -24,23 +24,33 @@ def flags(cell, name="tmax"):
 
 
 def test_the_ninth_station_enters_when_the_nearest_is_silent(tmp_path):
-    cell = at_centre(tmp_path, [(k, place(10 * k, 40 * k), "" if k == 1 else 20, 5) for k in range(1, 10)])
+    cell = at_centre(
+        tmp_path, [(k, place(10 * k, 40 * k), "" if k == 1 else 20, 5) for k in range(1, 10)]
+    )
     assert flags(cell) == pytest.approx((8, 20, 90))
     assert flags(cell, "tmin") == pytest.approx((8, 10, 80))
 
 
 def test_only_the_three_farthest_of_a_hundred_report(tmp_path):
-    cell = at_centre(tmp_path, [(k, place(k, 7 * k), 21 if k > 97 else "", 5) for k in range(1, 101)])
+    cell = at_centre(
+        tmp_path, [(k, place(k, 7 * k), 21 if k > 97 else "", 5) for k in range(1, 101)]
+    )
     assert (cell["tmax"], *flags(cell)) == pytest.approx((21, 3, 98, 100))
 
 
 @pytest.mark.parametrize(("neighbours", "expected"), [(8, (3, 10, 30)), (1, (1, 10, 10))])
 def test_few_stations(tmp_path, neighbours, expected):
-    cell = at_centre(tmp_path, [(k, place(10 * k), 20, 5) for k in (1, 2, 3)], interpolation__neighbours=neighbours)
+    cell = at_centre(
+        tmp_path,
+        [(k, place(10 * k), 20, 5) for k in (1, 2, 3)],
+        interpolation__neighbours=neighbours,
+    )
     assert flags(cell) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("km", "expected"), [(199, (20, 1, 199, 199, 0)), (201, (np.nan, 0, np.nan, np.nan, 1))])
+@pytest.mark.parametrize(
+    ("km", "expected"), [(199, (20, 1, 199, 199, 0)), (201, (np.nan, 0, np.nan, np.nan, 1))]
+)
 def test_the_radius(tmp_path, km, expected):
     cell = at_centre(tmp_path, [("A", place(km), 20, 5)])
     np.testing.assert_allclose([cell["tmax"], *flags(cell), cell["quality"]], expected)
@@ -48,7 +58,9 @@ def test_the_radius(tmp_path, km, expected):
 
 @pytest.mark.parametrize(("values", "expected"), [([20], 20), ([20, 23], 21.5)])
 def test_stations_on_the_centre(tmp_path, values, expected):
-    cell = at_centre(tmp_path, [*((k, place(0), v, 5) for k, v in enumerate(values)), ("far", place(5), 28, 5)])
+    cell = at_centre(
+        tmp_path, [*((k, place(0), v, 5) for k, v in enumerate(values)), ("far", place(5), 28, 5)]
+    )
     assert (cell["tmax"], *flags(cell)) == pytest.approx((expected, len(values) + 1, 0, 5))
 
 
@@ -60,13 +72,18 @@ def test_a_degree_east_is_nearer_than_most_of_a_degree_north(tmp_path):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_tie_for_eighth_place_goes_to_the_lower_id(tmp_path, order):
-    rows = [(f"N{k}", place(k), 20, 5) for k in range(1, 8)] + [("A", "53,-112.5", 20, 5), ("B", "53,-113.5", 28, 5)]
+    rows = [(f"N{k}", place(k), 20, 5) for k in range(1, 8)] + [
+        ("A", "53,-112.5", 20, 5),
+        ("B", "53,-113.5", 28, 5),
+    ]
     assert at_centre(tmp_path, rows[::order])["tmax"] == 20
 
 
 def test_crossed_temperatures_stay_and_are_flagged(tmp_path):
     cell = at_centre(tmp_path, [("A", place(10), "", 5), ("B", place(100), 0, -10)])
-    np.testing.assert_allclose([cell[name] for name in ("tmax", "tmin", "rs", "quality")], [0, 3.64, np.nan, 2])
+    np.testing.assert_allclose(
+        [cell[name] for name in ("tmax", "tmin", "rs", "quality")], [0, 3.64, np.nan, 2]
+    )
 
 
 def test_zeros_are_values(tmp_path):
@@ -82,13 +99,21 @@ def test_both_ends_of_a_leap_year(tmp_path):
 def test_nothing_wraps_at_the_widest_settings(tmp_path):
     rows = [(k, place(340 + k, k), 20, 5) for k in range(300)]
     cell = at_centre(
-        tmp_path, rows, interpolation__radius_km=640, interpolation__neighbours=1000, interpolation__power=8
+        tmp_path,
+        rows,
+        interpolation__radius_km=640,
+        interpolation__neighbours=1000,
+        interpolation__power=8,
     )
     assert (cell["tmax"], *flags(cell)) == pytest.approx((20, 300, 340, 639))
 
 
 def test_an_impossible_value_never_reaches_a_township(tmp_path):
-    rows = [("A", place(1), 75, -99), ("B", place(2), 9999.9, "M"), *((k, place(50), 20, 5) for k in range(9))]
+    rows = [
+        ("A", place(1), 75, -99),
+        ("B", place(2), 9999.9, "M"),
+        *((k, place(50), 20, 5) for k in range(9)),
+    ]
     cell = at_centre(tmp_path, rows)
     assert (cell["tmax"], cell["tmin"], cell["tmax_c"]) == pytest.approx((20, 5, 50))
 
@@ -114,7 +139,9 @@ def test_any_network_equals_brute_force(seed, count, silent, neighbours, radius_
     lat, lon = (centre + rng.uniform(-1.5, 1.5, (count + 3, 2))).T
     lat[0], lon[0] = lat[3], lon[3]
     targets, stations = Places(lat, lon, lat)[:3], Places(lat, lon, lat)[3:]
-    values = np.where(rng.random((count, 12)) < silent, np.nan, rng.normal(0, 15, (count, 12))).astype("float32")
+    values = np.where(
+        rng.random((count, 12)) < silent, np.nan, rng.normal(0, 15, (count, 12))
+    ).astype("float32")
     found = InverseDistance(neighbours, power).fit(stations, values)(
         targets, find_neighbours(targets, stations, radius_km)
     )
@@ -125,16 +152,21 @@ def test_any_network_equals_brute_force(seed, count, silent, neighbours, radius_
 
 
 def test_real_stations_with_gaps_equal_brute_force(tmp_path):
-    rows = pd.read_csv(real("alberta/daily_2007_2009.csv")).merge(pd.read_csv(real("alberta/stations.csv")))
+    rows = pd.read_csv(real("alberta/daily_2007_2009.csv")).merge(
+        pd.read_csv(real("alberta/stations.csv"))
+    )
     rows = rows.sample(frac=0.6, random_state=2)
-    townmet.run(write(tmp_path / "in.csv", rows), tmp_path / "out", targets=few_townships(tmp_path, 150))
+    townmet.run(
+        write(tmp_path / "in.csv", rows), tmp_path / "out", targets=few_townships(tmp_path, 150)
+    )
     archive = load(tmp_path / "out")
     for date in sorted(set(rows["date"]))[::90]:
         day = archive.sel(time=date)
         for name in ("tmax", "tmin"):
             stations = rows.loc[rows["date"] == date, ["station_id", "lat", "lon", name]].to_numpy()
             expected = [
-                brute_force(*point, stations) for point in zip(day["lat"].values, day["lon"].values, strict=True)
+                brute_force(*point, stations)
+                for point in zip(day["lat"].values, day["lon"].values, strict=True)
             ]
             found = np.transpose([day[name + end] for end in ("", "_n", "_c", "_f")])
             np.testing.assert_allclose(found, expected, atol=0.0051)

@@ -11,9 +11,16 @@ from townmet.interpolation.kriging import Kriging
 def network(count, days, seed=0):
     """Synthetic valleys and peaks, with a lapse rate that runs from steep to inverted."""
     rng = np.random.default_rng(seed)
-    places = Places(rng.uniform(50, 51, count), rng.uniform(-116, -114.5, count), rng.uniform(70, 2750, count))
+    places = Places(
+        rng.uniform(50, 51, count), rng.uniform(-116, -114.5, count), rng.uniform(70, 2750, count)
+    )
     lapse = np.linspace(-8, 5, days)
-    values = lapse * places.elevation[:, None] / 1000 + places.lat[:, None] - 50 + rng.normal(0, 0.5, (count, days))
+    values = (
+        lapse * places.elevation[:, None] / 1000
+        + places.lat[:, None]
+        - 50
+        + rng.normal(0, 0.5, (count, days))
+    )
     return places, values.astype("float32"), lapse
 
 
@@ -22,7 +29,9 @@ def krige(stations, values, targets):
 
 
 def points(*elevations, lat=50.5):
-    return Places(np.full(len(elevations), lat), np.full(len(elevations), -115.2), np.array(elevations, float))
+    return Places(
+        np.full(len(elevations), lat), np.full(len(elevations), -115.2), np.array(elevations, float)
+    )
 
 
 def test_each_day_has_its_own_lapse_rate():
@@ -87,16 +96,17 @@ def test_on_synthetic_mountains_the_error_falls_by_over_half():
     stations, values, _ = network(40, 60)
     others = find_others(stations, 200)
     plain, kriged = (
-        np.abs(m.leave_one_out(stations, values, others).value - values).mean() for m in (InverseDistance(), Kriging())
+        np.abs(m.leave_one_out(stations, values, others).value - values).mean()
+        for m in (InverseDistance(), Kriging())
     )
     assert kriged < 0.4 * plain
 
 
 def test_on_alberta_farmland_it_beats_the_published_method_and_knows_its_error(tmp_path):
     inputs = real("alberta/daily_2007_2009.csv")
-    scores = townmet.validate(inputs, tmp_path, stations=real("alberta/stations.csv"), settings=settings())[
-        "temperature"
-    ]
+    scores = townmet.validate(
+        inputs, tmp_path, stations=real("alberta/stations.csv"), settings=settings()
+    )["temperature"]
     for name, published, gain in (("tmax", 1.25, 0.14), ("tmin", 1.54, 0.03)):
         assert scores["idw"][name]["mae"] == pytest.approx(published, abs=0.08)
         assert scores["kriging"][name]["mae"] < (1 - gain) * scores["idw"][name]["mae"]

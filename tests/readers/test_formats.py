@@ -27,9 +27,14 @@ INVENTORY = "formats/Station Inventory EN.csv"
     ],
 )
 def test_real_files(tmp_path, name, count, mean):
-    stations = write(tmp_path / "s.csv", "station_id,name,lat,lon\n3053536,JASPER WARDEN,52.93,-118.03")
+    stations = write(
+        tmp_path / "s.csv", "station_id,name,lat,lon\n3053536,JASPER WARDEN,52.93,-118.03"
+    )
     table, findings = tidy(tmp_path, real(f"formats/{name}"), stations=stations)
-    read = [*table["tmax"].dropna(), *findings.query("check == 'order' and variable == 'tmax'")["value"]]
+    read = [
+        *table["tmax"].dropna(),
+        *findings.query("check == 'order' and variable == 'tmax'")["value"],
+    ]
     assert (len(read), np.mean(read)) == pytest.approx((count, mean), abs=5e-4)
     assert table["precip"].count() > 300 and table["lon"].max() < 0
 
@@ -41,7 +46,8 @@ def test_a_file_with_mean_temperature_alone_is_refused():
 
 def ghcn_list(folder, *ids):
     lines = [
-        f"{name} {53 + k:8.4f} {-113:9.4f} {-999.9 if k else 650:6.1f} AB {'PLACE':30}" for k, name in enumerate(ids)
+        f"{name} {53 + k:8.4f} {-113:9.4f} {-999.9 if k else 650:6.1f} AB {'PLACE':30}"
+        for k, name in enumerate(ids)
     ]
     return write(folder / "ghcnd-stations.txt", "\n".join(lines))
 
@@ -49,7 +55,10 @@ def ghcn_list(folder, *ids):
 def test_ghcn_fixed_width(tmp_path):
     path = real("formats/USC00411885.dly")
     cells = [
-        line[at : at + 8] for line in path.read_text().splitlines() if line[17:21] == "TMAX" for at in range(21, 269, 8)
+        line[at : at + 8]
+        for line in path.read_text().splitlines()
+        if line[17:21] == "TMAX"
+        for at in range(21, 269, 8)
     ]
     expected = [int(cell[:5]) / 10 for cell in cells if cell[:5] != "-9999" and cell[6] == " "]
     table, findings = tidy(tmp_path, path, stations=ghcn_list(tmp_path, "USC00411885"))
@@ -59,9 +68,13 @@ def test_ghcn_fixed_width(tmp_path):
 
 def test_ghcn_by_year(tmp_path):
     raw = pd.read_csv(real("formats/1800.csv"), header=None)
-    table, _ = tidy(tmp_path, real("formats/1800.csv"), stations=ghcn_list(tmp_path, *raw[0].unique()))
+    table, _ = tidy(
+        tmp_path, real("formats/1800.csv"), stations=ghcn_list(tmp_path, *raw[0].unique())
+    )
     expected = raw[(raw[2] == "TMAX") & raw[5].isna()][3] / 10
-    assert (table["tmax"].count(), table["tmax"].sum()) == pytest.approx((len(expected), expected.sum()))
+    assert (table["tmax"].count(), table["tmax"].sum()) == pytest.approx(
+        (len(expected), expected.sum())
+    )
 
 
 @pytest.mark.parametrize("station", ["CA003010010", "CAN03010010"])
@@ -72,11 +85,15 @@ def test_canadian_ghcn_ids_are_found_in_the_inventory(tmp_path, station):
 
 
 def test_places_and_elevations_from_real_lists(tmp_path):
-    table, _ = tidy(tmp_path, real("formats/en_climate_daily_AB_3050519_2021_P1D.csv"), stations=real(INVENTORY))
+    table, _ = tidy(
+        tmp_path, real("formats/en_climate_daily_AB_3050519_2021_P1D.csv"), stations=real(INVENTORY)
+    )
     assert table["elevation_m"][0] == pytest.approx(1397, abs=1)
     inputs = write(tmp_path / "in.csv", "station_id,date,tmax,tmin\n7014160,2020-01-01,1,0")
     table, _ = tidy(tmp_path, inputs, stations=real("formats/climate-stations.geojson"))
-    assert table[["lat", "lon", "elevation_m"]].iloc[0].tolist() == pytest.approx([45.8094, -73.4347, 21], abs=1e-4)
+    assert table[["lat", "lon", "elevation_m"]].iloc[0].tolist() == pytest.approx(
+        [45.8094, -73.4347, 21], abs=1e-4
+    )
 
 
 def test_an_ambiguous_name_lists_the_candidates_and_a_later_list_settles_it(tmp_path):
@@ -84,16 +101,22 @@ def test_an_ambiguous_name_lists_the_candidates_and_a_later_list_settles_it(tmp_
         tmp_path / "in.csv",
         "Station Name,Date (Local Standard Time),Air Temp. Max. (°C),Air Temp. Min. (°C)\nOlds,03-Oct-19,9,1",
     )
-    both = write(tmp_path / "a.csv", "station_id,name,lat,lon\n1,OLDS,51.7,-114.1\n2,Olds,51.8,-114.1")
+    both = write(
+        tmp_path / "a.csv", "station_id,name,lat,lon\n1,OLDS,51.7,-114.1\n2,Olds,51.8,-114.1"
+    )
     with pytest.raises(townmet.InputError, match=r"1 OLDS at 51.7.*2 Olds at 51.8"):
         townmet.check(inputs, stations=both)
     table, _ = tidy(
-        tmp_path, inputs, stations=[both, write(tmp_path / "b.csv", "station_id,name,lat,lon\n2,Olds,51.8,-114.1")]
+        tmp_path,
+        inputs,
+        stations=[both, write(tmp_path / "b.csv", "station_id,name,lat,lon\n2,Olds,51.8,-114.1")],
     )
     assert table[["station_id", "date"]].to_numpy().tolist() == [["2", "2019-10-03"]]
 
 
-@pytest.mark.parametrize(("use_estimated", "expected"), [(True, [1, 2, np.nan]), (False, [1, np.nan, np.nan])])
+@pytest.mark.parametrize(
+    ("use_estimated", "expected"), [(True, [1, 2, np.nan]), (False, [1, np.nan, np.nan])]
+)
 def test_the_sources_own_flags_in_geojson(tmp_path, use_estimated, expected):
     features = [
         {
@@ -108,7 +131,9 @@ def test_the_sources_own_flags_in_geojson(tmp_path, use_estimated, expected):
         }
         for day, flag in enumerate([None, "E", "M"], 1)
     ]
-    inputs = write(tmp_path / "in.json", '{"features": [\n' + ",\n".join(map(json.dumps, features)) + "]}")
+    inputs = write(
+        tmp_path / "in.json", '{"features": [\n' + ",\n".join(map(json.dumps, features)) + "]}"
+    )
     table, findings = tidy(tmp_path, inputs, input__use_estimated=use_estimated)
     np.testing.assert_equal(table["tmax"].to_numpy(), expected)
     assert (table["station_id"][0], table["lat"][0], findings["line"].max()) == ("0012", 53.5, 4)
@@ -136,20 +161,30 @@ def test_cf_time_series(tmp_path, layout):
     data = time_series()
     if layout.islower():
         flat = (
-            data[["hi", "lo"]].reset_coords(drop=True).stack(obs=("site", "time")).reset_index("obs").drop_vars("site")
+            data[["hi", "lo"]]
+            .reset_coords(drop=True)
+            .stack(obs=("site", "time"))
+            .reset_index("obs")
+            .drop_vars("site")
         )
         counts = ("site", [2, 2], {"sample_dimension": "obs"})
         index = ("obs", [0, 0, 1, 1], {"instance_dimension": "site"})
         data = flat.assign(code=data["code"], link=counts if layout == "contiguous" else index)
     data.to_netcdf(tmp_path / "in.nc", format=layout if layout.isupper() else None)
     table, _ = tidy(tmp_path, tmp_path / "in.nc")
-    expected = [["A", "2020-01-01", 7, 2, 53.1], ["A", "2020-01-02", 8, 3, 53.1], ["B", "2020-01-01", 17, 12, 54]]
+    expected = [
+        ["A", "2020-01-01", 7, 2, 53.1],
+        ["A", "2020-01-02", 8, 3, 53.1],
+        ["B", "2020-01-01", 17, 12, 54],
+    ]
     assert table.dropna(subset="tmax").iloc[:, :5].to_numpy().tolist() == expected
 
 
 def test_a_single_station_and_its_flags_in_netcdf(tmp_path):
     data = (
-        time_series().isel(site=0).assign(qc=("time", [0, 1], {"flag_values": [0, 1], "flag_meanings": "good failed"}))
+        time_series()
+        .isel(site=0)
+        .assign(qc=("time", [0, 1], {"flag_values": [0, 1], "flag_meanings": "good failed"}))
     )
     data["hi"].attrs["ancillary_variables"] = "qc"
     data.to_netcdf(tmp_path / "in.nc")
@@ -170,7 +205,9 @@ def test_a_column_map_and_its_unit_leave_other_files_alone(tmp_path):
 
 def test_a_folder_of_packed_and_mixed_files(tmp_path):
     folder = tmp_path / "downloads [1]"
-    write(folder / "deep" / "a.csv.gz", gzip.compress(b"station_id,date,tmax,tmin\nA,2020-01-01,1,0"))
+    write(
+        folder / "deep" / "a.csv.gz", gzip.compress(b"station_id,date,tmax,tmin\nA,2020-01-01,1,0")
+    )
     write(folder / "stations.csv", "station_id,lat,lon\nA,53,-113")
     write(folder / "README.txt", "Notes")
     with zipfile.ZipFile(folder / "more.zip", "w") as packed:
@@ -194,14 +231,20 @@ def test_noaas_daily_summaries_need_their_unit_and_keep_their_flags(tmp_path):
 
 
 def test_a_mistyped_column_map_and_unused_columns_are_named(tmp_path, caplog):
-    path = write(tmp_path / "in.csv", "Site,date,lat,lon,tmax,tmin,Solar\nA,2021-06-01,53,-113,20,5,25")
-    chosen = townmet.load_settings(overrides={"input.columns": {"station_id": "site", "rs": "Solr"}})
+    path = write(
+        tmp_path / "in.csv", "Site,date,lat,lon,tmax,tmin,Solar\nA,2021-06-01,53,-113,20,5,25"
+    )
+    chosen = townmet.load_settings(
+        overrides={"input.columns": {"station_id": "site", "rs": "Solr"}}
+    )
     assert townmet.check(path, settings=chosen).files["ignored"].tolist() == [("Solar",)]
     assert caplog.messages == ["input.columns.rs is 'Solr', but no file has such a column."]
 
 
 def test_a_tidy_file_that_lands_among_the_inputs_gets_a_warning(tmp_path, caplog):
-    folder = write(tmp_path / "in" / "a.csv", "station_id,date,lat,lon,tmax,tmin\nA,2021-06-01,53,-113,20,5").parent
+    folder = write(
+        tmp_path / "in" / "a.csv", "station_id,date,lat,lon,tmax,tmin\nA,2021-06-01,53,-113,20,5"
+    ).parent
     for place, warned in ((tmp_path, False), (folder, True)):
         townmet.check(folder, tidy=place / "tidy.csv")
         assert ("among the inputs" in caplog.text) == warned

@@ -23,14 +23,17 @@ def clean(days):
     return (
         HEAD
         + "".join(
-            f"\n0012,{d:%Y-%m-%d},{k % 9 + 0.5},-{k % 7 + 1.5},53.125,-113.5,1084,Léo" for k, d in enumerate(dates)
+            f"\n0012,{d:%Y-%m-%d},{k % 9 + 0.5},-{k % 7 + 1.5},53.125,-113.5,1084,Léo"
+            for k, d in enumerate(dates)
         )
         + "\n"
     )
 
 
 def dated(form):
-    return lambda text: re.sub(r"\d{4}-\d\d-\d\d", lambda m: form(dt.date.fromisoformat(m[0])), text)
+    return lambda text: re.sub(
+        r"\d{4}-\d\d-\d\d", lambda m: form(dt.date.fromisoformat(m[0])), text
+    )
 
 
 def workbook(text):
@@ -46,15 +49,22 @@ def workbook(text):
 
 
 SAVED_AS = {
-    **{name: lambda t, name=name: t.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    **{
+        name: lambda t, name=name: t.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    },
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "tabs": lambda t: t.replace(",", "\t"),
-    "decimal commas": lambda t: "sep=;\n" + t.replace(",", ";").replace(".", ",").replace("1084", "1.084"),
+    "decimal commas": lambda t: (
+        "sep=;\n" + t.replace(",", ";").replace(".", ",").replace("1084", "1.084")
+    ),
     "thousands": lambda t: t.replace("1084", '"1,084"'),
     "quoted": lambda t: re.sub(r"[^,\n]+", lambda m: f'"{m[0]}"', t),
     "spaces": lambda t: t.replace(",", " , "),
-    "header spelling": lambda t: t.replace(HEAD, "Station ID,DATE, TMax (°C),tmin_C,Latitude,LON,Elevation [m],Name"),
+    "header spelling": lambda t: t.replace(
+        HEAD, "Station ID,DATE, TMax (°C),tmin_C,Latitude,LON,Elevation [m],Name"
+    ),
     "titles": lambda t: "Daily weather\nDate: 2020,,\n\n" + t,
     "units row": lambda t: t.replace(HEAD, HEAD + "\n,,°C,°C,deg,deg,m,"),
     "empty rows": lambda t: t.replace("\n", "\n\n,,,,,,,\n"),
@@ -85,7 +95,8 @@ def test_files_as_people_save_them(tmp_path, form, days):
 def test_a_large_file_is_read_in_stretches_with_true_line_numbers(tmp_path):
     rng = np.random.default_rng(0)
     rows = pd.MultiIndex.from_product(
-        [[f"S{k}" for k in range(30)], pd.date_range("2000", periods=3000)], names=["station_id", "date"]
+        [[f"S{k}" for k in range(30)], pd.date_range("2000", periods=3000)],
+        names=["station_id", "date"],
     ).to_frame(index=False)
     rows = rows.assign(
         lat=53,
@@ -96,7 +107,9 @@ def test_a_large_file_is_read_in_stretches_with_true_line_numbers(tmp_path):
     )
     rows.loc[80_000, "tmin"] = 20
     table, findings = tidy(tmp_path, write(tmp_path / "in.csv", rows))
-    assert set(findings.query("action == 'rejected'")["line"]) == {80_002} and set(table["name"]) == {'a, "b"'}
+    assert set(findings.query("action == 'rejected'")["line"]) == {80_002} and set(
+        table["name"]
+    ) == {'a, "b"'}
     assert table["tmax"].sum() == pytest.approx(rows["tmax"].drop(80_000).sum())
 
 
@@ -129,25 +142,36 @@ def test_a_bad_row_is_rejected_and_reported_and_the_rest_go_on(tmp_path, line, c
     table, findings = tidy(tmp_path, write(tmp_path / "in.csv", rows(*GOOD[:2], line, *GOOD[2:])))
     assert table.dropna(subset=["tmax", "tmin"], how="all")["station_id"].tolist() == ["G"] * 10
     found = findings.query("action == 'rejected'")
-    assert {(row.check, row.line, row.file) for row in found.itertuples()} == {(check, 4, str(tmp_path / "in.csv"))}
+    assert {(row.check, row.line, row.file) for row in found.itertuples()} == {
+        (check, 4, str(tmp_path / "in.csv"))
+    }
     assert check == "row" or set(found["station_id"]) == {"A"}
 
 
 @pytest.mark.parametrize("code", ["-99", "-999", "-9999", "9999.9", "M", "NA", "-99.9"])
 @pytest.mark.parametrize("unit", ["C", "F"])
 def test_codes_for_no_value(tmp_path, code, unit):
-    text = f"station_id,date,lat,lon,tmax ({unit}),tmin ({unit})\nA,2021-06-01,53,-113,{code},{code}"
+    text = (
+        f"station_id,date,lat,lon,tmax ({unit}),tmin ({unit})\nA,2021-06-01,53,-113,{code},{code}"
+    )
     table, findings = tidy(tmp_path, write(tmp_path / "in.csv", text))
     assert table[["tmax", "tmin"]].isna().all(axis=None) and findings.empty
 
 
 @pytest.mark.parametrize(
     ("header", "values"),
-    [("tmax (°F),tmin (°F)", "68,50"), ("tmax_K,tmin_K", "293.15,283.15"), ("tmax,tmin\n,,,,degF,degF", "68,50")],
+    [
+        ("tmax (°F),tmin (°F)", "68,50"),
+        ("tmax_K,tmin_K", "293.15,283.15"),
+        ("tmax,tmin\n,,,,degF,degF", "68,50"),
+    ],
 )
 def test_units_in_the_header_are_converted(tmp_path, header, values):
     table, _ = tidy(
-        tmp_path, write(tmp_path / "in.csv", f"station_id,date,lat,lon,{header}\nA,2021-06-01,53,-113,{values}")
+        tmp_path,
+        write(
+            tmp_path / "in.csv", f"station_id,date,lat,lon,{header}\nA,2021-06-01,53,-113,{values}"
+        ),
     )
     assert table[["tmax", "tmin"]].iloc[0].tolist() == [20, 10]
 
@@ -169,13 +193,28 @@ def series(values, month=6):
         (rows("A,03/04/2021,53,-113,2,1", "A,07/09/2021,53,-113,2,1"), "line 2.*input.date_order"),
         (rows("A,13/04/2021,53,-113,2,1", "A,04/14/2021,53,-113,2,1"), "input.date_order"),
         (rows("A,yesterday,53,-113,2,1"), "line 2: 'yesterday' is not a date"),
-        (rows(*(f"A,2021-06-01 {hour}:00,53,-113,2,1" for hour in range(24))), "several times a day"),
+        (
+            rows(*(f"A,2021-06-01 {hour}:00,53,-113,2,1" for hour in range(24))),
+            "several times a day",
+        ),
         (rows('A,2021-06-01,53,-113,"2,1', *GOOD), "line 2: a quotation mark"),
-        ('station_id,date,lat,lon,tmax,tmin,elevation_m\nA,2021-06-01,53,-113,2,1,"1,084"', "line 2.*input.decimal"),
-        ("station_id,date,tmax,tmin\nA,2021-06-01,2,1", "No station has a usable place.*A: no place is known"),
-        ("station_id,date,tmax,tmin,TMAX \nA,2021-06-01,2,1,3".replace("tmax", "Tmax"), "two columns for tmax"),
+        (
+            'station_id,date,lat,lon,tmax,tmin,elevation_m\nA,2021-06-01,53,-113,2,1,"1,084"',
+            "line 2.*input.decimal",
+        ),
+        (
+            "station_id,date,tmax,tmin\nA,2021-06-01,2,1",
+            "No station has a usable place.*A: no place is known",
+        ),
+        (
+            "station_id,date,tmax,tmin,TMAX \nA,2021-06-01,2,1,3".replace("tmax", "Tmax"),
+            "two columns for tmax",
+        ),
         ("station_id,date,tmax (psi),tmin\nA,2021-06-01,2,1", "unknown unit"),
-        ("station_id,when,lat,lon,hi,lo\n" + "A,x,53,-113,2,1\n" * 9, "no column for date, tmax, tmin"),
+        (
+            "station_id,when,lat,lon,hi,lo\n" + "A,x,53,-113,2,1\n" * 9,
+            "no column for date, tmax, tmin",
+        ),
         ("", "is empty"),
         (HEADER, "a header but no rows"),
         ("<!DOCTYPE html><html>502 Bad Gateway", "HTML"),
@@ -193,7 +232,9 @@ def test_what_cannot_be_read_safely_stops_with_the_file_and_the_cause(tmp_path, 
     assert "in.csv" in str(caught.value)
 
 
-@pytest.mark.parametrize(("limit", "message"), [("STATIONS", "stations or places"), ("ROWS", "more rows")])
+@pytest.mark.parametrize(
+    ("limit", "message"), [("STATIONS", "stations or places"), ("ROWS", "more rows")]
+)
 def test_limits_on_size(tmp_path, monkeypatch, limit, message):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(townmet.InputError, match=message):
@@ -206,15 +247,23 @@ def test_three_ways_to_settle_the_order_of_day_and_month(tmp_path):
 
     assert first_date(rows("A,03/04/2021,53,-113,2,1"), input__date_order="mdy") == "2021-03-04"
     assert first_date(rows("A,03/04/2021,53,-113,2,1", "A,04/04/2021,53,-113,2,1")) == "2021-04-03"
-    assert first_date("Year,Month,Day," + HEADER + "1921,4,3,A,03/04/21,53,-113,2,1") == "1921-04-03"
+    assert (
+        first_date("Year,Month,Day," + HEADER + "1921,4,3,A,03/04/21,53,-113,2,1") == "1921-04-03"
+    )
 
 
 def test_the_later_file_wins_and_it_is_reported(tmp_path):
-    a = write(tmp_path / "in" / "a.csv", rows("A,2021-06-01,53,-113,20,5", "A,2021-06-02,53,-113,21,6"))
-    b = write(tmp_path / "in" / "b.csv", rows("A,2021-06-01,53,-113,20,5", "A,2021-06-02,53,-113,22,"))
+    a = write(
+        tmp_path / "in" / "a.csv", rows("A,2021-06-01,53,-113,20,5", "A,2021-06-02,53,-113,21,6")
+    )
+    b = write(
+        tmp_path / "in" / "b.csv", rows("A,2021-06-01,53,-113,20,5", "A,2021-06-02,53,-113,22,")
+    )
     table, findings = tidy(tmp_path, tmp_path / "in")
     assert table[["tmax", "tmin"]].to_numpy().tolist() == [[20, 5], [22, 6]]
-    assert findings[["check", "value", "file", "line"]].to_numpy().tolist() == [["duplicate", 21, str(a), 3]]
+    assert findings[["check", "value", "file", "line"]].to_numpy().tolist() == [
+        ["duplicate", 21, str(a), 3]
+    ]
     assert tidy(tmp_path, b, a)[0]["tmax"].tolist() == [20, 21]
 
 
@@ -233,7 +282,9 @@ def test_shared_moved_and_mirrored_places_are_used_as_given_and_reported(tmp_pat
 
 
 def test_a_formula_stays_text_and_survives_a_round_trip(tmp_path):
-    inputs = write(tmp_path / "in.csv", rows("=1+1,2021-06-01,53,-113,2,5", "=1+1,2021-06-02,53,-113,9,5"))
+    inputs = write(
+        tmp_path / "in.csv", rows("=1+1,2021-06-01,53,-113,2,5", "=1+1,2021-06-02,53,-113,9,5")
+    )
     townmet.check(inputs, tidy=tmp_path / "once.csv", findings=tmp_path / "findings.csv")
     townmet.check(tmp_path / "once.csv", tidy=tmp_path / "twice.csv")
     assert (tmp_path / "once.csv").read_text() == (tmp_path / "twice.csv").read_text()
@@ -259,14 +310,23 @@ def test_a_formula_stays_text_and_survives_a_round_trip(tmp_path):
     ],
 )
 @budget(max_examples=40)
-@given(seed=st.integers(0, 10**9), size=st.sampled_from([40, 700, 3000, 12_000]), changes=st.integers(0, 30))
+@given(
+    seed=st.integers(0, 10**9),
+    size=st.sampled_from([40, 700, 3000, 12_000]),
+    changes=st.integers(0, 30),
+)
 def test_cut_and_garbled_files_give_a_result_or_a_clear_error(tmp_path, name, seed, size, changes):
     rng = np.random.default_rng(seed)
-    data = bytearray((SAVED_AS[name](clean(200)) if name in SAVED_AS else real(f"formats/{name}").read_bytes())[:size])
+    data = bytearray(
+        (SAVED_AS[name](clean(200)) if name in SAVED_AS else real(f"formats/{name}").read_bytes())[
+            :size
+        ]
+    )
     for at in rng.integers(0, len(data), changes):
         data[at : at + rng.integers(0, 3)] = bytes([rng.choice(list(b',;"\n\t-.e/:09 (\xe9\xff'))])
     stations = write(
-        tmp_path / "s.csv", "station_id,name,lat,lon\nUSC00411885,Jasper Warden,53,-113\nITE00100554,,54,-113"
+        tmp_path / "s.csv",
+        "station_id,name,lat,lon\nUSC00411885,Jasper Warden,53,-113\nITE00100554,,54,-113",
     )
     try:
         summary = townmet.check(write(tmp_path / "in.csv", bytes(data)), stations=stations)

@@ -38,7 +38,8 @@ def functions():
             if inspect.isfunction(thing):
                 parameters = inspect.signature(thing).parameters.values()
             found[f"{module.__name__}.{name}"] = [
-                [p.name, p.kind.name, getattr(p.default, "__name__", repr(p.default))] for p in parameters
+                [p.name, p.kind.name, getattr(p.default, "__name__", repr(p.default))]
+                for p in parameters
             ]
     return found
 
@@ -46,7 +47,10 @@ def functions():
 def commands():
     """For each command, its flags: the default, and whether it is required or repeatable."""
     return {
-        name: {flag.opts[0]: repr([flag.default, flag.required, flag.multiple, flag.nargs]) for flag in command.params}
+        name: {
+            flag.opts[0]: repr([flag.default, flag.required, flag.multiple, flag.nargs])
+            for flag in command.params
+        }
         for name, command in typer.main.get_command(app).commands.items()
     }
 

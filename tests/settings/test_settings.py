@@ -8,15 +8,26 @@ from support import ROOT, write
 
 def test_the_defaults_and_alberta_toml_are_the_published_method():
     for chosen in (townmet.Settings(), townmet.load_settings(ROOT / "configs" / "alberta.toml")):
-        assert dict(chosen.interpolation) == {"method": "idw", "neighbours": 8, "radius_km": 200, "power": 1}
-        assert (chosen.radiation.model, chosen.radiation.kt, chosen.qc.spatial) == ("hargreaves_samani", 0.16, "report")
+        assert dict(chosen.interpolation) == {
+            "method": "idw",
+            "neighbours": 8,
+            "radius_km": 200,
+            "power": 1,
+        }
+        assert (chosen.radiation.model, chosen.radiation.kt, chosen.qc.spatial) == (
+            "hargreaves_samani",
+            0.16,
+            "report",
+        )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_its_relative_paths_and_overrides(tmp_path, encoding):
     text = 'inputs = "données"\r\nout = "../out"\r\n[Interpolation]\r\nPower = 2\r\nmethod = "Kriging"\r\n'
     config = write(tmp_path / "configs" / "c.toml", text.encode(encoding))
-    chosen = townmet.load_settings(config, ["interpolation.power=3", "output.extra=et0,ra", "targets=t.csv"])
+    chosen = townmet.load_settings(
+        config, ["interpolation.power=3", "output.extra=et0,ra", "targets=t.csv"]
+    )
     assert (chosen.inputs, chosen.out, chosen.targets) == (
         (config.parent / "données",),
         tmp_path / "out",

@@ -46,10 +46,13 @@ def products(tmp_path_factory, archive):
     folder = tmp_path_factory.mktemp("products")
     span = {"stations": SAMPLE_STATIONS, "start": "2024-01-01", "end": "2024-01-03"}
     accurate = townmet.load_settings(ROOT / "configs" / "alberta-accurate.toml")
-    townmet.run(SAMPLE, folder / "accurate", targets=few_townships(folder), settings=accurate, **span)
+    townmet.run(
+        SAMPLE, folder / "accurate", targets=few_townships(folder), settings=accurate, **span
+    )
     for model in ("angstrom_prescott", "supit_van_kappel"):
         chosen = settings(
-            radiation__model=model, radiation__coefficients=dict.fromkeys("abc" if "supit" in model else "", 0.1)
+            radiation__model=model,
+            radiation__coefficients=dict.fromkeys("abc" if "supit" in model else "", 0.1),
         )
         townmet.run(
             SAMPLE,
@@ -73,7 +76,13 @@ def test_cdo_reads_the_values_with_no_warning(archive, products):
         assert "warning" not in output_of(program("cdo"), "-s", "sinfon", path).lower()
     for name in ("tmax", "tmin_f"):
         found = output_of(
-            program("cdo"), "-s", "outputf,%.2f", "-fldmax", "-seldate,2024-01-15", f"-selname,{name}", products[0]
+            program("cdo"),
+            "-s",
+            "outputf,%.2f",
+            "-fldmax",
+            "-seldate,2024-01-15",
+            f"-selname,{name}",
+            products[0],
         )
         assert float(found) == pytest.approx(load(archive)[name].sel(time="2024-01-15").max())
 
@@ -81,13 +90,24 @@ def test_cdo_reads_the_values_with_no_warning(archive, products):
 @pytest.mark.parametrize(("kind", "name"), [("geotiff", "t.tif"), ("netcdf-grid", "t.nc")])
 def test_gdal_finds_each_townships_value_at_its_place(archive, tmp_path, kind, name):
     townmet.export_archive(
-        archive, tmp_path / name, format=kind, variables=["tmax"], start="2024-01-15", end="2024-01-16"
+        archive,
+        tmp_path / name,
+        format=kind,
+        variables=["tmax"],
+        start="2024-01-15",
+        end="2024-01-16",
     )
     info = json.loads(output_of(program("gdalinfo"), "-json", tmp_path / name))
     assert "10-TM" in info["coordinateSystem"]["wkt"] and info["geoTransform"][1] == 1000
     for code, (lat, lon) in PLACES.items():
-        found = output_of(program("gdallocationinfo"), "-valonly", "-wgs84", tmp_path / name, lon, lat).split()
-        expected = load(archive)["tmax"].sel(township=code, time=["2024-01-15", "2024-01-16"]).fillna(-9999)
+        found = output_of(
+            program("gdallocationinfo"), "-valonly", "-wgs84", tmp_path / name, lon, lat
+        ).split()
+        expected = (
+            load(archive)["tmax"]
+            .sel(township=code, time=["2024-01-15", "2024-01-16"])
+            .fillna(-9999)
+        )
         assert list(map(float, found)) == pytest.approx(expected.values, abs=1e-4)
 
 
@@ -107,13 +127,17 @@ def test_a_raster_with_only_its_north_west_township_set(tmp_path, kind, name):
 def test_gdals_validator_accepts_the_geotiff(archive, tmp_path, end):
     townmet.export_archive(archive, tmp_path / "t.tif", format="geotiff", variables=["rs"], end=end)
     python = Path(program("gdalinfo")).with_name("python3")
-    shown = output_of(python, "-m", "osgeo_utils.samples.validate_cloud_optimized_geotiff", tmp_path / "t.tif")
+    shown = output_of(
+        python, "-m", "osgeo_utils.samples.validate_cloud_optimized_geotiff", tmp_path / "t.tif"
+    )
     assert "is a valid cloud optimized GeoTIFF" in shown and "warning" not in shown
 
 
 def test_ogr_reads_the_geopackage(archive, tmp_path):
     townmet.export_archive(archive, tmp_path / "t.gpkg", format="gpkg", latest=True)
-    shown = output_of(program("ogrinfo"), tmp_path / "t.gpkg", "daily", "-spat", -113.501, 53.59, -113.5, 53.591)
+    shown = output_of(
+        program("ogrinfo"), tmp_path / "t.gpkg", "daily", "-spat", -113.501, 53.59, -113.5, 53.591
+    )
     assert "Warning" not in shown and "NAD83" in shown and "date (Date) = 2024/02/10" in shown
     assert float(re.search(r"rs \(Real\) = (.*)", shown)[1]) == pytest.approx(
         load(archive)["rs"].sel(township="T053R24W4")[-1]
@@ -127,7 +151,10 @@ def database():
     with tempfile.TemporaryDirectory() as folder:
         if owner:
             shutil.chown(folder, "postgres")
-        port, control = free_port(), [initdb.with_name("pg_ctl"), "-D", f"{folder}/data", "-l", f"{folder}/log", "-w"]
+        port, control = (
+            free_port(),
+            [initdb.with_name("pg_ctl"), "-D", f"{folder}/data", "-l", f"{folder}/log", "-w"],
+        )
         secret = write(Path(folder) / "secret", PASSWORD)
         output_of(
             initdb,
@@ -144,7 +171,9 @@ def database():
             cwd=folder,
             **owner,
         )
-        output_of(*control, "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start", cwd=folder, **owner)
+        output_of(
+            *control, "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start", cwd=folder, **owner
+        )
         try:
             yield f"postgresql://gis:{PASSWORD.replace('/', '%2F')}@127.0.0.1:{port}/postgres"
         finally:
@@ -170,9 +199,12 @@ def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, 
     ]
     assert query(database, "SELECT count(*) FROM townmet_daily") == [(2 * 7179,)]
     assert query(
-        database, "SELECT count(*) FROM pg_indexes WHERE tablename = 'townmet_townships' AND indexdef LIKE '%gist%'"
+        database,
+        "SELECT count(*) FROM pg_indexes WHERE tablename = 'townmet_townships' AND indexdef LIKE '%gist%'",
     ) == [(1,)]
-    townmet.export_archive(archive, database, format="postgis", period="month", townships="T053R24W4")
+    townmet.export_archive(
+        archive, database, format="postgis", period="month", townships="T053R24W4"
+    )
     assert query(database, "SELECT rs_days, rs IS NULL FROM townmet_monthly ORDER BY date") == [
         (12, True),
         (31, False),
@@ -183,22 +215,40 @@ def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, 
 def test_postgis_keeps_text_as_text_and_a_failed_load_changes_nothing(tmp_path, database):
     name = "'; drop table p_daily; --"
     inputs = write(tmp_path / "in.csv", HEADER + "A,2021-06-01,53,-113,20,5")
-    townmet.run(inputs, tmp_path / "out", targets=write(tmp_path / "t.csv", f'id,lat,lon\n"{name}",53,-113'))
+    townmet.run(
+        inputs, tmp_path / "out", targets=write(tmp_path / "t.csv", f'id,lat,lon\n"{name}",53,-113')
+    )
     townmet.export_archive(tmp_path / "out", database, format="postgis", table_prefix="p_")
-    assert query(database, "SELECT township_id, GeometryType(geom) FROM p_townships") == [(name, "POINT")]
+    assert query(database, "SELECT township_id, GeometryType(geom) FROM p_townships") == [
+        (name, "POINT")
+    ]
     with psycopg.connect(database) as connection:
-        connection.execute("DELETE FROM p_townships; DELETE FROM p_daily; ALTER TABLE p_daily ADD CHECK (tmax < 0)")
+        connection.execute(
+            "DELETE FROM p_townships; DELETE FROM p_daily; ALTER TABLE p_daily ADD CHECK (tmax < 0)"
+        )
     with pytest.raises(townmet.TownmetError, match="Nothing was loaded"):
         townmet.export_archive(tmp_path / "out", database, format="postgis", table_prefix="p_")
     assert query(database, "SELECT count(*) FROM p_townships") == [(0,)]
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "kind"), [("Pa55", "wrong", "postgis"), ("%2F", "%zz", "postgis"), ("", "", "csv")]
+    ("old", "new", "kind"),
+    [("Pa55", "wrong", "postgis"), ("%2F", "%zz", "postgis"), ("", "", "csv")],
 )
 def test_a_password_never_shows(archive, database, tmp_path, old, new, kind):
-    done = cli("export", archive, "--format", kind, "--latest", "--out", database.replace(old, new), cwd=tmp_path)
-    assert done.returncode and "error: " in done.stderr and "s3cret" not in done.stdout + done.stderr
+    done = cli(
+        "export",
+        archive,
+        "--format",
+        kind,
+        "--latest",
+        "--out",
+        database.replace(old, new),
+        cwd=tmp_path,
+    )
+    assert (
+        done.returncode and "error: " in done.stderr and "s3cret" not in done.stdout + done.stderr
+    )
 
 
 def test_the_report_in_a_browser(tmp_path):
@@ -214,7 +264,11 @@ def test_the_report_in_a_browser(tmp_path):
     flags += " --disable-component-update --disable-sync" + " --no-sandbox" * (os.geteuid() == 0)
     address = write(tmp_path / "probed.html", page + probe).as_uri()
     shown = output_of(
-        program("chromium"), *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", address
+        program("chromium"),
+        *flags.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        address,
     )
     assert 'data-seen="5,true,1"' in shown and "<title>townmet validation" in shown
     assert "&lt;script&gt;document.title" in shown and "With each station left out in turn" in shown
@@ -225,12 +279,26 @@ def test_installed_from_a_git_url_and_from_a_wheel_with_no_extras(tmp_path):
     pip, command = ([tmp_path / "venv" / "bin" / name] for name in ("pip", "townmet"))
     output_of(*pip, "wheel", "--quiet", "--no-deps", "--wheel-dir", tmp_path, ROOT)
     for number, source in enumerate(
-        [["--no-compile", next(tmp_path.glob("*.whl"))], ["--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"]]
+        [
+            ["--no-compile", next(tmp_path.glob("*.whl"))],
+            ["--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"],
+        ]
     ):
         output_of(*pip, "install", "--quiet", *source)
         shown = output_of(
-            *command, "run", SAMPLE, "--stations", SAMPLE_STATIONS, "--end", "2023-07-02", "--out", number, cwd=tmp_path
+            *command,
+            "run",
+            SAMPLE,
+            "--stations",
+            SAMPLE_STATIONS,
+            "--end",
+            "2023-07-02",
+            "--out",
+            number,
+            cwd=tmp_path,
         )
         assert "2 written" in shown
-    done = subprocess.run([*command, "map", "0", "--out", "m.png"], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [*command, "map", "0", "--out", "m.png"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert done.returncode == 2 and 'pip install ".[plots]"' in done.stderr

@@ -15,7 +15,14 @@ import h5py
 import numpy as np
 from isal import isal_zlib
 
-from townmet.archive.layout import CHUNK_DAYS, HDF5_LOCK, Contents, Ledger, target_blocks, write_skeleton
+from townmet.archive.layout import (
+    CHUNK_DAYS,
+    HDF5_LOCK,
+    Contents,
+    Provenance,
+    target_blocks,
+    write_skeleton,
+)
 from townmet.common.arrays import Array
 from townmet.common.days import overlap, position
 from townmet.common.files import partial_name, write_failure
@@ -25,7 +32,9 @@ def compress(stored: Array, width: int) -> list[bytes]:
     """A block of (target, day) as chunks of `CHUNK_DAYS` days by `width` targets."""
     count = -(-stored.shape[1] // CHUNK_DAYS)
     if stored.size and stored.min() == stored.max():  # as flags often are
-        return [_constant_chunk(stored[:1, :1].astype(stored.dtype.newbyteorder("<")).tobytes(), width)] * count
+        return [
+            _constant_chunk(stored[:1, :1].astype(stored.dtype.newbyteorder("<")).tobytes(), width)
+        ] * count
     by_day = np.zeros((count * CHUNK_DAYS, width), stored.dtype.newbyteorder("<"))
     by_day[: stored.shape[1], : len(stored)] = stored.T
     words = by_day.view(f"<u{by_day.itemsize}").reshape(count, -1)
@@ -40,18 +49,25 @@ def _constant_chunk(cell: bytes, width: int) -> bytes:
     return isal_zlib.compress(b"".join(bytes([byte]) * CHUNK_DAYS * width for byte in cell), 1)
 
 
-def write_partial(path: Path, contents: Contents, ledger: Ledger, blocks: Sequence[Mapping[str, list[bytes]]]) -> Path:
+def write_partial(
+    path: Path,
+    contents: Contents,
+    provenance: Provenance,
+    blocks: Sequence[Mapping[str, list[bytes]]],
+) -> Path:
     """Write the year beside `path` under a temporary name, flushed to disk, and give that name."""
     partial = partial_name(path)
     try:
-        write_skeleton(partial, contents, ledger)
+        write_skeleton(partial, contents, provenance)
         # HDF5 copes badly with a full disk, so it works in memory and a plain write meets the disk.
         image = io.BytesIO(partial.read_bytes())
         with HDF5_LOCK, h5py.File(image, "r+") as file:
             for name in contents.variables:
                 variable = file[name]
-                variable.resize(len(ledger.days), axis=0)
-                for targets, block in zip(target_blocks(len(contents.targets)), blocks, strict=True):
+                variable.resize(len(provenance.days), axis=0)
+                for targets, block in zip(
+                    target_blocks(len(contents.targets)), blocks, strict=True
+                ):
                     for number, chunk in enumerate(block[name]):
                         variable.id.write_direct_chunk((number * CHUNK_DAYS, targets.start), chunk)
         with partial.open("wb") as output:
@@ -67,15 +83,26 @@ def write_partial(path: Path, contents: Contents, ledger: Ledger, blocks: Sequen
 def read_cells(variable: Any, days: range, targets: range) -> Array:
     """Part of an h5py variable, as (day, target). Files that other tools have repacked take the plain way."""
     with HDF5_LOCK:
-        filters = (variable.compression, variable.shuffle, variable.fletcher32, variable.scaleoffset)
-        if filters != ("gzip", True, False, None) or variable.dtype.str[0] == ">" or variable.dtype.itemsize > 2:
+        filters = (
+            variable.compression,
+            variable.shuffle,
+            variable.fletcher32,
+            variable.scaleoffset,
+        )
+        if (
+            filters != ("gzip", True, False, None)
+            or variable.dtype.str[0] == ">"
+            or variable.dtype.itemsize > 2
+        ):
             return variable[days.start : days.stop, targets.start : targets.stop]
         kind, (height, width) = variable.dtype, variable.chunks
         corners = [(d, t) for d in _starts(days, height) for t in _starts(targets, width)]
         chunks = [variable.id.read_direct_chunk(corner)[1] for corner in corners]
     cells = np.empty((len(days), len(targets)), kind)
     for (day, target), chunk in zip(corners, chunks, strict=True):
-        planes = np.frombuffer(isal_zlib.decompress(chunk), "uint8").reshape(kind.itemsize, height, width)
+        planes = np.frombuffer(isal_zlib.decompress(chunk), "uint8").reshape(
+            kind.itemsize, height, width
+        )
         held = range(day, day + height), range(target, target + width)
         rows, columns = overlap(held[0], days), overlap(held[1], targets)
         planes = planes[:, position(rows, held[0]), position(columns, held[1])]

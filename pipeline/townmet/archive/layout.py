@@ -24,8 +24,14 @@ HDF5_LOCK = threading.RLock()
 
 TARGET_COLUMNS: dict[str, tuple[str, dict[str, str]]] = {
     "lat": ("f8", {"long_name": "Latitude", "standard_name": "latitude", "units": "degrees_north"}),
-    "lon": ("f8", {"long_name": "Longitude", "standard_name": "longitude", "units": "degrees_east"}),
-    "elevation": ("f8", {"long_name": "Elevation", "standard_name": "surface_altitude", "units": "m"}),
+    "lon": (
+        "f8",
+        {"long_name": "Longitude", "standard_name": "longitude", "units": "degrees_east"},
+    ),
+    "elevation": (
+        "f8",
+        {"long_name": "Elevation", "standard_name": "surface_altitude", "units": "m"},
+    ),
     "meridian": ("i2", {"long_name": "Number of the survey meridian to the east", "units": "1"}),
     "range": ("i2", {"long_name": "Range number, westward from the meridian", "units": "1"}),
     "township_number": ("i2", {"long_name": "Township number, northward from 49 N", "units": "1"}),
@@ -52,13 +58,15 @@ class Contents:
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Provenance:
     """What a file's values were made from, by day."""
 
     days: range
     digests: Array  # of the day's observations; 0 where there were none
     counts: Mapping[str, Array]  # stations in range that reported, for each observed variable
-    fingerprint: str  # of the digests, with those of the days that radiation looks at in other years
+    fingerprint: (
+        str  # of the digests, with those of the days that radiation looks at in other years
+    )
 
 
 def year_path(folder: Path, year: int) -> Path:
@@ -66,7 +74,10 @@ def year_path(folder: Path, year: int) -> Path:
 
 
 def year_paths(folder: Path) -> dict[int, Path]:
-    names = (re.fullmatch(r"townmet_(\d{4})\.nc", path.name) for path in sorted(folder.glob("townmet_*.nc")))
+    names = (
+        re.fullmatch(r"townmet_(\d{4})\.nc", path.name)
+        for path in sorted(folder.glob("townmet_*.nc"))
+    )
     return {int(match[1]): folder / match[0] for match in names if match}
 
 
@@ -77,7 +88,12 @@ def target_blocks(count: int) -> list[slice]:
 
 
 def add_variable(
-    file: Any, name: str, kind: str, dims: tuple[str, ...], attributes: Mapping[str, Any], **options: Any
+    file: Any,
+    name: str,
+    kind: str,
+    dims: tuple[str, ...],
+    attributes: Mapping[str, Any],
+    **options: Any,
 ) -> Any:
     """Define a variable in an open netCDF4 file. It takes values as they are stored, with no scaling."""
     variable = file.createVariable(name, kind, dims, **options)
@@ -103,11 +119,18 @@ def add_time(file: Any, starts: Array, ends: Array, unit: str, meaning: str) -> 
     """An unlimited time axis, stamped at the start of each step, with bounds. Times are `unit` since 1970."""
     file.createDimension("time", None)
     file.createDimension("bounds", 2)
-    attributes = {"long_name": meaning, "standard_name": "time", "axis": "T", "bounds": "time_bounds"}
+    attributes = {
+        "long_name": meaning,
+        "standard_name": "time",
+        "axis": "T",
+        "bounds": "time_bounds",
+    }
     attributes |= {"units": f"{unit} since 1970-01-01 00:00:00", "calendar": "standard"}
     attributes["units_metadata"] = "leap_seconds: none"
     add_variable(file, "time", "i4", ("time",), attributes, chunksizes=(366,))[:] = starts
-    add_variable(file, "time_bounds", "i4", ("time", "bounds"), {}, chunksizes=(366, 2))[:] = np.c_[starts, ends]
+    add_variable(file, "time_bounds", "i4", ("time", "bounds"), {}, chunksizes=(366, 2))[:] = np.c_[
+        starts, ends
+    ]
 
 
 def add_targets(file: Any, targets: pd.DataFrame) -> dict[str, str]:
@@ -116,8 +139,14 @@ def add_targets(file: Any, targets: pd.DataFrame) -> dict[str, str]:
     file.featureType = "timeSeries"
     file.createDimension("township", len(targets))
     file.createDimension("id_length", ids.itemsize)
-    role = {"long_name": "Township code, or the id of the target", "cf_role": "timeseries_id", "_Encoding": "utf-8"}
-    variable = add_variable(file, "township_id", "S1", ("township", "id_length"), role, zlib=True, complevel=1)
+    role = {
+        "long_name": "Township code, or the id of the target",
+        "cf_role": "timeseries_id",
+        "_Encoding": "utf-8",
+    }
+    variable = add_variable(
+        file, "township_id", "S1", ("township", "id_length"), role, zlib=True, complevel=1
+    )
     variable.set_auto_chartostring(False)
     variable[:] = ids.view("S1").reshape(len(ids), -1)
     for name, (kind, attributes) in TARGET_COLUMNS.items():
@@ -131,31 +160,53 @@ def add_targets(file: Any, targets: pd.DataFrame) -> dict[str, str]:
     return {"coordinates": "lat lon township_id", "grid_mapping": "crs"}
 
 
-def write_skeleton(path: Path, contents: Contents, ledger: Ledger) -> None:
+def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> None:
     """A year's file, complete but for the values on (time, township)."""
     import netCDF4
 
-    days = np.array(ledger.days)
+    days = np.array(provenance.days)
     with HDF5_LOCK, netCDF4.Dataset(path, "w") as file:
         describe(
             file,
             f"Daily temperature and solar radiation by township, {dates_of(days[0]).item().year}",
             contents.settings,
         )
-        file.setncatts({"townmet_format_version": np.int32(FORMAT_VERSION), "townmet_fingerprint": ledger.fingerprint})
+        file.setncatts(
+            {
+                "townmet_format_version": np.int32(FORMAT_VERSION),
+                "townmet_fingerprint": provenance.fingerprint,
+            }
+        )
         add_time(file, days, days + 1, "days", "The day as the stations report it")
         placing = add_targets(file, contents.targets)
         chunks = (CHUNK_DAYS, target_blocks(len(contents.targets))[0].stop)
         for name in contents.variables:
             variable = VARIABLES[name]
             linked = [other for other in companions(name) if other in contents.variables]
-            links = {"ancillary_variables": " ".join([*linked, "quality"])} if name in ("tmax", "tmin", "rs") else {}
+            links = (
+                {"ancillary_variables": " ".join([*linked, "quality"])}
+                if name in ("tmax", "tmin", "rs")
+                else {}
+            )
             add_variable(
-                file, name, variable.dtype, ("time", "township"), variable.attributes() | placing | links,
-                zlib=True, complevel=1, shuffle=True, chunksizes=chunks, fill_value=variable.fill or False,
-            )  # fmt: skip
-        by_day = {"input_digest": ("f8", "Checksum of the day's observations", ledger.digests)}
-        by_day |= {f"{n}_stations": ("i4", f"Stations in range that reported {n}", c) for n, c in ledger.counts.items()}
+                file,
+                name,
+                variable.dtype,
+                ("time", "township"),
+                variable.attributes() | placing | links,
+                zlib=True,
+                complevel=1,
+                shuffle=True,
+                chunksizes=chunks,
+                fill_value=variable.fill or False,
+            )
+        by_day = {"input_digest": ("f8", "Checksum of the day's observations", provenance.digests)}
+        by_day |= {
+            f"{n}_stations": ("i4", f"Stations in range that reported {n}", c)
+            for n, c in provenance.counts.items()
+        }
         for name, (kind, meaning, values) in by_day.items():
             attributes = {"long_name": meaning, "units": "1"}
-            add_variable(file, name, kind, ("time",), attributes, chunksizes=(366,), fletcher32=True)[:] = values
+            add_variable(
+                file, name, kind, ("time",), attributes, chunksizes=(366,), fletcher32=True
+            )[:] = values

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from townmet.archive.layout import Contents, Ledger, year_path, year_paths
+from townmet.archive.layout import Contents, Provenance, year_path, year_paths
 from townmet.archive.reading import DamagedFile, YearFile, differences
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, days_of_year, overlap, position
@@ -20,7 +20,7 @@ _KEPT_UNDER, _THINNED_UNDER = 0.5, 0.75  # shares of the stations that a day was
 
 
 @dataclass(frozen=True)
-class Offer:
+class InputDays:
     """What the input has for some days of one year."""
 
     days: range
@@ -32,7 +32,7 @@ class Offer:
 @dataclass(frozen=True)
 class YearPlan:
     path: Path
-    ledger: Ledger
+    provenance: Provenance
     span: range  # the file's days, and those around them that radiation looks at
     fresh: Array  # the days of `span` to interpolate; the others are taken as stored
     stored: Mapping[Path, range]  # the files that hold days of `span`
@@ -58,13 +58,13 @@ class _Book:
         self.counts = {name: np.zeros(len(self.days), "int32") for name in variables}
         self.present, self.fresh, self.taken = np.zeros((3, len(self.days)), bool)
 
-    def enter(self, entry: Ledger | Offer, which: Array) -> None:
+    def enter(self, entry: Provenance | InputDays, which: Array) -> None:
         at = np.flatnonzero(which) + (entry.days.start - self.days.start)
         self.present[at], self.digests[at] = True, entry.digests[which]
         for name, counts in self.counts.items():
             counts[at] = entry.counts[name][which]
 
-    def losses(self, offer: Offer, share: float) -> dict[int, str]:
+    def losses(self, offer: InputDays, share: float) -> dict[int, str]:
         """The days that come back with under this share of the stations that they were stored with."""
         found = {}
         for name in reversed(self.counts):
@@ -73,54 +73,75 @@ class _Book:
                 found[offer.days[k]] = f"{new[k]} stations with {name}, against {old[k]} stored"
         return dict(sorted(found.items()))
 
-    def ledger(self, year: int, looks_at: Callable[[range], range]) -> Ledger:
+    def provenance(self, year: int, days_needed: Callable[[range], range]) -> Provenance:
         whole = days_of_year(year)
         present = np.flatnonzero(self.present[position(whole, self.days)])
         days = whole[present[0] : present[-1] + 1]
-        behind = self.digests[position(looks_at(days), self.days)]
-        fingerprint = hashlib.sha256(f"{days}".encode() + behind.astype("<f8").tobytes()).hexdigest()[:32]
+        behind = self.digests[position(days_needed(days), self.days)]
+        fingerprint = hashlib.sha256(
+            f"{days}".encode() + behind.astype("<f8").tobytes()
+        ).hexdigest()[:32]
         part = position(days, self.days)
-        return Ledger(days, self.digests[part], {name: c[part] for name, c in self.counts.items()}, fingerprint)
+        return Provenance(
+            days,
+            self.digests[part],
+            {name: c[part] for name, c in self.counts.items()},
+            fingerprint,
+        )
 
 
 def plan_update(
     folder: Path,
     contents: Contents,
-    offers: Sequence[Offer],
+    input_years: Sequence[InputDays],
     asked: range,
-    looks_at: Callable[[range], range],
+    days_needed: Callable[[range], range],
     force: bool,
 ) -> Plan:
-    """`asked` holds the days that should have data. `looks_at` widens a span by those that radiation depends on."""
-    years = [date_of(offer.days.start).year for offer in offers]
-    needed = {year + step for year in years for step in ((0,) if looks_at(range(1)) == range(1) else (-1, 0, 1))}
+    """`asked` holds the days that should have data. `days_needed` widens a span by those that radiation depends on."""
+    years = [date_of(offer.days.start).year for offer in input_years]
+    needed = {
+        year + step
+        for year in years
+        for step in ((0,) if days_needed(range(1)) == range(1) else (-1, 0, 1))
+    }
     files = _stored_files(folder, contents, needed)
-    book = _Book([*years, *files], list(offers[0].counts))
+    book = _Book([*years, *files], list(input_years[0].counts))
     for file in files.values():
-        book.enter(file.ledger, np.ones(len(file.ledger.days), bool))
+        book.enter(file.provenance, np.ones(len(file.provenance.days), bool))
     days = np.array(book.days)
     expected = _with_new_gaps(asked, days[book.present])
     kept: dict[int, str] = {}
     thinned: dict[int, str] = {}
-    for offer in offers:
+    for offer in input_years:
         part = position(offer.days, book.days)
         if not force:
             kept |= book.losses(offer, _KEPT_UNDER)
-            thinned |= {day: why for day, why in book.losses(offer, _THINNED_UNDER).items() if day not in kept}
+            thinned |= {
+                day: why
+                for day, why in book.losses(offer, _THINNED_UNDER).items()
+                if day not in kept
+            }
         book.taken[part] = offer.covered & ~np.isin(offer.days, list(kept))
         changed = force | ~book.present[part] | (book.digests[part] != offer.digests)
         book.fresh[part] = book.taken[part] & changed
         book.enter(offer, book.taken[part])
     plans = []
     for year in sorted({*years, *files}):
-        ledger = book.ledger(year, looks_at)
-        span = looks_at(ledger.days)
-        same = year in files and files[year].ledger.fingerprint == ledger.fingerprint
-        current = same and not book.fresh[position(ledger.days, book.days)].any()
+        provenance = book.provenance(year, days_needed)
+        span = days_needed(provenance.days)
+        same = year in files and files[year].provenance.fingerprint == provenance.fingerprint
+        current = same and not book.fresh[position(provenance.days, book.days)].any()
         if year in years or not current:
-            stored = {file.path: file.ledger.days for file in files.values() if overlap(span, file.ledger.days)}
+            stored = {
+                file.path: file.provenance.days
+                for file in files.values()
+                if overlap(span, file.provenance.days)
+            }
             fresh = book.fresh[position(span, book.days)]
-            plans.append(YearPlan(year_path(folder, year), ledger, span, fresh, stored, current))
+            plans.append(
+                YearPlan(year_path(folder, year), provenance, span, fresh, stored, current)
+            )
     empty = np.setdiff1d(expected, days[(book.counts["tmax"] > 0) & (book.counts["tmin"] > 0)])
     return Plan(plans, days[book.fresh], days[book.taken & ~book.fresh], kept, thinned, empty)
 

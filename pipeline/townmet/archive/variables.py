@@ -53,25 +53,44 @@ class Variable:
     def unpack(self, stored: Array) -> Array:
         if not self.decimals:
             return stored
-        values = (stored + float(self.offset * 10**self.decimals) if self.offset else stored) / 10**self.decimals
+        values = (
+            stored + float(self.offset * 10**self.decimals) if self.offset else stored
+        ) / 10**self.decimals
         values[stored == self.fill] = np.nan
         return values
 
     def description(self) -> dict[str, Any]:
         """The CF attributes, without those of packing."""
-        named = {"long_name": self.long_name, "standard_name": self.standard_name, "units": self.units}
+        named = {
+            "long_name": self.long_name,
+            "standard_name": self.standard_name,
+            "units": self.units,
+        }
         named["cell_methods"] = self.cell_method and f"time: {self.cell_method}"
         return {key: text for key, text in named.items() if text} | self.more
 
     def attributes(self) -> dict[str, Any]:
         packing = {"scale_factor": 10.0**-self.decimals} if self.decimals else {}
-        return self.description() | packing | ({"add_offset": float(self.offset)} if self.offset else {})
+        return (
+            self.description()
+            | packing
+            | ({"add_offset": float(self.offset)} if self.offset else {})
+        )
 
 
 def _temperature(name: str, title: str, method: str) -> dict[str, Variable]:
-    on_scale, difference = ({"units_metadata": f"temperature: {kind}"} for kind in ("on_scale", "difference"))
+    on_scale, difference = (
+        {"units_metadata": f"temperature: {kind}"} for kind in ("on_scale", "difference")
+    )
     return {
-        name: Variable(f"Daily {method} air temperature", "degC", "°C", "air_temperature", method, more=on_scale),
+        name: Variable(
+            f"Daily {method} air temperature",
+            "degC",
+            "°C",
+            "air_temperature",
+            method,
+            more=on_scale,
+        ),
         f"{name}_sd": Variable(
             f"Standard deviation of the error of {title}",
             "degC",
@@ -86,8 +105,12 @@ def _temperature(name: str, title: str, method: str) -> dict[str, Variable]:
 def _flags(name: str, title: str) -> dict[str, Variable]:
     return {
         f"{name}_n": Variable(f"Number of stations used for {title}", "1", "stations", decimals=0),
-        f"{name}_c": Variable(f"Distance to the closest station used for {title}", "km", "km", offset=320),
-        f"{name}_f": Variable(f"Distance to the farthest station used for {title}", "km", "km", offset=320),
+        f"{name}_c": Variable(
+            f"Distance to the closest station used for {title}", "km", "km", offset=320
+        ),
+        f"{name}_f": Variable(
+            f"Distance to the farthest station used for {title}", "km", "km", offset=320
+        ),
     }
 
 
@@ -96,17 +119,34 @@ VARIABLES = {
     **_temperature("tmin", "Tmin", "minimum"),
     "rs": Variable("Daily global solar radiation", "MJ m-2", "MJ/m²", _RADIATION, "sum"),
     **_flags("rs", "radiation"),
-    "rs_miss": Variable("Measured less modelled radiation, as a share of Ra", "1", "share of Ra", decimals=4),
+    "rs_miss": Variable(
+        "Measured less modelled radiation, as a share of Ra", "1", "share of Ra", decimals=4
+    ),
     "ra": Variable("Daily extraterrestrial radiation", "MJ m-2", "MJ/m²", cell_method="sum"),
     "et0": Variable("Daily reference evapotranspiration", "mm", "mm", cell_method="sum"),
-    "precip": Variable("Daily precipitation", "mm", "mm", "lwe_thickness_of_precipitation_amount", "sum", offset=320),
+    "precip": Variable(
+        "Daily precipitation",
+        "mm",
+        "mm",
+        "lwe_thickness_of_precipitation_amount",
+        "sum",
+        offset=320,
+    ),
     "cloud_okta": Variable("Daily mean cloud cover in eighths", "1", "oktas", cell_method="mean"),
     "sunshine_h": Variable("Daily sunshine", "h", "h", "duration_of_sunshine", "sum"),
     "quality": Variable(
-        "Quality flags", "", "", "status_flag", dtype="int8", decimals=0,
-        more={"flag_masks": np.array(list(Quality), "int8"), "flag_meanings": " ".join(Quality.__members__)},
+        "Quality flags",
+        "",
+        "",
+        "status_flag",
+        dtype="int8",
+        decimals=0,
+        more={
+            "flag_masks": np.array(list(Quality), "int8"),
+            "flag_meanings": " ".join(Quality.__members__),
+        },
     ),
-}  # fmt: skip
+}
 
 
 def flags_of(name: str) -> list[str]:

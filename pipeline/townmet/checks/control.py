@@ -17,13 +17,19 @@ from townmet.stations.observations import Observations
 
 
 def control(
-    observations: Observations, within: range, spatial: str, ra: Callable[[Array, Array], Array], findings: Findings
+    observations: Observations,
+    within: range,
+    spatial: str,
+    ra: Callable[[Array, Array], Array],
+    findings: Findings,
 ) -> None:
     """Check the observations of these days; rejected values become NaN. `ra` is of latitudes and days."""
 
     @lru_cache(maxsize=1)
     def others(sites: bytes) -> Neighbours:
-        return find_others(observations.places[np.frombuffer(sites, int)], daily_values.NEIGHBOURHOOD_KM)
+        return find_others(
+            observations.places[np.frombuffer(sites, int)], daily_values.NEIGHBOURHOOD_KM
+        )
 
     for days in observations.years(within):
         _reject_the_impossible(observations, observations.rows(days), ra, findings)
@@ -40,28 +46,50 @@ def control(
                 flags = daily_values.disagrees_with_neighbours(
                     values[:, position(days, around)], stations, others(sites.tobytes())
                 )
-                reason, odd = "far warmer or colder than all its neighbours", rows[flags.reshape(-1)[cells]]
+                reason, odd = (
+                    "far warmer or colder than all its neighbours",
+                    rows[flags.reshape(-1)[cells]],
+                )
                 observations.report(
-                    findings, "rejected" if spatial == "reject" else "suspect", "spatial", reason, odd, name
+                    findings,
+                    "rejected" if spatial == "reject" else "suspect",
+                    "spatial",
+                    reason,
+                    odd,
+                    name,
                 )
 
 
 def _reject_the_impossible(
-    observations: Observations, part: slice, ra_of: Callable[[Array, Array], Array], findings: Findings
+    observations: Observations,
+    part: slice,
+    ra_of: Callable[[Array, Array], Array],
+    findings: Findings,
 ) -> None:
-    values = {name: column[part] for name, column in observations.values.items()}  # views, which see rejections
+    values = {
+        name: column[part] for name, column in observations.values.items()
+    }  # views, which see rejections
 
     def reject(check: str, reason: str, flags: Array, *variables: str) -> None:
         for name in variables:
-            observations.report(findings, "rejected", check, reason, np.flatnonzero(flags) + part.start, name)
+            observations.report(
+                findings, "rejected", check, reason, np.flatnonzero(flags) + part.start, name
+            )
 
     for name, column in values.items():
         low, high = daily_values.PHYSICAL_LIMITS[name]
         reject(
-            "limits", f"{name} is outside {low} to {high}", daily_values.is_outside_physical_limits(name, column), name
+            "limits",
+            f"{name} is outside {low} to {high}",
+            daily_values.is_outside_physical_limits(name, column),
+            name,
         )
     reject(
-        "order", "Tmin is above Tmax", daily_values.tmin_is_above_tmax(values["tmax"], values["tmin"]), "tmax", "tmin"
+        "order",
+        "Tmin is above Tmax",
+        daily_values.tmin_is_above_tmax(values["tmax"], values["tmin"]),
+        "tmax",
+        "tmin",
     )
     if "rs" in values:
         ra = ra_of(observations.places.lat[observations.site[part]], observations.day[part])
@@ -71,4 +99,9 @@ def _reject_the_impossible(
             daily_values.is_above_the_atmosphere(values["rs"], ra),
             "rs",
         )
-        reject("radiation", "too dark: a dead or covered sensor", daily_values.is_a_dead_sensor(values["rs"], ra), "rs")
+        reject(
+            "radiation",
+            "too dark: a dead or covered sensor",
+            daily_values.is_a_dead_sensor(values["rs"], ra),
+            "rs",
+        )

@@ -61,7 +61,9 @@ def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbour
     elevation, xyz = stations.elevation, stations.cartesian[:3]
     padded = np.vstack([values, np.full(values.shape[1], np.nan, values.dtype)])
     allowed = np.nan_to_num(np.abs(elevation[:, None] - elevation[others.index])) * _ALLOWED_C_PER_M
-    station, day = np.nonzero(~(np.abs(values - padded[others.index[:, 0]]) <= _AGREEING_C) & ~np.isnan(values))
+    station, day = np.nonzero(
+        ~(np.abs(values - padded[others.index[:, 0]]) <= _AGREEING_C) & ~np.isnan(values)
+    )
     flags = np.zeros(values.shape, bool)
     tally, nearest = np.zeros((5, len(station))), np.full(len(station), -1)
     for rank in range(others.index.shape[1]):
@@ -74,7 +76,13 @@ def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbour
         excess = np.maximum(np.abs(gap) - allowed[station, rank], 0)
         nearest = np.where((nearest < 0) & reported, other, nearest)
         elsewhere = reported & (((xyz[:, other] - xyz[:, nearest]) ** 2).sum(axis=0) > _APART_KM**2)
-        tally += [reported, elsewhere, np.sign(gap) * (np.abs(gap) > _AGREEING_C), weight * excess, weight]
+        tally += [
+            reported,
+            elsewhere,
+            np.sign(gap) * (np.abs(gap) > _AGREEING_C),
+            weight * excess,
+            weight,
+        ]
         seen, apart, side, total, weights = tally
         alone = np.abs(side) == seen
         flags[station, day] = alone & (apart > 0) & (total > _FAR_C * weights)

@@ -26,16 +26,31 @@ def report_out_of_range(
     slips = {
         "is the longitude's sign wrong": Places(places.lat, -places.lon, places.elevation),
         "is the latitude's sign wrong": Places(-places.lat, places.lon, places.elevation),
-        "are latitude and longitude swapped": Places(places.lon.clip(-90, 90), places.lat, places.elevation),
+        "are latitude and longitude swapped": Places(
+            places.lon.clip(-90, 90), places.lat, places.elevation
+        ),
     }
     reasons = np.array(
-        [f"at {y:g}, {x:g} it is over {radius_km:g} km from every target" for y, x in np.c_[places.lat, places.lon]],
+        [
+            f"at {y:g}, {x:g} it is over {radius_km:g} km from every target"
+            for y, x in np.c_[places.lat, places.lon]
+        ],
         object,
     )
-    left, whose = np.ones(len(far), bool), "" if "meridian" in targets else ", here or in the targets"
+    left, whose = (
+        np.ones(len(far), bool),
+        "" if "meridian" in targets else ", here or in the targets",
+    )
     for slip, mended in slips.items() if len(far) else ():
         fits = left & in_range(mended, points, radius_km)
-        _report(observations, findings, "suspect", "place", far[fits], reasons[fits] + f": {slip}{whose}?")
+        _report(
+            observations,
+            findings,
+            "suspect",
+            "place",
+            far[fits],
+            reasons[fits] + f": {slip}{whose}?",
+        )
         left &= ~fits
     _report(observations, findings, "note", "out_of_range", far[left], reasons[left])
     return near
@@ -51,7 +66,11 @@ def report_odd_elevations(observations: Observations, findings: Findings) -> Non
     around = township_at(places.lat[:, None] + north, places.lon[:, None] + east)
     inside = np.flatnonzero(around[:, 4] >= 0)
     heights = np.append(list_townships()["elevation"], np.nan)[around[inside]]
-    low, high, own = np.nanmin(heights, axis=1), np.nanmax(heights, axis=1), places.elevation[inside]
+    low, high, own = (
+        np.nanmin(heights, axis=1),
+        np.nanmax(heights, axis=1),
+        places.elevation[inside],
+    )
     odd = np.maximum(low - own, own - high) > _SPARE_M + high - low
     reasons = [
         f"its elevation is {metres:g} m, where townships lie at {least:g} to {most:g} m: is it in feet, or mistyped?"
@@ -61,9 +80,13 @@ def report_odd_elevations(observations: Observations, findings: Findings) -> Non
 
 
 def _report(
-    observations: Observations, findings: Findings, action: Action, check: str, sites: Array,
+    observations: Observations,
+    findings: Findings,
+    action: Action,
+    check: str,
+    sites: Array,
     reasons: Sequence[str] | Array,
-) -> None:  # fmt: skip
+) -> None:
     """A finding for each site, at its first row."""
     if len(sites):
         rows = np.flatnonzero(np.isin(observations.site, sites))[::-1]

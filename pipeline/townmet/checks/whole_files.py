@@ -24,7 +24,10 @@ def with_possible_dates(records: Records, findings: Findings) -> Records:
     if not (early.any() or late.any()):
         return records
     filled = records.has_value()
-    for rows, reason in ((early, f"the date is before {limits.FIRST_YEAR}"), (late, "the date is in the future")):
+    for rows, reason in (
+        (early, f"the date is before {limits.FIRST_YEAR}"),
+        (late, "the date is in the future"),
+    ):
         records.report(findings, "rejected", "date", reason, np.flatnonzero(rows & filled))
     return records.where(~early & ~late)
 
@@ -63,6 +66,8 @@ def _telling(records: Records, rows: Array, share: float) -> str:
     reported = records.site[~np.isnan(records.values["tmax"])]
     if len(rows) >= max(min(3, len(reported)), share * len(reported)):
         return "in this file"
-    totals, hits = (np.bincount(site, minlength=len(records.sites)) for site in (reported, records.site[rows]))
+    totals, hits = (
+        np.bincount(site, minlength=len(records.sites)) for site in (reported, records.site[rows])
+    )
     guilty = np.flatnonzero(hits >= np.maximum(20, share * totals))
     return f"of station {records.sites[guilty[0]].id}" if len(guilty) else ""

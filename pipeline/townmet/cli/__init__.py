@@ -45,6 +45,8 @@ def main() -> None:
     except MemoryError:
         _fail("Out of memory. Try fewer years, targets or --workers at a time.", 1)
     except _Interrupted:
-        _fail("Interrupted. Every file is whole, old or new; run the same command again to go on.", 1)
+        _fail(
+            "Interrupted. Every file is whole, old or new; run the same command again to go on.", 1
+        )
     finally:
         gc.freeze()  # spares the interpreter a last sweep of everything on its way out

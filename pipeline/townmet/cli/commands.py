@@ -9,7 +9,12 @@ import townmet
 from townmet.cli import console
 from townmet.cli import options as o
 
-app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -34,11 +39,19 @@ def _main(
 @app.command()
 def run(
     inputs: o.Inputs = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="The archive: a folder of yearly NetCDF files.")] = None,
-    stations: o.Stations = None, targets: o.Targets = None, start: o.Start = None, end: o.End = None,
-    config: o.Config = None, set_: o.Set = None, workers: o.Workers = None, scheduler: o.Scheduler = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The archive: a folder of yearly NetCDF files.")
+    ] = None,
+    stations: o.Stations = None,
+    targets: o.Targets = None,
+    start: o.Start = None,
+    end: o.End = None,
+    config: o.Config = None,
+    set_: o.Set = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     force: o.Force = False,
-) -> None:  # fmt: skip
+) -> None:
     """Interpolate stations onto townships, into an archive.
 
     Days that the input covers are added or replaced; the rest are kept. With no settings, the method is the
@@ -46,29 +59,54 @@ def run(
     """
     with console.progress_bar() as progress:
         summary = townmet.run(
-            inputs, out, stations=stations, targets=targets, start=start, end=end, workers=workers,
-            settings=townmet.load_settings(config, set_ or ()), scheduler=scheduler, force=force, progress=progress,
-        )  # fmt: skip
+            inputs,
+            out,
+            stations=stations,
+            targets=targets,
+            start=start,
+            end=end,
+            workers=workers,
+            settings=townmet.load_settings(config, set_ or ()),
+            scheduler=scheduler,
+            force=force,
+            progress=progress,
+        )
     console.show_run(summary)
 
 
 @app.command()
 def check(
-    inputs: o.Inputs = None, stations: o.Stations = None, targets: o.Targets = None,
-    tidy: Annotated[Path | None, Option(metavar="FILE", help="Write the accepted values as one CSV.")] = None,
+    inputs: o.Inputs = None,
+    stations: o.Stations = None,
+    targets: o.Targets = None,
+    tidy: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the accepted values as one CSV.")
+    ] = None,
     findings: Annotated[
         Path | None,
-        Option(metavar="FILE", help="For rejected and suspect values; by default townmet_findings.csv."),
+        Option(
+            metavar="FILE", help="For rejected and suspect values; by default townmet_findings.csv."
+        ),
     ] = None,
-    start: o.Start = None, end: o.End = None, config: o.Config = None, set_: o.Set = None,
-) -> None:  # fmt: skip
+    start: o.Start = None,
+    end: o.End = None,
+    config: o.Config = None,
+    set_: o.Set = None,
+) -> None:
     """Say what is read, rejected and suspect; write no archive."""
     findings = findings or (tidy.parent if tidy else Path()) / "townmet_findings.csv"
     with console.progress_bar() as progress:
         summary = townmet.check(
-            inputs, stations=stations, targets=targets, tidy=tidy, findings=findings, start=start, end=end,
-            settings=townmet.load_settings(config, set_ or ()), progress=progress,
-        )  # fmt: skip
+            inputs,
+            stations=stations,
+            targets=targets,
+            tidy=tidy,
+            findings=findings,
+            start=start,
+            end=end,
+            settings=townmet.load_settings(config, set_ or ()),
+            progress=progress,
+        )
     console.show_check(summary, findings, tidy)
 
 
@@ -76,10 +114,15 @@ def check(
 def fetch(
     start: Annotated[str, Option(metavar="DATE", help="The first day, as YYYY-MM-DD.")],
     end: Annotated[str, Option(metavar="DATE", help="The last day, as YYYY-MM-DD.")],
-    out: Annotated[Path | None, Option(metavar="DIR", help="The download folder; by default fetch.folder.")] = None,
-    url: Annotated[str | None, Option("--url", metavar="URL", help="Another server than MSC GeoMet.")] = None,
-    config: o.Config = None, set_: o.Set = None,
-) -> None:  # fmt: skip
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The download folder; by default fetch.folder.")
+    ] = None,
+    url: Annotated[
+        str | None, Option("--url", metavar="URL", help="Another server than MSC GeoMet.")
+    ] = None,
+    config: o.Config = None,
+    set_: o.Set = None,
+) -> None:
     """Download ECCC's daily observations in and around Alberta."""
     with console.progress_bar() as progress:
         settings = townmet.load_settings(config, set_ or ())
@@ -89,47 +132,107 @@ def fetch(
 
 @app.command()
 def daily(
-    date: Annotated[str | None, Option("--date", metavar="DATE", help="The last day; by default yesterday.")] = None,
-    start: Annotated[str | None, Option(metavar="DATE", help="The first day, for a backfill.")] = None,
-    config: o.Config = None, set_: o.Set = None, workers: o.Workers = None, scheduler: o.Scheduler = None,
+    date: Annotated[
+        str | None, Option("--date", metavar="DATE", help="The last day; by default yesterday.")
+    ] = None,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The first day, for a backfill.")
+    ] = None,
+    config: o.Config = None,
+    set_: o.Set = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     force: o.Force = False,
-) -> None:  # fmt: skip
+) -> None:
     """Fetch and rerun the last days, to take in late reports."""
     with console.progress_bar() as progress:
         settings = townmet.load_settings(config, set_ or ())
         summary = townmet.daily(
-            settings, date, start=start, workers=workers, scheduler=scheduler, force=force, progress=progress
+            settings,
+            date,
+            start=start,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            progress=progress,
         )
     console.show_run(summary)
 
 
 @app.command()
 def export(
-    format_: Annotated[str, Option("--format", metavar="NAME", help="csv, gpkg, geotiff, netcdf-grid or postgis.")],
-    out: Annotated[str, Option(metavar="PATH_OR_URL", help="A file or folder; for postgis, postgresql://USER@HOST/DB.")],
-    archive: o.Archive = None, start: o.Start = None, end: o.End = None,
+    format_: Annotated[
+        str, Option("--format", metavar="NAME", help="csv, gpkg, geotiff, netcdf-grid or postgis.")
+    ],
+    out: Annotated[
+        str,
+        Option(
+            metavar="PATH_OR_URL", help="A file or folder; for postgis, postgresql://USER@HOST/DB."
+        ),
+    ],
+    archive: o.Archive = None,
+    start: o.Start = None,
+    end: o.End = None,
     latest: Annotated[bool, Option("--latest", help="Only the last day with data.")] = False,
-    township: o.Townships = None, at: o.At = None,
-    variable: Annotated[list[str] | None, Option(metavar="NAME", help="Such as tmax or rs. May be repeated.")] = None,
-    period: Annotated[str, Option(metavar="NAME", help="day; or month, year or all, for means and sums.")] = "day",
-    min_stations: Annotated[int | None, Option(metavar="N", help="Blank values that rest on fewer stations.")] = None,
-    max_closest_km: Annotated[float | None, Option(metavar="KM", help="Blank values whose C is larger.")] = None,
-    max_farthest_km: Annotated[float | None, Option(metavar="KM", help="Blank values whose F is larger.")] = None,
-    layout: Annotated[str, Option(metavar="NAME", help="csv: acis, the provincial service's, or tidy.")] = "acis",
-    per_township: Annotated[bool, Option("--per-township", help="csv: a file for each township, in a folder.")] = False,
-    encoding: Annotated[str, Option(metavar="NAME", help="csv: such as utf-8 or latin-1.")] = "utf-8-sig",
-    crs: Annotated[str, Option(metavar="CODE", help="Rasters: a projection in metres.")] = "EPSG:3400",
-    resolution_m: Annotated[float, Option(metavar="M", help="Rasters: the size of a pixel.")] = 1000,
-    table_prefix: Annotated[str, Option(metavar="TEXT", help="postgis: the start of table names.")] = "townmet_",
+    township: o.Townships = None,
+    at: o.At = None,
+    variable: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Such as tmax or rs. May be repeated.")
+    ] = None,
+    period: Annotated[
+        str, Option(metavar="NAME", help="day; or month, year or all, for means and sums.")
+    ] = "day",
+    min_stations: Annotated[
+        int | None, Option(metavar="N", help="Blank values that rest on fewer stations.")
+    ] = None,
+    max_closest_km: Annotated[
+        float | None, Option(metavar="KM", help="Blank values whose C is larger.")
+    ] = None,
+    max_farthest_km: Annotated[
+        float | None, Option(metavar="KM", help="Blank values whose F is larger.")
+    ] = None,
+    layout: Annotated[
+        str, Option(metavar="NAME", help="csv: acis, the provincial service's, or tidy.")
+    ] = "acis",
+    per_township: Annotated[
+        bool, Option("--per-township", help="csv: a file for each township, in a folder.")
+    ] = False,
+    encoding: Annotated[
+        str, Option(metavar="NAME", help="csv: such as utf-8 or latin-1.")
+    ] = "utf-8-sig",
+    crs: Annotated[
+        str, Option(metavar="CODE", help="Rasters: a projection in metres.")
+    ] = "EPSG:3400",
+    resolution_m: Annotated[
+        float, Option(metavar="M", help="Rasters: the size of a pixel.")
+    ] = 1000,
+    table_prefix: Annotated[
+        str, Option(metavar="TEXT", help="postgis: the start of table names.")
+    ] = "townmet_",
     config: o.Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Export an archive as tables, layers, rasters or to PostGIS."""
     written = townmet.export_archive(
-        o.archive_folder(archive, config), out, format=format_.lower(), start=start, end=end, latest=latest,
-        townships=township or None, at=at or None, variables=variable or None, period=period.lower(),
-        min_stations=min_stations, max_closest_km=max_closest_km, max_farthest_km=max_farthest_km, layout=layout,
-        per_township=per_township, encoding=encoding, crs=crs, resolution_m=resolution_m, table_prefix=table_prefix,
-    )  # fmt: skip
+        o.archive_folder(archive, config),
+        out,
+        format=format_.lower(),
+        start=start,
+        end=end,
+        latest=latest,
+        townships=township or None,
+        at=at or None,
+        variables=variable or None,
+        period=period.lower(),
+        min_stations=min_stations,
+        max_closest_km=max_closest_km,
+        max_farthest_km=max_farthest_km,
+        layout=layout,
+        per_township=per_township,
+        encoding=encoding,
+        crs=crs,
+        resolution_m=resolution_m,
+        table_prefix=table_prefix,
+    )
     console.show_written(written)
 
 
@@ -137,11 +240,15 @@ def export(
 def draw_map(
     out: Annotated[Path, Option(metavar="FILE", help="The picture: .png, .svg or .pdf.")],
     archive: o.Archive = None,
-    date: Annotated[str | None, Option("--date", metavar="DATE", help="By default the last day with data.")] = None,
-    variable: Annotated[str, Option(metavar="NAME", help="A variable or flag, such as tmax or tmax_c.")] = "rs",
+    date: Annotated[
+        str | None, Option("--date", metavar="DATE", help="By default the last day with data.")
+    ] = None,
+    variable: Annotated[
+        str, Option(metavar="NAME", help="A variable or flag, such as tmax or tmax_c.")
+    ] = "rs",
     title: Annotated[str | None, Option(metavar="TEXT", help="A line above the heading.")] = None,
     config: o.Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Draw one variable on one day."""
     folder = o.archive_folder(archive, config)
     console.show_written([townmet.draw_map(folder, out, date=date, variable=variable, title=title)])
@@ -150,43 +257,73 @@ def draw_map(
 @app.command()
 def hourly(
     out: Annotated[Path, Option(metavar="FILE", help="A .nc or .csv file.")],
-    archive: o.Archive = None, start: o.Start = None, end: o.End = None, township: o.Townships = None,
+    archive: o.Archive = None,
+    start: o.Start = None,
+    end: o.End = None,
+    township: o.Townships = None,
     at: o.At = None,
-    utc_offset: Annotated[float, Option(metavar="HOURS", help="The standard time, in hours ahead of UTC.")] = -7,
+    utc_offset: Annotated[
+        float, Option(metavar="HOURS", help="The standard time, in hours ahead of UTC.")
+    ] = -7,
     config: o.Config = None,
-) -> None:  # fmt: skip
+) -> None:
     """Split archived days into hours."""
     written = townmet.hourly(
-        o.archive_folder(archive, config), out, start=start, end=end, townships=township or None, at=at or None,
+        o.archive_folder(archive, config),
+        out,
+        start=start,
+        end=end,
+        townships=township or None,
+        at=at or None,
         utc_offset=utc_offset,
-    )  # fmt: skip
+    )
     console.show_written([written])
 
 
 @app.command()
 def estimate(
     inputs: o.Inputs = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="CSV of the observations with rs_estimated.")] = None,
-    stations: o.Stations = None, start: o.Start = None, end: o.End = None, config: o.Config = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="CSV of the observations with rs_estimated.")
+    ] = None,
+    stations: o.Stations = None,
+    start: o.Start = None,
+    end: o.End = None,
+    config: o.Config = None,
     set_: o.Set = None,
-) -> None:  # fmt: skip
+) -> None:
     """Estimate radiation at the stations, with no interpolation."""
     settings = townmet.load_settings(config, set_ or ())
     out = settings.output_path(out, "estimates.csv")
     with console.progress_bar() as progress:
-        townmet.estimate(inputs, out, stations=stations, start=start, end=end, settings=settings, progress=progress)
+        townmet.estimate(
+            inputs,
+            out,
+            stations=stations,
+            start=start,
+            end=end,
+            settings=settings,
+            progress=progress,
+        )
     console.show_written([out])
 
 
 @app.command()
 def calibrate(
     inputs: o.Inputs = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="The TOML file of coefficients.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The TOML file of coefficients.")
+    ] = None,
     by: Annotated[str, Option(metavar="NAME", help="pooled, station or month.")] = "pooled",
-    fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a coefficient. May be repeated.")] = None,
-    stations: o.Stations = None, start: o.Start = None, end: o.End = None, config: o.Config = None,
+    fix: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Hold a coefficient. May be repeated.")
+    ] = None,
+    stations: o.Stations = None,
+    start: o.Start = None,
+    end: o.End = None,
+    config: o.Config = None,
     set_: o.Set = None,
-) -> None:  # fmt: skip
+) -> None:
     """Fit a radiation model to measured radiation.
 
     Choose the model as in --set radiation.model=bristow_campbell.
@@ -197,25 +334,43 @@ def calibrate(
     out = settings.output_path(out, "coefficients.toml")
     with console.progress_bar() as progress:
         calibration = townmet.calibrate(
-            inputs, out, stations=stations, by=by, fix=dict(map(parse_assignment, fix or ())), start=start, end=end,
-            settings=settings, progress=progress,
-        )  # fmt: skip
+            inputs,
+            out,
+            stations=stations,
+            by=by,
+            fix=dict(map(parse_assignment, fix or ())),
+            start=start,
+            end=end,
+            settings=settings,
+            progress=progress,
+        )
     console.show_calibration(calibration, out)
 
 
 @app.command()
 def validate(
     inputs: o.Inputs = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="The folder for report.html and metrics.json.")] = None,
-    stations: o.Stations = None, start: o.Start = None, end: o.End = None, config: o.Config = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder for report.html and metrics.json.")
+    ] = None,
+    stations: o.Stations = None,
+    start: o.Start = None,
+    end: o.End = None,
+    config: o.Config = None,
     set_: o.Set = None,
-) -> None:  # fmt: skip
+) -> None:
     """Measure the error of temperatures and radiation."""
     settings = townmet.load_settings(config, set_ or ())
     out = settings.output_path(out, "validation")
     with console.progress_bar() as progress:
         metrics = townmet.validate(
-            inputs, out, stations=stations, start=start, end=end, settings=settings, progress=progress
+            inputs,
+            out,
+            stations=stations,
+            start=start,
+            end=end,
+            settings=settings,
+            progress=progress,
         )
     print(*metrics["verdict"], sep="\n")
     console.show_written([out / "report.html", out / "metrics.json"])

@@ -32,12 +32,19 @@ def progress_bar() -> Iterator[Progress]:
         return
     from rich import console, progress
 
-    columns = (progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.TimeElapsedColumn())
+    columns = (
+        progress.SpinnerColumn(),
+        "{task.description}",
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+    )
     with progress.Progress(
         *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("Starting", total=None)
-        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total + 0.01)
+        yield lambda stage, done, total: bar.update(
+            task, description=stage, completed=done, total=total + 0.01
+        )
 
 
 def _show(lines: Mapping[str, object]) -> None:
@@ -52,7 +59,9 @@ def show_written(names: Sequence[object]) -> None:
 def show_run(summary: "RunSummary") -> None:
     counts = {"written": summary.days_written, "unchanged": summary.days_unchanged}
     counts["kept as stored"] = summary.days_kept
-    days = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count or kind == "written")
+    days = ", ".join(
+        f"{count:,} {kind}" for kind, count in counts.items() if count or kind == "written"
+    )
     days += f"; {counted(summary.days_empty, 'day')} without data" if summary.days_empty else ""
     _show(
         {
@@ -99,10 +108,17 @@ def show_calibration(calibration: "Calibration", path: Path) -> None:
     for fit in calibration.fits:
         errors = {name: f"± {error:.2g}" for name, error in fit.standard_errors.items()}
         terms = ", ".join(
-            f"{name} {value:.4g} {errors.get(name, '(fixed)')}" for name, value in fit.coefficients.items()
+            f"{name} {value:.4g} {errors.get(name, '(fixed)')}"
+            for name, value in fit.coefficients.items()
         )
         label = fit.station_id or (f"month {fit.month}" if fit.month else "all stations")
-        print(f"  {label}: {terms}; r2 {'unknown' if fit.r2 is None else f'{fit.r2:.3f}'}, n {fit.count}")
-    left_out = "unknown" if calibration.rmse_years_left_out is None else f"{calibration.rmse_years_left_out:.2f}"
+        print(
+            f"  {label}: {terms}; r2 {'unknown' if fit.r2 is None else f'{fit.r2:.3f}'}, n {fit.count}"
+        )
+    left_out = (
+        "unknown"
+        if calibration.rmse_years_left_out is None
+        else f"{calibration.rmse_years_left_out:.2f}"
+    )
     print(f"RMSE in MJ/m2 a day: {calibration.rmse:.2f} as fitted, {left_out} on years left out")
     print(f"Wrote {path}. Use it with --set radiation.coefficients={path}")

@@ -10,36 +10,62 @@ from townmet.common.errors import InputError
 Inputs = Annotated[
     list[str] | None,
     Argument(
-        metavar="INPUT...", help="Station files, folders or patterns, in any supported format.", show_default=False
+        metavar="INPUT...",
+        help="Station files, folders or patterns, in any supported format.",
+        show_default=False,
     ),
 ]
 Stations = Annotated[
-    list[Path] | None, Option("--stations", metavar="FILE", help="A station list with places. May be repeated.")
+    list[Path] | None,
+    Option("--stations", metavar="FILE", help="A station list with places. May be repeated."),
 ]
 Targets = Annotated[
     Path | None,
-    Option("--targets", metavar="FILE", help="CSV of id,lat,lon or township codes, in place of all townships."),
+    Option(
+        "--targets",
+        metavar="FILE",
+        help="CSV of id,lat,lon or township codes, in place of all townships.",
+    ),
 ]
-Start = Annotated[str | None, Option("--start", metavar="DATE", help="The first day, as YYYY-MM-DD.")]
+Start = Annotated[
+    str | None, Option("--start", metavar="DATE", help="The first day, as YYYY-MM-DD.")
+]
 End = Annotated[str | None, Option("--end", metavar="DATE", help="The last day, as YYYY-MM-DD.")]
 Config = Annotated[Path | None, Option("--config", metavar="FILE", help="A TOML file of settings.")]
 Set = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="One setting, such as radiation.kt=0.19. May be repeated."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="One setting, such as radiation.kt=0.19. May be repeated.",
+    ),
 ]
-Workers = Annotated[int | None, Option("--workers", metavar="N", help="Local threads. By default one a core, up to 8.")]
+Workers = Annotated[
+    int | None,
+    Option("--workers", metavar="N", help="Local threads. By default one a core, up to 8."),
+]
 Scheduler = Annotated[
-    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on a dask cluster that shares the archive's folder.")
+    str | None,
+    Option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on a dask cluster that shares the archive's folder.",
+    ),
 ]
-Force = Annotated[bool, Option("--force", help="Replace stored days even if under half their stations came back.")]
+Force = Annotated[
+    bool, Option("--force", help="Replace stored days even if under half their stations came back.")
+]
 Archive = Annotated[
-    Path | None, Argument(metavar="DIR", help="The archive; by default `out` of --config.", show_default=False)
+    Path | None,
+    Argument(metavar="DIR", help="The archive; by default `out` of --config.", show_default=False),
 ]
 Townships = Annotated[
-    list[str] | None, Option("--township", metavar="CODE", help="A township such as T053R24W4. May be repeated.")
+    list[str] | None,
+    Option("--township", metavar="CODE", help="A township such as T053R24W4. May be repeated."),
 ]
 At = Annotated[
-    list[str] | None, Option("--at", metavar="LAT,LON", help="The township at a place, such as 53.55,-113.49.")
+    list[str] | None,
+    Option("--at", metavar="LAT,LON", help="The township at a place, such as 53.55,-113.49."),
 ]
 
 

@@ -61,7 +61,9 @@ def as_date(value: DateLike, name: str) -> dt.date:
     try:
         return dt.date.fromisoformat(str(value).strip())
     except ValueError:
-        raise InputError(f"{name} is {value!r}, which is not a date. Write it as YYYY-MM-DD.") from None
+        raise InputError(
+            f"{name} is {value!r}, which is not a date. Write it as YYYY-MM-DD."
+        ) from None
 
 
 def as_span(start: DateLike | None, end: DateLike | None) -> range:

@@ -57,14 +57,18 @@ def move_into_place(partial: Path, path: Path) -> None:
 
 def write_failure(path: Path, error: Exception) -> TownmetError:
     cause = getattr(error, "strerror", None) or error
-    return TownmetError(f"{path} could not be written: {cause}. Check the free disk space and permissions.")
+    return TownmetError(
+        f"{path} could not be written: {cause}. Check the free disk space and permissions."
+    )
 
 
 @contextmanager
 def replacing(path: Path, suffix: str = "") -> Iterator[Path]:
     """Give a temporary name, ending in `suffix`, to write to. It becomes `path` only if the block succeeds."""
     if path.exists() and not path.is_file():
-        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}. Give the name of a file.")
+        raise InputError(
+            f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}. Give the name of a file."
+        )
     make_folder(path.parent)
     partial = Path(f"{partial_name(path)}{suffix}")
     try:

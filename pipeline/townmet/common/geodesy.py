@@ -82,7 +82,10 @@ def find_neighbours(targets: Places, stations: Places, radius_km: float) -> Neig
         group = targets.cartesian[:, start : start + step]
         near = _may_be_near(stations.cartesian, group, radius_km)
         # Distance in the high bits and station in the low: one plain sort orders by both.
-        keys = np.rint(_arcs(group, stations.cartesian[:, near]) * 1e6).astype("int64") << _INDEX_BITS | near
+        keys = (
+            np.rint(_arcs(group, stations.cartesian[:, near]) * 1e6).astype("int64") << _INDEX_BITS
+            | near
+        )
         keys.sort(axis=1)
         parts.append(keys[:, : (keys < beyond).sum(axis=1).max()])
     keys = np.full((len(targets), max([1, *(part.shape[1] for part in parts)])), beyond)

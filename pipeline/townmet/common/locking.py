@@ -25,7 +25,9 @@ def locked(folder: Path, wait_s: float) -> Iterator[None]:
             log.warning(f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.")
             lock.acquire(timeout=wait_s)
     except filelock.Timeout:
-        raise TownmetError(f"Another run is still writing to {folder}. Nothing was changed; try again later.") from None
+        raise TownmetError(
+            f"Another run is still writing to {folder}. Nothing was changed; try again later."
+        ) from None
     except OSError as error:
         raise write_failure(folder, error) from error
     try:

@@ -33,10 +33,14 @@ class FetchSummary:
     stations: Path
 
 
-def download(days: range, folder: Path, settings: FetchSettings, wait_s: float, progress: Progress) -> FetchSummary:
+def download(
+    days: range, folder: Path, settings: FetchSettings, wait_s: float, progress: Progress
+) -> FetchSummary:
     """Days that come back replace those in the folder. After a failure, the same call skips finished months."""
     if days.start < days_of_year(limits.FIRST_YEAR).start or date_of(days.start) > dt.date.today():
-        raise InputError(f"--start {date_of(days.start)} should lie between {limits.FIRST_YEAR} and today.")
+        raise InputError(
+            f"--start {date_of(days.start)} should lie between {limits.FIRST_YEAR} and today."
+        )
     service = Service(settings)
     months = [month for month in split_days(days, "M") if date_of(month.start) <= dt.date.today()]
     paths = [folder / f"eccc_daily_{date_of(month.start):%Y-%m}.csv" for month in months]
@@ -44,7 +48,9 @@ def download(days: range, folder: Path, settings: FetchSettings, wait_s: float, 
     with locked(folder, wait_s):
         done = journal.read_text(errors="replace") if journal.exists() else ""
         done = done if done.startswith(task) else task
-        if stations := service.features("climate-stations", {"bbox": _BBOX}, ("CLIMATE_IDENTIFIER",)):
+        if stations := service.features(
+            "climate-stations", {"bbox": _BBOX}, ("CLIMATE_IDENTIFIER",)
+        ):
             _write(folder / STATION_FILE, (*_STATION, "ELEVATION"), map(_guarded, stations))
         for number, (month, path) in enumerate(zip(months, paths, strict=True)):
             progress("Downloading", number, len(months))
@@ -73,7 +79,10 @@ def _download_month(service: Service, days: range, path: Path) -> int:
 
 def _guarded(row: Mapping[str, Any]) -> dict[str, Any]:
     texts = ("STATION_NAME", "CLIMATE_IDENTIFIER", *(f"{name}_FLAG" for name in _MEASURED))
-    return {**row, **{name: guard_text(str(row[name])) for name in texts if row.get(name) is not None}}
+    return {
+        **row,
+        **{name: guard_text(str(row[name])) for name in texts if row.get(name) is not None},
+    }
 
 
 def _read(path: Path) -> list[dict[str, Any]]:
@@ -82,12 +91,17 @@ def _read(path: Path) -> list[dict[str, Any]]:
     with path.open(encoding="utf-8", errors="replace", newline="") as file:
         reader = csv.DictReader(file, restval="")
         if tuple(reader.fieldnames or ()) != _DAILY:
-            raise TownmetError(f"{path} has been changed since it was downloaded. Move it away and fetch again.")
+            raise TownmetError(
+                f"{path} has been changed since it was downloaded. Move it away and fetch again."
+            )
         return list(reader)
 
 
 def _write(path: Path, columns: tuple[str, ...], rows: Iterable[Mapping[str, Any]]) -> None:
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
         writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)

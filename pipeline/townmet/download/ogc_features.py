@@ -33,33 +33,56 @@ class Service:
     def __init__(self, settings: FetchSettings) -> None:
         try:
             parts = urllib.parse.urlsplit(settings.url)
-            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and "@" not in parts.netloc
+            sound = (
+                parts.scheme in ("http", "https")
+                and parts.hostname
+                and parts.port != 0
+                and "@" not in parts.netloc
+            )
         except ValueError:
             sound = False
         if not sound:
-            raise InputError("fetch.url should be http://HOST or https://HOST, with no user name or password.")
+            raise InputError(
+                "fetch.url should be http://HOST or https://HOST, with no user name or password."
+            )
         self._settings = settings
 
-    def features(self, collection: str, query: Mapping[str, str], key: tuple[str, ...]) -> list[dict[str, Any]]:
+    def features(
+        self, collection: str, query: Mapping[str, str], key: tuple[str, ...]
+    ) -> list[dict[str, Any]]:
         """Every matching feature's properties, with `x` and `y`, in the order of `key`, which identifies one."""
         url = f"{self._settings.url.rstrip('/')}/collections/{collection}/items"
-        query = {"f": "json", **query, "sortby": ",".join(key), "limit": str(self._settings.page_size)}
+        query = {
+            "f": "json",
+            **query,
+            "sortby": ",".join(key),
+            "limit": str(self._settings.page_size),
+        }
         return self._retrying(url, lambda: self._all_pages(url, query, key))
 
-    def _all_pages(self, url: str, query: Mapping[str, str], key: tuple[str, ...]) -> list[dict[str, Any]]:
+    def _all_pages(
+        self, url: str, query: Mapping[str, str], key: tuple[str, ...]
+    ) -> list[dict[str, Any]]:
         rows: dict[str, dict[str, Any]] = {}
         offset, expected = 0, None
         while expected is None or offset < expected:
             address = f"{url}?{urllib.parse.urlencode({**query, 'offset': offset})}"
             matched, page = self._retrying(url, lambda address=address: self._page(address, key))  # type: ignore[misc]
             if expected not in (None, matched):
-                raise _Passing(f"the number of records changed from {expected} to {matched} between pages")
-            expected, offset = matched, offset + len(page)  # a server may give fewer than were asked for
+                raise _Passing(
+                    f"the number of records changed from {expected} to {matched} between pages"
+                )
+            expected, offset = (
+                matched,
+                offset + len(page),
+            )  # a server may give fewer than were asked for
             rows |= page
             if not page or len(rows) < offset:
                 break
         if len(rows) != expected:
-            raise _Passing(f"its pages held {len(rows)} distinct records where numberMatched is {expected}")
+            raise _Passing(
+                f"its pages held {len(rows)} distinct records where numberMatched is {expected}"
+            )
         return list(rows.values())
 
     def _page(self, address: str, key: tuple[str, ...]) -> tuple[int, dict[str, dict[str, Any]]]:
@@ -71,7 +94,9 @@ class Service:
                 page[repr([feature.get("id"), *(row[name] for name in key)])] = row
             return int(content["numberMatched"] if page else content.get("numberMatched", 0)), page
         except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise _Passing(f"the reply is not a whole page of GeoJSON features ({error!r:.80})") from None
+            raise _Passing(
+                f"the reply is not a whole page of GeoJSON features ({error!r:.80})"
+            ) from None
 
     def _get(self, address: str) -> bytes:
         request = urllib.request.Request(address, headers={"User-Agent": f"townmet/{__version__}"})
@@ -89,7 +114,9 @@ class Service:
                         f"{address} was refused: HTTP {error.code} {error.reason}. Check fetch.url."
                     ) from None
                 wait = error.headers.get("Retry-After", "")
-                raise _Passing(f"HTTP {error.code} {error.reason}", int(wait) if wait.isdecimal() else 0) from None
+                raise _Passing(
+                    f"HTTP {error.code} {error.reason}", int(wait) if wait.isdecimal() else 0
+                ) from None
         except (OSError, http.client.HTTPException) as error:
             raise _Passing(str(getattr(error, "reason", error))) from None
         return bytes(body)
@@ -105,6 +132,9 @@ class Service:
                     raise TownmetError(
                         f"{url} failed on all {tries} tries: {failure}. Run the same command again to resume."
                     ) from None
-                wait = min(max(failure.wait_s, self._settings.backoff_s * 2 ** (tries - 1)), _LONGEST_WAIT_S)
+                wait = min(
+                    max(failure.wait_s, self._settings.backoff_s * 2 ** (tries - 1)),
+                    _LONGEST_WAIT_S,
+                )
                 log.warning(f"{url}: {failure}. Trying again in {wait:g} s.")
                 time.sleep(wait)

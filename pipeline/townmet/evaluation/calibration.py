@@ -17,7 +17,7 @@ from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.grid.methods import chosen_model, is_capped, require_inputs
-from townmet.readers.intake import refuse_overwriting, take_in, warn_of
+from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of
 from townmet.settings.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
 from townmet.settings.model import Settings, with_arguments
 from townmet.stations.observations import Observations
@@ -45,14 +45,16 @@ def calibrate(
     model = chosen_model(settings.radiation)[0]
     estimator = Estimator(model, capped=is_capped(model, settings.radiation))
     fixed = _checked(fix or {}, by, model.start)
-    intake = take_in(settings, start, end, progress)
-    refuse_overwriting(intake, out)
-    warn_of(intake.findings)
-    if not len(measuring_sites(intake)):
-        raise InputError("The input has no measured radiation to fit to. It needs a column rs, in MJ/m2 a day.")
-    require_inputs(estimator, intake.observations)
-    rows = samples(intake, estimator)
-    groups = _groups(by, rows, intake.observations)
+    checked = read_and_check(settings, start, end, progress)
+    refuse_overwriting(checked, out)
+    warn_of(checked.findings)
+    if not len(measuring_sites(checked)):
+        raise InputError(
+            "The input has no measured radiation to fit to. It needs a column rs, in MJ/m2 a day."
+        )
+    require_inputs(estimator, checked.observations)
+    rows = samples(checked, estimator)
+    groups = _groups(by, rows, checked.observations)
     fits, estimates = [], np.full((2, len(rows)), np.nan)
     for number, (which, members, label) in enumerate(groups):
         progress("Fitting", number, len(groups))
@@ -66,19 +68,31 @@ def calibrate(
             continue
         fits.append(fit.model_copy(update=label))
     if not fits:
-        raise InputError(f"{model.name} cannot be fitted: every station has too little data. Try --by pooled.")
+        raise InputError(
+            f"{model.name} cannot be fitted: every station has too little data. Try --by pooled."
+        )
     rmse, left_out = (agreement(values, rows["rs"])["rmse"] for values in estimates)
     if left_out is None:
-        log.warning("The data span too few years to leave one out, so the error on other years is unknown.")
+        log.warning(
+            "The data span too few years to leave one out, so the error on other years is unknown."
+        )
     held = [name for name in model.start if all(name not in fit.standard_errors for fit in fits)]
     if unfitted := [
-        name for name in model.start if name not in fixed and any(name not in f.standard_errors for f in fits)
+        name
+        for name in model.start
+        if name not in fixed and any(name not in f.standard_errors for f in fits)
     ]:
         log.warning(
             f"Held at a default or a physical limit, since the data do not determine them: {', '.join(unfitted)}."
         )
     calibration = Calibration.model_validate(
-        {"format_version": FORMAT_VERSION, "model": model.name, "by": by, "fixed": held, "fits": fits}
+        {
+            "format_version": FORMAT_VERSION,
+            "model": model.name,
+            "by": by,
+            "fixed": held,
+            "fits": fits,
+        }
         | {"rmse": rmse, "rmse_years_left_out": left_out}
     )
     if out is not None:
@@ -92,33 +106,54 @@ def _checked(fix: Mapping[str, float], by: str, known: Mapping[str, float]) -> d
     fixed = {}
     for name, value in fix.items():
         if name.lower() not in known:
-            raise InputError(f"--fix names {name}, but the model's coefficients are {', '.join(known)}.")
+            raise InputError(
+                f"--fix names {name}, but the model's coefficients are {', '.join(known)}."
+            )
         fixed[name.lower()] = float(pd.to_numeric(value, errors="coerce"))
         if not np.isfinite(fixed[name.lower()]):
             raise InputError(f"--fix {name}={value} should give a number.")
     return fixed
 
 
-def _groups(by: str, rows: pd.DataFrame, observations: Observations) -> list[tuple[str, Array, dict[str, Any]]]:
+def _groups(
+    by: str, rows: pd.DataFrame, observations: Observations
+) -> list[tuple[str, Array, dict[str, Any]]]:
     """For each fit: how messages name it, its rows' positions, and what says in the file where or when it holds."""
     if by == "pooled":
         return [("", np.arange(len(rows)), {})]
     if by == "month":
         months = months_of(rows["day"].to_numpy())
-        return [(f" for month {month}", np.flatnonzero(months == month), {"month": month}) for month in range(1, 13)]
+        return [
+            (f" for month {month}", np.flatnonzero(months == month), {"month": month})
+            for month in range(1, 13)
+        ]
     ids = observations.ids[rows["site"]]
     last_site = {site.id: site for site in (observations.sites[k] for k in rows["site"].unique())}
     return [
-        (f" for station {key}", np.flatnonzero(ids == key), {"station_id": key, "lat": site.lat, "lon": site.lon})
+        (
+            f" for station {key}",
+            np.flatnonzero(ids == key),
+            {"station_id": key, "lat": site.lat, "lon": site.lon},
+        )
         for key, site in last_site.items()
     ]
 
 
-def _fit_group(estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, float]) -> tuple[Fit, Array]:
+def _fit_group(
+    estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, float]
+) -> tuple[Fit, Array]:
     """The fit; and its estimates, and those with each year left out."""
     solution = solve(estimator.model, rows, fixed)
     fitted = predict(estimator, rows, solution.coefficients)
     scores = agreement(fitted, rows["rs"])
-    coefficients, errors = ({name: float(f"{value:.7g}") for name, value in part.items()} for part in solution)
-    fit = Fit(count=len(rows), r2=scores["r2"], rmse=scores["rmse"], coefficients=coefficients, standard_errors=errors)
+    coefficients, errors = (
+        {name: float(f"{value:.7g}") for name, value in part.items()} for part in solution
+    )
+    fit = Fit(
+        count=len(rows),
+        r2=scores["r2"],
+        rmse=scores["rmse"],
+        coefficients=coefficients,
+        standard_errors=errors,
+    )
     return fit, np.array([fitted, on_years_left_out(estimator, rows, fixed)])

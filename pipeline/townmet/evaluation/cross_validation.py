@@ -12,31 +12,36 @@ from townmet.common.days import months_of, position
 from townmet.common.geodesy import find_others
 from townmet.evaluation.samples import measuring_sites, rows_where
 from townmet.evaluation.statistics import SEASONS, error_scores
-from townmet.formulas.radiation.estimator import Misses
+from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
 from townmet.grid.fields import method_and_values
-from townmet.grid.methods import TEMPERATURES, Recipe
+from townmet.grid.methods import TEMPERATURES, Methods
 from townmet.interpolation.base import Estimate, Method
-from townmet.readers.intake import Intake
+from townmet.readers.checked_input import CheckedInput
 from townmet.townships.targets import with_assumed_elevations
 
 _DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]
 _NINETY_PERCENT = 1.6449  # standard deviations either side
 
 
-def _years(intake: Intake, variables: list[str]) -> Iterator[tuple[range, Array, dict[str, Array]]]:
-    for days in intake.observations.years(intake.days):
-        sites = intake.observations.sites_on(days)
-        yield days, sites, intake.observations.matrices(variables, days, sites)
+def _years(
+    checked: CheckedInput, variables: list[str]
+) -> Iterator[tuple[range, Array, dict[str, Array]]]:
+    for days in checked.observations.years(checked.days):
+        sites = checked.observations.sites_on(days)
+        yield days, sites, checked.observations.matrices(variables, days, sites)
 
 
-def temperature_errors(intake: Intake, method: Method, radius_km: float) -> pd.DataFrame:
+def temperature_errors(checked: CheckedInput, method: Method, radius_km: float) -> pd.DataFrame:
     """A row for each station-day: the error of `tmax`, `tmin` and `range`, with each one's C and deviation."""
     frames = []
-    for days, sites, observed in _years(intake, list(TEMPERATURES)):
-        stations = intake.observations.places[sites]
+    for days, sites, observed in _years(checked, list(TEMPERATURES)):
+        stations = checked.observations.places[sites]
         others = find_others(stations, radius_km)
-        columns: dict[str, Any] = {"site": sites[:, None].astype("int32"), "month": months_of(days).astype("int8")}
+        columns: dict[str, Any] = {
+            "site": sites[:, None].astype("int32"),
+            "month": months_of(days).astype("int8"),
+        }
         for name, values in observed.items():
             left_out = method.leave_one_out(stations, values, others)
             columns |= {name: left_out.value - values, f"{name}_c": left_out.c}
@@ -58,53 +63,72 @@ def temperature_scores(errors: pd.DataFrame, ids: Array) -> dict[str, Any]:
         groupings = {
             "by_station": pd.Categorical(ids)[rows["site"].to_numpy()],
             "by_month": rows["month"],
-            "by_closest_km": pd.cut(rows[f"{name}_c"], _DISTANCES_KM, labels=labels, include_lowest=True),
+            "by_closest_km": pd.cut(
+                rows[f"{name}_c"], _DISTANCES_KM, labels=labels, include_lowest=True
+            ),
         }
         found[name] = dict(error_scores(rows[name]))
         for title, keys in groupings.items():
-            found[name][title] = {str(key): error_scores(part) for key, part in rows[name].groupby(keys, observed=True)}
+            found[name][title] = {
+                str(key): error_scores(part)
+                for key, part in rows[name].groupby(keys, observed=True)
+            }
         if f"{name}_sd" in rows:
             inside = rows[name].abs() <= _NINETY_PERCENT * rows[f"{name}_sd"]
-            parts = {"all": inside} | {season: inside[rows["month"].isin(months)] for season, months in SEASONS.items()}
+            parts = {"all": inside} | {
+                season: inside[rows["month"].isin(months)] for season, months in SEASONS.items()
+            }
             found[name]["inside_90_percent_interval"] = {
                 k: round(float(p.mean()), 4) for k, p in parts.items() if len(p)
             }
     return found
 
 
-def chain_estimates(intake: Intake, recipe: Recipe) -> pd.DataFrame:
+def chain_estimates(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
     """A row for each measured day at a station with another in range: `rs`, and its estimate in four ways.
 
     `own` rests on the station's own weather and `left_out` on that of the others. With `_blended`, the other
     pyranometers correct it.
     """
-    sites = measuring_sites(intake)
-    own = intake.observations.matrices([*recipe.fields, "rs"], intake.days, sites)
-    left_out = {name: np.full(own["rs"].shape, np.nan, "float32") for name in (*recipe.fields, "rs", "closest")}
-    for days, present, observed in _years(intake, [*recipe.fields, "rs"]):
+    sites = measuring_sites(checked)
+    own = checked.observations.matrices([*methods.fields, "rs"], checked.days, sites)
+    left_out = {
+        name: np.full(own["rs"].shape, np.nan, "float32")
+        for name in (*methods.fields, "rs", "closest")
+    }
+    for days, present, observed in _years(checked, [*methods.fields, "rs"]):
         here, there = np.isin(sites, present), np.isin(present, sites)
-        for name, estimate in _left_out(intake, recipe, days, present, observed).items():
-            left_out[name][here, position(days, intake.days)] = estimate.value[there]
-        left_out["closest"][here, position(days, intake.days)] = estimate.c[there] / recipe.radius_km
-    misses = Misses(left_out["rs"], left_out["closest"])
-    places, every_day = with_assumed_elevations(intake.observations.places[sites]), np.array(intake.days)
+        for name, estimate in _left_out(checked, methods, days, present, observed).items():
+            left_out[name][here, position(days, checked.days)] = estimate.value[there]
+        left_out["closest"][here, position(days, checked.days)] = (
+            estimate.c[there] / methods.radius_km
+        )
+    residuals = Residuals(left_out["rs"], left_out["closest"])
+    places, every_day = (
+        with_assumed_elevations(checked.observations.places[sites]),
+        np.array(checked.days),
+    )
     columns = {"site": sites[:, None], "day": every_day, "rs": own["rs"], "miss": left_out["rs"]}
     for name, fields in (("own", own), ("left_out", left_out)):
         weather = Weather(fields, places, every_day)
-        columns |= {"ra": weather["ra"], name: recipe.radiation.estimate(weather).rs}
-        columns[f"{name}_blended"] = recipe.radiation.estimate(weather, misses).rs
+        columns |= {"ra": weather["ra"], name: methods.radiation.estimate(weather).rs}
+        columns[f"{name}_blended"] = methods.radiation.estimate(weather, residuals).rs
     usable = ~np.isnan(own["rs"] + columns["left_out"])
     return rows_where(usable, columns)
 
 
 def _left_out(
-    intake: Intake, recipe: Recipe, days: range, sites: Array, observed: Mapping[str, Array]
+    checked: CheckedInput,
+    methods: Methods,
+    days: range,
+    sites: Array,
+    observed: Mapping[str, Array],
 ) -> dict[str, Estimate]:
-    """The model's fields, and last, as `rs`, what it misses."""
-    stations = intake.observations.places[sites]
-    others = find_others(stations, recipe.radius_km)
+    """The model's fields, and last, as `rs`, what it residuals."""
+    stations = checked.observations.places[sites]
+    others = find_others(stations, methods.radius_km)
     found = {}
-    for name in [*recipe.fields, "rs"]:
-        method, values = method_and_values(recipe, name, stations, observed, np.array(days))
+    for name in [*methods.fields, "rs"]:
+        method, values = method_and_values(methods, name, stations, observed, np.array(days))
         found[name] = method.leave_one_out(stations, values, others)
     return found

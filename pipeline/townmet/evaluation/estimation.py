@@ -8,7 +8,7 @@ from townmet.common.files import PathLike, Paths
 from townmet.common.progress import Progress, quietly
 from townmet.evaluation.samples import station_weather
 from townmet.grid.methods import make_estimator, require_inputs, warn_of_poor_use
-from townmet.readers.intake import refuse_overwriting, take_in, warn_of, write_table
+from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of, write_table
 from townmet.settings.model import Settings, with_arguments
 
 
@@ -28,17 +28,19 @@ def estimate(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     estimator = make_estimator(settings.radiation)
-    intake = take_in(settings, start, end, progress)
-    observations = intake.observations
-    refuse_overwriting(intake, out)
+    checked = read_and_check(settings, start, end, progress)
+    observations = checked.observations
+    refuse_overwriting(checked, out)
     require_inputs(estimator, observations)
-    warn_of(intake.findings)
+    warn_of(checked.findings)
     warn_of_poor_use(estimator, observations.places)
     estimates = np.full(len(observations.day), np.nan)
-    for sites, weather in station_weather(intake, observations.sites_on(intake.days)):
-        rows, cells = observations.cells(intake.days, sites)
+    for sites, weather in station_weather(checked, observations.sites_on(checked.days)):
+        rows, cells = observations.cells(checked.days, sites)
         estimates[rows] = estimator.estimate(weather).rs.reshape(-1)[cells]
-    table = observations.table(intake.days).assign(rs_estimated=estimates[observations.rows(intake.days)].round(3))
+    table = observations.table(checked.days).assign(
+        rs_estimated=estimates[observations.rows(checked.days)].round(3)
+    )
     table = table.sort_values("station_id", kind="stable", ignore_index=True)
     if out is not None:
         write_table(table, settings.output_path(out))

@@ -32,12 +32,20 @@ class Solution(NamedTuple):
 
 def _raw(model: Model, rows: Mapping[str, Any], coefficients: Mapping[str, Any]) -> Array:
     with np.errstate(all="ignore"):
-        return np.asarray(model.function(**{name: np.asarray(rows[name]) for name in model.inputs}, **coefficients))
+        return np.asarray(
+            model.function(
+                **{name: np.asarray(rows[name]) for name in model.inputs}, **coefficients
+            )
+        )
 
 
 def predict(estimator: Estimator, rows: pd.DataFrame, coefficients: Mapping[str, Any]) -> Array:
     """The model as it is used: not below zero, and under its cap."""
-    ceiling = clear_sky_radiation(rows["ra"], rows["elevation"]).to_numpy() if estimator.capped else np.inf
+    ceiling = (
+        clear_sky_radiation(rows["ra"], rows["elevation"]).to_numpy()
+        if estimator.capped
+        else np.inf
+    )
     return np.clip(_raw(estimator.model, rows, coefficients), 0, ceiling)
 
 
@@ -56,7 +64,9 @@ def solve(model: Model, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Solut
     # Terms whose input is absent, such as those for precipitation, have no effect and keep their defaults.
     base = _raw(model, columns, start)
     free = [
-        n for n in free if n in model.required or (_raw(model, columns, start | {n: start[n] + 0.01}) != base).any()
+        n
+        for n in free
+        if n in model.required or (_raw(model, columns, start | {n: start[n] + 0.01}) != base).any()
     ]
     if not free or not np.isfinite(base).all():
         raise NoFit("no coefficient that is free has an effect on the estimates")
@@ -64,8 +74,14 @@ def solve(model: Model, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Solut
     def residuals(values: Array) -> Array:
         return _raw(model, columns, start | dict(zip(free, values, strict=True))) - columns["rs"]
 
-    result = least_squares(residuals, [start[name] for name in free], x_scale="jac", jac="3-point", max_nfev=200)
-    if beyond := {n: model.at_most[n] for n, x in zip(free, result.x, strict=True) if x > model.at_most.get(n, np.inf)}:
+    result = least_squares(
+        residuals, [start[name] for name in free], x_scale="jac", jac="3-point", max_nfev=200
+    )
+    if beyond := {
+        n: model.at_most[n]
+        for n, x in zip(free, result.x, strict=True)
+        if x > model.at_most.get(n, np.inf)
+    }:
         return solve(model, rows, {**fixed, **beyond})
     sizes = np.linalg.norm(result.jac, axis=0)
     if not result.success or not np.isfinite(sizes).all():
@@ -73,7 +89,13 @@ def solve(model: Model, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Solut
     if not sizes.all() or np.linalg.cond(result.jac / sizes) > 1e7:
         raise NoFit("the data cannot tell the coefficients apart; hold some with --fix")
     scaled = result.jac / sizes
-    variances = np.diag(np.linalg.inv(scaled.T @ scaled)) / sizes**2 * 2 * result.cost / (len(rows) - len(free))
+    variances = (
+        np.diag(np.linalg.inv(scaled.T @ scaled))
+        / sizes**2
+        * 2
+        * result.cost
+        / (len(rows) - len(free))
+    )
     return Solution(
         start | dict(zip(free, result.x.tolist(), strict=True)),
         dict(zip(free, np.sqrt(variances).tolist(), strict=True)),
@@ -88,7 +110,9 @@ def _with_and_without_precipitation(model: Model, rows: pd.DataFrame) -> pd.Data
     return pd.concat([rows, rows.assign(**dict.fromkeys(hidden, np.nan))])
 
 
-def on_years_left_out(estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Array:
+def on_years_left_out(
+    estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, float]
+) -> Array:
     """For each row, the estimate from a fit that saw nothing of its year; NaN where there is no such fit."""
     folds = np.unique(years_of(rows["day"].to_numpy()), return_inverse=True)[1] % _MOST_FOLDS
     estimates = np.full(len(rows), np.nan)

@@ -25,33 +25,54 @@ _COLOURS = {"idw": "#0072b2", "kriging": "#d55e00"}
 _MOST_PANELS, _MOST_POINTS = 40, 4000
 
 
-def render(metrics: Mapping[str, Any], pairs: Mapping[str, pd.DataFrame], sites: Sequence[Site]) -> str:
+def render(
+    metrics: Mapping[str, Any], pairs: Mapping[str, pd.DataFrame], sites: Sequence[Site]
+) -> str:
     pictures, chosen = {}, metrics["settings"]["radiation.model"]
     if temperature := metrics["temperature"]:
         method = metrics["settings"]["interpolation.method"]
         pictures["map"] = _station_map(temperature[method], sites)
         pictures["months"] = _curves(temperature, "by_month", "Month")
-        pictures["distances"] = _curves(temperature, "by_closest_km", "Closest station, the C flag (km)")
+        pictures["distances"] = _curves(
+            temperature, "by_closest_km", "Closest station, the C flag (km)"
+        )
     if radiation := metrics["radiation"]:
         steps = {name: "month" if MODELS[name].monthly else "day" for name in pairs}
-        titles = {name: name + (" (months)" if step == "month" else "") for name, step in steps.items()}
-        pictures["models"] = _scatters([(titles[name], pairs[name], radiation[name][steps[name]]) for name in pairs])
+        titles = {
+            name: name + (" (months)" if step == "month" else "") for name, step in steps.items()
+        }
+        pictures["models"] = _scatters(
+            [(titles[name], pairs[name], radiation[name][steps[name]]) for name in pairs]
+        )
         if chosen in pairs:
             ids = np.array([site.id for site in sites], object)[pairs[chosen]["site"]]
             scores = radiation[chosen]["by_station"]
-            panels = [(key, rows, scores[key][steps[chosen]]) for key, rows in pairs[chosen].groupby(ids)]
+            panels = [
+                (key, rows, scores[key][steps[chosen]]) for key, rows in pairs[chosen].groupby(ids)
+            ]
             pictures["stations"] = _scatters(panels[:_MOST_PANELS])
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["number"] = lambda value, form=".2f": "" if value is None else format(value, form)
-    template = environment.from_string((resources.files(__package__) / "report.html").read_text("utf-8"))
+    environment.filters["number"] = lambda value, form=".2f": (
+        "" if value is None else format(value, form)
+    )
+    template = environment.from_string(
+        (resources.files(__package__) / "report.html").read_text("utf-8")
+    )
     names = {site.id: site.name for site in sites if site.name != site.id}
-    context = {"methods": METHOD_NAMES, "variables": _VARIABLES, "seasons": SEASONS, "most_panels": _MOST_PANELS}
+    context = {
+        "methods": METHOD_NAMES,
+        "variables": _VARIABLES,
+        "seasons": SEASONS,
+        "most_panels": _MOST_PANELS,
+    }
     return template.render(**metrics, **context, pictures=pictures, names=names, chosen=chosen)
 
 
 def _encoded(figure: Figure) -> str:
     image = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # about letters in station ids that the font lacks
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # about letters in station ids that the font lacks
         figure.savefig(image, format="png", dpi=110)
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
@@ -62,7 +83,10 @@ def _scatters(panels: Sequence[tuple[str, pd.DataFrame, Mapping[str, Any]]]) -> 
     figure = Figure(figsize=(11, 2.75 * rows + 0.4), layout="constrained")
     top = 1.15 * max(frame["rs"].max() for _, frame, _ in panels) + 1
     for number, (title, frame, scores) in enumerate(panels, 1):
-        axes, shown = figure.add_subplot(rows, columns, number), frame.iloc[:: 1 + len(frame) // _MOST_POINTS]
+        axes, shown = (
+            figure.add_subplot(rows, columns, number),
+            frame.iloc[:: 1 + len(frame) // _MOST_POINTS],
+        )
         axes.plot(
             shown["rs"],
             shown["estimated"],
@@ -75,7 +99,9 @@ def _scatters(panels: Sequence[tuple[str, pd.DataFrame, Mapping[str, Any]]]) -> 
         axes.plot([0, top], [0, top], "--", color="#777", linewidth=0.8)
         if scores["r2"] is not None:
             slope, intercept = scores["slope"], scores["intercept"]
-            axes.plot([0, top], [intercept, intercept + slope * top], color="#d55e00", linewidth=1.2)
+            axes.plot(
+                [0, top], [intercept, intercept + slope * top], color="#d55e00", linewidth=1.2
+            )
             text = f"y = {slope:.2f} x {'-' if intercept < 0 else '+'} {abs(intercept):.2f}\nr² = {scores['r2']:.2f}"
             axes.text(0.04, 0.96, text, transform=axes.transAxes, va="top", fontsize=9)
         axes.set(xlim=(0, top), ylim=(0, top))
@@ -91,7 +117,9 @@ def _curves(temperature: Mapping[str, Any], grouping: str, label: str) -> str:
     for axes, (name, title) in zip(panels, _VARIABLES.items(), strict=True):
         for method, scores in temperature.items():
             groups = scores[name][grouping]
-            ticks = [calendar.month_abbr[int(key)] if grouping == "by_month" else key for key in groups]
+            ticks = [
+                calendar.month_abbr[int(key)] if grouping == "by_month" else key for key in groups
+            ]
             axes.plot(
                 ticks,
                 [group["mae"] for group in groups.values()],
@@ -109,9 +137,15 @@ def _curves(temperature: Mapping[str, Any], grouping: str, label: str) -> str:
 
 def _station_map(scores: Mapping[str, Any], sites: Sequence[Site]) -> str:
     errors = pd.DataFrame(
-        {name: {key: s["mae"] for key, s in scores[name]["by_station"].items()} for name in _VARIABLES}, dtype=float
+        {
+            name: {key: s["mae"] for key, s in scores[name]["by_station"].items()}
+            for name in _VARIABLES
+        },
+        dtype=float,
     )
-    places = pd.DataFrame(sites).drop_duplicates("id", keep="last").set_index("id").loc[errors.index]
+    places = (
+        pd.DataFrame(sites).drop_duplicates("id", keep="last").set_index("id").loc[errors.index]
+    )
     in_alberta = (township_at(places["lat"].to_numpy(), places["lon"].to_numpy()) >= 0).mean() > 0.3
     figure = Figure(figsize=(11, 6 if in_alberta else 4), layout="constrained")
     style = {"cmap": "viridis", "vmin": errors.min(axis=None), "vmax": errors.max(axis=None)}

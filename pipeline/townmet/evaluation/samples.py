@@ -9,7 +9,7 @@ from townmet.common.arrays import Array
 from townmet.evaluation.statistics import means_by
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.weather import FIELDS, Weather
-from townmet.readers.intake import Intake
+from townmet.readers.checked_input import CheckedInput
 from townmet.townships.targets import with_assumed_elevations
 
 _CELLS_AT_ONCE = 1_000_000
@@ -17,33 +17,42 @@ _CELLS_AT_ONCE = 1_000_000
 
 def rows_where(usable: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
     """A row for each usable cell of (station, day), from arrays that broadcast to that shape."""
-    return pd.DataFrame({name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()})
+    return pd.DataFrame(
+        {name: np.broadcast_to(cells, usable.shape)[usable] for name, cells in columns.items()}
+    )
 
 
-def measuring_sites(intake: Intake) -> Array:
-    observations = intake.observations
-    rows = observations.rows(intake.days)
+def measuring_sites(checked: CheckedInput) -> Array:
+    observations = checked.observations
+    rows = observations.rows(checked.days)
     if "rs" not in observations.values:
         return np.empty(0, int)
     return np.unique(observations.site[rows][~np.isnan(observations.values["rs"][rows])])
 
 
-def station_weather(intake: Intake, sites: Array) -> Iterator[tuple[Array, Weather]]:
+def station_weather(checked: CheckedInput, sites: Array) -> Iterator[tuple[Array, Weather]]:
     """Each station's own observations, with measured radiation as `rs`, a few stations at a time."""
-    step = max(1, _CELLS_AT_ONCE // len(intake.days))
+    step = max(1, _CELLS_AT_ONCE // len(checked.days))
     for start in range(0, len(sites), step):
         some = sites[start : start + step]
-        fields = intake.observations.matrices([*FIELDS, "rs"], intake.days, some)
-        yield some, Weather(fields, with_assumed_elevations(intake.observations.places[some]), np.array(intake.days))
+        fields = checked.observations.matrices([*FIELDS, "rs"], checked.days, some)
+        yield (
+            some,
+            Weather(
+                fields,
+                with_assumed_elevations(checked.observations.places[some]),
+                np.array(checked.days),
+            ),
+        )
 
 
-def samples(intake: Intake, estimator: Estimator) -> pd.DataFrame:
+def samples(checked: CheckedInput, estimator: Estimator) -> pd.DataFrame:
     """A row for each day with measured radiation and all that the model needs; for a monthly model, each month.
 
     Columns: `site`, `day`, `rs`, `ra`, `elevation`, the model's inputs, and each coefficient that is given.
     """
     model, frames = estimator.model, []
-    for sites, weather in station_weather(intake, measuring_sites(intake)):
+    for sites, weather in station_weather(checked, measuring_sites(checked)):
         columns = {name: weather[name] for name in ("rs", "ra", "elevation", *model.inputs)}
         columns |= {"site": sites[:, None], "day": weather.days}
         columns |= estimator.coefficients.at(weather.places, weather.days)

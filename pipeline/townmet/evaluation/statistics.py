@@ -10,12 +10,20 @@ from townmet.common.days import dates_of, months_of
 
 Scores: TypeAlias = dict[str, float | None]
 
-SEASONS = {"Dec-Feb": (12, 1, 2), "Mar-May": (3, 4, 5), "Jun-Aug": (6, 7, 8), "Sep-Nov": (9, 10, 11)}
+SEASONS = {
+    "Dec-Feb": (12, 1, 2),
+    "Mar-May": (3, 4, 5),
+    "Jun-Aug": (6, 7, 8),
+    "Sep-Nov": (9, 10, 11),
+}
 _FEWEST_DAYS = {"week": 5, "month": 20}
 
 
 def _plain(scores: dict[str, float]) -> Scores:
-    return {k: v if isinstance(v, int) else round(float(v), 4) if np.isfinite(v) else None for k, v in scores.items()}
+    return {
+        k: v if isinstance(v, int) else round(float(v), 4) if np.isfinite(v) else None
+        for k, v in scores.items()
+    }
 
 
 def error_scores(errors: Array) -> Scores:
@@ -24,7 +32,12 @@ def error_scores(errors: Array) -> Scores:
     if not len(errors):
         return {"n": 0, "mae": None, "rmse": None, "bias": None}
     return _plain(
-        {"n": len(errors), "mae": np.abs(errors).mean(), "rmse": np.sqrt((errors**2).mean()), "bias": errors.mean()}
+        {
+            "n": len(errors),
+            "mae": np.abs(errors).mean(),
+            "rmse": np.sqrt((errors**2).mean()),
+            "bias": errors.mean(),
+        }
     )
 
 
@@ -50,7 +63,9 @@ def agreement(estimated: Array, measured: Array) -> Scores:
 def means_by(rows: pd.DataFrame, step: str) -> pd.DataFrame:
     """Means for each `site` and week (from Monday) or month that has most of its days. `day` becomes the first."""
     days = rows["day"].to_numpy()
-    period = (days + 3) // 7 if step == "week" else dates_of(days).astype("datetime64[M]").astype(int)
+    period = (
+        (days + 3) // 7 if step == "week" else dates_of(days).astype("datetime64[M]").astype(int)
+    )
     groups = rows.groupby([rows["site"].to_numpy(), period])
     means = groups.mean().assign(site=groups["site"].first(), day=groups["day"].min())
     return means[groups.size() >= _FEWEST_DAYS[step]].reset_index(drop=True)

@@ -18,12 +18,20 @@ def _of_temperature(metrics: Mapping[str, Any]) -> Iterator[str]:
 
     def errors(method: str) -> str:
         found = {name: scores[method][name]["mae"] for name in ("tmax", "tmin")}
-        return " and ".join(f"{mae:.2f} °C for {name.capitalize()}" for name, mae in found.items() if mae is not None)
+        return " and ".join(
+            f"{mae:.2f} °C for {name.capitalize()}"
+            for name, mae in found.items()
+            if mae is not None
+        )
 
     yield f"With each station left out in turn, {METHOD_NAMES[chosen]} is off by {errors(chosen)} on average."
     for other in scores.keys() - {chosen}:
         yield f"With {METHOD_NAMES[other]} it would be {errors(other)}."
-    bands = [(km, band["mae"]) for km, band in scores[chosen]["tmax"]["by_closest_km"].items() if band["n"] >= 30]
+    bands = [
+        (km, band["mae"])
+        for km, band in scores[chosen]["tmax"]["by_closest_km"].items()
+        if band["n"] >= 30
+    ]
     if len(bands) > 1:
         (near, near_error), (far, far_error) = bands[0], bands[-1]
         yield (
@@ -46,12 +54,21 @@ def _of_radiation(metrics: Mapping[str, Any]) -> Iterator[str]:
     )
     if "calibration" in metrics:
         unseen = metrics["calibration"]["rmse_years_left_out"]
-        yield "Its coefficients come from a file. If they were fitted on these days, that flatters it" + (
-            "." if unseen is None else f": on years left out of the fit, the RMSE was {unseen:.2f}."
+        yield (
+            "Its coefficients come from a file. If they were fitted on these days, that flatters it"
+            + (
+                "."
+                if unseen is None
+                else f": on years left out of the fit, the RMSE was {unseen:.2f}."
+            )
         )
     if (sky := scores[chosen].get("rs_over_ra", {}).get("r2")) is not None:
         yield f"On Rs/Ra, which takes the seasons out, r² is {sky:.2f}."
-    rivals = {name: s[step]["rmse"] for name, s in scores.items() if step in s and s[step]["n"] >= 0.9 * own["n"]}
+    rivals = {
+        name: s[step]["rmse"]
+        for name, s in scores.items()
+        if step in s and s[step]["n"] >= 0.9 * own["n"]
+    }
     if (best := min(rivals, key=rivals.__getitem__)) != chosen:
         yield f"The best model here is {best}, with an RMSE of {rivals[best]:.2f}."
 

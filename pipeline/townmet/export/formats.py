@@ -23,7 +23,14 @@ FORMATS: dict[str, Callable[[Selection, str, Options], Sequence[Path | str]]] = 
     "postgis": load_postgis,
 }
 # Programs choose their reader by a file's ending, so each of these is kept for its own format.
-_SUFFIXES = {".csv": ["csv"], ".gpkg": ["gpkg"], ".tif": ["geotiff"], ".nc": ["netcdf-grid"], ".shp": [], ".xlsx": []}
+_SUFFIXES = {
+    ".csv": ["csv"],
+    ".gpkg": ["gpkg"],
+    ".tif": ["geotiff"],
+    ".nc": ["netcdf-grid"],
+    ".shp": [],
+    ".xlsx": [],
+}
 
 
 def export_archive(
@@ -54,7 +61,9 @@ def export_archive(
     `all`. The other arguments are the flags of `townmet export`; docs/exports.md describes them.
     """
     if format not in FORMATS:
-        raise InputError(f"--format is {format!r}. {suggestion(format, FORMATS)} The formats: {', '.join(FORMATS)}.")
+        raise InputError(
+            f"--format is {format!r}. {suggestion(format, FORMATS)} The formats: {', '.join(FORMATS)}."
+        )
     if format != "postgis":
         _check_file_name(str(out), format)
     if latest and (start or end):
@@ -69,7 +78,9 @@ def export_archive(
 
 def _check_file_name(out: str, format: str) -> None:
     if "://" in out or "password=" in out:  # first, since later messages repeat `out`
-        raise InputError(f"--out should be a file or folder for --format {format}. Only postgis takes a URL.")
+        raise InputError(
+            f"--out should be a file or folder for --format {format}. Only postgis takes a URL."
+        )
     if format not in _SUFFIXES.get(suffix := Path(out).suffix.lower(), [format]):
         raise InputError(f"{out} ends in {suffix}, which is not the ending of --format {format}.")
     refuse_archive_file(Path(out))

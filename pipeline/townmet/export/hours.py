@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 _DAYS_AT_ONCE = 10_000  # target-days
 _ATTRIBUTES = {
     "rs": VARIABLES["rs"].description() | {"long_name": "Global solar radiation in the hour"},
-    "temperature": VARIABLES["tmax"].description() | {"long_name": "Air temperature", "cell_methods": "time: mean"},
+    "temperature": VARIABLES["tmax"].description()
+    | {"long_name": "Air temperature", "cell_methods": "time: mean"},
 }
 
 
@@ -51,14 +52,20 @@ def hourly(
     selection = select(archive, start, end, townships, at)
     sun_time = float(selection.targets["lon"].median()) / 15
     if abs((utc_offset - sun_time + 12) % 24 - 12) > 3:
-        log.warning(f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by the sun.")
-    zone = "{}{:02}:{:02}".format("-" if utc_offset < 0 else "+", *divmod(round(abs(utc_offset) * 60), 60))
+        log.warning(
+            f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by the sun."
+        )
+    zone = "{}{:02}:{:02}".format(
+        "-" if utc_offset < 0 else "+", *divmod(round(abs(utc_offset) * 60), 60)
+    )
     write = _write_netcdf if path.suffix.lower() == ".nc" else _write_csv
     write(path, selection, _hours(selection, utc_offset), zone)
     return path
 
 
-def _hours(selection: Selection, utc_offset: float) -> Iterator[tuple[Piece, Array, dict[str, Array]]]:
+def _hours(
+    selection: Selection, utc_offset: float
+) -> Iterator[tuple[Piece, Array, dict[str, Array]]]:
     """Hours since 1970 on the local clock, and the values on (hour, target)."""
     lat, lon = (selection.targets[name].to_numpy() for name in ("lat", "lon"))
     step = max(1, _DAYS_AT_ONCE // len(lat))
@@ -69,15 +76,23 @@ def _hours(selection: Selection, utc_offset: float) -> Iterator[tuple[Piece, Arr
             day_of_year = calendar_of(days)[0][:, None]
             values = {
                 "rs": rs[..., None] * hourly_radiation_shares(lat, lon, day_of_year, utc_offset),
-                "temperature": hourly_temperatures(tmax, tmin, lon, day_of_year, utc_offset).round(2),
+                "temperature": hourly_temperatures(tmax, tmin, lon, day_of_year, utc_offset).round(
+                    2
+                ),
             }
             hours = (days[:, None] * 24 + np.arange(24)).ravel()
-            by_hour = {name: cells.transpose(0, 2, 1).reshape(-1, len(lat)) for name, cells in values.items()}
+            by_hour = {
+                name: cells.transpose(0, 2, 1).reshape(-1, len(lat))
+                for name, cells in values.items()
+            }
             yield piece, hours, by_hour
 
 
 def _write_netcdf(
-    path: Path, selection: Selection, parts: Iterable[tuple[Piece, Array, dict[str, Array]]], zone: str
+    path: Path,
+    selection: Selection,
+    parts: Iterable[tuple[Piece, Array, dict[str, Array]]],
+    zone: str,
 ) -> None:
     every = np.arange(selection.days.start * 24, selection.days.stop * 24)
     width = min(len(selection.targets), 900)
@@ -87,22 +102,33 @@ def _write_netcdf(
         placing = add_targets(file, selection.targets)
         for name, attributes in _ATTRIBUTES.items():
             add_variable(
-                file, name, "f4", ("time", "township"), attributes | placing, zlib=True, complevel=1,
-                chunksizes=(24 * min(len(selection.days), 900 // width), width), fill_value=np.float32("nan"),
-            )  # fmt: skip
+                file,
+                name,
+                "f4",
+                ("time", "township"),
+                attributes | placing,
+                zlib=True,
+                complevel=1,
+                chunksizes=(24 * min(len(selection.days), 900 // width), width),
+                fill_value=np.float32("nan"),
+            )
         for _, hours, values in parts:
             for name, cells in values.items():
                 file[name][hours[0] - every[0] : hours[-1] + 1 - every[0]] = cells
 
 
 def _write_csv(
-    path: Path, selection: Selection, parts: Iterable[tuple[Piece, Array, dict[str, Array]]], zone: str
+    path: Path,
+    selection: Selection,
+    parts: Iterable[tuple[Piece, Array, dict[str, Array]]],
+    zone: str,
 ) -> None:
     with csv_file(path, "utf-8") as file:
         file.write("township_id,time,time_end,rs,temperature\n")
         for piece, hours, values in parts:
             times = (
-                (hours[:, None] + end).astype("datetime64[h]").astype(str).astype(object) + f":00{zone}"
+                (hours[:, None] + end).astype("datetime64[h]").astype(str).astype(object)
+                + f":00{zone}"
                 for end in (0, 1)
             )
             numbers = number_texts(values["rs"].round(4), 4), number_texts(values["temperature"], 2)

@@ -29,7 +29,12 @@ _NO_DATA = "#d4d4d4"
 
 
 def draw_map(
-    archive: PathLike, out: PathLike, *, date: DateLike | None = None, variable: str = "rs", title: str | None = None
+    archive: PathLike,
+    out: PathLike,
+    *,
+    date: DateLike | None = None,
+    variable: str = "rs",
+    title: str | None = None,
 ) -> Path:
     """Draw a variable or flag for `date`, by default the latest day with data, as PNG, SVG or PDF."""
     require_extra("plots", "matplotlib")
@@ -64,7 +69,10 @@ def _style(name: str, values: Array) -> dict[str, Any]:
     steps = np.unique(values)
     if VARIABLES[name].decimals or len(steps) > 16:
         return {"cmap": scale}
-    return {"cmap": scale, "norm": colors.BoundaryNorm(np.append(steps, steps[-1] + 1) - 0.5, scale.N)}
+    return {
+        "cmap": scale,
+        "norm": colors.BoundaryNorm(np.append(steps, steps[-1] + 1) - 0.5, scale.N),
+    }
 
 
 def _explain(figure: Any, axes: Any, drawn: Any, name: str, values: Array) -> None:
@@ -72,7 +80,9 @@ def _explain(figure: Any, axes: Any, drawn: Any, name: str, values: Array) -> No
 
     missing = np.isnan(values)
     if missing.any():
-        axes.legend(handles=[Patch(facecolor=_NO_DATA, label="No data")], loc="lower left", frameon=False)
+        axes.legend(
+            handles=[Patch(facecolor=_NO_DATA, label="No data")], loc="lower left", frameon=False
+        )
     if missing.all():
         return
     bar = figure.colorbar(drawn, ax=axes, shrink=0.55, label=VARIABLES[name].label)
@@ -100,9 +110,12 @@ def draw_townships(axes: Any, townships: pd.DataFrame, **style: Any) -> Any:
 
     for part, look in ((list_townships(), {"facecolor": "#f3f3f3"}), (townships, style)):
         corners = project(
-            part[["west", "east", "east", "west"]].to_numpy(), part[["south", "south", "north", "north"]].to_numpy()
+            part[["west", "east", "east", "west"]].to_numpy(),
+            part[["south", "south", "north", "north"]].to_numpy(),
         )
-        drawn = axes.add_collection(PolyCollection(list(np.dstack(corners)), edgecolors="face", linewidths=0.3, **look))
+        drawn = axes.add_collection(
+            PolyCollection(list(np.dstack(corners)), edgecolors="face", linewidths=0.3, **look)
+        )
     axes.set(aspect="equal")
     axes.margins(0.03)
     axes.set_axis_off()
@@ -116,9 +129,14 @@ def draw_cities(axes: Any) -> None:
         place, leftward = project(lon, lat), lon > -112
         axes.plot(*place, "o", color="white", markeredgecolor="black", markersize=4.5)
         axes.annotate(
-            city, place, (-5 if leftward else 5, 3), textcoords="offset points", fontsize=8.5,
-            ha="right" if leftward else "left", path_effects=[withStroke(linewidth=2.2, foreground="white")],
-        )  # fmt: skip
+            city,
+            place,
+            (-5 if leftward else 5, 3),
+            textcoords="offset points",
+            fontsize=8.5,
+            ha="right" if leftward else "left",
+            path_effects=[withStroke(linewidth=2.2, foreground="white")],
+        )
 
 
 def draw_points(axes: Any, places: pd.DataFrame, values: Array, **style: Any) -> Any:

@@ -21,13 +21,17 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
     import psycopg
 
     if not re.fullmatch(r"[a-z_][a-z0-9_]{0,39}", options.table_prefix):
-        raise InputError("--table-prefix should be up to 40 lower-case letters, digits and underscores.")
+        raise InputError(
+            "--table-prefix should be up to 40 lower-case letters, digits and underscores."
+        )
     try:
         parts = psycopg.conninfo.conninfo_to_dict(out)
     except psycopg.Error:
         parts = {}
     # An unescaped @ or / in a password turns a piece of it into a host, port or database, which errors quote.
-    if not parts or ("://" in out and re.search(r"[@/].*@", out.partition("://")[2].partition("?")[0])):
+    if not parts or (
+        "://" in out and re.search(r"[@/].*@", out.partition("://")[2].partition("?")[0])
+    ):
         raise InputError(
             "--out should be a URL such as postgresql://USER@HOST/DATABASE. In a password, write @ as %40, "
             "/ as %2F and % as %25, or put it in PGPASSWORD or ~/.pgpass."
@@ -36,12 +40,16 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
     try:
         with psycopg.connect(out, connect_timeout=parts.get("connect_timeout") or 20) as connection:
             cursor = connection.cursor()
-            cursor.execute("SELECT pg_advisory_xact_lock(hashtext('townmet'))")  # one load at a time
+            cursor.execute(
+                "SELECT pg_advisory_xact_lock(hashtext('townmet'))"
+            )  # one load at a time
             cursor.execute("CREATE EXTENSION IF NOT EXISTS postgis")
             _load_townships(cursor, tables[0], selection)
             _load_values(cursor, tables[1], selection)
     except psycopg.Error as error:
-        raise TownmetError(f"Nothing was loaded into PostGIS: {_without(str(error), parts.get('password'))}") from None
+        raise TownmetError(
+            f"Nothing was loaded into PostGIS: {_without(str(error), parts.get('password'))}"
+        ) from None
     return tables
 
 
@@ -65,8 +73,12 @@ def _load_townships(cursor: Any, table: str, selection: Selection) -> None:
     names = [name for name in TARGET_COLUMNS if name in targets]
     decimals = {name: 8 * (TARGET_COLUMNS[name][0] == "f8") for name in names}
     texts = [number_texts(targets[name].to_numpy(), decimals[name]) for name in names]
-    lines = as_lines([_ids(selection), *texts, np.array([f'"SRID=4269;{shape}"' for shape in shapes], object)])
-    columns = {name: _number_type(decimals[name]) for name in names} | {"geom": f"geometry({kind}, 4269)"}
+    lines = as_lines(
+        [_ids(selection), *texts, np.array([f'"SRID=4269;{shape}"' for shape in shapes], object)]
+    )
+    columns = {name: _number_type(decimals[name]) for name in names} | {
+        "geom": f"geometry({kind}, 4269)"
+    }
     _upsert(cursor, table, {"township_id": "text"}, columns, [lines])
     cursor.execute(f"CREATE INDEX IF NOT EXISTS {table}_geom ON {table} USING gist (geom)")
 
@@ -75,10 +87,16 @@ def _load_values(cursor: Any, table: str, selection: Selection) -> None:
     names, by_day, ids = selection.with_flags(), selection.period == "day", _ids(selection)
     variables = selection.columns(names)
     key = {"township_id": "text", "date": "date"} | ({} if by_day else {"end_date": "date"})
-    columns = ({} if by_day else {"days": "integer"}) | {n: _number_type(v.decimals) for n, v in variables.items()}
+    columns = ({} if by_day else {"days": "integer"}) | {
+        n: _number_type(v.decimals) for n, v in variables.items()
+    }
     pieces = selection.by_time(names, 200_000)
     _upsert(
-        cursor, table, key, columns, (as_lines([ids, *text_columns(p, variables, by_day).values()]) for p in pieces)
+        cursor,
+        table,
+        key,
+        columns,
+        (as_lines([ids, *text_columns(p, variables, by_day).values()]) for p in pieces),
     )
     cursor.execute(f"CREATE INDEX IF NOT EXISTS {table}_date ON {table} (date)")
 
@@ -88,13 +106,19 @@ def _number_type(decimals: int) -> str:
 
 
 def _upsert(
-    cursor: Any, table: str, key: Mapping[str, str], columns: Mapping[str, str], batches: Iterable[list[str]]
+    cursor: Any,
+    table: str,
+    key: Mapping[str, str],
+    columns: Mapping[str, str],
+    batches: Iterable[list[str]],
 ) -> None:
     """Names here are townmet's own or checked above. Users' text travels only as COPY data."""
     definitions = ", ".join(f'"{name}" {kind}' for name, kind in {**key, **columns}.items())
     names, keys = (", ".join(f'"{name}"' for name in group) for group in ([*key, *columns], key))
     cursor.execute(f"CREATE TABLE IF NOT EXISTS {table} ({definitions}, PRIMARY KEY ({keys}))")
-    present = {column.name for column in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description}
+    present = {
+        column.name for column in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description
+    }
     for name in [name for name in columns if name not in present]:
         cursor.execute(f'ALTER TABLE {table} ADD COLUMN "{name}" {columns[name]}')
     cursor.execute(f"CREATE TEMPORARY TABLE incoming_{table} ({definitions}) ON COMMIT DROP")

@@ -25,7 +25,13 @@ _MOST_BANDS = 65_535
 # plain driver writes the same arrangement band by band, which GDAL's COG validator also accepts.
 _FEW_BANDS = 31
 _COG = {"driver": "COG", "blocksize": 256, "level": 3}
-_COG_BY_BAND = {"driver": "GTiff", "copy_src_overviews": True, "tiled": True, "interleave": "band", "zlevel": 3}
+_COG_BY_BAND = {
+    "driver": "GTiff",
+    "copy_src_overviews": True,
+    "tiled": True,
+    "interleave": "band",
+    "zlevel": 3,
+}
 
 
 @dataclass(frozen=True)
@@ -50,15 +56,22 @@ class Grid:
         try:
             crs = pyproj.CRS(options.crs)
         except pyproj.exceptions.CRSError:
-            raise InputError(f"--crs {options.crs} is not a known coordinate reference system.") from None
+            raise InputError(
+                f"--crs {options.crs} is not a known coordinate reference system."
+            ) from None
         if not crs.is_projected or crs.axis_info[0].unit_name != "metre":
-            raise InputError(f"--crs {options.crs} should be a projection in metres, such as EPSG:3400.")
+            raise InputError(
+                f"--crs {options.crs} should be a projection in metres, such as EPSG:3400."
+            )
         forward = pyproj.Transformer.from_crs("EPSG:4269", crs, always_xy=True)
         edges, size = selection.targets, options.resolution_m
         corners = forward.transform(
             edges[["west", "east"] * 2].to_numpy(), edges[["south"] * 2 + ["north"] * 2].to_numpy()
         )
-        if not (1 <= size <= 10_000 and np.ptp(corners[0]) * np.ptp(corners[1]) / size**2 <= _MOST_PIXELS):
+        if not (
+            1 <= size <= 10_000
+            and np.ptp(corners[0]) * np.ptp(corners[1]) / size**2 <= _MOST_PIXELS
+        ):
             raise InputError(
                 f"--resolution-m is {size:g}. It should be 1 to 10,000 and give at most {_MOST_PIXELS:,} pixels."
             )
@@ -66,7 +79,9 @@ class Grid:
         number = np.append(edges.index.get_indexer(list_townships().index), -1).astype("int32")
         target = np.empty((len(y), len(x)), "int32")
         for start in range(0, len(y), 256):
-            lon, lat = forward.transform(*np.meshgrid(x, y[::-1][start : start + 256]), direction="INVERSE")
+            lon, lat = forward.transform(
+                *np.meshgrid(x, y[::-1][start : start + 256]), direction="INVERSE"
+            )
             target[start : start + 256] = number[township_at(lat, lon)]
         return cls(crs, size, x, y[::-1], target)
 
@@ -76,7 +91,9 @@ class Grid:
         for piece in selection.by_time(names):
             for name, cells in piece.values.items():
                 table = np.pad(
-                    np.nan_to_num(cells, nan=NO_DATA).astype("float32"), ((0, 0), (0, 1)), constant_values=NO_DATA
+                    np.nan_to_num(cells, nan=NO_DATA).astype("float32"),
+                    ((0, 0), (0, 1)),
+                    constant_values=NO_DATA,
                 )
                 for number, row in enumerate(table, done):
                     yield name, number, row.take(self.target, mode="wrap")
@@ -92,12 +109,18 @@ def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path
     paths: list[Path] = []
     single = len(selection.variables) == 1 and not path.is_dir() and not out.endswith(("/", "\\"))
     if not single and path.suffix.lower() in (".tif", ".tiff"):
-        raise InputError(f"{out} can hold one variable. Choose it with --variable, or give --out a folder.")
+        raise InputError(
+            f"{out} can hold one variable. Choose it with --variable, or give --out a folder."
+        )
     if len(selection.periods) > _MOST_BANDS:
-        raise InputError(f"A GeoTIFF holds at most {_MOST_BANDS:,} bands. Export fewer days, or netcdf-grid.")
+        raise InputError(
+            f"A GeoTIFF holds at most {_MOST_BANDS:,} bands. Export fewer days, or netcdf-grid."
+        )
     for name in selection.variables:
         files = {
-            column: path.with_stem(path.stem + column.removeprefix(name)) if single else path / f"{column}.tif"
+            column: path.with_stem(path.stem + column.removeprefix(name))
+            if single
+            else path / f"{column}.tif"
             for column in selection.columns([name])
         }
         try:
@@ -115,15 +138,33 @@ def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Pa
     import rasterio.shutil
 
     west, north = grid.x[0] - grid.size / 2, grid.y[0] + grid.size / 2
-    profile = {"driver": "GTiff", "width": len(grid.x), "height": len(grid.y), "count": len(selection.periods)}
-    profile |= {"dtype": "float32", "nodata": NO_DATA, "crs": grid.crs.to_wkt(), "tiled": True, "interleave": "band"}
-    profile |= {"transform": rasterio.Affine(grid.size, 0, west, 0, -grid.size, north), "bigtiff": "IF_SAFER"}
+    profile = {
+        "driver": "GTiff",
+        "width": len(grid.x),
+        "height": len(grid.y),
+        "count": len(selection.periods),
+    }
+    profile |= {
+        "dtype": "float32",
+        "nodata": NO_DATA,
+        "crs": grid.crs.to_wkt(),
+        "tiled": True,
+        "interleave": "band",
+    }
+    profile |= {
+        "transform": rasterio.Affine(grid.size, 0, west, 0, -grid.size, north),
+        "bigtiff": "IF_SAFER",
+    }
     with ExitStack() as stack:
         partials = {column: stack.enter_context(replacing(path)) for column, path in files.items()}
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".", dir=files[name].parent)))
+        scratch = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix=".", dir=files[name].parent))
+        )
         drafts = {
             column: stack.enter_context(
-                rasterio.open(scratch / f"{column}.tif", "w", **profile, compress="zstd", zstd_level=1)
+                rasterio.open(
+                    scratch / f"{column}.tif", "w", **profile, compress="zstd", zstd_level=1
+                )
             )
             for column in files
         }
@@ -131,13 +172,19 @@ def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Pa
             drafts[column].write(image, number + 1)
         for column, variable in selection.columns([name]).items():
             with drafts[column] as draft:
-                draft.descriptions = [f"{column} {selection.label(period)}" for period in selection.periods]
+                draft.descriptions = [
+                    f"{column} {selection.label(period)}" for period in selection.periods
+                ]
                 halvings = range(1, int(np.ceil(np.log2(max(grid.target.shape) / 512))) + 1)
                 draft.build_overviews([2**k for k in halvings], rasterio.enums.Resampling.nearest)
                 draft.units = [variable.units] * draft.count
-                draft.update_tags(variable=column, long_name=variable.long_name, units=variable.units)
+                draft.update_tags(
+                    variable=column, long_name=variable.long_name, units=variable.units
+                )
             layout = _COG if draft.count <= _FEW_BANDS else _COG_BY_BAND
-            rasterio.shutil.copy(draft.name, partials[column], compress="DEFLATE", bigtiff="IF_SAFER", **layout)
+            rasterio.shutil.copy(
+                draft.name, partials[column], compress="DEFLATE", bigtiff="IF_SAFER", **layout
+            )
 
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
@@ -151,15 +198,24 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
                 "standard_name": f"projection_{axis}_coordinate",
                 "long_name": f"{axis} of the pixel's centre",
             }
-            add_variable(file, axis, "f8", (axis,), attributes | {"units": "m", "axis": axis.upper()})[:] = centres
+            add_variable(
+                file, axis, "f8", (axis,), attributes | {"units": "m", "axis": axis.upper()}
+            )[:] = centres
         mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf()}
         add_variable(file, "crs", "i4", (), mapping)[...] = 0
         for name, column in columns.items():
             variable = add_variable(
-                file, name, "f4", ("time", "y", "x"), column.description() | {"grid_mapping": "crs"},
-                zlib=True, complevel=1, shuffle=False, fill_value=NO_DATA,
+                file,
+                name,
+                "f4",
+                ("time", "y", "x"),
+                column.description() | {"grid_mapping": "crs"},
+                zlib=True,
+                complevel=1,
+                shuffle=False,
+                fill_value=NO_DATA,
                 chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
-            )  # fmt: skip
+            )
             variable.set_var_chunk_cache(2**22)
             if "flag_masks" in column.more:
                 variable.flag_masks = variable.flag_masks.astype("float32")

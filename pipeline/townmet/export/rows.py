@@ -27,13 +27,22 @@ def period_columns(piece: Piece, by_day: bool) -> dict[str, Array]:
     first, last = (np.array([[period[end]] for period in piece.periods]) for end in (0, -1))
     if by_day:
         return {"date": dates_of(first)}
-    return {"date": dates_of(first), "end_date": dates_of(last), "days": (last - first + 1).astype("int32")}
+    return {
+        "date": dates_of(first),
+        "end_date": dates_of(last),
+        "days": (last - first + 1).astype("int32"),
+    }
 
 
 def text_columns(piece: Piece, columns: Mapping[str, Variable], by_day: bool) -> dict[str, Array]:
     """The period and the values as text that broadcasts to (period, target)."""
-    texts = {name: cells.astype(str).astype(object) for name, cells in period_columns(piece, by_day).items()}
-    return texts | {name: number_texts(piece.values[name], column.decimals) for name, column in columns.items()}
+    texts = {
+        name: cells.astype(str).astype(object)
+        for name, cells in period_columns(piece, by_day).items()
+    }
+    return texts | {
+        name: number_texts(piece.values[name], column.decimals) for name, column in columns.items()
+    }
 
 
 def as_lines(columns: Iterable[Array], order: str = "F") -> list[str]:

@@ -39,8 +39,13 @@ _TITLES = {
 def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
     """Rows run township by township, as the service's do."""
     if options.layout not in LAYOUTS:
-        raise InputError(f"--layout is {options.layout!r}, but it should be {' or '.join(LAYOUTS)}.")
-    tables = (_table(selection, piece, options.layout) for piece in selection.by_target(selection.with_flags()))
+        raise InputError(
+            f"--layout is {options.layout!r}, but it should be {' or '.join(LAYOUTS)}."
+        )
+    tables = (
+        _table(selection, piece, options.layout)
+        for piece in selection.by_target(selection.with_flags())
+    )
     if not options.per_township:
         with csv_file(Path(out), options.encoding) as file:
             for number, (header, lines) in enumerate(tables):
@@ -74,7 +79,9 @@ def id_texts(piece: Piece) -> Array:
 
 
 def _table(selection: Selection, piece: Piece, layout: str) -> tuple[str, list[str]]:
-    columns = text_columns(piece, selection.columns(selection.with_flags()), selection.period == "day")
+    columns = text_columns(
+        piece, selection.columns(selection.with_flags()), selection.period == "day"
+    )
     columns = {"township_id": id_texts(piece), **columns}
     if layout == "acis":
         columns = _as_the_service(columns, "quality" in selection.variables)
@@ -93,4 +100,6 @@ def _as_the_service(columns: dict[str, Array], with_quality: bool) -> dict[str, 
             )
         if f"{name}_days" in columns:
             titled[f"{subject} Valid Days"] = columns.pop(f"{name}_days")
-    return titled | {name: cells for name, cells in columns.items() if name != "quality" or with_quality}
+    return titled | {
+        name: cells for name, cells in columns.items() if name != "quality" or with_quality
+    }

@@ -16,7 +16,9 @@ from townmet.export.rows import period_columns
 from townmet.summaries.periods import PERIOD_NAMES
 from townmet.summaries.selection import Selection
 
-_INDEXED_FEATURES = 250_000  # beyond it the spatial index, the same outlines over and over, is not worth its time
+_INDEXED_FEATURES = (
+    250_000  # beyond it the spatial index, the same outlines over and over, is not worth its time
+)
 
 
 def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
@@ -27,18 +29,33 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
     _refuse_other_layers(Path(out))
     targets, names = selection.targets, selection.with_flags()
     if selection.are_townships:
-        kind, shapes = "Polygon", shapely.box(*targets[["west", "south", "east", "north"]].to_numpy().T)
+        kind, shapes = (
+            "Polygon",
+            shapely.box(*targets[["west", "south", "east", "north"]].to_numpy().T),
+        )
     else:
         kind, shapes = "Point", shapely.points(targets[["lon", "lat"]].to_numpy())
     geometry, ids = shapely.to_wkb(shapes), targets.index.to_numpy(object)
 
-    def add(path: Path, layer: str, columns: Mapping[str, Array], append: bool, indexed: bool) -> None:
-        wkb, *fields = (cells.ravel() for cells in np.broadcast_arrays(geometry, ids, *columns.values()))
+    def add(
+        path: Path, layer: str, columns: Mapping[str, Array], append: bool, indexed: bool
+    ) -> None:
+        wkb, *fields = (
+            cells.ravel() for cells in np.broadcast_arrays(geometry, ids, *columns.values())
+        )
         pyogrio.raw.write(
-            str(path), wkb, fields, ["township_id", *columns], layer=layer, driver="GPKG", geometry_type=kind,
-            crs="EPSG:4269", append=append, dataset_options={"VERSION": "1.2"},
+            str(path),
+            wkb,
+            fields,
+            ["township_id", *columns],
+            layer=layer,
+            driver="GPKG",
+            geometry_type=kind,
+            crs="EPSG:4269",
+            append=append,
+            dataset_options={"VERSION": "1.2"},
             layer_options={"SPATIAL_INDEX": "YES" if indexed else "NO"},
-        )  # fmt: skip
+        )
 
     layer = PERIOD_NAMES[selection.period]
     indexed = len(targets) * len(selection.periods) <= _INDEXED_FEATURES
@@ -49,8 +66,20 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
                     name: cells.astype("int16") if cells.dtype == "int8" else cells
                     for name, cells in piece.values.items()
                 }
-                add(partial, layer, period_columns(piece, selection.period == "day") | values, number > 0, indexed)
-            add(partial, "townships", {n: targets[n].to_numpy() for n in TARGET_COLUMNS if n in targets}, False, True)
+                add(
+                    partial,
+                    layer,
+                    period_columns(piece, selection.period == "day") | values,
+                    number > 0,
+                    indexed,
+                )
+            add(
+                partial,
+                "townships",
+                {n: targets[n].to_numpy() for n in TARGET_COLUMNS if n in targets},
+                False,
+                True,
+            )
             with closing(sqlite3.connect(partial)) as database:
                 database.execute(f"CREATE INDEX {layer}_date ON {layer} (date)")
     except (RuntimeError, sqlite3.Error) as error:  # pyogrio's errors are RuntimeErrors
@@ -64,4 +93,6 @@ def _refuse_other_layers(path: Path) -> None:
         with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path)) as database:
             layers = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
             if others := sorted(layers - {*PERIOD_NAMES.values(), "townships"}):
-                raise InputError(f"{path} has other layers, which would be lost: {some(others)}. Use another --out.")
+                raise InputError(
+                    f"{path} has other layers, which would be lost: {some(others)}. Use another --out."
+                )

@@ -15,17 +15,23 @@ _SHARE_OF_RANGE = np.array(
 _HOURS = np.arange(24)
 
 
-def hourly_radiation_shares(lat: Values, lon: Values, day_of_year: Values, utc_offset: float = -7) -> Values:
+def hourly_radiation_shares(
+    lat: Values, lon: Values, day_of_year: Values, utc_offset: float = -7
+) -> Values:
     """The share of the day's radiation in each clock hour, from 00:00-01:00 on. The shares sum to 1.
 
     r = (a + b cos w) (cos w - cos ws), integrated over the sunlit part of each hour, with
     a = 0.409 + 0.5016 sin(ws - 1.047) and b = 0.6609 - 0.4767 sin(ws - 1.047). In polar night all are 0.
     `lat`, `lon` [degrees]; `utc_offset` [h]. Collares-Pereira and Rabl (1979): Gago's equation 5.
     """
-    return _by_hour(_shares, sunset_angle(lat, day_of_year), solar_noon(lon, day_of_year, utc_offset))
+    return _by_hour(
+        _shares, sunset_angle(lat, day_of_year), solar_noon(lon, day_of_year, utc_offset)
+    )
 
 
-def hourly_temperatures(tmax: Values, tmin: Values, lon: Values, day_of_year: Values, utc_offset: float = -7) -> Values:
+def hourly_temperatures(
+    tmax: Values, tmin: Values, lon: Values, day_of_year: Values, utc_offset: float = -7
+) -> Values:
     """T = Tmin + Z (Tmax - Tmin) [C] for each clock hour, from 00:00-01:00 on; NaN where Tmin is above Tmax.
 
     Z is the ASHRAE profile, Gago's table 13, which is in solar time, read at the middle of the hour.
@@ -40,9 +46,13 @@ def _by_hour(function: Callable[..., Array], *arguments: Values) -> Values:
 
     sizes = {"output_sizes": {"hour": 24}}
     return xr.apply_ufunc(
-        with_hours, *arguments, output_core_dims=[["hour"]], dask="parallelized", output_dtypes=[float],
+        with_hours,
+        *arguments,
+        output_core_dims=[["hour"]],
+        dask="parallelized",
+        output_dtypes=[float],
         dask_gufunc_kwargs=sizes,
-    )  # fmt: skip
+    )
 
 
 def _shares(sunset: Array, noon: Array) -> Array:

@@ -11,4 +11,6 @@ def reference_evapotranspiration(tmax: Values, tmin: Values, ra: Values) -> Valu
 
     `tmax`, `tmin` [C]; `ra` [MJ m-2 day-1]. Hargreaves and Samani (1985); FAO-56 equation 52.
     """
-    return np.maximum(0.0023 * ((tmax + tmin) / 2 + 17.8) * np.sqrt(daily_range(tmax, tmin)) * 0.408 * ra, 0)
+    return np.maximum(
+        0.0023 * ((tmax + tmin) / 2 + 17.8) * np.sqrt(daily_range(tmax, tmin)) * 0.408 * ra, 0
+    )

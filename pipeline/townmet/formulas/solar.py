@@ -28,7 +28,9 @@ def daylight_hours(lat: Values, day_of_year: Values) -> Values:
     return 24 / np.pi * sunset_angle(lat, day_of_year)
 
 
-def extraterrestrial_radiation(lat: Values, day_of_year: Values, days_in_year: Values = 365) -> Values:
+def extraterrestrial_radiation(
+    lat: Values, day_of_year: Values, days_in_year: Values = 365
+) -> Values:
     """Radiation at the top of the atmosphere, Ra [MJ m-2 day-1].
 
     Ra = (1440 / pi) Gsc dr (ws sin(lat) sin(d) + cos(lat) cos(d) sin(ws)), dr = 1 + 0.033 cos(2 pi J / days)

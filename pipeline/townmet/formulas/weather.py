@@ -43,7 +43,9 @@ class Weather:
         return function(lats[:, None])[which]
 
     def shifted(self, name: str, ahead: int) -> Array:
-        padded = np.pad(np.broadcast_to(self[name], self.shape), ((0, 0), (1, 1)), constant_values=np.nan)
+        padded = np.pad(
+            np.broadcast_to(self[name], self.shape), ((0, 0), (1, 1)), constant_values=np.nan
+        )
         return padded[:, 1 + ahead : 1 + ahead + self.shape[1]]
 
 
@@ -70,7 +72,9 @@ _DERIVED = {
     "elevation": _Derived(lambda w: w.places.elevation[:, None]),
     "month": _Derived(lambda w: months_of(w.days)[None]),
     "ra": _Derived(lambda w: w.by_latitude(lambda lat: solar.ra_on_days(lat, w.days))),
-    "daylight_hours": _Derived(lambda w: w.by_latitude(lambda lat: solar.daylight_hours(lat, calendar_of(w.days)[0]))),
+    "daylight_hours": _Derived(
+        lambda w: w.by_latitude(lambda lat: solar.daylight_hours(lat, calendar_of(w.days)[0]))
+    ),
     "tmean": _Derived(lambda w: (w["tmax"] + w["tmin"]) / 2, ("tmax", "tmin")),
     "tmax_previous": _Derived(lambda w: w.shifted("tmax", -1), ("tmax",), before=1),
     "precip_previous": _Derived(lambda w: w.shifted("precip", -1), ("precip",), before=1),
@@ -87,12 +91,18 @@ _DERIVED = {
 
 def fields_behind(inputs: Iterable[str]) -> list[str]:
     """The observed fields from which these inputs are made."""
-    used = {field for name in inputs for field in (_DERIVED[name].fields if name in _DERIVED else [name])}
+    used = {
+        field
+        for name in inputs
+        for field in (_DERIVED[name].fields if name in _DERIVED else [name])
+    }
     return [name for name in FIELDS if name in used]
 
 
 def days_behind(inputs: Iterable[str], days: range) -> range:
     """The days that are needed to make these inputs for `days`."""
     derived = [_DERIVED[name] for name in inputs if name in _DERIVED]
-    before, after = (max((getattr(d, side) for d in derived), default=0) for side in ("before", "after"))
+    before, after = (
+        max((getattr(d, side) for d in derived), default=0) for side in ("before", "after")
+    )
     return range(days.start - before, days.stop + after)

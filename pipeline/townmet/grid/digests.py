@@ -1,27 +1,32 @@
-"""What the input offers an archive: for each day, its station counts and a digest of its values."""
+"""What the input input_years an archive: for each day, its station counts and a digest of its values."""
 
 import hashlib
 
 import numpy as np
 
-from townmet.archive.planning import Offer
+from townmet.archive.planning import InputDays
 from townmet.common.arrays import Array
 from townmet.stations.observations import Observations
 from townmet.version import __version__
 
 
-def make_offers(
+def digest_input(
     observations: Observations, within: range, variables: list[str], near: Array, used: Array
-) -> list[Offer]:
+) -> list[InputDays]:
     """`near` marks the sites that are counted, and `used` those whose values matter."""
     # With the version in the digests, a new release works out again the days that it is given.
-    seeds = np.array([_number(repr((__version__, site.id, *site[2:]))) for site in observations.sites], "uint64")
-    offers = []
+    seeds = np.array(
+        [_number(repr((__version__, site.id, *site[2:]))) for site in observations.sites], "uint64"
+    )
+    input_years = []
     for days in observations.years(within):
         rows = observations.rows(days)
         site, day = observations.site[rows], observations.day[rows] - days.start
         starts = np.flatnonzero(np.diff(day, prepend=-1))
-        digests, counts = np.zeros(len(days), "uint64"), {name: np.zeros(len(days), int) for name in variables}
+        digests, counts = (
+            np.zeros(len(days), "uint64"),
+            {name: np.zeros(len(days), int) for name in variables},
+        )
         for name in observations.values.keys() & variables:
             values = observations.values[name][rows]
             reported = ~np.isnan(values)
@@ -29,8 +34,10 @@ def make_offers(
             digests[day[starts]] += np.add.reduceat(mixed * (reported & used[site]), starts)
             counts[name][day[starts]] = np.add.reduceat(reported & near[site], starts, dtype=int)
         covered = np.isin(np.arange(len(days)), day[starts])
-        offers.append(Offer(days, covered, (digests >> 16).astype(float), counts))  # 48 bits: exact as a double
-    return offers
+        input_years.append(
+            InputDays(days, covered, (digests >> 16).astype(float), counts)
+        )  # 48 bits: exact as a double
+    return input_years
 
 
 def _number(text: str) -> int:

@@ -17,23 +17,35 @@ from townmet.common.progress import Progress
 from townmet.grid.graph import Graphs, YearResult
 
 _MOST_THREADS = 8  # by default; more only wait for each other
-_TARGET_YEARS_PER_THREAD = 36_000  # in one batch, which bounds the memory and what an interruption loses
+_TARGET_YEARS_PER_THREAD = (
+    36_000  # in one batch, which bounds the memory and what an interruption loses
+)
 
 
 @contextmanager
-def computer(workers: int | None, scheduler: str | None) -> Iterator[tuple[Callable[..., Any], int]]:
+def computer(
+    workers: int | None, scheduler: str | None
+) -> Iterator[tuple[Callable[..., Any], int]]:
     """A function that computes tasks, and the number of threads behind it."""
     if workers is not None and (scheduler or workers < 1):
         raise InputError("Give --workers as 1 or more, or --scheduler, but not both.")
     if scheduler:
         with _cluster(scheduler) as client:
-            yield partial(dask.compute, scheduler=client, optimize_graph=False), sum(client.nthreads().values())
+            yield (
+                partial(dask.compute, scheduler=client, optimize_graph=False),
+                sum(client.nthreads().values()),
+            )
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     threads = workers or min(cores, _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         # Given by name, the scheduler would make dask import all of `distributed` to look for a client.
-        yield partial(dask.compute, scheduler=dask.threaded.get, pool=pool, optimize_graph=False), threads
+        yield (
+            partial(dask.compute, scheduler=dask.threaded.get, pool=pool, optimize_graph=False),
+            threads,
+        )
 
 
 @contextmanager
@@ -44,7 +56,9 @@ def _cluster(address: str) -> Iterator[Any]:
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except ValueError as error:
-        raise InputError(f"--scheduler {address} is not an address such as tcp://HOST:8786: {error}") from None
+        raise InputError(
+            f"--scheduler {address} is not an address such as tcp://HOST:8786: {error}"
+        ) from None
     except OSError as error:
         raise TownmetError(f"No dask scheduler answers at {address}: {error}") from None
     with client:
@@ -52,11 +66,17 @@ def _cluster(address: str) -> Iterator[Any]:
             client.wait_for_workers(1, timeout=60)
             yield client
         except (TimeoutError, distributed.KilledWorker, distributed.CancelledError) as error:
-            raise TownmetError(f"The cluster at {address} could not do the work: {error}") from error
+            raise TownmetError(
+                f"The cluster at {address} could not do the work: {error}"
+            ) from error
 
 
 def write_years(
-    plans: Sequence[YearPlan], graphs: Graphs, compute: Callable[..., Any], threads: int, progress: Progress
+    plans: Sequence[YearPlan],
+    graphs: Graphs,
+    compute: Callable[..., Any],
+    threads: int,
+    progress: Progress,
 ) -> list[YearResult]:
     """Only this process, which holds the archive's lock, renames files: a stray worker cannot change one."""
     size = max(1, threads * _TARGET_YEARS_PER_THREAD // max(7000, len(graphs.contents.targets)))

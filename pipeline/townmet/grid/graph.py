@@ -23,7 +23,7 @@ from townmet.common.days import position
 from townmet.common.geodesy import find_neighbours
 from townmet.grid.derived import derive, inputs_of
 from townmet.grid.fields import fit_field, interpolate
-from townmet.grid.methods import Recipe
+from townmet.grid.methods import Methods
 from townmet.stations.observations import Observations
 from townmet.townships.targets import places_of, with_assumed_elevations
 
@@ -55,7 +55,7 @@ def _task(name: str, function: Callable[..., Any], *constants: Any) -> Callable[
 class Graphs:
     """Makes each year's graph. Years with the same stations share the search for neighbours."""
 
-    recipe: Recipe
+    methods: Methods
     contents: Contents
     observations: Observations
     used: Array  # the sites that can have an effect
@@ -68,16 +68,23 @@ class Graphs:
     def year(self, plan: YearPlan) -> Delayed:
         """A task that gives a `YearResult`. A file that is current is only read through, to find any damage."""
         if plan.current:
-            checks = [_task("verify", _verify, plan, self.contents.variables, block)() for block in self._blocks]
+            checks = [
+                _task("verify", _verify, plan, self.contents.variables, block)()
+                for block in self._blocks
+            ]
             return _task("verified", _verified)(*checks)
         fields = [
-            _task("fields", _with_stored, plan, self.recipe.variables, block)(fresh)
+            _task("fields", _with_stored, plan, self.methods.variables, block)(fresh)
             for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True)
         ]
-        derived = derive(self.recipe, self._as_dataset(fields, len(plan.span)), plan.span)
+        derived = derive(self.methods, self._as_dataset(fields, len(plan.span)), plan.span)
         pieces = [array.data.to_delayed(optimize_graph=False).ravel() for array in derived.values()]
         packing = _task(
-            "compress", _compress, position(plan.ledger.days, plan.span), self._blocks[0].stop, list(derived)
+            "compress",
+            _compress,
+            position(plan.provenance.days, plan.span),
+            self._blocks[0].stop,
+            list(derived),
         )
         blocks = [packing(*parts) for parts in zip(fields, *pieces, strict=True)]
         return _task("write", _write, plan, self.contents)(*blocks)
@@ -88,26 +95,36 @@ class Graphs:
         sites = self.observations.sites_on(hull)
         if not len(sites := sites[self.used[sites]]):
             return [None] * len(self._blocks)
-        stations, recipe = self.observations.places[sites], self.recipe
-        observed = self.observations.matrices(recipe.observed, hull, sites)
+        stations, methods = self.observations.places[sites], self.methods
+        observed = self.observations.matrices(methods.observed, hull, sites)
         if len(days) < len(hull):
             observed = {name: values[:, days - hull.start] for name, values in observed.items()}
-        predictors = [_task("fit", fit_field, recipe, name, stations, observed, days)() for name in recipe.observed]
+        predictors = [
+            _task("fit", fit_field, methods, name, stations, observed, days)()
+            for name in methods.observed
+        ]
         tasks: list[Delayed | None] = []
         for block in self._blocks:
             key, targets = (sites.tobytes(), block.start), self._targets[block]
             if key not in self._neighbours:
-                self._neighbours[key] = _task("neighbours", find_neighbours, targets, stations, recipe.radius_km)()
-            tasks.append(_task("interpolate", interpolate, recipe, targets)(self._neighbours[key], *predictors))
+                self._neighbours[key] = _task(
+                    "neighbours", find_neighbours, targets, stations, methods.radius_km
+                )()
+            tasks.append(
+                _task("interpolate", interpolate, methods, targets)(
+                    self._neighbours[key], *predictors
+                )
+            )
         return tasks
 
     def _as_dataset(self, fields: list[Any], days: int) -> xr.Dataset:
         sizes = tuple(block.stop - block.start for block in self._blocks)
         arrays = {}
-        for name in inputs_of(self.recipe):
+        for name in inputs_of(self.methods):
             meta = np.empty((0, 0), VARIABLES[name].dtype)
             parts = [
-                da.from_delayed(task[name], (size, days), meta=meta) for task, size in zip(fields, sizes, strict=True)
+                da.from_delayed(task[name], (size, days), meta=meta)
+                for task, size in zip(fields, sizes, strict=True)
             ]
             arrays[name] = (("township", "time"), da.concatenate(parts))
         places = with_assumed_elevations(self._targets)
@@ -137,22 +154,29 @@ def _out_of_range(tmax_n: Array, tmin_n: Array) -> Array:
     return (np.minimum(tmax_n, tmin_n) == 0).view("uint8").sum(axis=0, dtype="uint16").astype(int)
 
 
-def _compress(days: slice, width: int, names: list[str], fields: Mapping[str, Array], *derived: Array) -> _Block:
+def _compress(
+    days: slice, width: int, names: list[str], fields: Mapping[str, Array], *derived: Array
+) -> _Block:
     started = time.thread_time()
-    stored = {name: cells[:, days] for name, cells in {**fields, **dict(zip(names, derived, strict=True))}.items()}
+    stored = {
+        name: cells[:, days]
+        for name, cells in {**fields, **dict(zip(names, derived, strict=True))}.items()
+    }
     chunks = {name: compress(cells, width) for name, cells in stored.items()}
-    return _Block(chunks, _out_of_range(stored["tmax_n"], stored["tmin_n"]), time.thread_time() - started)
+    return _Block(
+        chunks, _out_of_range(stored["tmax_n"], stored["tmin_n"]), time.thread_time() - started
+    )
 
 
 def _write(plan: YearPlan, contents: Contents, *blocks: _Block) -> YearResult:
     started = time.thread_time()
-    path = write_partial(plan.path, contents, plan.ledger, [block.chunks for block in blocks])
+    path = write_partial(plan.path, contents, plan.provenance, [block.chunks for block in blocks])
     seconds = time.thread_time() - started + sum(block.writing_s for block in blocks)
     return YearResult(path, np.sum([block.out_of_range for block in blocks], axis=0), seconds)
 
 
 def _verify(plan: YearPlan, names: list[str], block: slice) -> Array:
-    stored = read_stored(plan.stored, names, plan.ledger.days, range(block.start, block.stop))
+    stored = read_stored(plan.stored, names, plan.provenance.days, range(block.start, block.stop))
     return _out_of_range(stored["tmax_n"].T, stored["tmin_n"].T)
 
 

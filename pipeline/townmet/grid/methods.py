@@ -46,7 +46,11 @@ def chosen_model(settings: RadiationSettings) -> tuple[Model, Coefficients]:
     if "kt" in model.start and not coefficients.values:
         return model, Coefficients({"kt": (settings.kt,)})
     if settings.kt != _USUAL_KT:
-        reason = "radiation.coefficients already gives kt" if "kt" in model.start else f"{model.name} has no kt"
+        reason = (
+            "radiation.coefficients already gives kt"
+            if "kt" in model.start
+            else f"{model.name} has no kt"
+        )
         raise InputError(f"radiation.kt is {settings.kt}, but {reason}.")
     return model, coefficients
 
@@ -68,24 +72,36 @@ def make_estimator(settings: RadiationSettings) -> Estimator:
 
 def require_inputs(estimator: Estimator, observations: Observations) -> None:
     if missing := [
-        name for name in estimator.required_fields if name not in TEMPERATURES and not observations.has(name)
+        name
+        for name in estimator.required_fields
+        if name not in TEMPERATURES and not observations.has(name)
     ]:
-        raise InputError(f"The model {estimator.model.name} needs {missing[0]}, which the input does not have.")
+        raise InputError(
+            f"The model {estimator.model.name} needs {missing[0]}, which the input does not have."
+        )
 
 
 def warn_of_poor_use(estimator: Estimator, places: Places) -> None:
     model = estimator.model
-    if model.name == "gago" and not estimator.coefficients.values and ((places.lat < 0) | (places.lat > 60)).any():
+    if (
+        model.name == "gago"
+        and not estimator.coefficients.values
+        and ((places.lat < 0) | (places.lat > 60)).any()
+    ):
         log.warning("The table of the model gago covers 0 to 60 N. Elsewhere radiation is missing.")
     fitted_at = estimator.coefficients.stations
     if fitted_at is not None and not in_range(fitted_at, places, _FITTED_WITHIN_KM).any():
-        log.warning(f"radiation.coefficients holds no station within {_FITTED_WITHIN_KM:,} km of these places.")
+        log.warning(
+            f"radiation.coefficients holds no station within {_FITTED_WITHIN_KM:,} km of these places."
+        )
     if model.monthly:
-        log.warning(f"The model {model.name} is made for monthly means. Its values for single days are poor.")
+        log.warning(
+            f"The model {model.name} is made for monthly means. Its values for single days are poor."
+        )
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Methods:
     """How observations become the archive's values."""
 
     temperatures: Method
@@ -96,12 +112,19 @@ class Recipe:
     extra: tuple[str, ...]
 
     @classmethod
-    def of(cls, settings: Settings) -> "Recipe":
+    def of(cls, settings: Settings) -> "Methods":
         chosen = settings.interpolation
         plain = InverseDistance(chosen.neighbours, chosen.power)
         method = Kriging(chosen.neighbours) if chosen.method == "kriging" else plain
         estimator = make_estimator(settings.radiation)
-        return cls(method, plain, chosen.radius_km, estimator, settings.radiation.blend, settings.output.extra)
+        return cls(
+            method,
+            plain,
+            chosen.radius_km,
+            estimator,
+            settings.radiation.blend,
+            settings.output.extra,
+        )
 
     @property
     def is_kriging(self) -> bool:
@@ -136,15 +159,20 @@ class Recipe:
     def variables(self) -> list[str]:
         return [name for name in VARIABLES if name in self.interpolated + self.derived]
 
-    def looks_at(self, days: range) -> range:
+    def days_needed(self, days: range) -> range:
         return days_behind(self.radiation.model.inputs, days)
 
-    def shaping(self, settings: Settings) -> dict[str, Any]:
+    def recorded_settings(self, settings: Settings) -> dict[str, Any]:
         """The settings that shape the values, as they take effect. An archive holds one set of them."""
         coefficients = self.radiation.coefficients
-        numbers: dict[str, Any] = {name: list(values) for name, values in coefficients.values.items()}
+        numbers: dict[str, Any] = {
+            name: list(values) for name, values in coefficients.values.items()
+        }
         if coefficients.stations is not None:
-            numbers |= {"lat": coefficients.stations.lat.tolist(), "lon": coefficients.stations.lon.tolist()}
+            numbers |= {
+                "lat": coefficients.stations.lat.tolist(),
+                "lon": coefficients.stations.lon.tolist(),
+            }
         only_kt = numbers.keys() == {"kt"} and not coefficients.by_month
         return {f"interpolation.{key}": value for key, value in settings.interpolation} | {
             "radiation.model": self.radiation.model.name,

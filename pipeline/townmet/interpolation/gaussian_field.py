@@ -15,7 +15,10 @@ from townmet.common.geodesy import Places, distances_km
 
 # Variances are in units of the day's scale.
 _RANGE_KM, _SILL = 800.0, 8.0
-_LAYER_SHARE, _LAYER_KM = 0.1, 0.5  # the part of the field that changes with height, as in an inversion
+_LAYER_SHARE, _LAYER_KM = (
+    0.1,
+    0.5,
+)  # the part of the field that changes with height, as in an inversion
 _LAPSE, _LAPSE_VARIANCE = -5.0, 9.0  # the prior, in C per km
 _NUGGETS, _NUGGET_PRIOR = np.array([0.05, 0.25, 1.0, 4.0]), np.array([1.0, 1.5, 1.2, 0.7])
 _PRIOR_SCALE, _PRIOR_STATIONS = 1.5, 2  # keeps the scale sane when stations are few
@@ -32,8 +35,12 @@ def covariance(rows: Places, columns: Places) -> Array:
         reach, high = distances_km(some, columns) / _RANGE_KM, some.elevation[:, None] / 1000
         rough = np.exp(-reach)
         horizontal = rough * (1 + (1 + 3 * reach) * rough * rough)
-        ratio = np.exp(high / _LAYER_KM) * np.exp(-low / _LAYER_KM)  # the smaller of it and its inverse is exp(-|dz|)
-        layered = _SILL / 2 * (1 - _LAYER_SHARE) + _SILL / 2 * _LAYER_SHARE * np.minimum(ratio, 1 / ratio)
+        ratio = np.exp(high / _LAYER_KM) * np.exp(
+            -low / _LAYER_KM
+        )  # the smaller of it and its inverse is exp(-|dz|)
+        layered = _SILL / 2 * (1 - _LAYER_SHARE) + _SILL / 2 * _LAYER_SHARE * np.minimum(
+            ratio, 1 / ratio
+        )
         result[start : start + step] = horizontal * layered + _LAPSE_VARIANCE * high * low
     return result
 
@@ -75,20 +82,28 @@ class GaussianField:
         heights = np.where(np.isnan(self.values), np.nan, self._height[:, None])
         self._height_range = np.nanmin(heights, axis=0), np.nanmax(heights, axis=0)
         system = np.ones((len(_NUGGETS), count + 1, count + 1))
-        system[:, :-1, :-1] = covariance(self.stations, self.stations) + _NUGGETS[:, None, None] * np.eye(count)
+        system[:, :-1, :-1] = covariance(self.stations, self.stations) + _NUGGETS[
+            :, None, None
+        ] * np.eye(count)
         system[:, -1, -1] = 0
         self._system, self._inverse = system, np.linalg.inv(system)
         self._log_determinant = np.linalg.slogdet(system)[1]
         self._weights = np.empty((count + 1, self.values.shape[1]))
         self._scales = np.empty(self.values.shape[1])
-        self._downdates: dict[int, list[tuple[Array, Array, Array]]] = {}  # by the day's likeliest nugget
+        self._downdates: dict[
+            int, list[tuple[Array, Array, Array]]
+        ] = {}  # by the day's likeliest nugget
         for days, silent, root, weights, misfit, log_determinant in self._patterns():
             shares = _nugget_weights(log_determinant[:, None], misfit, count - len(silent))
             likeliest = shares.argmax(axis=0)
             self._weights[:, days] = (shares[:, None] * weights).sum(axis=0)
-            self._scales[days] = _scale(misfit[likeliest, np.arange(len(days))], count - len(silent))
+            self._scales[days] = _scale(
+                misfit[likeliest, np.arange(len(days))], count - len(silent)
+            )
             for nugget in set(likeliest.tolist()):
-                self._downdates.setdefault(nugget, []).append((days[likeliest == nugget], silent, root[nugget].copy()))
+                self._downdates.setdefault(nugget, []).append(
+                    (days[likeliest == nugget], silent, root[nugget].copy())
+                )
 
     def _patterns(self) -> Iterator[_Pattern]:
         solved = self._inverse[:, :, :-1] @ self._anomaly
@@ -116,7 +131,12 @@ class GaussianField:
         variance = np.empty((self.values.shape[1], len(targets)))
         for nugget, downdates in self._downdates.items():
             shares = self._inverse[nugget] @ links
-            base = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2 + _NUGGETS[nugget] - np.einsum("ij,ij->j", shares, links)
+            base = (
+                _SILL
+                + _LAPSE_VARIANCE * height[:, 0] ** 2
+                + _NUGGETS[nugget]
+                - np.einsum("ij,ij->j", shares, links)
+            )
             for days, silent, root in downdates:
                 lost = root @ shares[silent]
                 variance[days] = base + np.einsum("ij,ij->j", lost, lost)
@@ -132,19 +152,27 @@ class GaussianField:
             lost = (root @ self._inverse[:, silent])[:, :, here]
             height = self._height[here]
             precision = (self._inverse[:, here, here] - (lost**2).sum(axis=1))[..., None]
-            pull = self._inverse[:, here[:, None], here] @ height[:, None] - lost.mT @ (lost @ height[:, None])
+            pull = self._inverse[:, here[:, None], here] @ height[:, None] - lost.mT @ (
+                lost @ height[:, None]
+            )
             own = weights[:, here]
             error = own / precision
             misfit = np.maximum(misfit[:, None] - own * error, 0)
-            shares = _nugget_weights(log_determinant[:, None, None] + np.log(precision), misfit, len(here) - 1)
+            shares = _nugget_weights(
+                log_determinant[:, None, None] + np.log(precision), misfit, len(here) - 1
+            )
             extra_lapse = _LAPSE_VARIANCE * ((height @ own)[:, None] - pull * error)
             second_lowest, second_highest = np.sort(height)[[1, -2]]
             beyond = (np.minimum(height - second_lowest, 0) * (height == height.min()))[:, None]
             beyond += (np.maximum(height - second_highest, 0) * (height == height.max()))[:, None]
             cells = np.ix_(here, days)
-            value[cells] = self.values[cells] - (shares * (error + extra_lapse * beyond)).sum(axis=0)
+            value[cells] = self.values[cells] - (shares * (error + extra_lapse * beyond)).sum(
+                axis=0
+            )
             variance = _scale(misfit, len(here) - 1) / precision
-            sd[cells] = _WIDENING * np.sqrt(np.take_along_axis(variance, shares.argmax(axis=0)[None], axis=0)[0])
+            sd[cells] = _WIDENING * np.sqrt(
+                np.take_along_axis(variance, shares.argmax(axis=0)[None], axis=0)[0]
+            )
         return value, sd
 
 

@@ -32,18 +32,26 @@ class InverseDistance:
     def leave_one_out(self, stations: Places, values: Array, others: Neighbours) -> Estimate:
         return self.fit(stations, values)(stations, others)
 
-    def _predict(self, terms: Array, reported: Array, targets: Places, near: Neighbours) -> Estimate:
+    def _predict(
+        self, terms: Array, reported: Array, targets: Places, near: Neighbours
+    ) -> Estimate:
         ever = np.logical_or.reduce(reported, axis=1)
         near = near if ever[:-1].all() else near.where(ever[near.index])
         shape = (len(targets), reported.shape[1])
-        result = Estimate(*(np.empty(shape, kind) for kind in ("float32", "int16", "float32", "float32")))
+        result = Estimate(
+            *(np.empty(shape, kind) for kind in ("float32", "int16", "float32", "float32"))
+        )
         step = max(1, _CELLS_AT_ONCE // shape[1])
         for start in range(0, shape[0], step):
             rows = slice(start, start + step)
-            _Walk(self, terms, reported, near[rows]).run().store(*(field[rows] for field in result[:4]))
+            _Walk(self, terms, reported, near[rows]).run().store(
+                *(field[rows] for field in result[:4])
+            )
         for row in np.flatnonzero(near.km[:, 0] <= _SAME_PLACE_KM):
             here = terms[:, near.index[row, near.km[row] <= _SAME_PLACE_KM]]
-            total, count = np.where(here[1].cumsum(axis=0) <= self.neighbours, here, 0).cumsum(axis=1)[:, -1]
+            total, count = np.where(here[1].cumsum(axis=0) <= self.neighbours, here, 0).cumsum(
+                axis=1
+            )[:, -1]
             np.divide(total, count, out=result.value[row], where=count > 0)
         return result
 
@@ -55,10 +63,14 @@ class _Walk:
     targets and silent stations there are. `terms` holds each station's value, or 0, and its count, 1 or 0.
     """
 
-    def __init__(self, method: InverseDistance, terms: Array, reported: Array, near: Neighbours) -> None:
+    def __init__(
+        self, method: InverseDistance, terms: Array, reported: Array, near: Neighbours
+    ) -> None:
         self.method, self.terms, self.reported, self.near = method, terms, reported, near
         small = "uint8" if near.index.shape[1] < 255 and method.neighbours < 255 else "int32"
-        self.count, self.first, self.last = np.zeros((3, len(near.km), reported.shape[1]), small)  # first, last: ranks
+        self.count, self.first, self.last = np.zeros(
+            (3, len(near.km), reported.shape[1]), small
+        )  # first, last: ranks
 
     def weights(self, km: Array) -> Array:
         return (np.maximum(km, _SAME_PLACE_KM, dtype=float) ** -self.method.power).astype("float32")
@@ -84,8 +96,13 @@ class _Walk:
     def _of_the_nearest(self, ranks: int) -> list[Array]:
         """No cell has enough before this rank, so all take these stations: a sparse product."""
         index, stations = self.near.index[:, :ranks], len(self.reported)
-        entries = (self.weights(self.near.km[:, :ranks]) * (index >= 0)).ravel(), (index % stations).ravel()
-        matrix = csr_array((*entries, np.arange(0, index.size + 1, ranks, dtype="int32")), (len(index), stations))
+        entries = (
+            (self.weights(self.near.km[:, :ranks]) * (index >= 0)).ravel(),
+            (index % stations).ravel(),
+        )
+        matrix = csr_array(
+            (*entries, np.arange(0, index.size + 1, ranks, dtype="int32")), (len(index), stations)
+        )
         for rank in range(ranks):
             self._tally(self.reported[index[:, rank]], rank)
         return [matrix @ term for term in self.terms]
@@ -97,7 +114,9 @@ class _Walk:
 
     def _cell_by_cell(self, cells: Array, start: int) -> None:
         """The same walk for a few cells, given by their flat positions."""
-        total, weight, count, first, last = (a.reshape(-1) for a in (*self.sums, self.count, self.first, self.last))
+        total, weight, count, first, last = (
+            a.reshape(-1) for a in (*self.sums, self.count, self.first, self.last)
+        )
         rows, days = np.divmod(cells, self.reported.shape[1])
         for rank in range(start, self.near.index.shape[1]):
             if not len(cells):

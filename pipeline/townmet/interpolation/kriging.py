@@ -38,7 +38,9 @@ def _levelled(places: Places) -> Places:
     return Places(places.lat, places.lon, np.zeros(len(places)))
 
 
-def _best(flags: Estimate, by_height: Array, level: Array | None, level_allowed: Array | np.bool) -> Estimate:
+def _best(
+    flags: Estimate, by_height: Array, level: Array | None, level_allowed: Array | np.bool
+) -> Estimate:
     """Where an elevation is unknown, a field without heights competes; the smaller deviation wins."""
     if level is not None:
         by_height = np.where(level_allowed & ~(by_height[1] <= level[1]), level, by_height)
@@ -72,8 +74,16 @@ class _Fields:
         for days in _stretches(reported, np.flatnonzero(reported.any(axis=0))):
             used = np.flatnonzero(reported[:, days].any(axis=1))
             if len(used) > limits.KRIGING_STATIONS:
-                raise InputError(f"Kriging takes at most {limits.KRIGING_STATIONS:,} stations, not {len(used):,}.")
-            self._parts.append((used, days, GaussianField(stations[used], values[np.ix_(used, days)].astype(float))))
+                raise InputError(
+                    f"Kriging takes at most {limits.KRIGING_STATIONS:,} stations, not {len(used):,}."
+                )
+            self._parts.append(
+                (
+                    used,
+                    days,
+                    GaussianField(stations[used], values[np.ix_(used, days)].astype(float)),
+                )
+            )
 
     def predict(self, targets: Places) -> Array:
         result = np.full((2, len(targets), self._shape[1]), np.nan, "float32")
@@ -93,7 +103,9 @@ def _stretches(reported: Array, days: Array) -> Iterator[Array]:
 
     def cost(part: Array) -> int:
         silent = ~reported[:, part][reported[:, part].any(axis=1)]
-        return 4 * len(silent) ** 2 + sum(int(silent[:, alike[0]].sum()) ** 2 for alike in alike_days(silent))
+        return 4 * len(silent) ** 2 + sum(
+            int(silent[:, alike[0]].sum()) ** 2 for alike in alike_days(silent)
+        )
 
     halves = np.array_split(days, 2)
     if len(days) > 1 and sum(map(cost, halves)) < cost(days):

@@ -23,7 +23,9 @@ from townmet.townships.survey import list_townships, township_code
 _DATE_PARTS = ("year", "month", "day")
 _PLACE = ("lat", "lon", "elevation_m")
 # NOAA's attributes are a list, whose second entry names the quality check that a value failed.
-_UNUSABLE = re.compile(r"[mnyl]|missing|unavailable|invalid|failed|rejected|bad|\w?,[a-z],.*", re.IGNORECASE)
+_UNUSABLE = re.compile(
+    r"[mnyl]|missing|unavailable|invalid|failed|rejected|bad|\w?,[a-z],.*", re.IGNORECASE
+)
 _ESTIMATED = re.compile("[ef]|estimated|interpolated|filled|modell?ed", re.IGNORECASE)
 _ACCUMULATED = re.compile("[af]", re.IGNORECASE)
 
@@ -32,7 +34,9 @@ class UnknownTable(InputError):
     """No line of the file reads as a header."""
 
 
-def read_delimited(source: Source, reading: Reading, lines: Array | None = None) -> Records | StationList:
+def read_delimited(
+    source: Source, reading: Reading, lines: Array | None = None
+) -> Records | StationList:
     """Observations, or a station list. `lines` gives each row's line in the file that it was made from."""
     header = _with_coordinates(find_header(source, titles_with(reading.options.columns)))
     reading.mapped.update(_mapped_roles(header, reading))
@@ -52,20 +56,32 @@ def read_delimited(source: Source, reading: Reading, lines: Array | None = None)
         raise InputError(f"{source.name} has more rows than the limit of {limits.ROWS:,}.")
     for line, cells in table.ragged:
         reason = f"the row has {len(cells)} cells, the header {len(header.cells)}"
-        reading.findings.add("rejected", "row", reason, file=table.name, line=line, value=cells[0][:60])
-    sites, site = ([preamble], np.zeros(len(table.lines), "int32")) if preamble else _sites(table, reading)
+        reading.findings.add(
+            "rejected", "row", reason, file=table.name, line=line, value=cells[0][:60]
+        )
+    sites, site = (
+        ([preamble], np.zeros(len(table.lines), "int32")) if preamble else _sites(table, reading)
+    )
     if is_list and len(site) > 3 * len(sites) and all(site.id or site.name for site in sites):
         raise _lacking(source.name, header, missing)  # observations after all, under unknown titles
     if is_list:
         return StationList(table.name, [site for site in sites if site.id or site.name])
     kind, used = _format(header), {column.at for column in header.columns.values()}
-    if kind == "NOAA daily summaries" and not (header.columns["tmax"].unit or _default_unit(table, "tmax", reading)):
+    if kind == "NOAA daily summaries" and not (
+        header.columns["tmax"].unit or _default_unit(table, "tmax", reading)
+    ):
         raise InputError(
             f"{table.name} holds NOAA's daily summaries, which do not state their unit. Say which with --set "
             "input.units.temperature=0.1C (or C, or F), or use the station's GHCN-Daily .dly file."
         )
-    ignored = [title for at, title in enumerate(header.cells) if kind == "table" and at not in used and title.strip()]
-    records = Records(table.name, kind, sites, site, _days(table, site, reading), table.lines, {}, tuple(ignored))
+    ignored = [
+        title
+        for at, title in enumerate(header.cells)
+        if kind == "table" and at not in used and title.strip()
+    ]
+    records = Records(
+        table.name, kind, sites, site, _days(table, site, reading), table.lines, {}, tuple(ignored)
+    )
     for variable in VARIABLES:
         if variable in table:
             _read_variable(table, variable, records, reading)
@@ -109,8 +125,12 @@ def _preamble_site(header: Header, file: str) -> Site | None:
         return None
     numbers = [parse_number(cells.get(role, ""), None, False) for role in _PLACE]
     if None in numbers:
-        raise InputError(f"{file}: the station's {_PLACE[numbers.index(None)]} above the header is not a number.")
-    return Site(cells.get("station_id", ""), cells.get("name", ""), *np.array(numbers, float).tolist())
+        raise InputError(
+            f"{file}: the station's {_PLACE[numbers.index(None)]} above the header is not a number."
+        )
+    return Site(
+        cells.get("station_id", ""), cells.get("name", ""), *np.array(numbers, float).tolist()
+    )
 
 
 def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array]:
@@ -124,30 +144,48 @@ def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array]:
             site, distinct = pd.factorize(site.astype("int64") * size + columns[role].codes)
             count = len(distinct)
     if count > limits.STATIONS:
-        raise InputError(f"{table.name} has {count:,} stations or places; the limit is {limits.STATIONS:,}.")
+        raise InputError(
+            f"{table.name} has {count:,} stations or places; the limit is {limits.STATIONS:,}."
+        )
     example = np.zeros(count, "int32")
     example[site[::-1]] = np.arange(len(site) - 1, -1, -1, dtype="int32")
-    ids, names = ([unguard_text(text) for text in columns[role].at(example)] for role in ("station_id", "name"))
+    ids, names = (
+        [unguard_text(text) for text in columns[role].at(example)]
+        for role in ("station_id", "name")
+    )
     place = []
     for role in _PLACE:
         parsed = np.array(table.parse(role, columns[role]), object)[columns[role].codes[example]]
         for k in np.flatnonzero([cell is None for cell in parsed]):
             text = columns[role].at(example[k])
             if plain(text) != plain(table.header.cells[table.header.columns[role].at]):
-                where = {"file": table.name, "line": table.lines[example[k]], "station": ids[k] or names[k]}
-                reading.findings.add("rejected", "number", "not a number", variable=role, value=text, **where)
+                where = {
+                    "file": table.name,
+                    "line": table.lines[example[k]],
+                    "station": ids[k] or names[k],
+                }
+                reading.findings.add(
+                    "rejected", "number", "not a number", variable=role, value=text, **where
+                )
         place.append(parsed.astype(float))
     place[2][np.isin(place[2], (-999, -999.9, -9999, 9999))] = np.nan
     place[2] *= table.conversion("elevation_m", _default_unit(table, "elevation_m", reading))[0]
-    sites = [Site(*cells) for cells in zip(ids, names, *(array.tolist() for array in place), strict=True)]
-    return _at_centres(sites) if by_township and "lat" not in table else sites, site.astype("int32", copy=False)
+    sites = [
+        Site(*cells) for cells in zip(ids, names, *(array.tolist() for array in place), strict=True)
+    ]
+    return _at_centres(sites) if by_township and "lat" not in table else sites, site.astype(
+        "int32", copy=False
+    )
 
 
 def _at_centres(sites: list[Site]) -> list[Site]:
     centres = list_townships()[["lat", "lon", "elevation"]]
     codes = [township_code(site.id) or "" for site in sites]
     found = centres.reindex(codes).to_numpy().tolist()
-    return [Site(code or site.id, "", *place) for site, code, place in zip(sites, codes, found, strict=True)]
+    return [
+        Site(code or site.id, "", *place)
+        for site, code, place in zip(sites, codes, found, strict=True)
+    ]
 
 
 def _days(table: Table, site: Array, reading: Reading) -> Array:
@@ -158,15 +196,23 @@ def _days(table: Table, site: Array, reading: Reading) -> Array:
             return known
     dates = table.words("date")
     if has_hours(dates, site):
-        raise InputError(f"{table.name} has several times a day. townmet needs one row a day for each station.")
+        raise InputError(
+            f"{table.name} has several times a day. townmet needs one row a day for each station."
+        )
     if known is None and has_serials(dates):
-        reading.findings.add("note", "date", "dates are read as spreadsheet day numbers", file=table.name)
+        reading.findings.add(
+            "note", "date", "dates are read as spreadsheet day numbers", file=table.name
+        )
     return parse_days(dates, reading.options.date_order, table.name, table.lines, known)
 
 
 def _mapped_roles(header: Header, reading: Reading) -> set[str]:
     """The roles whose title in the column map this header has."""
-    return set(match_header(header.cells, {role: [title] for role, title in reading.options.columns.items()}))
+    return set(
+        match_header(
+            header.cells, {role: [title] for role, title in reading.options.columns.items()}
+        )
+    )
 
 
 def _default_unit(table: Table, role: str, reading: Reading) -> str:
@@ -174,20 +220,32 @@ def _default_unit(table: Table, role: str, reading: Reading) -> str:
     mapped = {str(key): title for key, title in reading.options.columns.items()}.get(role)
     if mapped and role not in _mapped_roles(table.header, reading):
         return ""
-    return next((unit for key, unit in reading.options.units.items() if key == quantity_of(role)), "")
+    return next(
+        (unit for key, unit in reading.options.units.items() if key == quantity_of(role)), ""
+    )
 
 
 def _read_variable(table: Table, variable: str, records: Records, reading: Reading) -> None:
     values, unreadable, texts = table.numbers(variable, "float32")
-    trace = np.array([variable == "precip" and text.lower() in ("t", "tr", "trace") for text in texts], bool)
+    trace = np.array(
+        [variable == "precip" and text.lower() in ("t", "tr", "trace") for text in texts], bool
+    )
     values[unreadable[trace]] = 0
-    records.values[variable] = converted(values, *table.conversion(variable, _default_unit(table, variable, reading)))
+    records.values[variable] = converted(
+        values, *table.conversion(variable, _default_unit(table, variable, reading))
+    )
     told = ~trace & (records.day[unreadable] != NO_DAY)
     cells = np.array(texts, object)[told]
-    if variable in ("tmax", "tmin") and len(cells) > max(2, int(np.count_nonzero(~np.isnan(values)))):
+    if variable in ("tmax", "tmin") and len(cells) > max(
+        2, int(np.count_nonzero(~np.isnan(values)))
+    ):
         line = table.lines[unreadable[told][0]]
-        raise InputError(f"{table.name}, line {line}: {variable} {cells[0]!r} is not a number, like most of them.")
-    records.report(reading.findings, "rejected", "number", "not a number", unreadable[told], variable, cells)
+        raise InputError(
+            f"{table.name}, line {line}: {variable} {cells[0]!r} is not a number, like most of them."
+        )
+    records.report(
+        reading.findings, "rejected", "number", "not a number", unreadable[told], variable, cells
+    )
     if f"{variable}_flag" in table:
         flags = table.words(f"{variable}_flag")
         rules = {_UNUSABLE: "the source marks it missing or failed"}

@@ -15,7 +15,7 @@ from townmet.settings.model import InputSettings
 from townmet.stations.findings import Findings
 from townmet.stations.merging import merge
 from townmet.stations.observations import Observations
-from townmet.stations.places import Gazetteer, locate
+from townmet.stations.places import StationLists, locate
 from townmet.stations.records import Reading, Records, StationList
 from townmet.tables.sources import Source, load, unpack
 from townmet.tables.text import as_text, is_workbook, sheets
@@ -60,15 +60,17 @@ def read_observations(
         if number < len(inputs):
             parts += records
         elif records:
-            raise InputError(f"{path} holds observations, not a station list with station_id, lat and lon.")
+            raise InputError(
+                f"{path} holds observations, not a station list with station_id, lat and lon."
+            )
         del contents, records
         progress("Reading", number + 1, len(inputs) + len(stations))
     for role, title in options.columns.items():
         if role not in reading.mapped:
             log.warning(f"input.columns.{role} is {title!r}, but no file has such a column.")
-    gazetteer = Gazetteer(lists)
+    station_lists = StationLists(lists)
     for k in range(len(parts)):
-        parts[k] = locate(with_possible_dates(parts[k], findings), gazetteer, findings)
+        parts[k] = locate(with_possible_dates(parts[k], findings), station_lists, findings)
         refuse_misread(parts[k])
     if not any(len(part.day) for part in parts):
         raise InputError(_nothing_usable(inputs, findings))
@@ -78,11 +80,17 @@ def read_observations(
 def _read_file(path: Path, reading: Reading) -> tuple[FileRead, list[Records | StationList]]:
     packed = load(path)
     contents = [content for source in unpack(packed) for content in _read_source(source, reading)]
-    formats = dict.fromkeys(c.format if isinstance(c, Records) else "station list" for c in contents)
+    formats = dict.fromkeys(
+        c.format if isinstance(c, Records) else "station list" for c in contents
+    )
     rows = sum(len(c.day if isinstance(c, Records) else c.sites) for c in contents)
     checksum = hashlib.sha256(packed.data).hexdigest()
-    ignored = dict.fromkeys(title for c in contents if isinstance(c, Records) for title in c.ignored)
-    return FileRead(str(path), ", ".join(formats), rows, len(packed.data), checksum, tuple(ignored)), contents
+    ignored = dict.fromkeys(
+        title for c in contents if isinstance(c, Records) for title in c.ignored
+    )
+    return FileRead(
+        str(path), ", ".join(formats), rows, len(packed.data), checksum, tuple(ignored)
+    ), contents
 
 
 def _read_source(source: Source, reading: Reading) -> Iterator[Records | StationList]:
@@ -107,5 +115,7 @@ def _nothing_usable(inputs: Sequence[Path], findings: Findings) -> str:
     examples = findings.examples()
     if ("rejected", "place") in examples:
         return f"No station has a usable place. {examples['rejected', 'place']}. Give places with --stations FILE."
-    first = next((f" {phrase}." for (action, _), phrase in examples.items() if action == "rejected"), "")
+    first = next(
+        (f" {phrase}." for (action, _), phrase in examples.items() if action == "rejected"), ""
+    )
     return f"{inputs[0]}{' and the other inputs hold' if inputs[1:] else ' holds'} no usable observations.{first}"

@@ -26,12 +26,16 @@ def read_geojson(source: Source, reading: Reading) -> Records | StationList:
         raise InputError(f"{source.name} is not valid JSON: {error}. Is it cut short?") from None
     features = content.get("features") if isinstance(content, dict) else None
     if not isinstance(features, list):
-        raise InputError(f"{source.name} is JSON but holds no GeoJSON features. It begins: {source.data[:120]!r}")
+        raise InputError(
+            f"{source.name} is JSON but holds no GeoJSON features. It begins: {source.data[:120]!r}"
+        )
     if not features:  # how the service says that it has nothing for these days
         return StationList(source.name, [])
     rows = [_row(feature, number, source.name) for number, feature in enumerate(features, 1)]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list({key: None for row in rows for key in row}), lineterminator="\n")
+    writer = csv.DictWriter(
+        text, list({key: None for row in rows for key in row}), lineterminator="\n"
+    )
     writer.writeheader()
     writer.writerows(rows)
     table = Source(source.name, text.getvalue().encode(errors="replace"))
@@ -43,13 +47,21 @@ def _row(feature: Any, number: int, file: str) -> dict[str, Any]:
         point = (feature.get("geometry") or {}).get("coordinates") or (None, None)
         x, y = point[:2]
         row = {_one_line(key): _one_line(value) for key, value in feature["properties"].items()}
-        return {**row, **dict.fromkeys(("x", "lon"), _one_line(x)), **dict.fromkeys(("y", "lat"), _one_line(y))}
+        return {
+            **row,
+            **dict.fromkeys(("x", "lon"), _one_line(x)),
+            **dict.fromkeys(("y", "lat"), _one_line(y)),
+        }
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{file}: feature {number} is not a point with properties.") from None
 
 
 def _one_line(value: Any) -> Any:
-    return re.sub(r"[\r\n\0]", " ", value) if isinstance(value, str) and not value.isprintable() else value
+    return (
+        re.sub(r"[\r\n\0]", " ", value)
+        if isinstance(value, str) and not value.isprintable()
+        else value
+    )
 
 
 def _feature_lines(data: bytes, count: int) -> Array:

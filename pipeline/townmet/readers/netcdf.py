@@ -23,7 +23,10 @@ _ROLES = {
     "date": (("time", "date"), ("time",)),
     "lat": (("lat", "latitude"), ("latitude",)),
     "lon": (("lon", "longitude"), ("longitude",)),
-    "elevation_m": (("elevation_m", "elevation", "alt", "altitude"), ("surface_altitude", "altitude")),
+    "elevation_m": (
+        ("elevation_m", "elevation", "alt", "altitude"),
+        ("surface_altitude", "altitude"),
+    ),
     "tmax": (("tmax", "tasmax", "tx"), ("air_temperature maximum",)),
     "tmin": (("tmin", "tasmin", "tn"), ("air_temperature minimum",)),
     "precip": (
@@ -32,7 +35,10 @@ _ROLES = {
     ),
     "rs": (
         ("rs", "rsds"),
-        ("integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air", "surface_downwelling_shortwave_flux_in_air"),
+        (
+            "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air",
+            "surface_downwelling_shortwave_flux_in_air",
+        ),
     ),
     "cloud_okta": (("cloud_okta",), ("cloud_area_fraction",)),
     "sunshine_h": (("sunshine_h", "sund"), ("duration_of_sunshine",)),
@@ -49,12 +55,29 @@ def read_netcdf(source: Source, reading: Reading) -> Records:
     import xarray as xr
 
     try:
-        with warnings.catch_warnings(action="ignore"), netCDF4.Dataset("input", memory=source.data) as file:
-            if max((variable.size for variable in file.variables.values()), default=0) > limits.ROWS:
-                raise InputError(f"{source.name} has more values than the limit of {limits.ROWS:,}.")
+        with (
+            warnings.catch_warnings(action="ignore"),
+            netCDF4.Dataset("input", memory=source.data) as file,
+        ):
+            if (
+                max((variable.size for variable in file.variables.values()), default=0)
+                > limits.ROWS
+            ):
+                raise InputError(
+                    f"{source.name} has more values than the limit of {limits.ROWS:,}."
+                )
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
             return _records(source.name, dataset, reading)
-    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError, KeyError, OverflowError) as error:
+    except (
+        OSError,
+        RuntimeError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        IndexError,
+        KeyError,
+        OverflowError,
+    ) as error:
         raise InputError(f"{source.name} cannot be read as CF timeSeries NetCDF: {error}") from None
 
 
@@ -63,10 +86,17 @@ def _find(dataset: "xr.Dataset", role: str, mapped: dict[Any, str]) -> "xr.Varia
     by_name = {str(name).lower(): variable for name, variable in dataset.variables.items()}
     if mapped.get(role, "").lower() in by_name:
         return by_name[mapped[role].lower()]
-    found = [v for v in by_name.values() if role == "station_id" and v.attrs.get("cf_role") == "timeseries_id"]
+    found = [
+        v
+        for v in by_name.values()
+        if role == "station_id" and v.attrs.get("cf_role") == "timeseries_id"
+    ]
     found += [by_name[name] for name in names if name in by_name]
     for variable in by_name.values():
-        standard, methods = variable.attrs.get("standard_name"), str(variable.attrs.get("cell_methods"))
+        standard, methods = (
+            variable.attrs.get("standard_name"),
+            str(variable.attrs.get("cell_methods")),
+        )
         extremes = [f"{standard} {word}" for word in ("maximum", "minimum") if word in methods]
         if any(name in standard_names for name in [standard, *extremes]):
             found.append(variable)
@@ -75,12 +105,18 @@ def _find(dataset: "xr.Dataset", role: str, mapped: dict[Any, str]) -> "xr.Varia
 
 def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
     found: dict[str, Any] = {
-        role: v for role in _ROLES if (v := _find(dataset, role, reading.options.columns)) is not None
+        role: v
+        for role in _ROLES
+        if (v := _find(dataset, role, reading.options.columns)) is not None
     }
     names = {str(name).lower() for name in dataset.variables}
-    reading.mapped.update(role for role, name in reading.options.columns.items() if name.lower() in names)
+    reading.mapped.update(
+        role for role, name in reading.options.columns.items() if name.lower() in names
+    )
     found.setdefault("station_id", found.get("name"))
-    if missing := [role for role in ("station_id", "date", "tmax", "tmin") if found.get(role) is None]:
+    if missing := [
+        role for role in ("station_id", "date", "tmax", "tmin") if found.get(role) is None
+    ]:
         raise InputError(
             f"{file} has no variable for {', '.join(missing)}. It should be a CF timeSeries file; "
             f"name a variable with --set input.columns.{missing[-1]}=NAME."
@@ -88,21 +124,38 @@ def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
     cells = found["tmax"]
     days = _days(file, dataset, found["date"]).set_dims(cells.sizes).to_numpy().ravel()
     records = Records(
-        file, "CF NetCDF", _sites(file, found), _site_of_cells(dataset, found), days, np.zeros(len(days), "uint32"), {}
+        file,
+        "CF NetCDF",
+        _sites(file, found),
+        _site_of_cells(dataset, found),
+        days,
+        np.zeros(len(days), "uint32"),
+        {},
     )
     for name in found.keys() & VARIABLES:
         variable = found[name]
         values = variable.set_dims(cells.sizes).to_numpy().astype("float32").ravel()
         values[values > 9e36] = np.nan  # NetCDF's own fill value, where the file declares none
-        records.values[name] = converted(values, *conversion(name, str(variable.attrs.get("units", "")), file))
+        records.values[name] = converted(
+            values, *conversion(name, str(variable.attrs.get("units", "")), file)
+        )
         words = _UNUSABLE if reading.options.use_estimated else (*_UNUSABLE, "estimated")
-        for flags in map(dataset.variables.get, str(variable.attrs.get("ancillary_variables", "")).split()):
+        for flags in map(
+            dataset.variables.get, str(variable.attrs.get("ancillary_variables", "")).split()
+        ):
             if flags is not None and "flag_values" in flags.attrs:
                 codes = np.atleast_1d(flags.attrs["flag_values"])
-                for code, meaning in zip(codes, str(flags.attrs.get("flag_meanings")).split(), strict=False):
-                    if any(word in meaning.lower() for word in words) and "not_" not in meaning.lower():
+                for code, meaning in zip(
+                    codes, str(flags.attrs.get("flag_meanings")).split(), strict=False
+                ):
+                    if (
+                        any(word in meaning.lower() for word in words)
+                        and "not_" not in meaning.lower()
+                    ):
                         marked = flags.set_dims(cells.sizes).to_numpy().ravel() == code
-                        records.leave_out(reading.findings, name, marked, "flag", f"the source marks it {meaning}")
+                        records.leave_out(
+                            reading.findings, name, marked, "flag", f"the source marks it {meaning}"
+                        )
     return records.where(days != NO_DAY)
 
 
@@ -111,26 +164,47 @@ def _days(file: str, dataset: "xr.Dataset", time: "xr.Variable") -> "xr.Variable
     if time.dtype.kind != "M":
         raise InputError(f"{file} has times that are not dates of the standard calendar.")
     stamps = time.to_numpy().astype("datetime64[s]")
-    if (bounds := dataset.variables.get(time.attrs.get("bounds", ""))) is not None and bounds.dtype.kind == "M":
+    if (
+        bounds := dataset.variables.get(time.attrs.get("bounds", ""))
+    ) is not None and bounds.dtype.kind == "M":
         start, end = np.moveaxis(bounds.to_numpy().astype("datetime64[s]"), -1, 0)
         stamps = start + (end - start - np.timedelta64(1, "s")) // 2
     days = stamps.astype("datetime64[D]")
     if len(np.unique(stamps)) >= max(8, 4 * len(np.unique(days))):
-        raise InputError(f"{file} has several times a day. townmet needs one value a day for each station.")
-    return type(time.to_base_variable())(time.dims, np.where(np.isnat(days), NO_DAY, days.astype(int)).astype("int32"))
+        raise InputError(
+            f"{file} has several times a day. townmet needs one value a day for each station."
+        )
+    return type(time.to_base_variable())(
+        time.dims, np.where(np.isnat(days), NO_DAY, days.astype(int)).astype("int32")
+    )
 
 
 def _sites(file: str, found: dict[str, Any]) -> list[Site]:
     stations = found["station_id"]
     if stations.ndim > 1 or stations.size > limits.STATIONS:
-        raise InputError(f"{file} should have one id for each station, and at most {limits.STATIONS:,} stations.")
+        raise InputError(
+            f"{file} should have one id for each station, and at most {limits.STATIONS:,} stations."
+        )
 
     def column(role: str, absent: object) -> list[Any]:
-        cells = found[role].set_dims(stations.sizes).to_numpy() if role in found else np.full(stations.size, absent)
+        cells = (
+            found[role].set_dims(stations.sizes).to_numpy()
+            if role in found
+            else np.full(stations.size, absent)
+        )
         if absent != "":
-            scale = conversion(role, str(found[role].attrs.get("units", "")), file)[0] if role in found else 1
-            return [float(str(cell)) * scale for cell in cells.ravel()]  # by way of text: float32 53.1 is 53.1
-        return [(c.decode("utf-8", "replace") if isinstance(c, bytes) else str(c)).strip() for c in cells.ravel()]
+            scale = (
+                conversion(role, str(found[role].attrs.get("units", "")), file)[0]
+                if role in found
+                else 1
+            )
+            return [
+                float(str(cell)) * scale for cell in cells.ravel()
+            ]  # by way of text: float32 53.1 is 53.1
+        return [
+            (c.decode("utf-8", "replace") if isinstance(c, bytes) else str(c)).strip()
+            for c in cells.ravel()
+        ]
 
     texts = [column(role, "") for role in ("station_id", "name")]
     numbers = [column(role, np.nan) for role in ("lat", "lon", "elevation_m")]
@@ -150,4 +224,6 @@ def _site_of_cells(dataset: "xr.Dataset", found: dict[str, Any]) -> Array:
             return numbers[variable.to_numpy().astype(int)]
     if cells.ndim > 2 or not set(stations.dims) <= set(cells.dims):
         raise ValueError("its values are not on stations and times")
-    return stations.copy(data=numbers.reshape(stations.shape)).set_dims(cells.sizes).to_numpy().ravel()
+    return (
+        stations.copy(data=numbers.reshape(stations.shape)).set_dims(cells.sizes).to_numpy().ravel()
+    )

@@ -7,7 +7,13 @@ from townmet.tables.headers import Titles
 
 # For each role: the titles of townmet, ECCC (English, French), MSC GeoMet, ACIS and NOAA, in order of preference.
 _TITLES = {
-    "station_id": ("Climate ID", "ID climatologique", "CLIMATE_IDENTIFIER", "station_id", "Station"),
+    "station_id": (
+        "Climate ID",
+        "ID climatologique",
+        "CLIMATE_IDENTIFIER",
+        "station_id",
+        "Station",
+    ),
     "township": ("Township",),
     "name": ("name", "Station Name", "Nom de la Station", "Nom"),
     "date": ("date", "Date/Time", "Date/Heure", "LOCAL_DATE"),
@@ -45,6 +51,9 @@ def titles_with(columns: Mapping[Any, str]) -> Titles:
     """The known titles, led by the user's own. A title that the user has mapped loses its usual role."""
     taken = {title.lower() for title in columns.values()}
     return {
-        role: (*([columns[role]] if role in columns else []), *(t for t in titles if t.lower() not in taken))
+        role: (
+            *([columns[role]] if role in columns else []),
+            *(t for t in titles if t.lower() not in taken),
+        )
         for role, titles in (_TITLES | _FLAGS).items()
     }

@@ -49,14 +49,21 @@ class Calibration(BaseModel):
 def write_calibration(calibration: Calibration, path: Path) -> None:
     import tomli_w
 
-    heading = "# Radiation coefficients for townmet. Use with --set radiation.coefficients=THIS_FILE\n"
+    heading = (
+        "# Radiation coefficients for townmet. Use with --set radiation.coefficients=THIS_FILE\n"
+    )
     write_text(path, heading + tomli_w.dumps(calibration.model_dump(exclude_none=True)))
 
 
 def read_calibration(path: Path) -> Calibration:
     content: Mapping[str, Any] = read_toml(path)
-    if isinstance(content.get("format_version"), int) and content["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path} is in format version {content['format_version']}. It needs a newer townmet.")
+    if (
+        isinstance(content.get("format_version"), int)
+        and content["format_version"] > FORMAT_VERSION
+    ):
+        raise InputError(
+            f"{path} is in format version {content['format_version']}. It needs a newer townmet."
+        )
     try:
         calibration = Calibration.model_validate(content)
     except ValidationError as error:
@@ -66,10 +73,13 @@ def read_calibration(path: Path) -> Calibration:
         ) from None
     fits = calibration.fits
     rules = {
-        "every fit needs the same coefficients": len({frozenset(fit.coefficients) for fit in fits}) == 1,
+        "every fit needs the same coefficients": len({frozenset(fit.coefficients) for fit in fits})
+        == 1,
         "a pooled file has one fit": calibration.by != "pooled" or len(fits) == 1,
-        "it needs months 1 to 12 in order": calibration.by != "month" or [f.month for f in fits] == [*range(1, 13)],
-        "each station needs lat and lon": calibration.by != "station" or all(None not in (f.lat, f.lon) for f in fits),
+        "it needs months 1 to 12 in order": calibration.by != "month"
+        or [f.month for f in fits] == [*range(1, 13)],
+        "each station needs lat and lon": calibration.by != "station"
+        or all(None not in (f.lat, f.lon) for f in fits),
     }
     if broken := [rule for rule, holds in rules.items() if not holds]:
         raise InputError(f"{path} is not a whole coefficient file: {broken[0]}.")
@@ -80,4 +90,6 @@ def coefficients_of(calibration: Calibration) -> Coefficients:
     fits = calibration.fits
     values = {name: tuple(fit.coefficients[name] for fit in fits) for name in fits[0].coefficients}
     stations = Places(*np.array([(fit.lat, fit.lon, 0) for fit in fits], float).T)
-    return Coefficients(values, calibration.by == "month", stations if calibration.by == "station" else None)
+    return Coefficients(
+        values, calibration.by == "month", stations if calibration.by == "station" else None
+    )

@@ -19,7 +19,9 @@ from townmet.tables.text import as_text
 _PATHS = ("inputs", "stations", "targets", "dem", "out", "radiation.coefficients", "fetch.folder")
 
 
-def load_settings(config: PathLike | None = None, overrides: Mapping[str, Any] | Iterable[str] = ()) -> Settings:
+def load_settings(
+    config: PathLike | None = None, overrides: Mapping[str, Any] | Iterable[str] = ()
+) -> Settings:
     """The defaults, changed by a TOML file and then by `overrides`.
 
     Overrides are `{"radiation.kt": 0.19}` or `["radiation.kt=0.19"]`. Relative paths in the file are
@@ -30,7 +32,9 @@ def load_settings(config: PathLike | None = None, overrides: Mapping[str, Any] |
         from_file[key] = _anchored(from_file[key], Path(config or "").parent)
     if isinstance(overrides, str):
         overrides = [overrides]
-    given = _flatten(overrides if isinstance(overrides, Mapping) else dict(map(parse_assignment, overrides)))
+    given = _flatten(
+        overrides if isinstance(overrides, Mapping) else dict(map(parse_assignment, overrides))
+    )
     tree: dict[str, Any] = {}
     for key, value in (from_file | given).items():
         _check_key(key, "" if key in given else f"{config}: ")
@@ -46,7 +50,9 @@ def load_settings(config: PathLike | None = None, overrides: Mapping[str, Any] |
     except ValidationError as error:
         fault = error.errors()[0]
         key = ".".join(map(str, fault["loc"][: 1 if fault["loc"][0] in _PATHS else 2]))
-        reason = re.sub("^(Input|Value error, it) ", "it ", fault["msg"]).removeprefix("Value error, ")
+        reason = re.sub("^(Input|Value error, it) ", "it ", fault["msg"]).removeprefix(
+            "Value error, "
+        )
         where = f"{config}: " if key in from_file and key not in given else ""
         raise InputError(f"{where}{key} is {fault['input']!r}, but {reason}.") from None
 

@@ -19,7 +19,11 @@ def _word(value: Any) -> Any:
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it should be a number")
-    return value.replace(",", ".") if isinstance(value, str) and re.fullmatch(r"\d+,\d\d?", value) else value
+    return (
+        value.replace(",", ".")
+        if isinstance(value, str) and re.fullmatch(r"\d+,\d\d?", value)
+        else value
+    )
 
 
 def _listed(value: Any) -> Any:
@@ -36,11 +40,28 @@ def _optional(value: Any) -> Any:
     return None if _word(value) in ("", "none") else value
 
 
-_Word, _Number, _Optional = BeforeValidator(_word), BeforeValidator(_number), BeforeValidator(_optional)
+_Word, _Number, _Optional = (
+    BeforeValidator(_word),
+    BeforeValidator(_number),
+    BeforeValidator(_optional),
+)
 _Role = Literal[
-    "station_id", "name", "date", "year", "month", "day", "lat", "lon", "elevation_m",
-    "tmax", "tmin", "precip", "rs", "cloud_okta", "sunshine_h",
-]  # fmt: skip
+    "station_id",
+    "name",
+    "date",
+    "year",
+    "month",
+    "day",
+    "lat",
+    "lon",
+    "elevation_m",
+    "tmax",
+    "tmin",
+    "precip",
+    "rs",
+    "cloud_okta",
+    "sunshine_h",
+]
 
 
 class _Section(BaseModel):
@@ -53,7 +74,9 @@ class InputSettings(_Section):
     encoding: str | None = None
     use_estimated: bool = True
     columns: dict[_Role, str] = {}
-    units: dict[Literal["temperature", "precip", "rs", "elevation_m", "sunshine_h", "cloud_okta"], str] = {}
+    units: dict[
+        Literal["temperature", "precip", "rs", "elevation_m", "sunshine_h", "cloud_okta"], str
+    ] = {}
 
     @field_validator("encoding")
     @classmethod
@@ -69,22 +92,30 @@ class InputSettings(_Section):
     def _are_known_units(cls, units: dict[str, str]) -> dict[str, str]:
         for quantity, unit in units.items():
             if unit_key(unit) not in UNITS[quantity]:
-                raise ValueError(f"the unit of {quantity} should be one of {', '.join(UNITS[quantity])}")
+                raise ValueError(
+                    f"the unit of {quantity} should be one of {', '.join(UNITS[quantity])}"
+                )
         return units
 
 
 class InterpolationSettings(_Section):
     method: Annotated[Literal["idw", "kriging"], _Word] = "idw"
     neighbours: Annotated[int, Field(ge=1, le=1000), _Number] = 8
-    radius_km: Annotated[float, Field(gt=0, le=640), _Number] = 200.0  # C and F are stored up to 647.67
+    radius_km: Annotated[float, Field(gt=0, le=640), _Number] = (
+        200.0  # C and F are stored up to 647.67
+    )
     power: Annotated[float, Field(ge=0, le=8), _Number] = 1.0
 
 
 class RadiationSettings(_Section):
-    model: Annotated[str, _Word] = "hargreaves_samani"  # unless it is left out and `coefficients` names one
+    model: Annotated[str, _Word] = (
+        "hargreaves_samani"  # unless it is left out and `coefficients` names one
+    )
     kt: Annotated[float, Field(gt=0, le=1), _Number] = 0.16
     coefficients: Annotated[Path | dict[str, float] | None, _Optional] = None
-    cap: Annotated[Literal["none", "clear_sky"] | None, _Word] = None  # none for hargreaves_samani alone
+    cap: Annotated[Literal["none", "clear_sky"] | None, _Word] = (
+        None  # none for hargreaves_samani alone
+    )
     blend: bool = False
 
 
@@ -134,11 +165,15 @@ class Settings(_Section):
 def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
     """The settings, with the paths that were given as arguments in place of theirs."""
     if not isinstance(settings, Settings | None):
-        raise InputError(f"settings is a {type(settings).__name__}. Make it with townmet.load_settings.")
+        raise InputError(
+            f"settings is a {type(settings).__name__}. Make it with townmet.load_settings."
+        )
     changes: dict[str, Any] = {}
     for name, given in arguments.items():
         if hasattr(given, "to_dataframe") or hasattr(given, "columns"):
-            raise InputError(f"{name} should name files. Save the {type(given).__name__} as CSV or NetCDF first.")
+            raise InputError(
+                f"{name} should name files. Save the {type(given).__name__} as CSV or NetCDF first."
+            )
         single = isinstance(given, str) or hasattr(given, "__fspath__")
         if paths := tuple(Path(path).expanduser() for path in ([given] if single else given or ())):
             changes[name] = paths if name in ("inputs", "stations") else paths[0]

@@ -52,7 +52,9 @@ class Findings:
         """Station-days of which something was rejected."""
         rejected = (part for part in self._parts if part["action"][0] == "rejected")
         keys = ("file", "line", "station_id", "date")
-        return len({row for part in rejected for row in zip(*(part[key] for key in keys), strict=True)})
+        return len(
+            {row for part in rejected for row in zip(*(part[key] for key in keys), strict=True)}
+        )
 
     def examples(self) -> dict[tuple[str, str], str]:
         """The first finding for each action and check, as a phrase."""
@@ -68,16 +70,24 @@ class Findings:
 
     def table(self) -> pd.DataFrame:
         none = np.empty(0, object)
-        frame = pd.DataFrame({c: np.concatenate([none, *(part[c] for part in self._parts)]) for c in COLUMNS})
+        frame = pd.DataFrame(
+            {c: np.concatenate([none, *(part[c] for part in self._parts)]) for c in COLUMNS}
+        )
         days = frame["date"].to_numpy("int64")
         frame["date"] = np.where(days == NO_DAY, "", dates_of(days).astype(str))
-        frame["value"] = [cell if isinstance(cell, str) else float(f"{cell:.6g}") for cell in frame["value"]]
+        frame["value"] = [
+            cell if isinstance(cell, str) else float(f"{cell:.6g}") for cell in frame["value"]
+        ]
         frame["line"] = frame["line"].astype("Int64").replace(0, pd.NA)
         return frame.sort_values(["file", "line"], kind="stable", ignore_index=True)
 
     def write(self, path: Path) -> None:
         frame = self.table()
         for column in ("station_id", "value", "reason", "file"):
-            frame[column] = [guard_text(cell) if isinstance(cell, str) else cell for cell in frame[column]]
+            frame[column] = [
+                guard_text(cell) if isinstance(cell, str) else cell for cell in frame[column]
+            ]
         with replacing(path) as partial:
-            frame.to_csv(partial, index=False, encoding="utf-8", errors="replace", lineterminator="\n")
+            frame.to_csv(
+                partial, index=False, encoding="utf-8", errors="replace", lineterminator="\n"
+            )

@@ -18,19 +18,27 @@ _ROW_BITS, _STATION_BITS = 28, 18  # room for limits.ROWS and limits.STATIONS
 def merge(parts: list[Records], findings: Findings) -> Observations:
     """`parts` is emptied on the way, so that the rows are in memory only once."""
     if sum(len(part.day) for part in parts) > limits.ROWS:
-        raise InputError(f"The inputs have more rows than the limit of {limits.ROWS:,}. Run them in parts.")
+        raise InputError(
+            f"The inputs have more rows than the limit of {limits.ROWS:,}. Run them in parts."
+        )
     sites, site = _all_sites(parts)
     starts = np.cumsum([0] + [int(part.line.max(initial=0)) + 1 for part in parts])
     origins = Origins(np.array([part.file for part in parts], object), starts[:-1])
-    origin = np.concatenate([p.line + np.uint32(start) for p, start in zip(parts, starts, strict=False)])
+    origin = np.concatenate(
+        [p.line + np.uint32(start) for p, start in zip(parts, starts, strict=False)]
+    )
     day = np.concatenate([part.day for part in parts])
     values = {
-        name: np.concatenate([p.values.pop(name, np.broadcast_to(np.float32("nan"), len(p.day))) for p in parts])
+        name: np.concatenate(
+            [p.values.pop(name, np.broadcast_to(np.float32("nan"), len(p.day))) for p in parts]
+        )
         for name in VARIABLES
         if any(name in part.values for part in parts)
     }
     parts.clear()
-    order, repeats = _in_order(day, np.unique([climate_id(s.id) for s in sites], return_inverse=True)[1], site)
+    order, repeats = _in_order(
+        day, np.unique([climate_id(s.id) for s in sites], return_inverse=True)[1], site
+    )
     site = site[order]
     day = day[order]
     origin = origin[order]
@@ -48,11 +56,17 @@ def _all_sites(parts: list[Records]) -> tuple[list[Site], Array]:
         return site.id, site.lat, site.lon, -np.inf if np.isnan(site.elevation) else site.elevation
 
     used = [np.flatnonzero(np.bincount(part.site)) for part in parts]
-    known = {key(part.sites[k]): part.sites[k] for part, ks in zip(parts, used, strict=True) for k in ks}
+    known = {
+        key(part.sites[k]): part.sites[k] for part, ks in zip(parts, used, strict=True) for k in ks
+    }
     if len(known) > limits.STATIONS:
-        raise InputError(f"The inputs have {len(known):,} stations or places; the limit is {limits.STATIONS:,}.")
+        raise InputError(
+            f"The inputs have {len(known):,} stations or places; the limit is {limits.STATIONS:,}."
+        )
     number = {site: k for k, site in enumerate(sorted(known))}
-    site = [np.array([number.get(key(s), -1) for s in part.sites], "int32")[part.site] for part in parts]
+    site = [
+        np.array([number.get(key(s), -1) for s in part.sites], "int32")[part.site] for part in parts
+    ]
     return [known[site] for site in number], np.concatenate(site)
 
 
@@ -85,7 +99,9 @@ def _without_repeats(all_rows: Observations, repeats: Array, findings: Findings)
         later = all_rows.origins.of(origin[name][group[lost]])
         reasons = [
             f"replaced by {value:g} from {file}, line {line}"
-            for value, file, line in zip(values[name][group[lost]], later["file"], later["line"], strict=True)
+            for value, file, line in zip(
+                values[name][group[lost]], later["file"], later["line"], strict=True
+            )
         ]
         all_rows.report(findings, "rejected", "duplicate", reasons, lost, name)
     values = dict(reversed(values.items()))
@@ -112,7 +128,9 @@ def _report_places(observations: Observations, findings: Findings) -> None:
         reason = f"the station has several places; each day uses its own, from here {site.lat:g}, {site.lon:g}"
         observations.report(findings, "note", "moved", reason, rows_of[k][:1], "tmax")
     for ks in shared:
-        days, counts = np.unique(observations.day[np.concatenate([rows_of[k] for k in ks])], return_counts=True)
+        days, counts = np.unique(
+            observations.day[np.concatenate([rows_of[k] for k in ks])], return_counts=True
+        )
         reason = f"stations {', '.join(dict.fromkeys(observations.ids[ks]))} report from one place; all are used"
         for k in ks:
             together = rows_of[k][np.isin(observations.day[rows_of[k]], days[counts > 1])]

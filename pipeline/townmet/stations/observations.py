@@ -58,7 +58,11 @@ class Observations:
         days = overlap(within, self.span)
         first, last = years_of(np.array([days.start, days.stop]))
         rows = (self.rows(overlap(days, days_of_year(year))) for year in range(first, last + 1))
-        return [range(self.day[part.start], self.day[part.stop - 1] + 1) for part in rows if part.stop > part.start]
+        return [
+            range(self.day[part.start], self.day[part.stop - 1] + 1)
+            for part in rows
+            if part.stop > part.start
+        ]
 
     def sites_on(self, days: range) -> Array:
         return np.flatnonzero(np.bincount(self.site[self.rows(days)], minlength=len(self.sites)))
@@ -83,12 +87,22 @@ class Observations:
     def has(self, variable: str) -> bool:
         return variable in self.values and not np.isnan(self.values[variable]).all()
 
-    def report(self, findings: Findings, action: Action, check: str, reason: Any, rows: Array, variable: str) -> None:
+    def report(
+        self,
+        findings: Findings,
+        action: Action,
+        check: str,
+        reason: Any,
+        rows: Array,
+        variable: str,
+    ) -> None:
         """Add the values to the findings. Rejected ones are blanked."""
         if len(rows):
             where = self.origins.of(self.origin[variable][rows])
             where |= {"station": self.ids[self.site[rows]], "day": self.day[rows]}
-            findings.add(action, check, reason, variable=variable, value=self.values[variable][rows], **where)
+            findings.add(
+                action, check, reason, variable=variable, value=self.values[variable][rows], **where
+            )
             if action == "rejected":
                 self.values[variable][rows] = np.nan
 
@@ -99,4 +113,16 @@ class Observations:
         sites = sites.rename(columns={"id": "station_id", "elevation": "elevation_m"})
         values = {name: self.values[name][rows] for name in VARIABLES if name in self.values}
         frame = sites.assign(date=dates_of(self.day[rows]).astype("datetime64[s]"), **values)
-        return frame[["station_id", "date", "tmax", "tmin", "lat", "lon", "elevation_m", "name", *list(values)[2:]]]
+        return frame[
+            [
+                "station_id",
+                "date",
+                "tmax",
+                "tmin",
+                "lat",
+                "lon",
+                "elevation_m",
+                "name",
+                *list(values)[2:],
+            ]
+        ]

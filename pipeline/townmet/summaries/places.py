@@ -10,15 +10,21 @@ from townmet.common.geodesy import Places, distances_km
 from townmet.townships.survey import list_townships, township_at, township_code
 from townmet.townships.targets import places_of
 
-Point: TypeAlias = tuple[float, float] | str  # latitude and longitude, as a pair or as `53.55,-113.49`
+Point: TypeAlias = (
+    tuple[float, float] | str
+)  # latitude and longitude, as a pair or as `53.55,-113.49`
 _NEAR_KM = 10.0
 
 
 def lat_lon(point: Any) -> tuple[float, float]:
     try:
-        lat, lon = map(float, point.replace("\u2212", "-").split(",") if isinstance(point, str) else point)
+        lat, lon = map(
+            float, point.replace("\u2212", "-").split(",") if isinstance(point, str) else point
+        )
     except (TypeError, ValueError):
-        raise InputError(f"--at is {point!r}, but it should be LAT,LON in degrees, such as 53.55,-113.49.") from None
+        raise InputError(
+            f"--at is {point!r}, but it should be LAT,LON in degrees, such as 53.55,-113.49."
+        ) from None
     return lat, lon
 
 
@@ -26,7 +32,9 @@ def position_of(targets: pd.DataFrame, text: str) -> int:
     for code in (text, township_code(text)):
         if code in targets.index:
             return int(targets.index.get_loc(code))
-    raise InputError(f"--township {text} is not in the archive, whose ids are like {targets.index[0]}.")
+    raise InputError(
+        f"--township {text} is not in the archive, whose ids are like {targets.index[0]}."
+    )
 
 
 def position_at(targets: pd.DataFrame, lat: float, lon: float) -> int:
@@ -42,5 +50,7 @@ def position_at(targets: pd.DataFrame, lat: float, lon: float) -> int:
         return position_of(targets, code)
     km = distances_km(place, places_of(targets))[0]
     if km.min() > _NEAR_KM:
-        raise InputError(f"--at {lat:g},{lon:g} is over {_NEAR_KM:g} km from every target of the archive. {hint}")
+        raise InputError(
+            f"--at {lat:g},{lon:g} is over {_NEAR_KM:g} km from every target of the archive. {hint}"
+        )
     return int(km.argmin())

@@ -22,9 +22,13 @@ class Screen:
     def __post_init__(self) -> None:
         for name, limit in vars(self).items():
             if limit is not None and not limit >= 0:
-                raise InputError(f"--{name.replace('_', '-')} is {limit}, but it should be 0 or more.")
+                raise InputError(
+                    f"--{name.replace('_', '-')} is {limit}, but it should be 0 or more."
+                )
 
-    def read(self, archive: Archive, names: Sequence[str], days: range, targets: Array) -> dict[str, Array]:
+    def read(
+        self, archive: Archive, names: Sequence[str], days: range, targets: Array
+    ) -> dict[str, Array]:
         if all(limit is None for limit in vars(self).values()):
             return archive.read(names, days, targets)
         values = archive.read({*names, *flags_of("tmax"), *flags_of("tmin")}, days, targets)

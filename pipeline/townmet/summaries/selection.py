@@ -50,7 +50,11 @@ class Selection:
         """The variables for a table: by the day, each with its flags."""
         if self.period != "day":
             return list(self.variables)
-        names = [*self.variables, *(flag for name in self.variables for flag in companions(name)), "quality"]
+        names = [
+            *self.variables,
+            *(flag for name in self.variables for flag in companions(name)),
+            "quality",
+        ]
         return [name for name in dict.fromkeys(names) if name in self.archive.contents.variables]
 
     def columns(self, names: Iterable[str]) -> dict[str, Variable]:
@@ -72,35 +76,50 @@ class Selection:
                 more=variable.more,
                 decimals=variable.decimals or 2,
             )
-            found[f"{name}_days"] = Variable(f"Days with {name}", "1", "days", dtype="int32", decimals=0)
+            found[f"{name}_days"] = Variable(
+                f"Days with {name}", "1", "days", dtype="int32", decimals=0
+            )
         return found
 
     def label(self, period: range) -> str:
         first, last = dates_of(np.array([period[0], period[-1]])).astype(str)
-        return {"day": first, "month": first[:7], "year": first[:4], "all": f"{first}/{last}"}[self.period]
+        return {"day": first, "month": first[:7], "year": first[:4], "all": f"{first}/{last}"}[
+            self.period
+        ]
 
     def by_time(self, names: Sequence[str], cells: int = _CELLS_AT_ONCE) -> Iterator[Piece]:
         """All targets, for a few periods at a time."""
         step = max(1, cells // len(self.targets))
         for start in range(0, len(self.periods), step):
-            yield self._piece(names, self.periods[start : start + step], np.arange(len(self.targets)))
+            yield self._piece(
+                names, self.periods[start : start + step], np.arange(len(self.targets))
+            )
 
     def by_target(self, names: Sequence[str]) -> Iterator[Piece]:
         """All periods, for a few targets at a time."""
         step = max(1, _CELLS_AT_ONCE // 2 // len(self.periods))
         for start in range(0, len(self.targets), step):
-            yield self._piece(names, self.periods, np.arange(start, min(start + step, len(self.targets))))
+            yield self._piece(
+                names, self.periods, np.arange(start, min(start + step, len(self.targets)))
+            )
 
     def _piece(self, names: Sequence[str], periods: Sequence[range], which: Array) -> Piece:
         positions = self.positions[which]
         step = max(1, min(366, _CELLS_AT_ONCE // len(which)))
         days = overlap(range(periods[0].start, periods[-1].stop), self.days)
-        parts = ((part, self.screen.read(self.archive, names, part, positions)) for part in cut(days, step))
+        parts = (
+            (part, self.screen.read(self.archive, names, part, positions))
+            for part in cut(days, step)
+        )
         if self.period != "day":
-            return Piece(periods, self.targets.iloc[which], summarise(parts, periods, names, len(which)))
+            return Piece(
+                periods, self.targets.iloc[which], summarise(parts, periods, names, len(which))
+            )
         read = [values for _, values in parts]
         return Piece(
-            periods, self.targets.iloc[which], {name: np.concatenate([r[name] for r in read]) for name in names}
+            periods,
+            self.targets.iloc[which],
+            {name: np.concatenate([r[name] for r in read]) for name in names},
         )
 
 
@@ -112,8 +131,8 @@ def refuse_archive_file(path: Path) -> None:
 def latest_day(folder: PathLike) -> DateLike:
     """The last day on which a station in range had Tmax."""
     for year, path in reversed(year_paths(Path(folder)).items()):
-        ledger = YearFile.read(path, year).ledger
-        if len(days := np.array(ledger.days)[ledger.counts["tmax"] > 0]):
+        provenance = YearFile.read(path, year).provenance
+        if len(days := np.array(provenance.days)[provenance.counts["tmax"] > 0]):
             return str(dates_of(days[-1]))
     raise InputError(f"{Archive.open(folder).folder} has no day with data.")
 
@@ -130,17 +149,29 @@ def select(
 ) -> Selection:
     wanted, points = as_span(start, end), [lat_lon(point) for point in _listed(at, "at")]
     archive = Archive.open(folder, wanted)
-    days = overlap(wanted, range(archive.files[0].ledger.days.start, archive.files[-1].ledger.days.stop))
+    days = overlap(
+        wanted,
+        range(archive.files[0].provenance.days.start, archive.files[-1].provenance.days.stop),
+    )
     targets = archive.contents.targets
     if "meridian" in targets:
         targets = targets.join(list_townships()[["south", "north", "east", "west"]])
     positions = [position_of(targets, code) for code in _listed(townships, "townships")]
     positions += [position_at(targets, *point) for point in points]
     chosen = np.array(list(dict.fromkeys(positions)) or range(len(targets)))
-    asked = range(days.start if start is None else wanted.start, days.stop if end is None else wanted.stop)
+    asked = range(
+        days.start if start is None else wanted.start, days.stop if end is None else wanted.stop
+    )
     names = _variables(archive, _listed(variables, "variables"), period)
     return Selection(
-        archive, chosen, targets.iloc[chosen], days, period, periods_of(days, asked, period), names, screen
+        archive,
+        chosen,
+        targets.iloc[chosen],
+        days,
+        period,
+        periods_of(days, asked, period),
+        names,
+        screen,
     )
 
 
@@ -159,8 +190,14 @@ def _variables(archive: Archive, asked: list[str], period: str) -> list[str]:
     names = list(dict.fromkeys(name.strip().lower() for text in asked for name in text.split(",")))
     for name in names:
         if name not in stored:
-            hint = f"Run with --set output.extra={name} to store it." if name in _MAIN else suggestion(name, stored)
-            raise InputError(f"{archive.folder} has no variable {name}. {hint} It has {', '.join(stored)}.")
+            hint = (
+                f"Run with --set output.extra={name} to store it."
+                if name in _MAIN
+                else suggestion(name, stored)
+            )
+            raise InputError(
+                f"{archive.folder} has no variable {name}. {hint} It has {', '.join(stored)}."
+            )
     if "quality" in names and period != "day":
         raise InputError("The flags in quality have no mean or sum. Export them with --period day.")
     return names or [name for name in _MAIN if name in stored]

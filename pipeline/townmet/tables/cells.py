@@ -20,7 +20,9 @@ from townmet.tables.sources import Source
 _PIECE_BYTES = 2**21
 _SMALL_BYTES = 2**13  # below this, row by row is quicker
 _LONGEST_CELL = 128
-_MANY_NUMBERS = 3000  # distinct in one stretch; beyond it they are parsed by numpy, if all are plain
+_MANY_NUMBERS = (
+    3000  # distinct in one stretch; beyond it they are parsed by numpy, if all are plain
+)
 _MASKS = np.array([2 ** (8 * length) - 1 for length in range(9)], "uint64")
 _NEWLINE, _QUOTE = b'\n"'
 
@@ -34,14 +36,18 @@ class Words(NamedTuple):
     @classmethod
     def of(cls, cells: Iterable[str]) -> "Words":
         seen: dict[str, int] = {}
-        return cls(np.array([seen.setdefault(cell, len(seen)) for cell in cells], "int32"), list(seen))
+        return cls(
+            np.array([seen.setdefault(cell, len(seen)) for cell in cells], "int32"), list(seen)
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Words"]) -> "Words":
         """The parts end to end, their texts trimmed."""
         seen: dict[str, int] = {}
         codes = [
-            np.array([seen.setdefault(text.strip(), len(seen)) for text in part.texts], "int32")[part.codes]
+            np.array([seen.setdefault(text.strip(), len(seen)) for text in part.texts], "int32")[
+                part.codes
+            ]
             for part in parts
         ]
         return cls(np.concatenate(codes), list(seen))
@@ -85,7 +91,9 @@ class Splitter:
             yield start, stop, line
             if stop == len(data):
                 return
-            line += int(np.count_nonzero(np.frombuffer(data, "uint8", stop - start, start) == _NEWLINE))
+            line += int(
+                np.count_nonzero(np.frombuffer(data, "uint8", stop - start, start) == _NEWLINE)
+            )
             start = stop
 
     def _piece(self, start: int, stop: int, line: int) -> Piece:
@@ -124,7 +132,9 @@ class Splitter:
         return np.append(-1, ends) if regular else None
 
     def _by_rows(self, data: bytes, first_line: int) -> Piece:
-        reader = csv.reader(io.StringIO(data.decode()), delimiter=self.separator, skipinitialspace=True)
+        reader = csv.reader(
+            io.StringIO(data.decode()), delimiter=self.separator, skipinitialspace=True
+        )
         width = len(self.header)
         named = max(at for at, title in enumerate(self.header) if title.strip()) + 1
         rows: list[list[str]] = []
@@ -133,7 +143,9 @@ class Splitter:
             for row in reader:
                 if first_line + reader.line_num > line + 1 and self._swallows_rows(row):
                     raise csv.Error("a quotation mark opens here and is not closed")
-                if len(row) == width or (len(row) >= named and self._only_trailing(row, rows, named)):
+                if len(row) == width or (
+                    len(row) >= named and self._only_trailing(row, rows, named)
+                ):
                     rows.append(row)
                     lines.append(line)
                 elif any(cell.strip() for cell in row):
@@ -154,23 +166,36 @@ class Splitter:
 
         A lone longer row is not let in: a decimal comma may have shifted its cells.
         """
-        return not any(cell.strip() for cell in row[named:]) and (not before or len(before[-1]) == len(row))
+        return not any(cell.strip() for cell in row[named:]) and (
+            not before or len(before[-1]) == len(row)
+        )
 
 
 def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words | Array:
     """Cells are told apart as 8-byte integers, so that only the distinct ones ever become Python text."""
     eights: Array = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-    words = [eights[starts + at] & _MASKS.take(lengths - at, mode="clip") for at in range(0, lengths.max() or 1, 8)]
+    words = [
+        eights[starts + at] & _MASKS.take(lengths - at, mode="clip")
+        for at in range(0, lengths.max() or 1, 8)
+    ]
     codes, distinct = pd.factorize(words[0])
     for word in words[1:]:
         more, kinds = pd.factorize(word)
         codes, distinct = pd.factorize(codes * len(kinds) + more)
     example = np.empty(len(distinct), int)
     example[codes] = np.arange(len(codes))
-    cells = np.column_stack([word[example] for word in words]).astype("<u8").view(f"S{8 * len(words)}")[:, 0]
+    cells = (
+        np.column_stack([word[example] for word in words])
+        .astype("<u8")
+        .view(f"S{8 * len(words)}")[:, 0]
+    )
     if numeric and len(cells) > _MANY_NUMBERS:
         with suppress(ValueError), np.errstate(over="ignore"):
-            return np.where(np.isin(cells, (b"", b"NA", b"M")), b"nan", cells).astype(float).astype("float32")[codes]
+            return (
+                np.where(np.isin(cells, (b"", b"NA", b"M")), b"nan", cells)
+                .astype(float)
+                .astype("float32")[codes]
+            )
     texts = [cell.decode() for cell in cells.tolist()]
     unquoted = [next(csv.reader([text.strip()]))[0] if '"' in text else text for text in texts]
     return Words(codes.astype(np.min_scalar_type(len(texts))), unquoted)
@@ -182,5 +207,7 @@ def check_line_lengths(name: str, data: bytes, first_line: int) -> None:
         end = data.rfind(b"\n", start, start + limits.LINE_BYTES + 1)
         if end < 0:
             line = first_line + data.count(b"\n", 0, start)
-            raise InputError(f"{name}, line {line} is over the limit of {limits.LINE_BYTES:,} bytes a line.")
+            raise InputError(
+                f"{name}, line {line} is over the limit of {limits.LINE_BYTES:,} bytes a line."
+            )
         start = end + 1

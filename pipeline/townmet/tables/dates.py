@@ -16,8 +16,23 @@ from townmet.tables.cells import Words
 NO_DAY = -(2**30)
 ORDERS = ("dmy", "mdy", "ymd")
 # How each month's name begins, in English or French.
-_MONTHS = ("jan", "fe[bv]", "mar", "a[pv]r", "ma[yi]", "jui?n", "jui?l", "aug|aou", "sep", "oct", "nov", "dec")
-_TIME = re.compile(r"(t|,? +)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d*)?$")
+_MONTHS = (
+    "jan",
+    "fe[bv]",
+    "mar",
+    "a[pv]r",
+    "ma[yi]",
+    "jui?n",
+    "jui?l",
+    "aug|aou",
+    "sep",
+    "oct",
+    "nov",
+    "dec",
+)
+_TIME = re.compile(
+    r"(t|,? +)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d*)?$"
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _SERIAL = re.compile(r"\d{5}([.,]0*)?")
 _SERIAL_OF_1970 = 25569
@@ -43,7 +58,9 @@ def _readings(text: str) -> tuple[int, int, int]:
     """The day that the text means in each of `ORDERS`, or `NO_DAY`."""
     if match := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text, re.ASCII):
         return _certain(_day(int(match[1]), int(match[2]), int(match[3])))
-    text = unicodedata.normalize("NFKD", text).encode("ascii", "replace").decode().lower().strip("' ")
+    text = (
+        unicodedata.normalize("NFKD", text).encode("ascii", "replace").decode().lower().strip("' ")
+    )
     text = _WEEKDAY.sub("", _TIME.sub("", re.sub(r"(?<=[a-z])\?", "", text)))
     if _SERIAL.fullmatch(text):
         return _certain(int(text[:5]) - _SERIAL_OF_1970)
@@ -56,12 +73,18 @@ def _readings(text: str) -> tuple[int, int, int]:
         months = [n for n, start in enumerate(_MONTHS, 1) if re.match(start, words[0])]
         if len(words) > 1 or not months:
             return _certain(NO_DAY)
-        day, year = sorted((part for part in parts if part.isdigit()), key=lambda part: len(part) == 4)
+        day, year = sorted(
+            (part for part in parts if part.isdigit()), key=lambda part: len(part) == 4
+        )
         return _certain(_day(_year(year), months[0], int(day)))
     a, b, c = parts
     if len(a) == 4:
         return _certain(_day(int(a), int(b), int(c)))
-    return _day(_year(c), int(b), int(a)), _day(_year(c), int(a), int(b)), _day(_year(a), int(b), int(c))
+    return (
+        _day(_year(c), int(b), int(a)),
+        _day(_year(c), int(a), int(b)),
+        _day(_year(a), int(b), int(c)),
+    )
 
 
 def _certain(day: int) -> tuple[int, int, int]:
@@ -90,10 +113,14 @@ def days_from_parts(year: Array, month: Array, day: Array) -> Array:
     year, month, day = np.where(whole, parts, 1).astype(int)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
-    return np.where(whole & (days.astype("datetime64[M]") == months), days.astype(int), NO_DAY).astype("int32")
+    return np.where(
+        whole & (days.astype("datetime64[M]") == months), days.astype(int), NO_DAY
+    ).astype("int32")
 
 
-def parse_days(column: Words, order: str | None, file: str, lines: Array, known: Array | None = None) -> Array:
+def parse_days(
+    column: Words, order: str | None, file: str, lines: Array, known: Array | None = None
+) -> Array:
     """Day numbers for a column of dates. `known` holds those that Year, Month and Day columns give."""
     readings = np.array([_readings(text) for text in column.texts], "int32").reshape(-1, 3).T
     certain = (readings == readings[0]).all(axis=0)

@@ -30,10 +30,15 @@ def _splits(cell: str) -> tuple[tuple[str, str], ...]:
     ways = [(plain(cell), "")]
     if match := re.fullmatch(r"(.*)[(\[](.*)[)\]]", cell, re.DOTALL):
         return (*ways, (plain(match[1]), match[2]))
-    return (*ways, *((plain(cell[: gap.start()]), cell[gap.end() :]) for gap in re.finditer("[ _/°]", cell)))
+    return (
+        *ways,
+        *((plain(cell[: gap.start()]), cell[gap.end() :]) for gap in re.finditer("[ _/°]", cell)),
+    )
 
 
-def match_header(header: Sequence[str], titles: Titles, file: str | None = None) -> dict[str, Column]:
+def match_header(
+    header: Sequence[str], titles: Titles, file: str | None = None
+) -> dict[str, Column]:
     """The column of each role that the header has. With `file`, a role that two columns claim is an error."""
     header = [cell.translate(_WIDE_BRACKETS).strip() for cell in header]
     known: dict[str, list[tuple[int, str]]] = {}
@@ -51,7 +56,9 @@ def match_header(header: Sequence[str], titles: Titles, file: str | None = None)
             exact = [claim for claim in claims if header[claim.at] == name]
             if file and len({claim.at for claim in exact or claims}) > 1:
                 both = " and ".join(repr(header[claim.at]) for claim in claims)
-                raise InputError(f"{file} has two columns for {role}: {both}. Rename or remove one.")
+                raise InputError(
+                    f"{file} has two columns for {role}: {both}. Rename or remove one."
+                )
             if claims:
                 columns[role] = (exact or claims)[0]
                 break

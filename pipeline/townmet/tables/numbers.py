@@ -7,7 +7,22 @@ from functools import lru_cache
 
 import numpy as np
 
-MISSING = {"", "m", "mm", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "nd", "missing", "\\n"}
+MISSING = {
+    "",
+    "m",
+    "mm",
+    "na",
+    "n/a",
+    "#n/a",
+    "n.a.",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "missing",
+    "\\n",
+}
 MISSING |= {"-", "--", "---", ".", "..", "...", "?", "*"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
@@ -27,7 +42,13 @@ UNITS: dict[str, dict[str, tuple[float, float]]] = {
     | {"ft": (0.3048, 0.0), "feet": (0.3048, 0.0)},
     "sunshine_h": {"h": _SAME, "hr": _SAME, "hour": _SAME, "hours": _SAME}
     | {"min": (1 / 60, 0.0), "s": (1 / 3600, 0.0)},
-    "cloud_okta": {"okta": _SAME, "oktas": _SAME, "tenths": (0.8, 0.0), "%": (0.08, 0.0), "1": (8.0, 0.0)},
+    "cloud_okta": {
+        "okta": _SAME,
+        "oktas": _SAME,
+        "tenths": (0.8, 0.0),
+        "%": (0.08, 0.0),
+        "1": (8.0, 0.0),
+    },
 }
 
 

@@ -17,8 +17,20 @@ from townmet.common import limits
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
 
-_STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_UNPACKING_FAULTS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_STREAMS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_UNPACKING_FAULTS = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _NOT_DATA = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/|read_?me|licen[sc]e|thumbs\.db|desktop\.ini|townmet_)"
     r"|\.(md|pdf|png|jpe?g|docx?|toml|log|py|r|sh|bak|tmp|part|crdownload)$",
@@ -45,7 +57,9 @@ def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[P
         if path.exists() and not path.is_dir():
             files.append(path)
             continue
-        matches = [path] if path.is_dir() else sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        matches = (
+            [path] if path.is_dir() else sorted(map(Path, glob.glob(str(path), recursive=True)))
+        )
         if not matches:
             raise InputError(f"{given} does not exist.")
         found = [file for match in matches for file in _data_files(match, match == path, ignore)]
@@ -56,7 +70,9 @@ def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[P
 
 
 def _data_files(path: Path, named: bool, ignore: Path | None) -> Iterator[Path]:
-    if not named and (_NOT_DATA.search(path.name) or (ignore and path.resolve() == ignore.resolve())):
+    if not named and (
+        _NOT_DATA.search(path.name) or (ignore and path.resolve() == ignore.resolve())
+    ):
         return
     if not path.is_dir():
         yield path
@@ -69,7 +85,9 @@ def _data_files(path: Path, named: bool, ignore: Path | None) -> Iterator[Path]:
 def load(path: PathLike) -> Source:
     try:
         if Path(path).stat().st_size > limits.UNPACKED_BYTES:
-            raise InputError(f"{path} is over the limit of {limits.UNPACKED_BYTES >> 30} GiB. Split it.")
+            raise InputError(
+                f"{path} is over the limit of {limits.UNPACKED_BYTES >> 30} GiB. Split it."
+            )
         return Source(str(path), Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
@@ -86,29 +104,41 @@ class _Unpacker:
     room: int  # bytes that may still come out, over all members and depths
 
     def open(self, source: Source, depth: int) -> Iterator[Source]:
-        stream = next((opener for magic, opener in _STREAMS.items() if source.data.startswith(magic)), None)
+        stream = next(
+            (opener for magic, opener in _STREAMS.items() if source.data.startswith(magic)), None
+        )
         if not stream and not source.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             yield source
             return
         if depth == limits.PACKING_DEPTH:
-            raise InputError(f"{source.name} is packed more than {depth} levels deep. Unpack it first.")
+            raise InputError(
+                f"{source.name} is packed more than {depth} levels deep. Unpack it first."
+            )
         try:
             if stream:
-                members: Iterable[Source] = [self._read(source.name, stream(io.BytesIO(source.data)))]
+                members: Iterable[Source] = [
+                    self._read(source.name, stream(io.BytesIO(source.data)))
+                ]
             else:
                 archive = zipfile.ZipFile(io.BytesIO(source.data))
                 if "xl/workbook.xml" in archive.namelist():
                     self._spend(source.name, sum(member.file_size for member in archive.infolist()))
                     yield source
                     return
-                names = sorted(n for n in archive.namelist() if n[-1:] != "/" and not _NOT_DATA.search(n))
+                names = sorted(
+                    n for n in archive.namelist() if n[-1:] != "/" and not _NOT_DATA.search(n)
+                )
                 if not names:
                     raise InputError(f"{source.name} holds no data files.")
-                members = (self._read(f"{source.name}/{name}", archive.open(name)) for name in names)
+                members = (
+                    self._read(f"{source.name}/{name}", archive.open(name)) for name in names
+                )
             for member in members:
                 yield from self.open(member, depth + 1)
         except _UNPACKING_FAULTS as error:
-            raise InputError(f"{source.name} cannot be unpacked: {error}. Is it cut short?") from None
+            raise InputError(
+                f"{source.name} cannot be unpacked: {error}. Is it cut short?"
+            ) from None
 
     def _read(self, name: str, stream: io.BufferedIOBase | Any) -> Source:
         content = io.BytesIO()

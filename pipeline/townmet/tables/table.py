@@ -44,9 +44,13 @@ def find_header(source: Source, titles: Titles) -> Header:
             break
     _, cells, separator, number = best
     columns, end = match_header(cells, titles, source.name), lines[number][1]
-    if number + 1 < len(lines) and (units := _unit_row(_split(lines[number + 1][0], separator), columns)):
+    if number + 1 < len(lines) and (
+        units := _unit_row(_split(lines[number + 1][0], separator), columns)
+    ):
         columns, end = columns | units, lines[number + 1][1]
-    return Header(cells, columns, separator, end, [_split(text, separator) for text, _ in lines[:number]])
+    return Header(
+        cells, columns, separator, end, [_split(text, separator) for text, _ in lines[:number]]
+    )
 
 
 def _first_lines(source: Source) -> Iterator[tuple[str, int]]:
@@ -66,9 +70,17 @@ def _split(text: str, separator: str) -> list[str]:
 
 def _unit_row(cells: list[str], columns: dict[str, Column]) -> dict[str, Column]:
     """The units that a row under the header gives, if that is what the row is."""
-    given = {r: cells[c.at] for r, c in columns.items() if units_of(r) and c.at < len(cells) and cells[c.at]}
-    known = {role for role, cell in given.items() if unit_key(cell) in units_of(role) and cell != "M"}
-    if not known or any(parse_number(cell, ".", False) is not None for cell in cells if cell[:1].isdigit()):
+    given = {
+        r: cells[c.at]
+        for r, c in columns.items()
+        if units_of(r) and c.at < len(cells) and cells[c.at]
+    }
+    known = {
+        role for role, cell in given.items() if unit_key(cell) in units_of(role) and cell != "M"
+    }
+    if not known or any(
+        parse_number(cell, ".", False) is not None for cell in cells if cell[:1].isdigit()
+    ):
         return {}
     return {role: Column(columns[role].at, cell) for role, cell in given.items()}
 
@@ -89,10 +101,18 @@ class Table:
     decimal: str | None
 
     @classmethod
-    def read(cls, source: Source, header: Header, numeric: Collection[str] = (), decimal: str | None = None) -> "Table":
+    def read(
+        cls,
+        source: Source,
+        header: Header,
+        numeric: Collection[str] = (),
+        decimal: str | None = None,
+    ) -> "Table":
         """Read the header's columns. Roles in `numeric` can only be had as numbers, and are quicker."""
         wanted = {role: column.at for role, column in header.columns.items()}
-        pieces = Splitter(source, header.separator, header.cells, wanted, numeric).pieces(header.end)
+        pieces = Splitter(source, header.separator, header.cells, wanted, numeric).pieces(
+            header.end
+        )
         lines = np.concatenate([piece.lines for piece in pieces])
         ragged = [row for piece in pieces for row in piece.ragged]
         misfits = [(line, cells) for line, cells in ragged if len(cells) > 1]
@@ -139,7 +159,11 @@ class Table:
             return [parse_number(text, None, False) for text in column.texts]
         for code, text in enumerate(column.texts):
             try:
-                parsed.append(parse_number(text, None if text.isdigit() or not text else self._decimal_mark, True))
+                parsed.append(
+                    parse_number(
+                        text, None if text.isdigit() or not text else self._decimal_mark, True
+                    )
+                )
             except AmbiguousNumber:
                 raise InputError(
                     f"{self.name}, line {self.lines[first_row + np.argmax(column.codes == code)]}: the comma in "
@@ -168,5 +192,7 @@ class Table:
 def conversion(role: str, unit: str, file: str) -> tuple[float, float]:
     key, known = unit_key(unit), units_of(role)
     if key and known and key not in known:
-        raise InputError(f"{file} gives {role} in {unit!r}, an unknown unit. Known units: {', '.join(known)}.")
+        raise InputError(
+            f"{file} gives {role} in {unit!r}, an unknown unit. Known units: {', '.join(known)}."
+        )
     return known.get(key, (1.0, 0.0))

@@ -31,7 +31,9 @@ def as_text(source: Source, encoding: str | None = None) -> Source:
         elif not data.isascii() and not _is_utf8(data):
             data = (data.decode(encoding) if encoding else _mostly_utf8_or_windows(data)).encode()
     except UnicodeError as error:
-        raise InputError(f"{source.name} is cut short or not in the encoding it seems to be: {error}.") from None
+        raise InputError(
+            f"{source.name} is cut short or not in the encoding it seems to be: {error}."
+        ) from None
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"")  # also those left inside by joining files
     if b"\r" in data:
@@ -39,7 +41,9 @@ def as_text(source: Source, encoding: str | None = None) -> Source:
     data = data.rstrip(b"\x1a")
     if (at := data.find(b"\0")) >= 0:
         line = data.count(b"\n", 0, at) + 1
-        raise InputError(f"{source.name} is not text, or is damaged: line {line} holds a zero byte.")
+        raise InputError(
+            f"{source.name} is not text, or is damaged: line {line} holds a zero byte."
+        )
     if not data or data.isspace():
         raise InputError(f"{source.name} is empty.")
     if _WEB_PAGE.match(data):
@@ -91,7 +95,9 @@ def sheets(source: Source) -> list[Source]:
                 rows = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows()]
                 width = max(map(len, rows), default=0)
                 text = io.StringIO()
-                csv.writer(text, lineterminator="\n").writerows(r + [""] * (width - len(r)) for r in rows)
+                csv.writer(text, lineterminator="\n").writerows(
+                    r + [""] * (width - len(r)) for r in rows
+                )
                 if any(map(any, rows)):
                     found.append(Source(f"{source.name} [{sheet.title}]", text.getvalue().encode()))
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise

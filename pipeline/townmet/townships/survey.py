@@ -27,7 +27,9 @@ _LAST_RANGE = {
         107: 12},
 }
 # fmt: on
-_CODE = re.compile(r"T(?:WP)?\W*(\d{1,3})\W*R(?:GE)?\W*(\d{1,2})\W*W(\d)M?", re.IGNORECASE | re.ASCII)
+_CODE = re.compile(
+    r"T(?:WP)?\W*(\d{1,3})\W*R(?:GE)?\W*(\d{1,2})\W*W(\d)M?", re.IGNORECASE | re.ASCII
+)
 
 
 def township_code(text: str) -> str | None:
@@ -67,7 +69,9 @@ def survey() -> pd.DataFrame:
     rows, ranges, meridians = np.array(numbers).T
     lines = _township_lines()
     base = lines[4 * ((rows + 1) // 4)]
-    parallel_m = _SEMI_MAJOR_M * np.cos(base) / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(base) ** 2)
+    parallel_m = (
+        _SEMI_MAJOR_M * np.cos(base) / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(base) ** 2)
+    )
     width = np.degrees(_WIDTH_M / parallel_m)
     longitudes = np.array(list(_MERIDIANS.values()))
     east = longitudes[meridians - 4] - (ranges - 1) * width
@@ -78,7 +82,9 @@ def survey() -> pd.DataFrame:
     # Rounded so that every machine gets the same centres, which archives compare.
     columns = {name: values.round(6) for name, values in degrees.items()}
     index = pd.Index([_code(*number) for number in numbers], name="township_id")
-    return pd.DataFrame({**columns, "meridian": meridians, "range": ranges, "township_number": rows}, index)
+    return pd.DataFrame(
+        {**columns, "meridian": meridians, "range": ranges, "township_number": rows}, index
+    )
 
 
 @cache
@@ -112,6 +118,8 @@ def township_at(lat: Array, lon: Array) -> Array:
 def sample_points(townships: pd.DataFrame, per_side: int) -> tuple[Array, Array]:
     """Latitudes and longitudes of an even lattice inside each township, one township to a row."""
     shares = (np.arange(per_side) + 0.5) / per_side
-    south, north, west, east = (townships[[edge]].to_numpy() for edge in ("south", "north", "west", "east"))
+    south, north, west, east = (
+        townships[[edge]].to_numpy() for edge in ("south", "north", "west", "east")
+    )
     lat = south + (north - south) * np.repeat(shares, per_side)
     return lat, west + (east - west) * np.tile(shares, per_side)

@@ -31,7 +31,9 @@ def places_of(targets: pd.DataFrame) -> Places:
     return Places(*(targets[name].to_numpy(float) for name in ("lat", "lon", "elevation")))
 
 
-def load_targets(path: Path | None = None, dem: Path | None = None, encoding: str | None = None) -> pd.DataFrame:
+def load_targets(
+    path: Path | None = None, dem: Path | None = None, encoding: str | None = None
+) -> pd.DataFrame:
     """Targets by id, with `lat`, `lon` and `elevation`. Townships have all the columns of `list_townships`."""
     targets = list_townships() if path is None else _read_targets(path, encoding)
     return targets if dem is None else targets.assign(elevation=_from_dem(targets, dem))
@@ -44,20 +46,37 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
     if not header.columns.keys() & {"lat", "lon", "elevation_m"} and len(header.cells) == 1:
         return _listed_townships(source)
     if "id" not in header.columns or ("lat" in header.columns) != ("lon" in header.columns):
-        raise InputError(f"{path} needs the columns id, lat and lon, or one column of township codes.")
+        raise InputError(
+            f"{path} needs the columns id, lat and lon, or one column of township codes."
+        )
     table = Table.read(source, header)
     if len(table.lines) > limits.TARGETS:
-        raise InputError(f"{path} has {len(table.lines):,} targets; the limit is {limits.TARGETS:,}.")
+        raise InputError(
+            f"{path} has {len(table.lines):,} targets; the limit is {limits.TARGETS:,}."
+        )
     if table.ragged:
-        raise InputError(f"{path}, line {table.ragged[0][0]} has more or fewer cells than the header.")
-    ids = np.array([unguard_text(text) for text in table.words("id").at(np.arange(len(table.lines)))], object)
+        raise InputError(
+            f"{path}, line {table.ragged[0][0]} has more or fewer cells than the header."
+        )
+    ids = np.array(
+        [unguard_text(text) for text in table.words("id").at(np.arange(len(table.lines)))], object
+    )
     lat, lon, elevation = (_column(table, role) for role in _BOUNDS)
     rows = (ids != "") | ~np.isnan(lat)
-    lines, ids, lat, lon, elevation = (array[rows] for array in (table.lines, ids, lat, lon, elevation))
+    lines, ids, lat, lon, elevation = (
+        array[rows] for array in (table.lines, ids, lat, lon, elevation)
+    )
     if "lat" not in table:
         targets = _townships(source.name, dict(zip(lines, ids, strict=True)))
-        return targets.assign(elevation=np.where(np.isnan(elevation), targets["elevation"], elevation))
-    _refuse(table.name, lines, (ids == "") | np.isnan(lat + lon), "a target needs an id, a lat and a lon")
+        return targets.assign(
+            elevation=np.where(np.isnan(elevation), targets["elevation"], elevation)
+        )
+    _refuse(
+        table.name,
+        lines,
+        (ids == "") | np.isnan(lat + lon),
+        "a target needs an id, a lat and a lon",
+    )
     _refuse(table.name, lines, pd.Index(ids).duplicated(), "this id is used twice")
     if not len(ids):
         raise InputError(f"{path} has a header but no rows.")
@@ -68,10 +87,17 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
 def _column(table: Table, role: str) -> Array:
     values, unreadable, texts = table.numbers(role)
     if len(unreadable):
-        raise InputError(f"{table.name}, line {table.lines[unreadable[0]]}: {role} {texts[0]!r} is not a number.")
+        raise InputError(
+            f"{table.name}, line {table.lines[unreadable[0]]}: {role} {texts[0]!r} is not a number."
+        )
     values = values * table.conversion(role)[0]
     low, high = _BOUNDS[role]
-    _refuse(table.name, table.lines, (values < low) | (values > high), f"{role} is outside {low} to {high}")
+    _refuse(
+        table.name,
+        table.lines,
+        (values < low) | (values > high),
+        f"{role} is outside {low} to {high}",
+    )
     return values
 
 
@@ -99,7 +125,12 @@ def _townships(file: str, texts: dict[int, str]) -> pd.DataFrame:
             )
     if not codes:
         raise InputError(f"{file} has a header but no rows.")
-    _refuse(file, np.array(list(codes)), pd.Index(codes.values()).duplicated(), "this township is listed twice")
+    _refuse(
+        file,
+        np.array(list(codes)),
+        pd.Index(codes.values()).duplicated(),
+        "this township is listed twice",
+    )
     return townships.loc[list(codes.values())]
 
 
@@ -109,7 +140,9 @@ def with_assumed_elevations(places: Places) -> Places:
         return places
     at = township_at(places.lat, places.lon)
     fallback = np.where(at >= 0, list_townships()["elevation"].to_numpy()[at], 0.0)
-    return Places(places.lat, places.lon, np.where(np.isnan(places.elevation), fallback, places.elevation))
+    return Places(
+        places.lat, places.lon, np.where(np.isnan(places.elevation), fallback, places.elevation)
+    )
 
 
 def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
@@ -129,8 +162,12 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
                 raise InputError(f"dem: {dem} has no coordinate reference system.")
             with WarpedVRT(raster, crs="EPSG:4269", dtype="float32", nodata=np.nan) as view:
                 grid = view.transform  # north-up, as every warped view is
-                columns, rows = np.floor([(lon - grid.c) / grid.a, (lat - grid.f) / grid.e]).astype(int)
-                inside = (rows >= 0) & (rows < view.height) & (columns >= 0) & (columns < view.width)
+                columns, rows = np.floor([(lon - grid.c) / grid.a, (lat - grid.f) / grid.e]).astype(
+                    int
+                )
+                inside = (
+                    (rows >= 0) & (rows < view.height) & (columns >= 0) & (columns < view.width)
+                )
                 for k in np.flatnonzero(inside.any(axis=1)):
                     r, c = rows[k, inside[k]], columns[k, inside[k]]
                     window = view.read(1, window=((r.min(), r.max() + 1), (c.min(), c.max() + 1)))
@@ -147,5 +184,7 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
     if np.isnan(means).all():
         raise InputError(f"dem: {dem} covers none of the targets.")
     if missed := list(targets.index[np.isnan(means)]):
-        log.warning(f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}.")
+        log.warning(
+            f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}."
+        )
     return np.where(np.isnan(means), targets["elevation"], means)

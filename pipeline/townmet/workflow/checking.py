@@ -12,7 +12,7 @@ from townmet.common.days import DateLike, date_of
 from townmet.common.errors import counted
 from townmet.common.files import PathLike, Paths
 from townmet.common.progress import Progress, quietly
-from townmet.readers.intake import refuse_overwriting, take_in, warn_of, write_table
+from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of, write_table
 from townmet.settings.model import Settings, with_arguments
 from townmet.tables.sources import find_files
 from townmet.townships.targets import load_targets
@@ -49,29 +49,37 @@ def check(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
     points = load_targets(settings.targets, None, settings.input.encoding)
-    intake = take_in(settings, start, end, progress)
-    observations = intake.observations
-    report_out_of_range(observations, points, settings.interpolation.radius_km, intake.findings)
-    warn_of(intake.findings)
+    checked = read_and_check(settings, start, end, progress)
+    observations = checked.observations
+    report_out_of_range(observations, points, settings.interpolation.radius_km, checked.findings)
+    warn_of(checked.findings)
     for path in (tidy, findings):
-        refuse_overwriting(intake, path)
+        refuse_overwriting(checked, path)
     if tidy is not None:
-        write_table(observations.table(intake.days).sort_values("station_id", kind="stable"), Path(tidy))
+        write_table(
+            observations.table(checked.days).sort_values("station_id", kind="stable"), Path(tidy)
+        )
         if any(path.samefile(tidy) for path in find_files(settings.inputs, settings.out)):
-            log.warning(f"{tidy} now lies among the inputs, where it may override later corrections. Move it away.")
+            log.warning(
+                f"{tidy} now lies among the inputs, where it may override later corrections. Move it away."
+            )
     if findings is not None:
-        intake.findings.write(Path(findings))
-    rows = observations.rows(intake.days)
-    known = {name: column[rows][~np.isnan(column[rows])] for name, column in observations.values.items()}
-    values = {name: (len(v), v.mean(dtype=float) if len(v) else np.nan) for name, v in known.items()}
+        checked.findings.write(Path(findings))
+    rows = observations.rows(checked.days)
+    known = {
+        name: column[rows][~np.isnan(column[rows])] for name, column in observations.values.items()
+    }
+    values = {
+        name: (len(v), v.mean(dtype=float) if len(v) else np.nan) for name, v in known.items()
+    }
     if not known["tmax"].size and not known["tmin"].size:
-        log.warning(f"No temperature is left in {counted(intake.rows, 'row')}.")
+        log.warning(f"No temperature is left in {counted(checked.rows, 'row')}.")
     return CheckSummary(
-        pd.DataFrame(intake.files),
-        intake.stations,
-        intake.rows,
-        str(date_of(intake.days[0])),
-        str(date_of(intake.days[-1])),
+        pd.DataFrame(checked.files),
+        checked.stations,
+        checked.rows,
+        str(date_of(checked.days[0])),
+        str(date_of(checked.days[-1])),
         pd.DataFrame.from_dict(values, orient="index", columns=["count", "mean"]),
-        intake.findings.table(),
+        checked.findings.table(),
     )

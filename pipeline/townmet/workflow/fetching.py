@@ -28,7 +28,9 @@ def fetch(
     settings = with_arguments(settings)
     folder = settings.fetch.folder if out is None else Path(out).expanduser()
     if folder is None:
-        raise InputError("Say where to download to, with --out or with fetch.folder in the config file.")
+        raise InputError(
+            "Say where to download to, with --out or with fetch.folder in the config file."
+        )
     service = settings.fetch if url is None else settings.fetch.model_copy(update={"url": url})
     return download(as_span(start, end), folder, service, settings.output.lock_wait_s, progress)
 
@@ -55,12 +57,19 @@ def daily(
     start = start or dt.date.fromordinal(max(1, end.toordinal() - settings.fetch.window_days + 1))
     with Recorder(settings).recording() as recorder:
         if folder := settings.fetch.folder:
-            fetched, inputs = fetch(start, end, settings=settings, progress=progress), list(settings.inputs)
+            fetched, inputs = (
+                fetch(start, end, settings=settings, progress=progress),
+                list(settings.inputs),
+            )
             # Of the download folder, which grows for years, only the window's files are read.
             window = [*filter(Path.exists, [fetched.stations]), *fetched.files]
-            at = next((k for k, path in enumerate(inputs) if path.resolve() == folder.resolve()), None)
+            at = next(
+                (k for k, path in enumerate(inputs) if path.resolve() == folder.resolve()), None
+            )
             if not fetched.files and len(inputs) <= (at is not None):
-                raise TownmetError(f"{settings.fetch.url} has no observations from {start} to {end}.")
+                raise TownmetError(
+                    f"{settings.fetch.url} has no observations from {start} to {end}."
+                )
             inputs[slice(0) if at is None else slice(at, at + 1)] = window
             settings = with_arguments(settings, inputs=inputs)
             recorder.lap("fetching")

@@ -17,7 +17,7 @@ from townmet.common.days import date_of, date_spans
 from townmet.common.errors import TownmetError, counted, some
 from townmet.common.files import clear_partials, write_text
 from townmet.grid.graph import YearResult
-from townmet.readers.intake import Intake
+from townmet.readers.checked_input import CheckedInput
 from townmet.settings.model import Settings
 from townmet.version import __version__
 
@@ -71,8 +71,16 @@ class Recorder(logging.Handler):
         folder, now = settings.output_path(None), dt.datetime.now(dt.UTC)
         self._folder, self._path = folder, folder / "runs" / f"{now:%Y%m%dT%H%M%S.%f}Z.json"
         self._started = self._lap = time.perf_counter()
-        self._content: dict[str, Any] = {"status": "failed", "townmet_version": __version__, "started": now.isoformat()}
-        self._content |= {"settings": settings.model_dump(mode="json"), "warnings": [], "timings_s": {}}
+        self._content: dict[str, Any] = {
+            "status": "failed",
+            "townmet_version": __version__,
+            "started": now.isoformat(),
+        }
+        self._content |= {
+            "settings": settings.model_dump(mode="json"),
+            "warnings": [],
+            "timings_s": {},
+        }
 
     def emit(self, record: logging.LogRecord) -> None:
         self._content["warnings"].append(record.getMessage())
@@ -95,22 +103,27 @@ class Recorder(logging.Handler):
         finally:
             logging.getLogger("townmet").removeHandler(self)
 
-    def finish(self, intake: Intake, plan: Plan, results: Sequence[YearResult], targets: int) -> RunSummary:
+    def finish(
+        self, checked: CheckedInput, plan: Plan, results: Sequence[YearResult], targets: int
+    ) -> RunSummary:
         years = list(zip(plan.years, results, strict=True))
         lacking = np.concatenate(
-            [result.out_of_range[np.isin(year.ledger.days, intake.days)] for year, result in years]
+            [
+                result.out_of_range[np.isin(year.provenance.days, checked.days)]
+                for year, result in years
+            ]
         )
         summary = RunSummary(
-            first_day=date_of(intake.days[0]),
-            last_day=date_of(intake.days[-1]),
+            first_day=date_of(checked.days[0]),
+            last_day=date_of(checked.days[-1]),
             days_written=len(plan.written),
             days_unchanged=len(plan.unchanged),
             days_kept=len(plan.kept),
             days_empty=len(plan.empty),
-            stations=intake.stations,
-            rows=intake.rows,
-            rows_rejected=intake.findings.rows_rejected(),
-            values_suspect=intake.findings.total("suspect"),
+            stations=checked.stations,
+            rows=checked.rows,
+            rows_rejected=checked.findings.rows_rejected(),
+            values_suspect=checked.findings.total("suspect"),
             targets=targets,
             share_out_of_range=float(lacking.mean() / targets),
             files=tuple(self._folder / year.path.name for year, result in years if result.partial),
@@ -118,8 +131,10 @@ class Recorder(logging.Handler):
             record=self._path,
         )
         clear_partials(self._path.parent)
-        intake.findings.write(summary.findings)
-        self._content["timings_s"]["of_which_writing_cpu"] = round(sum(result.writing_s for result in results), 3)
+        checked.findings.write(summary.findings)
+        self._content["timings_s"]["of_which_writing_cpu"] = round(
+            sum(result.writing_s for result in results), 3
+        )
         days: dict[str, Iterable[int]] = {
             "written": plan.written,
             "unchanged": plan.unchanged,
@@ -131,8 +146,10 @@ class Recorder(logging.Handler):
             status="ok",
             summary=asdict(summary),
             days={kind: date_spans(numbers) for kind, numbers in days.items()},
-            findings={f"{action}: {check}": n for (action, check), n in intake.findings.counts().items()},
-            inputs=[file._asdict() for file in intake.files],
+            findings={
+                f"{action}: {check}": n for (action, check), n in checked.findings.counts().items()
+            },
+            inputs=[file._asdict() for file in checked.files],
         )
         return summary
 

@@ -6,12 +6,12 @@ from townmet.common.days import DateLike
 from townmet.common.files import PathLike, Paths
 from townmet.common.locking import locked
 from townmet.common.progress import Progress, quietly
-from townmet.grid.digests import make_offers
+from townmet.grid.digests import digest_input
 from townmet.grid.execution import computer, write_years
 from townmet.grid.graph import Graphs
-from townmet.grid.methods import Recipe
-from townmet.grid.network import survey_network
-from townmet.readers.intake import take_in, warn_of
+from townmet.grid.methods import Methods
+from townmet.grid.network import stations_in_reach
+from townmet.readers.checked_input import read_and_check, warn_of
 from townmet.settings.model import Settings, with_arguments
 from townmet.townships.targets import load_targets
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days
@@ -42,24 +42,32 @@ def run(
 
 
 def update_archive(
-    settings: Settings, recorder: Recorder, start: DateLike | None, end: DateLike | None, workers: int | None,
-    scheduler: str | None, force: bool, progress: Progress,
-) -> RunSummary:  # fmt: skip
+    settings: Settings,
+    recorder: Recorder,
+    start: DateLike | None,
+    end: DateLike | None,
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+    progress: Progress,
+) -> RunSummary:
     folder = settings.output_path(None)
     with computer(workers, scheduler) as (compute, threads):
-        recipe = Recipe.of(settings)
+        methods = Methods.of(settings)
         points = load_targets(settings.targets, settings.dem, settings.input.encoding)
-        contents = Contents(points, recipe.variables, recipe.shaping(settings))
-        intake = take_in(settings, start, end, progress)
-        near, used = survey_network(recipe, intake, points)
-        warn_of(intake.findings)
-        offers = make_offers(intake.observations, intake.days, recipe.observed, near, used)
+        contents = Contents(points, methods.variables, methods.recorded_settings(settings))
+        checked = read_and_check(settings, start, end, progress)
+        near, used = stations_in_reach(methods, checked, points)
+        warn_of(checked.findings)
+        input_years = digest_input(checked.observations, checked.days, methods.observed, near, used)
         recorder.lap("reading")
         with locked(folder, settings.output.lock_wait_s):
-            plan = plan_update(folder.absolute(), contents, offers, intake.asked, recipe.looks_at, force)
+            plan = plan_update(
+                folder.absolute(), contents, input_years, checked.asked, methods.days_needed, force
+            )
             warn_of_days(plan)
             recorder.lap("planning")
-            graphs = Graphs(recipe, contents, intake.observations, used)
+            graphs = Graphs(methods, contents, checked.observations, used)
             results = write_years(plan.years, graphs, compute, threads, progress)
             recorder.lap("gridding")
-            return recorder.finish(intake, plan, results, len(points))
+            return recorder.finish(checked, plan, results, len(points))

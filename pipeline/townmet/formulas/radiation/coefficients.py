@@ -27,4 +27,6 @@ class Coefficients:
             return values
         weights = np.maximum(distances_km(places, self.stations), 1e-6) ** -2
         weights /= weights.sum(axis=1, keepdims=True)
-        return {name: (weights * numbers).sum(axis=1, keepdims=True) for name, numbers in values.items()}
+        return {
+            name: (weights * numbers).sum(axis=1, keepdims=True) for name, numbers in values.items()
+        }

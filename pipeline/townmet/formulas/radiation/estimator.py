@@ -19,7 +19,7 @@ class Radiation(NamedTuple):
     above_clear_sky: Array  # before any cap
 
 
-class Misses(NamedTuple):
+class Residuals(NamedTuple):
     """What the model misses at pyranometers, as a share of Ra, interpolated; and how far away they are."""
 
     share: Array
@@ -40,19 +40,21 @@ class Estimator:
     def required_fields(self) -> list[str]:
         return fields_behind(set(self.model.inputs) - set(self.model.optional))
 
-    def estimate(self, weather: Weather, misses: Misses | None = None) -> Radiation:
+    def estimate(self, weather: Weather, residuals: Residuals | None = None) -> Radiation:
         """Never below zero, and missing where Tmin is above Tmax."""
         rs = self._modelled(weather)
-        if misses is not None:
-            weight = np.nan_to_num(1 - np.minimum(misses.closest, 1) ** 3)
-            corrected = self._by_itself(weather) + np.nan_to_num(misses.share) * weather["ra"]
+        if residuals is not None:
+            weight = np.nan_to_num(1 - np.minimum(residuals.closest, 1) ** 3)
+            corrected = self._by_itself(weather) + np.nan_to_num(residuals.share) * weather["ra"]
             rs = np.where(weight > 0, np.clip(rs + weight * (corrected - rs), 0, weather["ra"]), rs)
         clear_sky = clear_sky_radiation(weather["ra"], weather["elevation"])
         return Radiation(np.minimum(rs, clear_sky) if self.capped else rs, rs > clear_sky)
 
-    def misses(self, weather: Weather, measured: Array) -> Array:
+    def residuals(self, weather: Weather, measured: Array) -> Array:
         """Measured less modelled radiation, as a share of Ra."""
-        return (measured - self._by_itself(weather)) / np.where(weather["ra"] > _FAINT_RA, weather["ra"], np.nan)
+        return (measured - self._by_itself(weather)) / np.where(
+            weather["ra"] > _FAINT_RA, weather["ra"], np.nan
+        )
 
     def _by_itself(self, weather: Weather) -> Array:
         """The estimate from each day alone, which is all that a daily run knows of a station."""

@@ -54,8 +54,12 @@ def gago(
     From July to December the coefficients [kWh m-2] are those named `_late`. Any that are not given come from
     table 10 of Gago et al. (2010); outside 0 to 60 N those are NaN. The parabolas turn upward in hard frost.
     """
-    terms = zip((a, b, c), (a_late, b_late, c_late), _coefficients(_KWH_FROM_TMEAN, lat, month), strict=True)
-    a, b, c = (choose(month <= 6, *(table if x is None else x for x in halves)) for *halves, table in terms)
+    terms = zip(
+        (a, b, c), (a_late, b_late, c_late), _coefficients(_KWH_FROM_TMEAN, lat, month), strict=True
+    )
+    a, b, c = (
+        choose(month <= 6, *(table if x is None else x for x in halves)) for *halves, table in terms
+    )
     return _MJ_PER_KWH * (a + b * tmean + c * tmean**2)
 
 

@@ -59,5 +59,7 @@ def model(
 def find_model(name: str) -> Model:
     if name not in MODELS:
         known = ", ".join(sorted(MODELS))
-        raise InputError(f"radiation.model is {name!r}. {suggestion(name, MODELS)} The models: {known}.")
+        raise InputError(
+            f"radiation.model is {name!r}. {suggestion(name, MODELS)} The models: {known}."
+        )
     return MODELS[name]

@@ -16,7 +16,10 @@ def supit_van_kappel(
     `tmax`, `tmin` [C]; `cloud_okta` [eighths]; `c` [MJ m-2 day-1]. Supit and van Kappel (1998), as
     Al-Shooshan (2001) uses it; his table 2 has coefficients for ten Saudi stations.
     """
-    return ra * (a * np.sqrt(daily_range(tmax, tmin)) + b * np.sqrt(np.maximum(1 - cloud_okta / 8, 0))) + c
+    return (
+        ra * (a * np.sqrt(daily_range(tmax, tmin)) + b * np.sqrt(np.maximum(1 - cloud_okta / 8, 0)))
+        + c
+    )
 
 
 @model()

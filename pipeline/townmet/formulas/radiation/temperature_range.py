@@ -20,7 +20,9 @@ def hargreaves_samani(tmax: Values, tmin: Values, ra: Values, *, kt: Values = 0.
 
 
 @model()
-def annandale(tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kt: Values = 0.16) -> Values:
+def annandale(
+    tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kt: Values = 0.16
+) -> Values:
     """Hargreaves-Samani under thinner air: Rs = Kt (1 + 2.7e-5 z) Ra sqrt(dT), with `elevation` z [m].
 
     Annandale et al. (2002), as others restate it.
@@ -29,17 +31,27 @@ def annandale(tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kt: 
 
 
 @model()
-def allen(tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kra: Values = 0.17) -> Values:
+def allen(
+    tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kra: Values = 0.17
+) -> Values:
     """Hargreaves-Samani scaled by pressure: Rs = Kra sqrt(p/p0) Ra sqrt(dT).
 
     p/p0 = ((293 - 0.0065 z) / 293)^5.26, with `elevation` z [m]. Allen (1995), as others restate it.
     """
-    return hargreaves_samani(tmax, tmin, ra, kt=kra * np.sqrt(((293 - 0.0065 * elevation) / 293) ** 5.26))
+    return hargreaves_samani(
+        tmax, tmin, ra, kt=kra * np.sqrt(((293 - 0.0065 * elevation) / 293) ** 5.26)
+    )
 
 
 @model()
 def samani(
-    tmax: Values, tmin: Values, ra: Values, *, a: Values = 0.00185, b: Values = -0.0433, c: Values = 0.4023
+    tmax: Values,
+    tmin: Values,
+    ra: Values,
+    *,
+    a: Values = 0.00185,
+    b: Values = -0.0433,
+    c: Values = 0.4023,
 ) -> Values:
     """Kt as a parabola in the range: Rs = (a dT^2 + b dT + c) Ra sqrt(dT).
 

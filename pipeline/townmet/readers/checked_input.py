@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Intake:
+class CheckedInput:
     observations: Observations
     days: range  # those asked for, from the first that has a row to the last
     asked: range  # the same, out to a start and an end that were given, but not past today
@@ -40,17 +40,23 @@ class Intake:
         return len(set(self.observations.ids[self.observations.sites_on(self.days)]))
 
 
-def take_in(settings: Settings, start: DateLike | None, end: DateLike | None, progress: Progress = quietly) -> Intake:
+def read_and_check(
+    settings: Settings, start: DateLike | None, end: DateLike | None, progress: Progress = quietly
+) -> CheckedInput:
     wanted = as_span(start, end)
     if not settings.inputs:
-        raise InputError("Name the station files or folders to read, as arguments or with `inputs` in the config file.")
+        raise InputError(
+            "Name the station files or folders to read, as arguments or with `inputs` in the config file."
+        )
     findings = Findings()
     inputs, stations = find_files(settings.inputs, settings.out), find_files(settings.stations)
     observations, files = read_observations(inputs, stations, settings.input, findings, progress)
     years = observations.years(wanted)
     if not years:
         span = observations.span
-        bounds = " ".join(f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date)
+        bounds = " ".join(
+            f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date
+        )
         raise InputError(
             f"The input has no days {bounds}. Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
         )
@@ -59,20 +65,24 @@ def take_in(settings: Settings, start: DateLike | None, end: DateLike | None, pr
     if settings.interpolation.method == "kriging":
         report_odd_elevations(observations, findings)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
-    return Intake(observations, days, overlap(asked, possible_days()), files, findings)
+    return CheckedInput(observations, days, overlap(asked, possible_days()), files, findings)
 
 
 def warn_of(findings: Findings) -> None:
     """A line for each kind of finding, with its first case."""
     counts = findings.counts()
     for (action, check), example in findings.examples().items():
-        more = f" ({counts[action, check] - 1:,} more of this kind)" if counts[action, check] > 1 else ""
+        more = (
+            f" ({counts[action, check] - 1:,} more of this kind)"
+            if counts[action, check] > 1
+            else ""
+        )
         log.warning(f"{action.capitalize()}: {example}{more}")
 
 
-def refuse_overwriting(intake: Intake, out: PathLike | None) -> None:
+def refuse_overwriting(checked: CheckedInput, out: PathLike | None) -> None:
     path = Path(out or "").expanduser()
-    if path.is_file() and any(path.samefile(file.path) for file in intake.files):
+    if path.is_file() and any(path.samefile(file.path) for file in checked.files):
         raise InputError(f"{out} is one of the inputs. Write to another file.")
 
 
