@@ -21,7 +21,10 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def archive(tmp_path_factory):
-    """The synthetic sample from 20 December 2023 to 10 February 2024, on all townships. Tests only read it."""
+    """The synthetic sample from 20 December 2023 to 10 February 2024, on all townships.
+
+    Tests only read it.
+    """
     folder = tmp_path_factory.mktemp("archive")
     chosen = settings(output__extra=["ra", "et0"], interpolation__radius_km=110)
     townmet.run(

@@ -78,6 +78,18 @@ def write(path, content):
     return path
 
 
+def update(folder, rows, out="out", force=False, **changes):
+    """Run these rows onto a few townships."""
+    inputs = write(folder / "in.csv", rows)
+    return townmet.run(
+        inputs,
+        folder / out,
+        targets=few_townships(folder),
+        settings=settings(**changes),
+        force=force,
+    )
+
+
 def load(folder):
     with townmet.open_archive(folder) as archive:
         return archive.load()
@@ -117,7 +129,9 @@ def place(km, bearing=0, lat=53.0, lon=-113.0):
 
 
 def brute_force(lat, lon, stations, neighbours=8, radius_km=200, power=1):
-    """Value, N, C and F at one point, from (id, lat, lon, value) rows, straight from the published method."""
+    """Value, N, C and F at one point, from (id, lat, lon, value) rows, straight from the published
+    method.
+    """
     found = sorted(
         (round(GEOD.inv(lon, lat, x, y)[2] / 1000, 6), name, value)
         for name, y, x, value in stations

@@ -1,6 +1,7 @@
 """Daily temperature and solar radiation for Alberta's townships, from weather stations.
 
-The names in `__all__` here and in `townmet.radiation` are the public interface. Every other module is private.
+The names in `__all__` here and in `townmet.radiation` are the public interface. Every other module
+is private.
 """
 
 import importlib
@@ -11,7 +12,7 @@ from townmet.version import __version__
 
 if TYPE_CHECKING:
     from townmet import radiation
-    from townmet.archive.reading import open_archive
+    from townmet.archive.opening import open_archive
     from townmet.evaluation.calibration import calibrate
     from townmet.evaluation.estimation import estimate
     from townmet.evaluation.validation import validate
@@ -59,7 +60,7 @@ _HOMES = {
     "hourly": "export.hours",
     "list_townships": "townships.survey",
     "load_settings": "settings.loading",
-    "open_archive": "archive.reading",
+    "open_archive": "archive.opening",
     "run": "workflow.running",
     "validate": "evaluation.validation",
 }

@@ -36,7 +36,9 @@ YEARS = range(2010, 2020)
 
 @pytest.fixture(scope="module")
 def world(tmp_path_factory):
-    """Ten short years, in an archive `old`; and other values for them, in `new.csv` and the archive `new`."""
+    """Ten short years, in an archive `old`; and other values for them, in `new.csv` and the archive
+    `new`.
+    """
     folder, month = tmp_path_factory.mktemp("world"), sample("2023-12-01", "2023-12-31")
     rows = pd.concat(month.assign(date=str(year) + month["date"].str[4:]) for year in YEARS)
     for name, shift in (("old", 0), ("new", 1)):
@@ -144,7 +146,10 @@ def test_a_run_refuses_when_the_lock_is_held_too_long(world, out):
 
 
 def test_a_reader_keeps_its_old_file(world, out):
-    script = "import netCDF4, sys; f = netCDF4.Dataset(sys.argv[1]); print(flush=True); input(); print(f['tmax'][:].mean())"
+    script = (
+        "import netCDF4, sys; f = netCDF4.Dataset(sys.argv[1]); print(flush=True); input(); "
+        "print(f['tmax'][:].mean())"
+    )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-c", script, out / "townmet_2010.nc"], **pipes

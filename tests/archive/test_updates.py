@@ -14,8 +14,18 @@ from hypothesis import settings as budget
 from hypothesis import strategies as st
 
 import townmet
-from support import HEADER, ROOT, assert_same_archive, few_townships, load, sample, settings, write
-from townmet.archive.variables import VARIABLES
+from support import (
+    HEADER,
+    ROOT,
+    assert_same_archive,
+    few_townships,
+    load,
+    sample,
+    settings,
+    update,
+    write,
+)
+from townmet.elements.catalogue import variable_named
 
 ACCURATE = {
     "interpolation__method": "kriging",
@@ -23,17 +33,6 @@ ACCURATE = {
     "radiation__blend": True,
     "qc__spatial": "reject",
 }
-
-
-def update(folder, rows, out="out", force=False, **changes):
-    inputs = write(folder / "in.csv", rows)
-    return townmet.run(
-        inputs,
-        folder / out,
-        targets=few_townships(folder),
-        settings=settings(**changes),
-        force=force,
-    )
 
 
 def test_the_layout_of_a_file(archive):
@@ -74,7 +73,7 @@ def test_radiation_comes_from_the_temperatures_as_stored(archive):
 
 
 def test_what_does_not_fit_is_missing_and_never_wraps():
-    variable = VARIABLES["rs"]
+    variable = variable_named("rs")
     np.testing.assert_equal(
         variable.unpack(variable.pack(np.array([327.0, 400, -400, np.inf]))), [327, *[np.nan] * 3]
     )

@@ -244,7 +244,10 @@ def test_a_url_without_a_web_scheme_is_refused(tmp_path):
 
 
 def test_make_backfill_then_make_daily_takes_in_late_reports(tmp_path, server):
-    text = 'inputs = "eccc"\nout = "out"\ntargets = "codes.txt"\n[fetch]\nfolder = "eccc"\nwindow_days = 4\n'
+    text = (
+        'inputs = "eccc"\nout = "out"\ntargets = "codes.txt"\n[fetch]\nfolder = '
+        '"eccc"\nwindow_days = 4\n'
+    )
     config = "CONFIG={}".format(write(tmp_path / "c.toml", f'{text}url = "{server.url}"'))
     expected = expected_archive(tmp_path)
     server.rows = ROWS.query("date < '2023-12-31' or station_id > 'SYN002'")

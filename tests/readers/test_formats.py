@@ -99,7 +99,8 @@ def test_places_and_elevations_from_real_lists(tmp_path):
 def test_an_ambiguous_name_lists_the_candidates_and_a_later_list_settles_it(tmp_path):
     inputs = write(
         tmp_path / "in.csv",
-        "Station Name,Date (Local Standard Time),Air Temp. Max. (°C),Air Temp. Min. (°C)\nOlds,03-Oct-19,9,1",
+        "Station Name,Date (Local Standard Time),Air Temp. Max. (°C),Air Temp. Min. "
+        "(°C)\nOlds,03-Oct-19,9,1",
     )
     both = write(
         tmp_path / "a.csv", "station_id,name,lat,lon\n1,OLDS,51.7,-114.1\n2,Olds,51.8,-114.1"
@@ -221,7 +222,10 @@ def test_a_folder_of_packed_and_mixed_files(tmp_path):
 
 def test_noaas_daily_summaries_need_their_unit_and_keep_their_flags(tmp_path):
     text = "STATION,NAME,LATITUDE,LONGITUDE,DATE,TMAX,TMAX_ATTRIBUTES,TMIN,TMIN_ATTRIBUTES\n"
-    text += 'CA001,Farm,53,-113,2020-03-01,  35,",,C", -42,",,C"\nCA002,Farm,54,-113,2020-03-01, 451,",S,C", -18,"H,,C"'
+    text += (
+        'CA001,Farm,53,-113,2020-03-01,  35,",,C", -42,",,C"\nCA002,Farm,54,-113,2020-03-01, '
+        '451,",S,C", -18,"H,,C"'
+    )
     with pytest.raises(townmet.InputError, match=r"input\.units\.temperature"):
         tidy(tmp_path, write(tmp_path / "in.csv", text))
     table, findings = tidy(tmp_path, tmp_path / "in.csv", input__units__temperature="0.1C")

@@ -23,7 +23,10 @@ def test_the_defaults_and_alberta_toml_are_the_published_method():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_its_relative_paths_and_overrides(tmp_path, encoding):
-    text = 'inputs = "données"\r\nout = "../out"\r\n[Interpolation]\r\nPower = 2\r\nmethod = "Kriging"\r\n'
+    text = (
+        'inputs = "données"\r\nout = "../out"\r\n[Interpolation]\r\nPower = 2\r\nmethod = '
+        '"Kriging"\r\n'
+    )
     config = write(tmp_path / "configs" / "c.toml", text.encode(encoding))
     chosen = townmet.load_settings(
         config, ["interpolation.power=3", "output.extra=et0,ra", "targets=t.csv"]
@@ -48,7 +51,7 @@ def test_a_file_its_relative_paths_and_overrides(tmp_path, encoding):
         ("interpolation.neighbours=0", "interpolation.neighbours is '0', but it should be greater"),
         ("interpolation.radius_km=nan", "radius_km"),
         ("qc.spatial=maybe", "'report', 'reject' or 'off'"),
-        ("output.extra=wind", "'ra' or 'et0'"),
+        ("output.extra=hail", "it should name only .*ra, et0"),
         ("input.encoding=klingon", "an encoding such as"),
         ("input.units.temperature=R", "should be one of"),
         ("radiation.coefficients.a=lots", "radiation.coefficients"),

@@ -1,4 +1,6 @@
-"""The products in real clients: compliance-checker, CDO, GDAL, PostGIS and Chromium; and fresh installs."""
+"""The products in real clients: compliance-checker, CDO, GDAL, PostGIS and Chromium; and fresh
+installs.
+"""
 
 import json
 import os
@@ -200,7 +202,8 @@ def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, 
     assert query(database, "SELECT count(*) FROM townmet_daily") == [(2 * 7179,)]
     assert query(
         database,
-        "SELECT count(*) FROM pg_indexes WHERE tablename = 'townmet_townships' AND indexdef LIKE '%gist%'",
+        "SELECT count(*) FROM pg_indexes WHERE tablename = 'townmet_townships' AND indexdef LIKE "
+        "'%gist%'",
     ) == [(1,)]
     townmet.export_archive(
         archive, database, format="postgis", period="month", townships="T053R24W4"
@@ -259,7 +262,8 @@ def test_the_report_in_a_browser(tmp_path):
     assert not re.search(r'(src|href)="(?!data:)', page)
     probe = """<script>onload = () => document.body.dataset.seen = [
         [...document.images].filter(image => image.naturalWidth > 500).length,
-        document.documentElement.scrollWidth <= innerWidth, document.scripts.length].join()</script>"""
+        document.documentElement.scrollWidth <= innerWidth,
+        document.scripts.length].join()</script>"""
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync" + " --no-sandbox" * (os.geteuid() == 0)
     address = write(tmp_path / "probed.html", page + probe).as_uri()

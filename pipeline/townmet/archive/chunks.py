@@ -1,7 +1,7 @@
 """Values into a year's file as ready-made HDF5 chunks, and out again.
 
-The NetCDF library compresses on one thread, slowly. Shuffling and deflating here gives the same format on
-every core, several times faster.
+The NetCDF library compresses on one thread, slowly. Shuffling and deflating here gives the same
+format on every core, several times faster.
 """
 
 import io
@@ -81,7 +81,10 @@ def write_partial(
 
 
 def read_cells(variable: Any, days: range, targets: range) -> Array:
-    """Part of an h5py variable, as (day, target). Files that other tools have repacked take the plain way."""
+    """Part of an h5py variable, as (day, target).
+
+    Files that other tools have repacked take the plain way.
+    """
     with HDF5_LOCK:
         filters = (
             variable.compression,

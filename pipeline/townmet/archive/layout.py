@@ -1,6 +1,7 @@
 """What a year's file holds besides its values: format version 1."""
 
 import json
+import math
 import re
 import threading
 from collections.abc import Mapping, Sequence
@@ -11,12 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from townmet.archive.variables import VARIABLES, companions
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of
+from townmet.elements.catalogue import variable_named
+from townmet.elements.variables import companions
 from townmet.version import __version__
 
 FORMAT_VERSION = 1
+NOT_RUN = -1  # the count of stations on a day that was last run before the element was added
 CHUNK_DAYS = 61
 _CHUNK_TARGETS = 900
 # netCDF4 and h5py may share one HDF5 library, which takes one thread at a time.
@@ -50,11 +53,15 @@ _NAD83 = {
 
 @dataclass(frozen=True)
 class Contents:
-    """What all files of an archive have in common."""
+    """What the files of an archive have in common."""
 
     targets: pd.DataFrame
     variables: Sequence[str]
     settings: Mapping[str, Any]  # those that shape the values
+
+    @property
+    def extra(self) -> list[str]:
+        return list(self.settings.get("output.extra") or [])
 
 
 @dataclass(frozen=True)
@@ -63,10 +70,8 @@ class Provenance:
 
     days: range
     digests: Array  # of the day's observations; 0 where there were none
-    counts: Mapping[str, Array]  # stations in range that reported, for each observed variable
-    fingerprint: (
-        str  # of the digests, with those of the days that radiation looks at in other years
-    )
+    counts: Mapping[str, Array]  # for each observed element: stations in range, or `NOT_RUN`
+    fingerprint: str  # of the digests, with those of the days needed from other years
 
 
 def year_path(folder: Path, year: int) -> Path:
@@ -83,7 +88,7 @@ def year_paths(folder: Path) -> dict[int, Path]:
 
 def target_blocks(count: int) -> list[slice]:
     """Even blocks of targets. Each is one piece of work, and one chunk wide in the files."""
-    size = -(-count // -(-count // _CHUNK_TARGETS))
+    size = math.ceil(count / math.ceil(count / _CHUNK_TARGETS))
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
@@ -95,7 +100,7 @@ def add_variable(
     attributes: Mapping[str, Any],
     **options: Any,
 ) -> Any:
-    """Define a variable in an open netCDF4 file. It takes values as they are stored, with no scaling."""
+    """Define a variable in an open netCDF4 file. It takes values as stored, with no scaling."""
     variable = file.createVariable(name, kind, dims, **options)
     variable.setncatts(attributes)
     variable.set_auto_maskandscale(False)
@@ -116,7 +121,7 @@ def describe(file: Any, title: str, settings: Mapping[str, Any]) -> None:
 
 
 def add_time(file: Any, starts: Array, ends: Array, unit: str, meaning: str) -> None:
-    """An unlimited time axis, stamped at the start of each step, with bounds. Times are `unit` since 1970."""
+    """An unlimited time axis in `unit` since 1970, stamped at each step's start, with bounds."""
     file.createDimension("time", None)
     file.createDimension("bounds", 2)
     attributes = {
@@ -134,7 +139,7 @@ def add_time(file: Any, starts: Array, ends: Array, unit: str, meaning: str) -> 
 
 
 def add_targets(file: Any, targets: pd.DataFrame) -> dict[str, str]:
-    """The township dimension with its coordinates. Gives the attributes that tie a variable to them."""
+    """Add the township dimension, and give the attributes that tie a variable to it."""
     ids = np.array([text.encode() for text in targets.index.tolist()])
     file.featureType = "timeSeries"
     file.createDimension("township", len(targets))
@@ -181,11 +186,11 @@ def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> No
         placing = add_targets(file, contents.targets)
         chunks = (CHUNK_DAYS, target_blocks(len(contents.targets))[0].stop)
         for name in contents.variables:
-            variable = VARIABLES[name]
+            variable = variable_named(name)
             linked = [other for other in companions(name) if other in contents.variables]
             links = (
                 {"ancillary_variables": " ".join([*linked, "quality"])}
-                if name in ("tmax", "tmin", "rs")
+                if linked or name == "rs"
                 else {}
             )
             add_variable(

@@ -1,22 +1,34 @@
-"""Deciding what a run does to an archive: which days it replaces or keeps, and which files it writes."""
+"""Deciding what a run does to an archive: which days it replaces, and which files it writes."""
 
 import hashlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
-from townmet.archive.layout import Contents, Provenance, year_path, year_paths
-from townmet.archive.reading import DamagedFile, YearFile, differences
+from townmet.archive.growth import refuse_misfit
+from townmet.archive.layout import NOT_RUN, Contents, Provenance, year_path, year_paths
+from townmet.archive.reading import DamagedFile, StoredPart, YearFile
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, days_of_year, overlap, position
-from townmet.common.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_KEPT_UNDER, _THINNED_UNDER = 0.5, 0.75  # shares of the stations that a day was stored with
+# Shares of the stations that a day was stored with.
+_KEPT_UNDER = 0.5
+_THINNED_UNDER = 0.75
+_DIGEST_RANGE = 2**48
+
+
+class Needs(Protocol):
+    """What planning must know of the methods."""
+
+    def days_needed(self, days: range) -> range: ...
+
+    def variables_with(self, extra: Sequence[str]) -> Sequence[str]: ...
 
 
 @dataclass(frozen=True)
@@ -26,17 +38,21 @@ class InputDays:
     days: range
     covered: Array  # whether the day has any row
     digests: Array
-    counts: Mapping[str, Array]
+    counts: Mapping[str, Array]  # for each observed element, the stations in range
 
 
 @dataclass(frozen=True)
 class YearPlan:
     path: Path
     provenance: Provenance
-    span: range  # the file's days, and those around them that radiation looks at
-    fresh: Array  # the days of `span` to interpolate; the others are taken as stored
-    stored: Mapping[Path, range]  # the files that hold days of `span`
+    span: range  # the file's days, and those around them that derived values need
+    fresh: Mapping[str, Array]  # for each observed element, the days of `span` to interpolate
+    stored: Sequence[StoredPart]  # where the other days of `span` come from
     current: bool  # the file is already what this run would write
+
+    @property
+    def any_fresh(self) -> Array:
+        return np.logical_or.reduce(list(self.fresh.values()))
 
 
 @dataclass(frozen=True)
@@ -47,128 +63,171 @@ class Plan:
     kept: dict[int, str]  # day, and why
     thinned: dict[int, str]  # days replaced from markedly fewer stations, and how many
     empty: Array  # days that will have no Tmax, or no Tmin, from any station in range
+    not_run: dict[str, Array]  # for each element that was added later, the days still without it
 
 
-class _Book:
-    """Days as they will stand after the run, over whole years."""
+@dataclass(frozen=True)
+class Update:
+    """What a run brings to an archive."""
 
-    def __init__(self, years: Sequence[int], variables: Sequence[str]) -> None:
+    contents: Contents
+    needs: Needs
+    input_years: Sequence[InputDays]
+    asked: range  # the days that should have data
+    force: bool
+
+
+def plan_update(folder: Path, update: Update) -> Plan:
+    input_years = {date_of(year.days.start).year for year in update.input_years}
+    files = _stored_files(folder, update, input_years)
+    state = _DayStates([*input_years, *files], list(update.input_years[0].counts))
+    for file in files.values():
+        state.enter_stored(file, update.contents)
+    expected = _with_new_gaps(update.asked, state.days_where(state.present))
+    for year in update.input_years:
+        state.enter_input(year, update.force)
+
+    plans = []
+    for number in sorted({*input_years, *files}):
+        plan = _plan_year(folder, number, state, files, update)
+        if number in input_years or not plan.current:
+            plans.append(plan)
+    fresh = np.logical_or.reduce(list(state.fresh.values()))
+    has_temperatures = (state.counts["tmax"] > 0) & (state.counts["tmin"] > 0)
+    not_run = {name: state.days_where(counts == NOT_RUN) for name, counts in state.counts.items()}
+    return Plan(
+        years=plans,
+        written=state.days_where(fresh),
+        unchanged=state.days_where(state.accepted & ~fresh),
+        kept=state.kept,
+        thinned=state.thinned,
+        empty=np.setdiff1d(expected, state.days_where(has_temperatures)),
+        not_run={name: days for name, days in not_run.items() if len(days)},
+    )
+
+
+class _DayStates:
+    """Every day of the years concerned, as it will stand after the run."""
+
+    def __init__(self, years: Sequence[int], elements: Sequence[str]) -> None:
         self.days = range(days_of_year(min(years) - 1).start, days_of_year(max(years) + 1).stop)
         self.digests = np.zeros(len(self.days))
-        self.counts = {name: np.zeros(len(self.days), "int32") for name in variables}
-        self.present, self.fresh, self.taken = np.zeros((3, len(self.days)), bool)
+        self.counts = {name: np.zeros(len(self.days), "int32") for name in elements}
+        self.present = np.zeros(len(self.days), bool)  # the day has its place in a file
+        self.accepted = np.zeros(len(self.days), bool)  # the input's version of it stands
+        self.fresh = {name: np.zeros(len(self.days), bool) for name in elements}
+        self.kept: dict[int, str] = {}
+        self.thinned: dict[int, str] = {}
 
-    def enter(self, entry: Provenance | InputDays, which: Array) -> None:
-        at = np.flatnonzero(which) + (entry.days.start - self.days.start)
-        self.present[at], self.digests[at] = True, entry.digests[which]
+    def days_where(self, marked: Array) -> Array:
+        return np.flatnonzero(marked) + self.days.start
+
+    def enter_stored(self, file: YearFile, wanted: Contents) -> None:
+        stored = file.provenance
+        part = position(stored.days, self.days)
+        self.present[part] = True
+        self.digests[part] = stored.digests
+        usable = file.part_for(wanted.variables).variables
         for name, counts in self.counts.items():
-            counts[at] = entry.counts[name][which]
+            if name in usable:
+                counts[part] = stored.counts[name]
+            else:
+                counts[part] = np.where(stored.digests != 0, NOT_RUN, 0)
 
-    def losses(self, offer: InputDays, share: float) -> dict[int, str]:
-        """The days that come back with under this share of the stations that they were stored with."""
-        found = {}
-        for name in reversed(self.counts):
-            old, new = self.counts[name][position(offer.days, self.days)], offer.counts[name]
-            for k in np.flatnonzero(offer.covered & (new < share * old)):
-                found[offer.days[k]] = f"{new[k]} stations with {name}, against {old[k]} stored"
+    def enter_input(self, year: InputDays, force: bool) -> None:
+        """A day is replaced whole or kept whole, but a kept day takes the elements it waits for."""
+        part = position(year.days, self.days)
+        gains = {
+            name: (counts[part] == NOT_RUN) & (year.counts[name] > 0)
+            for name, counts in self.counts.items()
+        }
+        gaining = np.logical_or.reduce(list(gains.values()))
+        # A file of rain gauges alone adds to a day, and is no attempt to replace it.
+        only_adding = gaining & (year.counts["tmax"] + year.counts["tmin"] == 0)
+        accepted = year.covered & ~only_adding
+        if not force:
+            kept = self._losses(year, accepted, _KEPT_UNDER)
+            accepted &= ~np.isin(year.days, list(kept))
+            self.kept |= kept
+            self.thinned |= self._losses(year, accepted, _THINNED_UNDER)
+
+        waiting = np.logical_or.reduce([counts[part] == NOT_RUN for counts in self.counts.values()])
+        changed = force | waiting | ~self.present[part] | (self.digests[part] != year.digests)
+        for name, counts in self.counts.items():
+            self.fresh[name][part] = (accepted & changed) | gains[name]
+            counts[part] = np.where(accepted | gains[name], year.counts[name], counts[part])
+        joined = (self.digests[part] + gaining * year.digests) % _DIGEST_RANGE
+        self.digests[part] = np.where(accepted, year.digests, joined)
+        self.accepted[part] = accepted
+        self.present[part] |= accepted
+
+    def _losses(self, year: InputDays, among: Array, share: float) -> dict[int, str]:
+        """The days that come back with under this share of their stored stations."""
+        found: dict[int, str] = {}
+        for name, counts in self.counts.items():
+            old, new = counts[position(year.days, self.days)], year.counts[name]
+            for k in np.flatnonzero(among & (new < share * old)):
+                reason = f"{new[k]} stations with {name}, against {old[k]} stored"
+                found.setdefault(year.days[k], reason)
         return dict(sorted(found.items()))
 
-    def provenance(self, year: int, days_needed: Callable[[range], range]) -> Provenance:
+    def provenance(self, year: int, needs: Needs) -> Provenance:
         whole = days_of_year(year)
         present = np.flatnonzero(self.present[position(whole, self.days)])
         days = whole[present[0] : present[-1] + 1]
-        behind = self.digests[position(days_needed(days), self.days)]
-        fingerprint = hashlib.sha256(
-            f"{days}".encode() + behind.astype("<f8").tobytes()
-        ).hexdigest()[:32]
+        digests_needed = self.digests[position(needs.days_needed(days), self.days)]
+        fingerprint = hashlib.sha256(f"{days}".encode() + digests_needed.astype("<f8").tobytes())
         part = position(days, self.days)
-        return Provenance(
-            days,
-            self.digests[part],
-            {name: c[part] for name, c in self.counts.items()},
-            fingerprint,
-        )
+        counts = {name: counts[part] for name, counts in self.counts.items()}
+        return Provenance(days, self.digests[part], counts, fingerprint.hexdigest()[:32])
 
 
-def plan_update(
-    folder: Path,
-    contents: Contents,
-    input_years: Sequence[InputDays],
-    asked: range,
-    days_needed: Callable[[range], range],
-    force: bool,
-) -> Plan:
-    """`asked` holds the days that should have data. `days_needed` widens a span by those that radiation depends on."""
-    years = [date_of(offer.days.start).year for offer in input_years]
-    needed = {
-        year + step
-        for year in years
-        for step in ((0,) if days_needed(range(1)) == range(1) else (-1, 0, 1))
-    }
-    files = _stored_files(folder, contents, needed)
-    book = _Book([*years, *files], list(input_years[0].counts))
-    for file in files.values():
-        book.enter(file.provenance, np.ones(len(file.provenance.days), bool))
-    days = np.array(book.days)
-    expected = _with_new_gaps(asked, days[book.present])
-    kept: dict[int, str] = {}
-    thinned: dict[int, str] = {}
-    for offer in input_years:
-        part = position(offer.days, book.days)
-        if not force:
-            kept |= book.losses(offer, _KEPT_UNDER)
-            thinned |= {
-                day: why
-                for day, why in book.losses(offer, _THINNED_UNDER).items()
-                if day not in kept
-            }
-        book.taken[part] = offer.covered & ~np.isin(offer.days, list(kept))
-        changed = force | ~book.present[part] | (book.digests[part] != offer.digests)
-        book.fresh[part] = book.taken[part] & changed
-        book.enter(offer, book.taken[part])
-    plans = []
-    for year in sorted({*years, *files}):
-        provenance = book.provenance(year, days_needed)
-        span = days_needed(provenance.days)
-        same = year in files and files[year].provenance.fingerprint == provenance.fingerprint
-        current = same and not book.fresh[position(provenance.days, book.days)].any()
-        if year in years or not current:
-            stored = {
-                file.path: file.provenance.days
-                for file in files.values()
-                if overlap(span, file.provenance.days)
-            }
-            fresh = book.fresh[position(span, book.days)]
-            plans.append(
-                YearPlan(year_path(folder, year), provenance, span, fresh, stored, current)
-            )
-    empty = np.setdiff1d(expected, days[(book.counts["tmax"] > 0) & (book.counts["tmin"] > 0)])
-    return Plan(plans, days[book.fresh], days[book.taken & ~book.fresh], kept, thinned, empty)
+def _plan_year(
+    folder: Path, year: int, state: _DayStates, files: Mapping[int, YearFile], update: Update
+) -> YearPlan:
+    provenance = state.provenance(year, update.needs)
+    span = update.needs.days_needed(provenance.days)
+    own_days = position(provenance.days, state.days)
+    current = (
+        year in files
+        and files[year].provenance.fingerprint == provenance.fingerprint
+        and files[year].contents.extra == update.contents.extra
+        and not any(fresh[own_days].any() for fresh in state.fresh.values())
+    )
+    stored = [
+        file.part_for(update.contents.variables)
+        for file in files.values()
+        if overlap(span, file.provenance.days)
+    ]
+    fresh = {name: marked[position(span, state.days)] for name, marked in state.fresh.items()}
+    return YearPlan(year_path(folder, year), provenance, span, fresh, stored, current)
 
 
 def _with_new_gaps(asked: range, stored: Array) -> Array:
-    """The days asked for; and at an end of them that is new to the archive, those back to its nearest day."""
+    """The days asked for, and any gap that opens between them and the stored days."""
+    start, stop = asked.start, asked.stop
     before, after = stored[stored < asked[0]], stored[stored > asked[-1]]
-    start = before[-1] + 1 if len(before) and asked[0] not in stored else asked.start
-    return np.arange(start, after[0] if len(after) and asked[-1] not in stored else asked.stop)
+    if len(before) and asked[0] not in stored:
+        start = before[-1] + 1
+    if len(after) and asked[-1] not in stored:
+        stop = after[0]
+    return np.arange(start, stop)
 
 
-def _stored_files(folder: Path, contents: Contents, needed: set[int]) -> dict[int, YearFile]:
+def _stored_files(folder: Path, update: Update, input_years: set[int]) -> dict[int, YearFile]:
     """The archive's sound files. A damaged one stops the run only if the run needs it."""
+    needed = set(input_years)
+    one_day = range(1)
+    if update.needs.days_needed(one_day) != one_day:
+        needed |= {year + step for year in input_years for step in (-1, 1)}
     files = {}
     for year, path in year_paths(folder).items():
         try:
-            files[year] = YearFile.read(path, year)
-            if found := differences(files[year].contents, contents):
-                raise InputError(
-                    f"{path} was made otherwise: {'; '.join(found)}. "
-                    "Use the same settings and targets, or another --out."
-                )
-            if missing := set(contents.variables) - set(files[year].contents.variables):
-                raise DamagedFile(path, f"it lacks {', '.join(sorted(missing))}")
+            file = YearFile.read(path, year)
+            refuse_misfit(file, update.contents, update.needs.variables_with, update.force)
+            files[year] = file
         except DamagedFile as error:
             if year in needed:
                 raise
-            files.pop(year, None)
             log.warning(error)
     return files

@@ -1,6 +1,7 @@
 """Quality control: which check rejects and which only reports.
 
-Only checks that look at a single day reject, so that a day's result never depends on the span of the run.
+Only checks that look at a single day reject, so that a day's result never depends on the span of
+the run.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from townmet.checks import daily_values
 from townmet.common.arrays import Array
 from townmet.common.days import position
 from townmet.common.geodesy import Neighbours, find_others
+from townmet.elements.catalogue import observed_elements
+from townmet.elements.table import TEMPERATURES
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
 
@@ -23,7 +26,10 @@ def control(
     ra: Callable[[Array, Array], Array],
     findings: Findings,
 ) -> None:
-    """Check the observations of these days; rejected values become NaN. `ra` is of latitudes and days."""
+    """Check the observations of these days; rejected values become NaN.
+
+    `ra` is of latitudes and days.
+    """
 
     @lru_cache(maxsize=1)
     def others(sites: bytes) -> Neighbours:
@@ -37,12 +43,12 @@ def control(
         stations = observations.places[sites]
         rows, cells = observations.cells(days, sites)
         around = range(days.start - daily_values.STUCK_DAYS, days.stop + daily_values.STUCK_DAYS)
-        watched = [name for name in ("tmax", "tmin", "rs") if name in observations.values]
+        watched = [name for name in observations.values if observed_elements()[name].varies_daily]
         for name, values in observations.matrices(watched, around, sites).items():
             stuck = daily_values.is_stuck(values)[:, position(days, around)].reshape(-1)[cells]
             reason = f"the same value on {daily_values.STUCK_DAYS} or more days in a row"
             observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
-            if spatial != "off" and name != "rs":
+            if spatial != "off" and name in TEMPERATURES:
                 flags = daily_values.disagrees_with_neighbours(
                     values[:, position(days, around)], stations, others(sites.tobytes())
                 )
@@ -77,11 +83,11 @@ def _reject_the_impossible(
             )
 
     for name, column in values.items():
-        low, high = daily_values.PHYSICAL_LIMITS[name]
+        low, high = observed_elements()[name].limits
         reject(
             "limits",
             f"{name} is outside {low} to {high}",
-            daily_values.is_outside_physical_limits(name, column),
+            daily_values.is_outside_physical_limits(column, low, high),
             name,
         )
     reject(

@@ -1,27 +1,20 @@
-"""Quality checks. Each returns flags and edits nothing. Two-dimensional arrays are (station, day)."""
+"""Quality checks. Each returns flags and edits nothing.
+
+Two-dimensional arrays are (station, day).
+"""
 
 import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Neighbours, Places
 
-# The world's records are -89.2 and 56.7 C, and 1,825 mm in a day. Cloud code 9 means that the sky is hidden.
-PHYSICAL_LIMITS = {
-    "tmax": (-90, 60),
-    "tmin": (-90, 45),
-    "precip": (0, 1900),
-    "rs": (0, 50),
-    "cloud_okta": (0, 8),
-    "sunshine_h": (0, 24),
-}
 STUCK_DAYS = 5
 NEIGHBOURHOOD_KM = 300.0
 _NEIGHBOURS, _APART_KM = 8, 5.0
 _AGREEING_C, _FAR_C, _ALLOWED_C_PER_M = 3.0, 9.6, 0.006
 
 
-def is_outside_physical_limits(variable: str, values: Array) -> Array:
-    low, high = PHYSICAL_LIMITS[variable]
+def is_outside_physical_limits(values: Array, low: float, high: float) -> Array:
     return (values < low) | (values > high)
 
 
@@ -30,7 +23,10 @@ def tmin_is_above_tmax(tmax: Array, tmin: Array) -> Array:
 
 
 def is_above_the_atmosphere(rs: Array, ra: Array) -> Array:
-    """More radiation than reaches the top of the atmosphere. Twilight brings a little that Ra leaves out."""
+    """More radiation than reaches the top of the atmosphere.
+
+    Twilight brings a little that Ra leaves out.
+    """
     return rs > np.maximum(ra, 0.2)
 
 
@@ -54,9 +50,12 @@ def is_stuck(values: Array) -> Array:
 def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbours) -> Array:
     """Warmer, or colder, than each of the nearest 8 stations that reported, and far so on average.
 
-    One neighbour that shares a chinook or a cold pool clears a value. The average is weighted by inverse
-    squared distance. Part of each gap is put down to the difference in height, whichever way it goes, since
-    the air may cool upward or lie in an inversion. It takes neighbours at two places to outvote a station.
+    One neighbour that shares a chinook or a cold pool clears a value. The average is weighted by
+    inverse squared distance. Part of each gap is put down to the difference in height, whichever
+    way it goes, since the air may cool upward or lie in an inversion. It takes neighbours at two
+    places to
+    outvote a
+    station.
     """
     elevation, xyz = stations.elevation, stations.cartesian[:3]
     padded = np.vstack([values, np.full(values.shape[1], np.nan, values.dtype)])

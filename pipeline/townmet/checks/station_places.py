@@ -1,4 +1,7 @@
-"""Stations whose place or elevation does not fit the targets or the terrain. These checks only report."""
+"""Stations whose place or elevation does not fit the targets or the terrain.
+
+These checks only report.
+"""
 
 from collections.abc import Sequence
 
@@ -19,7 +22,10 @@ _SPARE_M = 300.0
 def report_out_of_range(
     observations: Observations, targets: pd.DataFrame, radius_km: float, findings: Findings
 ) -> Array:
-    """Which sites are in range of a target. The others are reported, as suspect where a slip would explain it."""
+    """Which sites are in range of a target.
+
+    The others are reported, as suspect where a slip would explain it.
+    """
     points = places_of(targets)
     near = in_range(observations.places, points, radius_km)
     far, places = np.flatnonzero(~near), observations.places[~near]
@@ -57,9 +63,11 @@ def report_out_of_range(
 
 
 def report_odd_elevations(observations: Observations, findings: Findings) -> None:
-    """Stations in Alberta that lie far above or below the townships around them, as one given in feet does.
+    """Stations in Alberta that lie far above or below the townships around them, as one given in
+    feet does.
 
-    Valleys and peaks depart from a township's mean, so rough country is allowed its own relief once more.
+    Valleys and peaks depart from a township's mean, so rough country is allowed its own relief once
+    more.
     """
     places = observations.places
     north, east = (np.mgrid[-1:2, -1:2].reshape(2, -1).T * _TOWNSHIP_DEGREES).T
@@ -73,7 +81,8 @@ def report_odd_elevations(observations: Observations, findings: Findings) -> Non
     )
     odd = np.maximum(low - own, own - high) > _SPARE_M + high - low
     reasons = [
-        f"its elevation is {metres:g} m, where townships lie at {least:g} to {most:g} m: is it in feet, or mistyped?"
+        f"its elevation is {metres:g} m, where townships lie at {least:g} to {most:g} m: "
+        "is it in feet, or mistyped?"
         for metres, least, most in np.c_[own, low, high][odd]
     ]
     _report(observations, findings, "suspect", "elevation", inside[odd], reasons)

@@ -18,7 +18,10 @@ def possible_days() -> range:
 
 
 def with_possible_dates(records: Records, findings: Findings) -> Records:
-    """Without rows from before records began or after today. Blank ones, as ECCC pads a year with, go unreported."""
+    """Without rows from before records began or after today.
+
+    Blank ones, as ECCC pads a year with, go unreported.
+    """
     possible = possible_days()
     early, late = records.day < possible.start, records.day >= possible.stop
     if not (early.any() or late.any()):
@@ -33,7 +36,9 @@ def with_possible_dates(records: Records, findings: Findings) -> Records:
 
 
 def refuse_misread(records: Records) -> None:
-    """Stop where a file, or a station in it, has its columns swapped or its temperatures in another unit."""
+    """Stop where a file, or a station in it, has its columns swapped or its temperatures in another
+    unit.
+    """
     tmax, tmin = records.values["tmax"], records.values["tmin"]
     crossed = np.count_nonzero(tmax < tmin)
     if crossed >= 3 and crossed > np.count_nonzero(tmax >= tmin):
@@ -55,9 +60,12 @@ def refuse_misread(records: Records) -> None:
         if sign.any() and (who := _telling(records, warm[sign], 0.3 if unit == "0.1C" else 0.1)):
             row = warm[sign][0]
             raise InputError(
-                f"{records.file}: the temperatures {who} look like {name}, not Celsius: Tmax is {tmax[row]:g} on "
-                f"{dates_of(records.day[row])}, line {records.line[row]}. Put the unit in the header, as in "
-                f'"tmax ({unit})", or for headers with no unit use --set input.units.temperature={unit}.'
+                f"{records.file}: the temperatures {who} look like {name}, not Celsius: "
+                f"Tmax is {tmax[row]:g} on "
+                f"{dates_of(records.day[row])}, line {records.line[row]}. "
+                "Put the unit in the header, as in "
+                f'"tmax ({unit})", or for headers with no unit use --set '
+                f"input.units.temperature={unit}."
             )
 
 

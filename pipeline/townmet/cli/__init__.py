@@ -11,7 +11,10 @@ from townmet.common.errors import InputError, TownmetError
 
 
 class _Interrupted(BaseException):
-    """Ctrl-C or a request to terminate. It is no KeyboardInterrupt, which typer would make exit status 130."""
+    """Ctrl-C or a request to terminate.
+
+    It is no KeyboardInterrupt, which typer would make exit status 130.
+    """
 
 
 def _interrupt(*_: object) -> NoReturn:
@@ -24,7 +27,8 @@ def _fail(message: object, status: int) -> NoReturn:
 
 
 def main() -> None:
-    # The work is spread over threads already; a pool of BLAS threads under each only gets in their way.
+    # The work is spread over threads already; a pool of BLAS threads under each only gets in their
+    # way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000, 50, 100)  # importing makes many objects and no garbage
     for number in (signal.SIGINT, signal.SIGTERM):

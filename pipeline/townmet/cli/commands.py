@@ -54,8 +54,9 @@ def run(
 ) -> None:
     """Interpolate stations onto townships, into an archive.
 
-    Days that the input covers are added or replaced; the rest are kept. With no settings, the method is the
-    published one: inverse distance from the nearest 8 stations within 200 km, and Hargreaves-Samani.
+    Days that the input covers are added or replaced; the rest are kept. With no settings, the
+    method is the published one: inverse distance from the nearest 8 stations within 200 km, and
+    Hargreaves-Samani.
     """
     with console.progress_bar() as progress:
         summary = townmet.run(

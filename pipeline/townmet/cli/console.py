@@ -113,7 +113,8 @@ def show_calibration(calibration: "Calibration", path: Path) -> None:
         )
         label = fit.station_id or (f"month {fit.month}" if fit.month else "all stations")
         print(
-            f"  {label}: {terms}; r2 {'unknown' if fit.r2 is None else f'{fit.r2:.3f}'}, n {fit.count}"
+            f"  {label}: {terms}; "
+            f"r2 {'unknown' if fit.r2 is None else f'{fit.r2:.3f}'}, n {fit.count}"
         )
     left_out = (
         "unknown"

@@ -36,7 +36,10 @@ class FetchSummary:
 def download(
     days: range, folder: Path, settings: FetchSettings, wait_s: float, progress: Progress
 ) -> FetchSummary:
-    """Days that come back replace those in the folder. After a failure, the same call skips finished months."""
+    """Days that come back replace those in the folder.
+
+    After a failure, the same call skips finished months.
+    """
     if days.start < days_of_year(limits.FIRST_YEAR).start or date_of(days.start) > dt.date.today():
         raise InputError(
             f"--start {date_of(days.start)} should lie between {limits.FIRST_YEAR} and today."
@@ -63,7 +66,8 @@ def download(
 
 def _download_month(service: Service, days: range, path: Path) -> int:
     first, last = str(date_of(days[0])), str(date_of(days[-1]))
-    # Dates are stored with a time of day. Asking for a day more is right however a server compares them.
+    # Dates are stored with a time of day. Asking for a day more is right however a server compares
+    # them.
     query = {"bbox": _BBOX, "datetime": f"{first}/{date_of(days.stop)}"}
     found = service.features("climate-daily", query, ("LOCAL_DATE", "CLIMATE_IDENTIFIER"))
     rows = [_guarded(row) | {"LOCAL_DATE": str(row["LOCAL_DATE"])[:10]} for row in found]

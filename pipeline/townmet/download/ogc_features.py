@@ -50,7 +50,9 @@ class Service:
     def features(
         self, collection: str, query: Mapping[str, str], key: tuple[str, ...]
     ) -> list[dict[str, Any]]:
-        """Every matching feature's properties, with `x` and `y`, in the order of `key`, which identifies one."""
+        """Every matching feature's properties, with `x` and `y`, in the order of `key`, which
+        identifies one.
+        """
         url = f"{self._settings.url.rstrip('/')}/collections/{collection}/items"
         query = {
             "f": "json",
@@ -130,7 +132,8 @@ class Service:
                 tries += 1
                 if tries > self._settings.retries:
                     raise TownmetError(
-                        f"{url} failed on all {tries} tries: {failure}. Run the same command again to resume."
+                        f"{url} failed on all {tries} tries: {failure}. "
+                        "Run the same command again to resume."
                     ) from None
                 wait = min(
                     max(failure.wait_s, self._settings.backoff_s * 2 ** (tries - 1)),

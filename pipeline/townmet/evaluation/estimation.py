@@ -7,7 +7,7 @@ from townmet.common.days import DateLike
 from townmet.common.files import PathLike, Paths
 from townmet.common.progress import Progress, quietly
 from townmet.evaluation.samples import station_weather
-from townmet.grid.methods import make_estimator, require_inputs, warn_of_poor_use
+from townmet.grid.radiation_choice import make_estimator, require_inputs, warn_of_poor_use
 from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of, write_table
 from townmet.settings.model import Settings, with_arguments
 

@@ -22,7 +22,8 @@ from townmet.evaluation.statistics import agreement, radiation_scores
 from townmet.evaluation.verdict import verdict_of
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import MODELS
-from townmet.grid.methods import Methods, is_capped, require_inputs
+from townmet.grid.methods import Methods
+from townmet.grid.radiation_choice import is_capped, require_inputs
 from townmet.interpolation.base import Method
 from townmet.interpolation.kriging import Kriging
 from townmet.readers.checked_input import CheckedInput, read_and_check, warn_of

@@ -55,14 +55,17 @@ def export_archive(
     resolution_m: float = 1000,
     table_prefix: str = "townmet_",
 ) -> list[str]:
-    """Export as `csv`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`. Gives the files or tables written.
+    """Export as `csv`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`. Gives the files or tables
+    written.
 
-    `at` holds (lat, lon) pairs. `latest` takes the last day with data. `period` is `day`, `month`, `year` or
-    `all`. The other arguments are the flags of `townmet export`; docs/exports.md describes them.
+    `at` holds (lat, lon) pairs. `latest` takes the last day with data. `period` is `day`, `month`,
+    `year` or `all`. The other arguments are the flags of `townmet export`; docs/exports.md
+    describes them.
     """
     if format not in FORMATS:
         raise InputError(
-            f"--format is {format!r}. {suggestion(format, FORMATS)} The formats: {', '.join(FORMATS)}."
+            f"--format is {format!r}. {suggestion(format, FORMATS)} The formats: "
+            f"{', '.join(FORMATS)}."
         )
     if format != "postgis":
         _check_file_name(str(out), format)

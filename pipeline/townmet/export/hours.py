@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from townmet.archive.layout import add_targets, add_time, add_variable
-from townmet.archive.variables import VARIABLES
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike, calendar_of
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
+from townmet.elements.catalogue import variable_named
 from townmet.export.netcdf import netcdf_file
 from townmet.export.rows import as_lines, number_texts
 from townmet.export.tables import csv_file, id_texts
@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 _DAYS_AT_ONCE = 10_000  # target-days
 _ATTRIBUTES = {
-    "rs": VARIABLES["rs"].description() | {"long_name": "Global solar radiation in the hour"},
-    "temperature": VARIABLES["tmax"].description()
+    "rs": variable_named("rs").description() | {"long_name": "Global solar radiation in the hour"},
+    "temperature": variable_named("tmax").description()
     | {"long_name": "Air temperature", "cell_methods": "time: mean"},
 }
 
@@ -39,7 +39,8 @@ def hourly(
     at: Iterable[Point] | Point | None = None,
     utc_offset: float = -7,
 ) -> Path:
-    """Write `rs` [MJ m-2 in the hour] and `temperature` [C] for 24 hours a day, to a `.nc` or `.csv` file.
+    """Write `rs` [MJ m-2 in the hour] and `temperature` [C] for 24 hours a day, to a `.nc` or
+    `.csv` file.
 
     Times mark the start of the hour, on a clock that is `utc_offset` hours ahead of UTC all year.
     """
@@ -53,7 +54,8 @@ def hourly(
     sun_time = float(selection.targets["lon"].median()) / 15
     if abs((utc_offset - sun_time + 12) % 24 - 12) > 3:
         log.warning(
-            f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by the sun."
+            f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by "
+            "the sun."
         )
     zone = "{}{:02}:{:02}".format(
         "-" if utc_offset < 0 else "+", *divmod(round(abs(utc_offset) * 60), 60)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from townmet.archive.variables import VARIABLES, Quality
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike, as_date
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import PathLike, replacing
+from townmet.elements.catalogue import variable_named
+from townmet.elements.variables import Quality
 from townmet.summaries.selection import latest_day, select
 from townmet.townships.survey import list_townships
 
@@ -24,7 +25,7 @@ _CITIES = {
     "Fort McMurray": (56.73, -111.38),
     "High Level": (58.52, -117.14),
 }
-_COLOURS = {"tmax": "plasma", "tmin": "plasma"}
+
 _NO_DATA = "#d4d4d4"
 
 
@@ -55,7 +56,7 @@ def draw_map(
     else:
         drawn = draw_points(axes, selection.targets, values, **style)
     _explain(figure, axes, drawn, name, values)
-    heading = f"{VARIABLES[name].long_name}\n{day.day} {day:%B %Y}"
+    heading = f"{variable_named(name).long_name}\n{day.day} {day:%B %Y}"
     figure.suptitle(f"{title}\n{heading}" if title else heading, fontsize=12, parse_math=False)
     with replacing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)
@@ -65,9 +66,9 @@ def draw_map(
 def _style(name: str, values: Array) -> dict[str, Any]:
     from matplotlib import colormaps, colors
 
-    scale = colormaps[_COLOURS.get(name, "viridis")].with_extremes(bad=_NO_DATA)
+    scale = colormaps[variable_named(name).colours].with_extremes(bad=_NO_DATA)
     steps = np.unique(values)
-    if VARIABLES[name].decimals or len(steps) > 16:
+    if variable_named(name).decimals or len(steps) > 16:
         return {"cmap": scale}
     return {
         "cmap": scale,
@@ -85,7 +86,7 @@ def _explain(figure: Any, axes: Any, drawn: Any, name: str, values: Array) -> No
         )
     if missing.all():
         return
-    bar = figure.colorbar(drawn, ax=axes, shrink=0.55, label=VARIABLES[name].label)
+    bar = figure.colorbar(drawn, ax=axes, shrink=0.55, label=variable_named(name).label)
     if (edges := getattr(drawn.norm, "boundaries", None)) is not None:
         steps = np.unique(values).astype(int).tolist()
         labels = [_meaning(step) if name == "quality" else str(step) for step in steps]

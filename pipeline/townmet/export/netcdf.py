@@ -12,7 +12,10 @@ from townmet.summaries.selection import Selection
 
 @contextmanager
 def netcdf_file(path: Path, title: str, selection: Selection) -> Iterator[Any]:
-    """An open netCDF4 file with its global attributes. It becomes `path` only if the block succeeds."""
+    """An open netCDF4 file with its global attributes.
+
+    It becomes `path` only if the block succeeds.
+    """
     import netCDF4
 
     try:

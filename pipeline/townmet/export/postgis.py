@@ -16,7 +16,10 @@ from townmet.summaries.selection import Selection
 
 
 def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
-    """Rows of the same township and period are replaced. No message repeats `out`, which may hold a password."""
+    """Rows of the same township and period are replaced.
+
+    No message repeats `out`, which may hold a password.
+    """
     require_extra("postgis", "psycopg")
     import psycopg
 
@@ -28,12 +31,14 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
         parts = psycopg.conninfo.conninfo_to_dict(out)
     except psycopg.Error:
         parts = {}
-    # An unescaped @ or / in a password turns a piece of it into a host, port or database, which errors quote.
+    # An unescaped @ or / in a password turns a piece of it into a host, port or database, which
+    # errors quote.
     if not parts or (
         "://" in out and re.search(r"[@/].*@", out.partition("://")[2].partition("?")[0])
     ):
         raise InputError(
-            "--out should be a URL such as postgresql://USER@HOST/DATABASE. In a password, write @ as %40, "
+            "--out should be a URL such as postgresql://USER@HOST/DATABASE. "
+            "In a password, write @ as %40, "
             "/ as %2F and % as %25, or put it in PGPASSWORD or ~/.pgpass."
         )
     tables = [options.table_prefix + name for name in ("townships", PERIOD_NAMES[selection.period])]
@@ -127,5 +132,6 @@ def _upsert(
             copy.write(("\n".join(lines) + "\n").encode())
     updates = ", ".join(f'"{name}" = excluded."{name}"' for name in columns)
     cursor.execute(
-        f"INSERT INTO {table} ({names}) SELECT * FROM incoming_{table} ON CONFLICT ({keys}) DO UPDATE SET {updates}"
+        f"INSERT INTO {table} ({names}) SELECT * FROM incoming_{table} ON CONFLICT ({keys}) DO "
+        f"UPDATE SET {updates}"
     )

@@ -1,4 +1,6 @@
-"""A regular grid in which each pixel holds its township's value: Cloud-Optimized GeoTIFF and CF NetCDF."""
+"""A regular grid in which each pixel holds its township's value: Cloud-Optimized GeoTIFF and CF
+NetCDF.
+"""
 
 import tempfile
 from collections.abc import Iterator
@@ -21,8 +23,9 @@ from townmet.townships.survey import list_townships, township_at
 NO_DATA = -9999.0
 _MOST_PIXELS = 100_000_000
 _MOST_BANDS = 65_535
-# GDAL's COG driver puts all bands in each tile, so its memory grows with the span. Beyond a month of bands the
-# plain driver writes the same arrangement band by band, which GDAL's COG validator also accepts.
+# GDAL's COG driver puts all bands in each tile, so its memory grows with the span. Beyond a month
+# of bands the plain driver writes the same arrangement band by band, which GDAL's COG validator
+# also accepts.
 _FEW_BANDS = 31
 _COG = {"driver": "COG", "blocksize": 256, "level": 3}
 _COG_BY_BAND = {
@@ -50,7 +53,8 @@ class Grid:
 
         if not selection.are_townships:
             raise InputError(
-                "This archive holds points from --targets, which have no outlines to fill a raster with. "
+                "This archive holds points from --targets, which have no outlines to fill a raster "
+                "with. "
                 "Export it as gpkg, csv or postgis."
             )
         try:
@@ -73,7 +77,8 @@ class Grid:
             and np.ptp(corners[0]) * np.ptp(corners[1]) / size**2 <= _MOST_PIXELS
         ):
             raise InputError(
-                f"--resolution-m is {size:g}. It should be 1 to 10,000 and give at most {_MOST_PIXELS:,} pixels."
+                f"--resolution-m is {size:g}. "
+                f"It should be 1 to 10,000 and give at most {_MOST_PIXELS:,} pixels."
             )
         x, y = ((np.arange(c.min() // size, c.max() // size + 1) + 0.5) * size for c in corners)
         number = np.append(edges.index.get_indexer(list_townships().index), -1).astype("int32")
@@ -101,7 +106,9 @@ class Grid:
 
 
 def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path]:
-    """One variable goes to `out`, and its count of days beside it; several go into `out` as a folder."""
+    """One variable goes to `out`, and its count of days beside it; several go into `out` as a
+    folder.
+    """
     require_extra("gis", "rasterio")
     import rasterio
 

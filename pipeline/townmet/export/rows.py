@@ -1,13 +1,16 @@
-"""Pieces as rows of CSV text. Each distinct value is formatted once, which is what makes it quick."""
+"""Pieces as rows of CSV text.
+
+Each distinct value is formatted once, which is what makes it quick.
+"""
 
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from townmet.archive.variables import Variable
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of
+from townmet.elements.variables import Variable
 from townmet.summaries.selection import Piece
 
 

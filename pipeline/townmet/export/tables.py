@@ -10,29 +10,22 @@ from typing import TextIO
 
 import numpy as np
 
-from townmet.archive.variables import flags_of
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.common.files import guard_text, replacing
+from townmet.elements.catalogue import all_variables
+from townmet.elements.table import ELEMENTS
+from townmet.elements.variables import flags_of
 from townmet.export.options import Options
 from townmet.export.rows import as_lines, quoted, text_columns
 from townmet.summaries.selection import Piece, Selection
 
 LAYOUTS = ("acis", "tidy")
-# The service's own titles, in its order, and titles in the same manner for what it does not have.
-_TITLES = {
+_KEY_TITLES = {
     "township_id": "Township",
     "date": "Date",
     "end_date": "End Date",
     "days": "Days",
-    "tmin": "Air Temp. Min. (°C)",
-    "tmax": "Air Temp. Max. (°C)",
-    "precip": "Precip. (mm)",
-    "rs": "Modelled Incoming Rad. Total (MJ/m2)",
-    "ra": "Extraterrestrial Rad. Total (MJ/m2)",
-    "et0": "Reference Evapotranspiration (mm)",
-    "tmin_sd": "Air Temp. Min. Std. Dev. (°C)",
-    "tmax_sd": "Air Temp. Max. Std. Dev. (°C)",
 }
 
 
@@ -88,10 +81,20 @@ def _table(selection: Selection, piece: Piece, layout: str) -> tuple[str, list[s
     return ",".join(columns), as_lines(columns.values())
 
 
+def _service_titles() -> dict[str, str]:
+    """In the service's order, which has Tmin first. Deviations follow all values."""
+    variables = all_variables()
+    elements = list(dict.fromkeys(["tmin", *ELEMENTS]))
+    names = elements + [name for element in elements for name in ELEMENTS[element].further]
+    titles = {name: variables[name].export_title for name in names if variables[name].export_title}
+    return _KEY_TITLES | titles
+
+
 def _as_the_service(columns: dict[str, Array], with_quality: bool) -> dict[str, Array]:
-    """The values first, so that each is where the service's exports have it; then flags and counts."""
-    titled = {title: columns.pop(name) for name, title in _TITLES.items() if name in columns}
-    for name, title in _TITLES.items():
+    """The values first, each where the service's exports have it; then flags and counts."""
+    titles = _service_titles()
+    titled = {title: columns.pop(name) for name, title in titles.items() if name in columns}
+    for name, title in titles.items():
         subject, flags = title.partition(" (")[0], flags_of(name)
         if title in titled and columns.keys() >= set(flags):
             n, c, f = (columns.pop(flag) for flag in flags)

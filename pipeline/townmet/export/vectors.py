@@ -94,5 +94,6 @@ def _refuse_other_layers(path: Path) -> None:
             layers = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
             if others := sorted(layers - {*PERIOD_NAMES.values(), "townships"}):
                 raise InputError(
-                    f"{path} has other layers, which would be lost: {some(others)}. Use another --out."
+                    f"{path} has other layers, which would be lost: {some(others)}. "
+                    "Use another --out."
                 )

@@ -91,12 +91,10 @@ _DERIVED = {
 
 def fields_behind(inputs: Iterable[str]) -> list[str]:
     """The observed fields from which these inputs are made."""
-    used = {
-        field
-        for name in inputs
-        for field in (_DERIVED[name].fields if name in _DERIVED else [name])
-    }
-    return [name for name in FIELDS if name in used]
+    fields: list[str] = []
+    for name in inputs:
+        fields += _DERIVED[name].fields if name in _DERIVED else [name]
+    return list(dict.fromkeys(fields))
 
 
 def days_behind(inputs: Iterable[str], days: range) -> range:

@@ -1,28 +1,33 @@
-"""The second stage: radiation and quality flags, from the interpolated fields as they are stored."""
+"""The second stage: derived variables, from the interpolated ones as they are stored."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
-from townmet.archive.variables import VARIABLES, Quality
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Places
-from townmet.formulas.evapotranspiration import reference_evapotranspiration
+from townmet.elements.catalogue import variable_named
+from townmet.elements.definition import Element
+from townmet.elements.table import ELEMENTS, TEMPERATURES
+from townmet.elements.variables import Quality
 from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
 from townmet.grid.methods import Methods
 
 
 def inputs_of(methods: Methods) -> list[str]:
-    return methods.fields + ["rs_miss", "rs_c"] * methods.blend
+    """The stored variables that the derived ones are made from."""
+    return [*methods.fields, "rs_miss", "rs_c"] if methods.blend else methods.fields
 
 
 def derive(methods: Methods, stored: xr.Dataset, days: range) -> dict[str, xr.DataArray]:
     """`methods.derived`, packed, and as lazy as `stored`.
 
-    `stored` holds `inputs_of(methods)` on (township, time) for `days`, in chunks that span all of them, and the
-    `lat`, `lon` and `elevation` of the townships.
+    `stored` holds `inputs_of(methods)` on (township, time) for `days`, in chunks that span all of
+    them, and the `lat`, `lon` and `elevation` of the townships.
     """
     names = inputs_of(methods)
     results = xr.apply_ufunc(
@@ -32,7 +37,7 @@ def derive(methods: Methods, stored: xr.Dataset, days: range) -> dict[str, xr.Da
         output_core_dims=[["time"]] * len(methods.derived),
         dask="parallelized",
         dask_gufunc_kwargs={
-            "meta": tuple(np.empty((0, 0), VARIABLES[name].dtype) for name in methods.derived)
+            "meta": tuple(np.empty((0, 0), variable_named(name).dtype) for name in methods.derived)
         },
     )
     return dict(zip(methods.derived, results, strict=True))
@@ -42,35 +47,45 @@ def _derive_block(
     methods: Methods, days: Array, lat: Array, lon: Array, elevation: Array, *stored: Array
 ) -> tuple[Array, ...]:
     fields = {
-        name: VARIABLES[name].unpack(cells)
+        name: variable_named(name).unpack(cells)
         for name, cells in zip(inputs_of(methods), stored, strict=True)
     }
     results = _derive(methods, Weather(fields, Places(lat, lon, elevation), days))
-    return tuple(VARIABLES[name].pack(results[name]) for name in methods.derived)
+    return tuple(variable_named(name).pack(results[name]) for name in methods.derived)
 
 
 def _derive(methods: Methods, weather: Weather) -> dict[str, Array]:
-    tmax, tmin = weather["tmax"], weather["tmin"]
-    residuals = (
-        Residuals(weather["rs_miss"], weather["rs_c"] / methods.radius_km)
-        if methods.blend
-        else None
+    residuals = None
+    if methods.blend:
+        residuals = Residuals(weather["rs_miss"], weather["rs_c"] / methods.radius_km)
+    rs, above_clear_sky = methods.radiation.estimate(weather, residuals)
+    results = {"rs": rs, "quality": _quality(methods, weather, above_clear_sky)}
+    for name in methods.derived:
+        if name not in results:
+            results[name] = _by_formula(ELEMENTS[name], weather, rs)
+    return results
+
+
+def _by_formula(element: Element, weather: Weather, rs: Array) -> Array:
+    """A formula sees radiation as it is stored, so that a user can repeat it from the archive."""
+    stored = variable_named("rs")
+    inputs = {
+        name: stored.unpack(stored.pack(rs)) if name == "rs" else weather[name]
+        for name in element.inputs
+    }
+    return np.broadcast_to(cast(Callable[..., Array], element.formula)(**inputs), weather.shape)
+
+
+def _quality(methods: Methods, weather: Weather, above_clear_sky: Array) -> Array:
+    needed = {*TEMPERATURES, *methods.radiation.required_fields}
+    lacking = np.logical_or.reduce([np.isnan(weather[name]) for name in needed])
+    bright = (
+        Quality.radiation_capped if methods.radiation.capped else Quality.radiation_above_clear_sky
     )
-    rs, above = methods.radiation.estimate(weather, residuals)
-    needed = {"tmax", "tmin", *methods.radiation.required_fields}
     flags = {
-        Quality.no_station_in_range: np.logical_or.reduce(
-            [np.isnan(weather[name]) for name in needed]
-        ),
-        Quality.tmin_above_tmax: tmin > tmax,
-        Quality.radiation_capped
-        if methods.radiation.capped
-        else Quality.radiation_above_clear_sky: above,
+        Quality.no_station_in_range: lacking,
+        Quality.tmin_above_tmax: weather["tmin"] > weather["tmax"],
+        bright: above_clear_sky,
     }
     bits = [marked.view("int8") * np.int8(bit) for bit, marked in flags.items()]
-    results = {"rs": rs, "quality": np.bitwise_or.reduce(bits)}
-    if "ra" in methods.extra:
-        results["ra"] = weather["ra"]
-    if "et0" in methods.extra:
-        results["et0"] = reference_evapotranspiration(tmax, tmin, weather["ra"])
-    return results
+    return np.bitwise_or.reduce(bits)

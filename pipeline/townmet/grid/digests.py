@@ -1,4 +1,4 @@
-"""What the input input_years an archive: for each day, its station counts and a digest of its values."""
+"""A digest of each day's observations, by which a run knows the days that have changed."""
 
 import hashlib
 
@@ -6,41 +6,47 @@ import numpy as np
 
 from townmet.archive.planning import InputDays
 from townmet.common.arrays import Array
+from townmet.grid.network import Network
 from townmet.stations.observations import Observations
 from townmet.version import __version__
 
+_SPARE_BITS = 16  # a digest keeps 48 of 64 bits, which a double holds exactly
+
 
 def digest_input(
-    observations: Observations, within: range, variables: list[str], near: Array, used: Array
+    observations: Observations, within: range, elements: list[str], network: Network
 ) -> list[InputDays]:
-    """`near` marks the sites that are counted, and `used` those whose values matter."""
+    """For each year with rows `within` these days: its days' digests and counts of stations.
+
+    A digest is a sum over stations and elements, so their order does not matter.
+    """
     # With the version in the digests, a new release works out again the days that it is given.
-    seeds = np.array(
-        [_number(repr((__version__, site.id, *site[2:]))) for site in observations.sites], "uint64"
-    )
-    input_years = []
+    identities = [repr((__version__, site.id, *site[2:])) for site in observations.sites]
+    site_hashes = np.array([_hash_of(text) for text in identities], "uint64")
+    years = []
     for days in observations.years(within):
         rows = observations.rows(days)
-        site, day = observations.site[rows], observations.day[rows] - days.start
-        starts = np.flatnonzero(np.diff(day, prepend=-1))
-        digests, counts = (
-            np.zeros(len(days), "uint64"),
-            {name: np.zeros(len(days), int) for name in variables},
-        )
-        for name in observations.values.keys() & variables:
+        site = observations.site[rows]
+        day = observations.day[rows] - days.start
+        first_rows = np.flatnonzero(np.diff(day, prepend=-1))
+        with_rows = day[first_rows]
+        digests = np.zeros(len(days), "uint64")
+        counts = {name: np.zeros(len(days), int) for name in elements}
+        for name in observations.values.keys() & elements:
             values = observations.values[name][rows]
             reported = ~np.isnan(values)
-            mixed = _mix((seeds[site] ^ np.uint64(_number(name))) + (values + 0).view("uint32"))
-            digests[day[starts]] += np.add.reduceat(mixed * (reported & used[site]), starts)
-            counts[name][day[starts]] = np.add.reduceat(reported & near[site], starts, dtype=int)
-        covered = np.isin(np.arange(len(days)), day[starts])
-        input_years.append(
-            InputDays(days, covered, (digests >> 16).astype(float), counts)
-        )  # 48 bits: exact as a double
-    return input_years
+            bits = (values + 0).view("uint32")  # adding zero turns -0.0 into 0.0
+            hashes = _mix((site_hashes[site] ^ np.uint64(_hash_of(name))) + bits)
+            hashes *= reported & network.in_reach[site]
+            digests[with_rows] += np.add.reduceat(hashes, first_rows)
+            counted = reported & network.in_range[site]
+            counts[name][with_rows] = np.add.reduceat(counted, first_rows, dtype=int)
+        covered = np.isin(np.arange(len(days)), with_rows)
+        years.append(InputDays(days, covered, (digests >> _SPARE_BITS).astype(float), counts))
+    return years
 
 
-def _number(text: str) -> int:
+def _hash_of(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest())
 
 

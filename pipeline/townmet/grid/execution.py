@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import dask.threaded
@@ -22,30 +22,29 @@ _TARGET_YEARS_PER_THREAD = (
 )
 
 
+class Workers(NamedTuple):
+    compute: Callable[..., Any]  # gives the results of dask tasks
+    threads: int
+
+
 @contextmanager
-def computer(
-    workers: int | None, scheduler: str | None
-) -> Iterator[tuple[Callable[..., Any], int]]:
-    """A function that computes tasks, and the number of threads behind it."""
+def start_workers(workers: int | None, scheduler: str | None) -> Iterator[Workers]:
+    """Local threads, or the cluster at the address `scheduler`."""
     if workers is not None and (scheduler or workers < 1):
         raise InputError("Give --workers as 1 or more, or --scheduler, but not both.")
     if scheduler:
         with _cluster(scheduler) as client:
-            yield (
-                partial(dask.compute, scheduler=client, optimize_graph=False),
-                sum(client.nthreads().values()),
-            )
+            compute = partial(dask.compute, scheduler=client, optimize_graph=False)
+            yield Workers(compute, sum(client.nthreads().values()))
         return
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     threads = workers or min(cores, _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
-        # Given by name, the scheduler would make dask import all of `distributed` to look for a client.
-        yield (
-            partial(dask.compute, scheduler=dask.threaded.get, pool=pool, optimize_graph=False),
-            threads,
-        )
+        # Given the scheduler by name, dask would import `distributed` to look for a client.
+        compute = partial(dask.compute, scheduler=dask.threaded.get, pool=pool)
+        yield Workers(partial(compute, optimize_graph=False), threads)
 
 
 @contextmanager
@@ -74,17 +73,18 @@ def _cluster(address: str) -> Iterator[Any]:
 def write_years(
     plans: Sequence[YearPlan],
     graphs: Graphs,
-    compute: Callable[..., Any],
-    threads: int,
+    workers: Workers,
     progress: Progress,
 ) -> list[YearResult]:
-    """Only this process, which holds the archive's lock, renames files: a stray worker cannot change one."""
-    size = max(1, threads * _TARGET_YEARS_PER_THREAD // max(7000, len(graphs.contents.targets)))
+    """Only this process, which holds the lock, renames files: a stray worker cannot change one."""
+    size = max(
+        1, workers.threads * _TARGET_YEARS_PER_THREAD // max(7000, len(graphs.contents.targets))
+    )
     results: list[YearResult] = []
     for start in range(0, len(plans), size):
         progress("Gridding", start, len(plans))
         batch = plans[start : start + size]
-        for plan, result in zip(batch, compute(*map(graphs.year, batch)), strict=True):
+        for plan, result in zip(batch, workers.compute(*map(graphs.year, batch)), strict=True):
             try:
                 if result.partial:
                     move_into_place(result.partial, plan.path)

@@ -1,19 +1,20 @@
-"""The first stage: stations to targets, each day by itself. Results are packed as the archive stores them."""
+"""The first stage: stations to targets, each day by itself, packed as the archive stores it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from townmet.archive.variables import VARIABLES, companions
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Neighbours, Places, find_neighbours
+from townmet.elements.catalogue import in_table_order, variable_named
+from townmet.elements.table import TEMPERATURES
 from townmet.formulas.weather import Weather
-from townmet.grid.methods import TEMPERATURES, Methods
+from townmet.grid.methods import Methods
 from townmet.interpolation.base import Method, Predictor
 from townmet.townships.targets import with_assumed_elevations
 
-# What the model residuals is mostly cloud, which changes over shorter distances than temperature does.
+# The model's residual is mostly cloud, which changes over shorter distances than temperature does.
 _RESIDUAL_POWER = 2.0
 
 
@@ -27,38 +28,44 @@ def fit_field(
 def method_and_values(
     methods: Methods, name: str, stations: Places, observed: Mapping[str, Array], days: Array
 ) -> tuple[Method, Array]:
-    """How an observed variable is interpolated. For measured radiation, it is what the model misses."""
+    """How an element is interpolated, and from what: for radiation, the model's residuals."""
     if name == "rs":
         return replace(methods.others, power=_RESIDUAL_POWER), _residuals(
             methods, stations, observed, days
         )
-    return methods.temperatures if name in TEMPERATURES else methods.others, observed[name]
+    return methods.interpolator(name), observed[name]
 
 
 def _residuals(
     methods: Methods, stations: Places, observed: Mapping[str, Array], days: Array
 ) -> Array:
-    """Measured less modelled radiation at each station. What a pyranometer's site lacks is interpolated."""
+    """Measured less modelled radiation at each station.
+
+    What the model needs and a pyranometer's own site lacks is interpolated.
+    """
     residuals = np.full(observed["rs"].shape, np.nan, "float32")
-    if len(at := np.flatnonzero(~np.isnan(observed["rs"]).all(axis=1))):
-        near = find_neighbours(stations[at], stations, methods.radius_km)
-        fields = {
-            name: methods.others.fit(stations, observed[name])(stations[at], near).value
-            for name in methods.fields
-        }
-        weather = Weather(fields, with_assumed_elevations(stations[at]), days)
-        residuals[at] = methods.radiation.residuals(weather, observed["rs"][at])
+    measuring = np.flatnonzero(~np.isnan(observed["rs"]).all(axis=1))
+    if not len(measuring):
+        return residuals
+    pyranometers = stations[measuring]
+    near = find_neighbours(pyranometers, stations, methods.radius_km)
+    fields = {}
+    for name in in_table_order([*TEMPERATURES, *methods.radiation.fields]):
+        predict = methods.others.fit(stations, observed[name])
+        fields[name] = predict(pyranometers, near).value
+    weather = Weather(fields, with_assumed_elevations(pyranometers), days)
+    residuals[measuring] = methods.radiation.residuals(weather, observed["rs"][measuring])
     return residuals
 
 
 def interpolate(
     methods: Methods, targets: Places, near: Neighbours, *predictors: Predictor
 ) -> dict[str, Array]:
-    """`methods.interpolated` on (target, day), from a predictor for each of `methods.observed`."""
+    """The interpolated variables on (target, day), from a predictor for each observed element."""
     packed = {}
-    for name, predictor in zip(methods.observed, predictors, strict=True):
-        names = ["rs_miss" if name == "rs" else name, *companions(name)]
-        for variable, values in zip(names, predictor(targets, near), strict=True):
-            if variable in methods.interpolated and values is not None:
-                packed[variable] = VARIABLES[variable].pack(values)
+    for name, predict in zip(methods.observed, predictors, strict=True):
+        estimate = predict(targets, near)
+        # An estimate holds the value, N, C, F and the deviation, in the order of these names.
+        for variable, values in zip(methods.interpolated_from(name), estimate, strict=False):
+            packed[variable] = variable_named(variable).pack(np.asarray(values))
     return packed

@@ -17,10 +17,10 @@ from townmet.archive.chunks import compress, write_partial
 from townmet.archive.layout import Contents, target_blocks
 from townmet.archive.planning import YearPlan
 from townmet.archive.reading import read_stored
-from townmet.archive.variables import VARIABLES
 from townmet.common.arrays import Array
 from townmet.common.days import position
 from townmet.common.geodesy import find_neighbours
+from townmet.elements.catalogue import variable_named
 from townmet.grid.derived import derive, inputs_of
 from townmet.grid.fields import fit_field, interpolate
 from townmet.grid.methods import Methods
@@ -41,7 +41,7 @@ class _Block(NamedTuple):
 
 
 def _task(name: str, function: Callable[..., Any], *constants: Any) -> Callable[..., Delayed]:
-    """A task of `function`. Binding the constants here keeps dask from searching them for other tasks."""
+    """A task of `function`. Binding the constants keeps dask from searching them for tasks."""
 
     def call(*tasks: Any) -> Delayed:
         return delayed(partial(function, *constants), name=name, traverse=False)(
@@ -58,7 +58,7 @@ class Graphs:
     methods: Methods
     contents: Contents
     observations: Observations
-    used: Array  # the sites that can have an effect
+    in_reach: Array  # the sites that can have an effect
     _neighbours: dict[tuple[bytes, int], Delayed] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -66,62 +66,57 @@ class Graphs:
         self._blocks = target_blocks(len(self._targets))
 
     def year(self, plan: YearPlan) -> Delayed:
-        """A task that gives a `YearResult`. A file that is current is only read through, to find any damage."""
+        """A task that gives a `YearResult`. A current file is only read through, for damage."""
         if plan.current:
-            checks = [
-                _task("verify", _verify, plan, self.contents.variables, block)()
-                for block in self._blocks
-            ]
+            variables = self.contents.variables
+            checks = [_task("verify", _verify, plan, variables, block)() for block in self._blocks]
             return _task("verified", _verified)(*checks)
-        fields = [
-            _task("fields", _with_stored, plan, self.methods.variables, block)(fresh)
-            for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True)
-        ]
+        fields = []
+        for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True):
+            fields.append(_task("fields", _with_stored, plan, self.methods, block)(fresh))
         derived = derive(self.methods, self._as_dataset(fields, len(plan.span)), plan.span)
-        pieces = [array.data.to_delayed(optimize_graph=False).ravel() for array in derived.values()]
-        packing = _task(
-            "compress",
-            _compress,
-            position(plan.provenance.days, plan.span),
-            self._blocks[0].stop,
-            list(derived),
-        )
-        blocks = [packing(*parts) for parts in zip(fields, *pieces, strict=True)]
+        derived_blocks = [
+            array.data.to_delayed(optimize_graph=False).ravel() for array in derived.values()
+        ]
+        own_days = position(plan.provenance.days, plan.span)
+        chunk_width = self._blocks[0].stop
+        compressing = _task("compress", _compress, own_days, chunk_width, list(derived))
+        blocks = [compressing(*parts) for parts in zip(fields, *derived_blocks, strict=True)]
         return _task("write", _write, plan, self.contents)(*blocks)
 
     def _interpolated(self, plan: YearPlan) -> list[Delayed | None]:
-        days = np.array(plan.span)[plan.fresh]
-        hull = range(days[0], days[-1] + 1) if len(days) else range(0)
-        sites = self.observations.sites_on(hull)
-        if not len(sites := sites[self.used[sites]]):
+        """For each block, a task that interpolates the fresh days; None if no station has any."""
+        methods = self.methods
+        days = np.array(plan.span)[plan.any_fresh]
+        first_to_last = range(days[0], days[-1] + 1) if len(days) else range(0)
+        sites = self.observations.sites_on(first_to_last)
+        sites = sites[self.in_reach[sites]]
+        if not len(sites):
             return [None] * len(self._blocks)
-        stations, methods = self.observations.places[sites], self.methods
-        observed = self.observations.matrices(methods.observed, hull, sites)
-        if len(days) < len(hull):
-            observed = {name: values[:, days - hull.start] for name, values in observed.items()}
+        stations = self.observations.places[sites]
+        observed = self.observations.matrices(methods.observed, first_to_last, sites)
+        if len(days) < len(first_to_last):
+            observed = {name: values[:, days - days[0]] for name, values in observed.items()}
         predictors = [
             _task("fit", fit_field, methods, name, stations, observed, days)()
             for name in methods.observed
         ]
         tasks: list[Delayed | None] = []
         for block in self._blocks:
-            key, targets = (sites.tobytes(), block.start), self._targets[block]
+            targets = self._targets[block]
+            key = (sites.tobytes(), block.start)
             if key not in self._neighbours:
-                self._neighbours[key] = _task(
-                    "neighbours", find_neighbours, targets, stations, methods.radius_km
-                )()
-            tasks.append(
-                _task("interpolate", interpolate, methods, targets)(
-                    self._neighbours[key], *predictors
-                )
-            )
+                search = _task("neighbours", find_neighbours, targets, stations, methods.radius_km)
+                self._neighbours[key] = search()
+            interpolating = _task("interpolate", interpolate, methods, targets)
+            tasks.append(interpolating(self._neighbours[key], *predictors))
         return tasks
 
     def _as_dataset(self, fields: list[Any], days: int) -> xr.Dataset:
         sizes = tuple(block.stop - block.start for block in self._blocks)
         arrays = {}
         for name in inputs_of(self.methods):
-            meta = np.empty((0, 0), VARIABLES[name].dtype)
+            meta = np.empty((0, 0), variable_named(name).dtype)
             parts = [
                 da.from_delayed(task[name], (size, days), meta=meta)
                 for task, size in zip(fields, sizes, strict=True)
@@ -136,17 +131,23 @@ class Graphs:
 
 
 def _with_stored(
-    plan: YearPlan, names: list[str], block: slice, fresh: Mapping[str, Array] | None
+    plan: YearPlan, methods: Methods, block: slice, fresh: Mapping[str, Array] | None
 ) -> Mapping[str, Array]:
     """The fields over the plan's span: freshly interpolated days laid over stored ones.
 
-    All stored variables are read, even those about to be replaced, so that no damage is written over unseen.
+    All stored variables are read, even those about to be replaced, so that no damage is written
+    over unseen.
     """
-    if fresh and plan.fresh.all() and not plan.stored:
+    interpolated_days = plan.any_fresh
+    if fresh and interpolated_days.all() and not plan.stored:
         return fresh
-    stored = read_stored(plan.stored, names, plan.span, range(block.start, block.stop))
-    for name, cells in stored.items():
-        cells[plan.fresh] = fresh[name].T if fresh and name in fresh else VARIABLES[name].blank(())
+    stored = read_stored(plan.stored, methods.variables, plan.span, range(block.start, block.stop))
+    for element, replaced in plan.fresh.items():
+        for name in methods.interpolated_from(element):
+            if fresh:
+                stored[name][replaced] = fresh[name].T[replaced[interpolated_days]]
+            else:
+                stored[name][replaced] = variable_named(name).blank(())
     return {name: cells.T for name, cells in stored.items()}
 
 

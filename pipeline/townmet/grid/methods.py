@@ -1,103 +1,21 @@
-"""From settings to the methods that they name. All that can be wrong with them shows here, before any work."""
+"""From settings to the methods that they name, and the variables that those give."""
 
-import logging
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
-from townmet.archive.variables import VARIABLES, companions, flags_of
-from townmet.common.errors import InputError
-from townmet.common.geodesy import Places, in_range
-from townmet.formulas.radiation.coefficients import Coefficients
+from townmet.elements.catalogue import all_variables, in_table_order, made_from, observed_elements
+from townmet.elements.table import ELEMENTS, TEMPERATURES
+from townmet.elements.variables import companions, flags_of
 from townmet.formulas.radiation.estimator import Estimator
-from townmet.formulas.radiation.registry import Model, find_model
 from townmet.formulas.weather import days_behind
+from townmet.grid.radiation_choice import (
+    make_estimator,
+)
 from townmet.interpolation.base import Method
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import REACH_KM, Kriging
-from townmet.settings.coefficient_files import coefficients_of, read_calibration
-from townmet.settings.model import RadiationSettings, Settings
-from townmet.stations.observations import Observations
-
-log = logging.getLogger(__name__)
-
-TEMPERATURES = ("tmax", "tmin")
-_USUAL_KT = RadiationSettings.model_fields["kt"].default
-_FITTED_WITHIN_KM = 1000
-
-
-def chosen_model(settings: RadiationSettings) -> tuple[Model, Coefficients]:
-    """The model, and the coefficients that the settings give it."""
-    given = settings.coefficients
-    if isinstance(given, Path):
-        calibration = read_calibration(given)
-        if "model" in settings.model_fields_set and settings.model != calibration.model:
-            raise InputError(
-                f"{given} holds coefficients for {calibration.model}, but radiation.model is {settings.model}."
-            )
-        model, coefficients = find_model(calibration.model), coefficients_of(calibration)
-    else:
-        model = find_model(settings.model)
-        coefficients = Coefficients({name: (value,) for name, value in (given or {}).items()})
-    if unknown := [name for name in coefficients.values if name not in model.start]:
-        raise InputError(
-            f"radiation.coefficients has {unknown[0]}, but those of {model.name} are {', '.join(model.start)}."
-        )
-    if "kt" in model.start and not coefficients.values:
-        return model, Coefficients({"kt": (settings.kt,)})
-    if settings.kt != _USUAL_KT:
-        reason = (
-            "radiation.coefficients already gives kt"
-            if "kt" in model.start
-            else f"{model.name} has no kt"
-        )
-        raise InputError(f"radiation.kt is {settings.kt}, but {reason}.")
-    return model, coefficients
-
-
-def is_capped(model: Model, settings: RadiationSettings) -> bool:
-    return settings.cap == "clear_sky" if settings.cap else model.name != "hargreaves_samani"
-
-
-def make_estimator(settings: RadiationSettings) -> Estimator:
-    model, coefficients = chosen_model(settings)
-    if missing := [name for name in model.required if name not in coefficients.values]:
-        raise InputError(
-            f"The model {model.name} needs the coefficients {', '.join(missing)}. Fit them with townmet calibrate "
-            f"and use --set radiation.coefficients=FILE.toml, "
-            f"or give each as in --set radiation.coefficients.{missing[0]}=0.1."
-        )
-    return Estimator(model, coefficients, is_capped(model, settings))
-
-
-def require_inputs(estimator: Estimator, observations: Observations) -> None:
-    if missing := [
-        name
-        for name in estimator.required_fields
-        if name not in TEMPERATURES and not observations.has(name)
-    ]:
-        raise InputError(
-            f"The model {estimator.model.name} needs {missing[0]}, which the input does not have."
-        )
-
-
-def warn_of_poor_use(estimator: Estimator, places: Places) -> None:
-    model = estimator.model
-    if (
-        model.name == "gago"
-        and not estimator.coefficients.values
-        and ((places.lat < 0) | (places.lat > 60)).any()
-    ):
-        log.warning("The table of the model gago covers 0 to 60 N. Elsewhere radiation is missing.")
-    fitted_at = estimator.coefficients.stations
-    if fitted_at is not None and not in_range(fitted_at, places, _FITTED_WITHIN_KM).any():
-        log.warning(
-            f"radiation.coefficients holds no station within {_FITTED_WITHIN_KM:,} km of these places."
-        )
-    if model.monthly:
-        log.warning(
-            f"The model {model.name} is made for monthly means. Its values for single days are poor."
-        )
+from townmet.settings.model import Settings
 
 
 @dataclass(frozen=True)
@@ -105,7 +23,7 @@ class Methods:
     """How observations become the archive's values."""
 
     temperatures: Method
-    others: InverseDistance  # for precipitation, cloud, sunshine and what the model misses
+    others: InverseDistance  # for the elements that have no method of their own
     radius_km: float
     radiation: Estimator
     blend: bool
@@ -136,34 +54,57 @@ class Methods:
         return REACH_KM if self.is_kriging else self.radius_km * (2 if self.blend else 1)
 
     @property
+    def flagged(self) -> list[str]:
+        """The interpolated elements that are products, and so are stored with N, C and F."""
+        behind_extras = [field for name in self.extra for field in made_from(name)]
+        return in_table_order([*TEMPERATURES, *behind_extras])
+
+    @property
     def fields(self) -> list[str]:
-        """The observed variables that are interpolated."""
-        return list(dict.fromkeys([*TEMPERATURES, *self.radiation.fields]))
+        """Every interpolated element: the products, and what the radiation model needs besides."""
+        return in_table_order([*self.flagged, *self.radiation.fields])
+
+    def interpolator(self, name: str) -> Method:
+        way = observed_elements()[name].interpolation
+        return self.temperatures if way == "temperature" else self.others
 
     @property
     def observed(self) -> list[str]:
-        return self.fields + ["rs"] * self.blend
+        """The elements whose observations shape the archive."""
+        return [*self.fields, "rs"] if self.blend else self.fields
 
-    @property
-    def interpolated(self) -> list[str]:
-        """The archive's variables that depend on their own day alone."""
-        described_by = companions if self.is_kriging else flags_of
-        names = self.fields + [flag for name in TEMPERATURES for flag in described_by(name)]
-        return names + ["rs_miss", *flags_of("rs")] * self.blend
+    def interpolated_from(self, name: str) -> list[str]:
+        """The variables that interpolating one of `observed` gives."""
+        if name == "rs":
+            return ["rs_miss", *flags_of(name)]
+        if name not in self.flagged:
+            return [name]
+        has_deviation = self.is_kriging and f"{name}_sd" in ELEMENTS[name].further
+        return [name, *(companions(name) if has_deviation else flags_of(name))]
 
     @property
     def derived(self) -> list[str]:
-        return ["rs", *self.extra, "quality"]
+        """The variables that are worked out from the interpolated ones as they are stored."""
+        by_formula = [name for name in self.extra if ELEMENTS[name].formula]
+        return ["rs", *by_formula, "quality"]
 
     @property
     def variables(self) -> list[str]:
-        return [name for name in VARIABLES if name in self.interpolated + self.derived]
+        stored = {variable for name in self.observed for variable in self.interpolated_from(name)}
+        stored.update(self.derived)
+        return [name for name in all_variables() if name in stored]
+
+    def variables_with(self, extra: Iterable[str]) -> list[str]:
+        """The variables that these methods would give with another `output.extra`."""
+        return replace(self, extra=tuple(extra)).variables
 
     def days_needed(self, days: range) -> range:
-        return days_behind(self.radiation.model.inputs, days)
+        """These days, and those around them that their derived values depend on."""
+        inputs = [name for extra in self.extra for name in ELEMENTS[extra].inputs]
+        return days_behind([*self.radiation.model.inputs, *inputs], days)
 
     def recorded_settings(self, settings: Settings) -> dict[str, Any]:
-        """The settings that shape the values, as they take effect. An archive holds one set of them."""
+        """The settings that shape the values, as they take effect. An archive keeps them."""
         coefficients = self.radiation.coefficients
         numbers: dict[str, Any] = {
             name: list(values) for name, values in coefficients.values.items()

@@ -1,6 +1,7 @@
 """Whether the stations can serve the targets with the chosen methods."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,40 +10,54 @@ from townmet.checks.station_places import report_out_of_range
 from townmet.common.arrays import Array
 from townmet.common.errors import counted, some
 from townmet.common.geodesy import in_range
-from townmet.grid.methods import Methods, require_inputs, warn_of_poor_use
+from townmet.elements.table import TEMPERATURES
+from townmet.grid.methods import Methods
+from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
 from townmet.readers.checked_input import CheckedInput
 from townmet.townships.targets import places_of
 
 log = logging.getLogger(__name__)
 
 
-def stations_in_reach(
-    methods: Methods, checked: CheckedInput, targets: pd.DataFrame
-) -> tuple[Array, Array]:
-    """Which sites are in range of a target, and which can have any effect on one."""
+class Network(NamedTuple):
+    """A mark for each site."""
+
+    in_range: Array  # within the search radius of a target
+    in_reach: Array  # able to have an effect on a target, as farther ones do with kriging
+
+
+def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame) -> Network:
+    """The sites that matter to the targets. What they cannot give is an error or a warning."""
     observations, places = checked.observations, places_of(targets)
     require_inputs(methods.radiation, observations)
     warn_of_poor_use(methods.radiation, places)
     near = report_out_of_range(observations, targets, methods.radius_km, checked.findings)
-    used = (
-        near
-        if methods.reach_km == methods.radius_km
-        else in_range(observations.places, places, methods.reach_km)
-    )
+    in_reach = near
+    if methods.reach_km > methods.radius_km:
+        in_reach = in_range(observations.places, places, methods.reach_km)
     if not near.any():
         log.warning(
-            f"No station is within {methods.radius_km:g} km of any target. Are --stations and --targets right?"
+            f"No station is within {methods.radius_km:g} km of any target. "
+            "Are --stations and --targets right?"
         )
     if methods.blend and not observations.has("rs"):
         log.warning(
-            "radiation.blend is on, but the input has no measured radiation. The plain model is used."
+            "radiation.blend is on, but the input has no measured radiation. "
+            "The plain model is used."
         )
-    unknown = {"station": observations.ids[used & np.isnan(observations.places.elevation)]}
-    unknown["target"] = targets.index[np.isnan(places.elevation)]
-    for noun, ids in unknown.items():
-        if methods.is_kriging and len(ids):
-            log.warning(
-                f"Kriging does without heights around {counted(len(ids), noun)} of unknown elevation: "
-                f"{some(list(ids))}."
-            )
-    return near, used
+    for name in methods.flagged:
+        if name not in TEMPERATURES and not observations.has(name):
+            log.warning(f"The input has no {name}, so none is stored for its days.")
+    if methods.is_kriging:
+        unknown = in_reach & np.isnan(observations.places.elevation)
+        _warn_of_unknown_elevations("station", list(observations.ids[unknown]))
+        _warn_of_unknown_elevations("target", list(targets.index[np.isnan(places.elevation)]))
+    return Network(near, in_reach)
+
+
+def _warn_of_unknown_elevations(noun: str, ids: list[str]) -> None:
+    if ids:
+        log.warning(
+            f"Kriging does without heights around {counted(len(ids), noun)} "
+            f"of unknown elevation: {some(ids)}."
+        )

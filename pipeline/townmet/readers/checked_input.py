@@ -46,7 +46,8 @@ def read_and_check(
     wanted = as_span(start, end)
     if not settings.inputs:
         raise InputError(
-            "Name the station files or folders to read, as arguments or with `inputs` in the config file."
+            "Name the station files or folders to read, as arguments or with `inputs` in the "
+            "config file."
         )
     findings = Findings()
     inputs, stations = find_files(settings.inputs, settings.out), find_files(settings.stations)
@@ -58,7 +59,8 @@ def read_and_check(
             f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date
         )
         raise InputError(
-            f"The input has no days {bounds}. Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
+            f"The input has no days {bounds}. "
+            f"Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
         )
     days = range(years[0].start, years[-1].stop)
     control(observations, days, settings.qc.spatial, ra_on_days, findings)

@@ -1,4 +1,6 @@
-"""Tables with a header: townmet's own CSV, ECCC, MSC GeoMet, ACIS, and any other through a column map."""
+"""Tables with a header: townmet's own CSV, ECCC, MSC GeoMet, ACIS, and any other through a column
+map.
+"""
 
 import re
 from dataclasses import replace
@@ -10,12 +12,13 @@ from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, some
 from townmet.common.files import unguard_text
+from townmet.elements.catalogue import observed_elements, quantity_of
 from townmet.readers.titles import FORMATS, PREAMBLE, titles_with
-from townmet.stations.records import VARIABLES, Reading, Records, Site, StationList, converted
+from townmet.stations.records import Reading, Records, Site, StationList, converted
 from townmet.tables.cells import Words
 from townmet.tables.dates import NO_DAY, days_from_parts, has_hours, has_serials, parse_days
 from townmet.tables.headers import match_header, plain
-from townmet.tables.numbers import parse_number, quantity_of
+from townmet.tables.numbers import parse_number
 from townmet.tables.sources import Source
 from townmet.tables.table import Header, Table, find_header
 from townmet.townships.survey import list_townships, township_code
@@ -37,7 +40,10 @@ class UnknownTable(InputError):
 def read_delimited(
     source: Source, reading: Reading, lines: Array | None = None
 ) -> Records | StationList:
-    """Observations, or a station list. `lines` gives each row's line in the file that it was made from."""
+    """Observations, or a station list.
+
+    `lines` gives each row's line in the file that it was made from.
+    """
     header = _with_coordinates(find_header(source, titles_with(reading.options.columns)))
     reading.mapped.update(_mapped_roles(header, reading))
     roles = header.columns.keys()
@@ -49,7 +55,9 @@ def read_delimited(
     missing = [role for role, found in present.items() if not found]
     if missing and not is_list:
         raise _lacking(source.name, header, missing)
-    table = Table.read(source, header, VARIABLES + _DATE_PARTS, reading.options.decimal)
+    table = Table.read(
+        source, header, [*observed_elements(), *_DATE_PARTS], reading.options.decimal
+    )
     if lines is not None:
         table = replace(table, lines=lines[table.lines - 2])
     if len(table.lines) > limits.ROWS:
@@ -71,7 +79,8 @@ def read_delimited(
         header.columns["tmax"].unit or _default_unit(table, "tmax", reading)
     ):
         raise InputError(
-            f"{table.name} holds NOAA's daily summaries, which do not state their unit. Say which with --set "
+            f"{table.name} holds NOAA's daily summaries, which do not state their unit. "
+            "Say which with --set "
             "input.units.temperature=0.1C (or C, or F), or use the station's GHCN-Daily .dly file."
         )
     ignored = [
@@ -82,7 +91,7 @@ def read_delimited(
     records = Records(
         table.name, kind, sites, site, _days(table, site, reading), table.lines, {}, tuple(ignored)
     )
-    for variable in VARIABLES:
+    for variable in observed_elements():
         if variable in table:
             _read_variable(table, variable, records, reading)
     return _identified_and_dated(table, records, reading)
@@ -91,8 +100,10 @@ def read_delimited(
 def _lacking(file: str, header: Header, missing: list[str]) -> InputError:
     return (InputError if len(missing) < 3 else UnknownTable)(
         f"{file} has no column for {', '.join(missing)}. Its header reads: "
-        f"{some([repr(cell[:40]) for cell in header.cells], 8)}. If it has them under other titles, name "
-        f'them, as in --set input.columns.{missing[-1]}="TITLE". A station list needs station_id, lat and lon.'
+        f"{some([repr(cell[:40]) for cell in header.cells], 8)}. "
+        "If it has them under other titles, name "
+        f'them, as in --set input.columns.{missing[-1]}="TITLE". '
+        "A station list needs station_id, lat and lon."
     )
 
 
@@ -216,12 +227,20 @@ def _mapped_roles(header: Header, reading: Reading) -> set[str]:
 
 
 def _default_unit(table: Table, role: str, reading: Reading) -> str:
-    """The unit from the settings. Beside a mapped title, it holds only for the files that have that title."""
+    """The unit from the settings.
+
+    Beside a mapped title, it holds only for the files that have that title.
+    """
     mapped = {str(key): title for key, title in reading.options.columns.items()}.get(role)
     if mapped and role not in _mapped_roles(table.header, reading):
         return ""
     return next(
-        (unit for key, unit in reading.options.units.items() if key == quantity_of(role)), ""
+        (
+            unit
+            for key, unit in reading.options.units.items()
+            if (q := quantity_of(role)) and key == q.name
+        ),
+        "",
     )
 
 
@@ -241,7 +260,8 @@ def _read_variable(table: Table, variable: str, records: Records, reading: Readi
     ):
         line = table.lines[unreadable[told][0]]
         raise InputError(
-            f"{table.name}, line {line}: {variable} {cells[0]!r} is not a number, like most of them."
+            f"{table.name}, line {line}: "
+            f"{variable} {cells[0]!r} is not a number, like most of them."
         )
     records.report(
         reading.findings, "rejected", "number", "not a number", unreadable[told], variable, cells
@@ -262,7 +282,10 @@ def _matches(column: Words, pattern: re.Pattern[str]) -> Array:
 
 
 def _identified_and_dated(table: Table, records: Records, reading: Reading) -> Records:
-    """Without the rows that name no station or no day. Empty rows and repeated headers go unreported."""
+    """Without the rows that name no station or no day.
+
+    Empty rows and repeated headers go unreported.
+    """
     nameless = np.array([not (site.id or site.name) for site in records.sites])[records.site]
     undated = records.day == NO_DAY
     if not (nameless.any() or undated.any()):
@@ -271,7 +294,8 @@ def _identified_and_dated(table: Table, records: Records, reading: Reading) -> R
     rows = np.flatnonzero(undated & filled)
     if undated.sum() > len(undated) / 2 and len(rows) > np.count_nonzero(filled & ~undated):
         raise InputError(
-            f"{table.name}, line {table.lines[rows[0]]}: {dates.at(rows[0])!r} is not a date that can be read, "
+            f"{table.name}, line {table.lines[rows[0]]}: "
+            f"{dates.at(rows[0])!r} is not a date that can be read, "
             "like most in the file. Write dates as YYYY-MM-DD, or check input.date_order."
         )
     reason = "not a date" + (", or not that of Year, Month and Day" if "year" in table else "")

@@ -114,8 +114,14 @@ def _read_source(source: Source, reading: Reading) -> Iterator[Records | Station
 def _nothing_usable(inputs: Sequence[Path], findings: Findings) -> str:
     examples = findings.examples()
     if ("rejected", "place") in examples:
-        return f"No station has a usable place. {examples['rejected', 'place']}. Give places with --stations FILE."
+        return (
+            f"No station has a usable place. {examples['rejected', 'place']}. "
+            "Give places with --stations FILE."
+        )
     first = next(
         (f" {phrase}." for (action, _), phrase in examples.items() if action == "rejected"), ""
     )
-    return f"{inputs[0]}{' and the other inputs hold' if inputs[1:] else ' holds'} no usable observations.{first}"
+    return (
+        f"{inputs[0]}{' and the other inputs hold' if inputs[1:] else ' holds'} no usable "
+        f"observations.{first}"
+    )

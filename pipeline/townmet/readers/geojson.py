@@ -1,4 +1,7 @@
-"""GeoJSON from MSC GeoMet: `climate-daily` and `climate-stations`. Its properties are the CSV's columns."""
+"""GeoJSON from MSC GeoMet: `climate-daily` and `climate-stations`.
+
+Its properties are the CSV's columns.
+"""
 
 import csv
 import io

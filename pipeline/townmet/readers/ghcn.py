@@ -6,21 +6,14 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
+from townmet.elements.catalogue import observed_elements
 from townmet.stations.records import Reading, Records, Site, StationList
 from townmet.tables.cells import Words
 from townmet.tables.dates import NO_DAY, days_from_parts, parse_days
 from townmet.tables.headers import Column
 from townmet.tables.sources import Source
-from townmet.tables.table import Header, Table
+from townmet.tables.table import Header, Table, conversion
 
-# Element: variable, and the scale from tenths of a degree or mm, minutes, and percent of the sky.
-_ELEMENTS = {
-    "TMAX": ("tmax", 0.1),
-    "TMIN": ("tmin", 0.1),
-    "PRCP": ("precip", 0.1),
-    "TSUN": ("sunshine_h", 1 / 60),
-    "ACSH": ("cloud_okta", 0.08),
-}
 _MISSING = -9999
 _ID = rb"[A-Z]{2}[0-9A-Z][-\w]{8}"
 _DLY = re.compile(rb"\s*" + _ID + rb"\d{6}[A-Z\d*]{4}[ \d-]{5}")
@@ -32,6 +25,16 @@ _LONG = re.compile(
 )
 _LIST = re.compile(rb"\s*" + _ID + rb" [ \d.-]{8} [ \d.-]{9} [ \d.-]{6}")
 _DLY_WIDTH = 21 + 31 * 8
+
+
+def _codes() -> dict[str, tuple[str, float]]:
+    """For each of GHCN's codes: the element, and the scale to townmet's unit."""
+    found = {}
+    for name, observed in observed_elements().items():
+        for title in observed.titles_in("GHCN"):
+            code, _, unit = title.partition(" ")
+            found[code] = name, conversion(name, unit, "GHCN")[0]
+    return found
 
 
 def is_dly(source: Source) -> bool:
@@ -47,6 +50,7 @@ def is_station_list(source: Source) -> bool:
 
 
 def read_dly(source: Source, reading: Reading) -> Records:
+    codes = _codes()
     numbered = [(n, line) for n, line in enumerate(source.data.split(b"\n"), 1) if line.strip()]
     for number, line in numbered:
         if (
@@ -58,7 +62,7 @@ def read_dly(source: Source, reading: Reading) -> Records:
     wanted = [
         (n, line.ljust(_DLY_WIDTH).decode())
         for n, line in numbered
-        if line[17:21].decode() in _ELEMENTS
+        if line[17:21].decode() in codes
     ]
     values = []
     for number, text in wanted:
@@ -129,7 +133,7 @@ def _records(
 ) -> Records:
     """A row for each value, so that each keeps its own line."""
     columns = {}
-    for element, (variable, scale) in _ELEMENTS.items():
+    for element, (variable, scale) in _codes().items():
         if element in elements.texts:
             here = (elements.codes == elements.texts.index(element)) & (values != _MISSING)
             columns[variable] = np.where(here, values * scale, np.nan).round(4).astype("float32")

@@ -8,7 +8,8 @@ import numpy as np
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.stations.records import VARIABLES, Reading, Records, Site, converted
+from townmet.elements.catalogue import observed_elements
+from townmet.stations.records import Reading, Records, Site, converted
 from townmet.tables.dates import NO_DAY
 from townmet.tables.sources import Source
 from townmet.tables.table import conversion
@@ -27,21 +28,6 @@ _ROLES = {
         ("elevation_m", "elevation", "alt", "altitude"),
         ("surface_altitude", "altitude"),
     ),
-    "tmax": (("tmax", "tasmax", "tx"), ("air_temperature maximum",)),
-    "tmin": (("tmin", "tasmin", "tn"), ("air_temperature minimum",)),
-    "precip": (
-        ("precip", "pr", "prcp"),
-        ("lwe_thickness_of_precipitation_amount", "precipitation_amount", "precipitation_flux"),
-    ),
-    "rs": (
-        ("rs", "rsds"),
-        (
-            "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air",
-            "surface_downwelling_shortwave_flux_in_air",
-        ),
-    ),
-    "cloud_okta": (("cloud_okta",), ("cloud_area_fraction",)),
-    "sunshine_h": (("sunshine_h", "sund"), ("duration_of_sunshine",)),
 }
 _UNUSABLE = ("bad", "fail", "missing", "reject", "invalid")
 
@@ -81,8 +67,15 @@ def read_netcdf(source: Source, reading: Reading) -> Records:
         raise InputError(f"{source.name} cannot be read as CF timeSeries NetCDF: {error}") from None
 
 
+def _roles() -> dict[str, tuple[tuple[str, ...], tuple[str, ...]]]:
+    return _ROLES | {
+        name: ((name, *observed.titles_in("NetCDF")), observed.cf_names)
+        for name, observed in observed_elements().items()
+    }
+
+
 def _find(dataset: "xr.Dataset", role: str, mapped: dict[Any, str]) -> "xr.Variable | None":
-    names, standard_names = _ROLES[role]
+    names, standard_names = _roles()[role]
     by_name = {str(name).lower(): variable for name, variable in dataset.variables.items()}
     if mapped.get(role, "").lower() in by_name:
         return by_name[mapped[role].lower()]
@@ -106,7 +99,7 @@ def _find(dataset: "xr.Dataset", role: str, mapped: dict[Any, str]) -> "xr.Varia
 def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
     found: dict[str, Any] = {
         role: v
-        for role in _ROLES
+        for role in _roles()
         if (v := _find(dataset, role, reading.options.columns)) is not None
     }
     names = {str(name).lower() for name in dataset.variables}
@@ -132,7 +125,7 @@ def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
         np.zeros(len(days), "uint32"),
         {},
     )
-    for name in found.keys() & VARIABLES:
+    for name in found.keys() & observed_elements():
         variable = found[name]
         values = variable.set_dims(cells.sizes).to_numpy().astype("float32").ravel()
         values[values > 9e36] = np.nan  # NetCDF's own fill value, where the file declares none

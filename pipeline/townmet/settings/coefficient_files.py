@@ -17,7 +17,10 @@ FORMAT_VERSION = 1
 
 
 class Fit(BaseModel):
-    """One set of coefficients. All but `coefficients`, and what says where or when they hold, is for the reader."""
+    """One set of coefficients.
+
+    All but `coefficients`, and what says where or when they hold, is for the reader.
+    """
 
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 

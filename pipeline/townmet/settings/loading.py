@@ -5,14 +5,14 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
 
 from townmet.common.errors import InputError, suggestion
 from townmet.common.files import PathLike
-from townmet.settings.model import Settings, _optional, _Role
-from townmet.tables.numbers import UNITS
+from townmet.elements.catalogue import quantities
+from townmet.settings.model import Settings, column_roles, none_if_blank
 from townmet.tables.sources import load
 from townmet.tables.text import as_text
 
@@ -24,8 +24,8 @@ def load_settings(
 ) -> Settings:
     """The defaults, changed by a TOML file and then by `overrides`.
 
-    Overrides are `{"radiation.kt": 0.19}` or `["radiation.kt=0.19"]`. Relative paths in the file are
-    relative to it.
+    Overrides are `{"radiation.kt": 0.19}` or `["radiation.kt=0.19"]`. Relative paths in the file
+    are relative to it.
     """
     from_file = _flatten(read_toml(config)) if config is not None else {}
     for key in from_file.keys() & _PATHS:
@@ -93,7 +93,7 @@ def _flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def _anchored(value: Any, folder: Path) -> Any:
     if isinstance(value, list):
         return [_anchored(item, folder) for item in value]
-    if not isinstance(value, str) or _optional(value) is None:
+    if not isinstance(value, str) or none_if_blank(value) is None:
         return value
     path = Path(value.replace("\\", "/")).expanduser()
     # `configs/../out` reads better as `out`, which is the same place unless the folder is a link.
@@ -111,8 +111,8 @@ def setting_names() -> list[str]:
 
 
 def _check_key(key: str, where: str) -> None:
-    known = setting_names() + [f"input.columns.{role}" for role in get_args(_Role)]
-    known += [f"input.units.{quantity}" for quantity in UNITS]
+    known = setting_names() + [f"input.columns.{role}" for role in column_roles()]
+    known += [f"input.units.{quantity}" for quantity in quantities()]
     if key not in known and not key.startswith("radiation.coefficients."):
         alike = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
         raise InputError(f"{where}{key} is not a setting. {suggestion(key, alike or known)}")

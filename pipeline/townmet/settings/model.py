@@ -1,4 +1,7 @@
-"""Typed settings, from defaults, a TOML file and `--set`. The defaults are the published Alberta method."""
+"""Typed settings, from defaults, a TOML file and `--set`.
+
+The defaults are the published Alberta method.
+"""
 
 import codecs
 import re
@@ -9,7 +12,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
-from townmet.tables.numbers import UNITS, unit_key
+from townmet.elements.catalogue import extra_names, observed_elements, quantities
+from townmet.elements.units import unit_key
 
 
 def _word(value: Any) -> Any:
@@ -36,16 +40,16 @@ def _words(value: Any) -> Any:
     return sorted(set(map(_word, map(str, value)))) if isinstance(value, list | tuple) else value
 
 
-def _optional(value: Any) -> Any:
+def none_if_blank(value: Any) -> Any:
     return None if _word(value) in ("", "none") else value
 
 
 _Word, _Number, _Optional = (
     BeforeValidator(_word),
     BeforeValidator(_number),
-    BeforeValidator(_optional),
+    BeforeValidator(none_if_blank),
 )
-_Role = Literal[
+_PLACE_AND_DATE = (
     "station_id",
     "name",
     "date",
@@ -55,13 +59,12 @@ _Role = Literal[
     "lat",
     "lon",
     "elevation_m",
-    "tmax",
-    "tmin",
-    "precip",
-    "rs",
-    "cloud_okta",
-    "sunshine_h",
-]
+)
+
+
+def column_roles() -> list[str]:
+    """What `input.columns` may give a title for."""
+    return [*_PLACE_AND_DATE, *observed_elements()]
 
 
 class _Section(BaseModel):
@@ -73,10 +76,8 @@ class InputSettings(_Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     use_estimated: bool = True
-    columns: dict[_Role, str] = {}
-    units: dict[
-        Literal["temperature", "precip", "rs", "elevation_m", "sunshine_h", "cloud_okta"], str
-    ] = {}
+    columns: dict[str, str] = {}
+    units: dict[str, str] = {}
 
     @field_validator("encoding")
     @classmethod
@@ -87,14 +88,22 @@ class InputSettings(_Section):
             raise ValueError("it should be an encoding such as cp1252 or cp850") from None
         return name
 
+    @field_validator("columns")
+    @classmethod
+    def _are_known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
+        if not columns.keys() <= set(column_roles()):
+            raise ValueError(f"it should give titles only for {', '.join(column_roles())}")
+        return columns
+
     @field_validator("units")
     @classmethod
     def _are_known_units(cls, units: dict[str, str]) -> dict[str, str]:
-        for quantity, unit in units.items():
-            if unit_key(unit) not in UNITS[quantity]:
-                raise ValueError(
-                    f"the unit of {quantity} should be one of {', '.join(UNITS[quantity])}"
-                )
+        for name, unit in units.items():
+            if name not in quantities():
+                raise ValueError(f"it should give units only for {', '.join(quantities())}")
+            known = quantities()[name].units
+            if unit_key(unit) not in known:
+                raise ValueError(f"the unit of {name} should be one of {', '.join(known)}")
         return units
 
 
@@ -124,8 +133,15 @@ class QcSettings(_Section):
 
 
 class OutputSettings(_Section):
-    extra: Annotated[tuple[Literal["ra", "et0"], ...], BeforeValidator(_words)] = ()
+    extra: Annotated[tuple[str, ...], BeforeValidator(_words)] = ()
     lock_wait_s: Annotated[float, Field(ge=0), _Number] = 60.0
+
+    @field_validator("extra")
+    @classmethod
+    def _are_known_extras(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not set(names) <= set(extra_names()):
+            raise ValueError(f"it should name only {', '.join(extra_names())}")
+        return names
 
 
 class FetchSettings(_Section):
@@ -178,3 +194,14 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
         if paths := tuple(Path(path).expanduser() for path in ([given] if single else given or ())):
             changes[name] = paths if name in ("inputs", "stations") else paths[0]
     return (settings or Settings()).model_copy(update=changes)
+
+
+def recorded_defaults() -> dict[str, Any]:
+    """What a setting that an archive does not record was when the archive was made."""
+    defaults = Settings().model_dump(mode="json")
+    return {
+        f"{section}.{key}": value
+        for section, values in defaults.items()
+        if isinstance(values, dict)
+        for key, value in values.items()
+    }

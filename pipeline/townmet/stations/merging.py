@@ -1,4 +1,7 @@
-"""Joining the files' rows. Where a station and day come twice, each variable takes its last value."""
+"""Joining the files' rows.
+
+Where a station and day come twice, each variable takes its last value.
+"""
 
 from collections import defaultdict
 
@@ -7,10 +10,11 @@ import numpy as np
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
+from townmet.elements.catalogue import observed_elements
 from townmet.stations.findings import Findings
 from townmet.stations.ids import climate_id
 from townmet.stations.observations import Observations, Origins
-from townmet.stations.records import VARIABLES, Records, Site
+from townmet.stations.records import Records, Site
 
 _ROW_BITS, _STATION_BITS = 28, 18  # room for limits.ROWS and limits.STATIONS
 
@@ -32,7 +36,7 @@ def merge(parts: list[Records], findings: Findings) -> Observations:
         name: np.concatenate(
             [p.values.pop(name, np.broadcast_to(np.float32("nan"), len(p.day))) for p in parts]
         )
-        for name in VARIABLES
+        for name in observed_elements()
         if any(name in part.values for part in parts)
     }
     parts.clear()
@@ -71,7 +75,9 @@ def _all_sites(parts: list[Records]) -> tuple[list[Site], Array]:
 
 
 def _in_order(day: Array, station_of_site: Array, site: Array) -> tuple[Array, Array]:
-    """The order by day, station and position in the input; and which rows then repeat the one before."""
+    """The order by day, station and position in the input; and which rows then repeat the one
+    before.
+    """
     keys = (day - day.min()).astype("int64")
     keys <<= _STATION_BITS
     keys |= station_of_site.astype("int32")[site]
@@ -125,13 +131,19 @@ def _report_places(observations: Observations, findings: Findings) -> None:
     rows_of = np.split(rows, np.searchsorted(observations.site[rows], np.arange(1, len(concerned))))
     for k in (k for ks in moved for k in ks):
         site = observations.sites[k]
-        reason = f"the station has several places; each day uses its own, from here {site.lat:g}, {site.lon:g}"
+        reason = (
+            "the station has several places; "
+            f"each day uses its own, from here {site.lat:g}, {site.lon:g}"
+        )
         observations.report(findings, "note", "moved", reason, rows_of[k][:1], "tmax")
     for ks in shared:
         days, counts = np.unique(
             observations.day[np.concatenate([rows_of[k] for k in ks])], return_counts=True
         )
-        reason = f"stations {', '.join(dict.fromkeys(observations.ids[ks]))} report from one place; all are used"
+        reason = (
+            f"stations {', '.join(dict.fromkeys(observations.ids[ks]))} report from one place; "
+            "all are used"
+        )
         for k in ks:
             together = rows_of[k][np.isin(observations.day[rows_of[k]], days[counts > 1])]
             observations.report(findings, "note", "same_place", reason, together[:1], "tmax")

@@ -10,9 +10,10 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, days_of_year, overlap, years_of
 from townmet.common.geodesy import Places
+from townmet.elements.catalogue import observed_elements
 from townmet.stations.findings import Action, Findings
 from townmet.stations.places import places_of_sites
-from townmet.stations.records import VARIABLES, Site
+from townmet.stations.records import Site
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Observations:
         return slice(*np.searchsorted(self.day, np.array([days.start, days.stop], self.day.dtype)))
 
     def years(self, within: range) -> list[range]:
-        """For each year that has rows `within` these days, the days from its first such row to its last."""
+        """For each year that has rows `within` these days, the days from its first such row to its
+        last.
+        """
         days = overlap(within, self.span)
         first, last = years_of(np.array([days.start, days.stop]))
         rows = (self.rows(overlap(days, days_of_year(year))) for year in range(first, last + 1))
@@ -111,7 +114,9 @@ class Observations:
         rows = self.rows(days)
         sites = pd.DataFrame(self.sites).iloc[self.site[rows]].reset_index(drop=True)
         sites = sites.rename(columns={"id": "station_id", "elevation": "elevation_m"})
-        values = {name: self.values[name][rows] for name in VARIABLES if name in self.values}
+        values = {
+            name: self.values[name][rows] for name in observed_elements() if name in self.values
+        }
         frame = sites.assign(date=dates_of(self.day[rows]).astype("datetime64[s]"), **values)
         return frame[
             [

@@ -50,7 +50,10 @@ class StationLists:
 
 
 def locate(records: Records, station_lists: StationLists, findings: Findings) -> Records:
-    """The records with every station placed. Those with no place, or an impossible one, are reported and left out."""
+    """The records with every station placed.
+
+    Those with no place, or an impossible one, are reported and left out.
+    """
     rows = np.bincount(records.site, minlength=len(records.sites))
     sites, placed = list(records.sites), np.zeros(len(records.sites), bool)
     for k in np.flatnonzero(rows):
@@ -80,7 +83,8 @@ def _with_listed_details(site: Site, station_lists: StationLists, file: str) -> 
     if len(entries) > 1 and not has_place:
         candidates = "; ".join(f"{e.id} {e.name} at {e.lat:g}, {e.lon:g}" for e in entries[:20])
         raise InputError(
-            f"{file}: the station {site.id or site.name!r} matches several in {listing}: {candidates}. "
+            f"{file}: the station {site.id or site.name!r} matches several in {listing}: "
+            f"{candidates}. "
             "Give a further --stations file with only the one that you mean; the last list decides."
         )
     if len(entries) != 1:

@@ -9,7 +9,6 @@ from townmet.common.arrays import Array
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
 
-VARIABLES = ("tmax", "tmin", "precip", "rs", "cloud_okta", "sunshine_h")
 _NO_VALUE_CODES = np.array(
     [-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -9999, -9999.9, -99999], "float32"
 )

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from townmet.archive.variables import VARIABLES
 from townmet.common.arrays import Array
 from townmet.common.days import overlap, split_days
 from townmet.common.errors import InputError
+from townmet.elements.catalogue import variable_named
 
 PERIOD_NAMES = {
     "day": "daily",
@@ -40,10 +40,10 @@ def summarise(
             )
     lengths, found = np.array([[len(period)] for period in periods]), {}
     for name, (total, count) in totals.items():
-        is_sum = VARIABLES[name].cell_method == "sum"
+        is_sum = variable_named(name).cell_method == "sum"
         value = total if is_sum else total / np.maximum(count, 1)
         valid = count == lengths if is_sum else count > 0
-        found[name] = np.where(valid, value, np.nan).round(VARIABLES[name].decimals or 2)
+        found[name] = np.where(valid, value, np.nan).round(variable_named(name).decimals or 2)
         found[f"{name}_days"] = count.astype("int32")
     return found
 

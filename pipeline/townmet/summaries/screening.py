@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from townmet.archive.reading import Archive
-from townmet.archive.variables import flags_of
+from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
+from townmet.elements.catalogue import made_from
+from townmet.elements.table import ELEMENTS
+from townmet.elements.variables import flags_of
 
 
 @dataclass(frozen=True)
 class Screen:
-    """Blanks temperatures by their flags, and the radiation and ET0 made from them."""
+    """Blanks each interpolated element by its own flags, and whatever is made from it."""
 
     min_stations: int | None = None
     max_closest_km: float | None = None
@@ -31,12 +33,25 @@ class Screen:
     ) -> dict[str, Array]:
         if all(limit is None for limit in vars(self).values()):
             return archive.read(names, days, targets)
-        values = archive.read({*names, *flags_of("tmax"), *flags_of("tmin")}, days, targets)
-        for name in ("tmax", "tmin"):
-            n, c, f = (values[flag] for flag in flags_of(name))
-            failed = n < (self.min_stations or 0)
-            failed |= c > (np.inf if self.max_closest_km is None else self.max_closest_km)
-            failed |= f > (np.inf if self.max_farthest_km is None else self.max_farthest_km)
-            for blanked in {name, f"{name}_sd", "rs", "et0"} & values.keys():
-                values[blanked][failed] = np.nan
+        sources = {name: _screened_by(name, archive) for name in names}
+        flags = {flag for elements in sources.values() for e in elements for flag in flags_of(e)}
+        values = archive.read({*names, *flags}, days, targets)
+        for name, elements in sources.items():
+            for element in elements:
+                values[name][self._fails(*(values[flag] for flag in flags_of(element)))] = np.nan
         return {name: values[name] for name in names}
+
+    def _fails(self, count: Array, closest_km: Array, farthest_km: Array) -> Array:
+        failed = count < (self.min_stations or 0)
+        if self.max_closest_km is not None:
+            failed |= closest_km > self.max_closest_km
+        if self.max_farthest_km is not None:
+            failed |= farthest_km > self.max_farthest_km
+        return failed
+
+
+def _screened_by(name: str, archive: Archive) -> list[str]:
+    """The elements whose N, C and F speak for a variable."""
+    element = name.removesuffix("_sd")
+    sources = made_from(element) if element in ELEMENTS else []
+    return [source for source in sources if f"{source}_n" in archive.contents.variables]

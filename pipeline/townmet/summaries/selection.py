@@ -1,4 +1,6 @@
-"""What to export: which days, targets and variables, screened and summed, read a bounded piece at a time."""
+"""What to export: which days, targets and variables, screened and summed, read a bounded piece at a
+time.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,18 +12,19 @@ import numpy as np
 import pandas as pd
 
 from townmet.archive.layout import year_paths
-from townmet.archive.reading import Archive, YearFile
-from townmet.archive.variables import VARIABLES, Variable, companions
+from townmet.archive.opening import Archive
+from townmet.archive.reading import YearFile
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike, as_span, dates_of, overlap
 from townmet.common.errors import InputError, suggestion
 from townmet.common.files import PathLike
+from townmet.elements.catalogue import extra_names, products, variable_named
+from townmet.elements.variables import Variable, companions
 from townmet.summaries.periods import cut, periods_of, summarise
 from townmet.summaries.places import Point, lat_lon, position_at, position_of
 from townmet.summaries.screening import Screen
 from townmet.townships.survey import list_townships
 
-_MAIN = ("tmax", "tmin", "rs", "ra", "et0")
 _CELLS_AT_ONCE = 500_000
 
 
@@ -61,12 +64,15 @@ class Selection:
         """What `names` become: over a period, each gains a count of its valid days."""
         found = {}
         for name in names:
-            variable = VARIABLES[name]
+            variable = variable_named(name)
             if self.period == "day":
                 found[name] = variable
                 continue
             method = "sum" if variable.cell_method == "sum" else "mean"
-            title = f"{'Total' if method == 'sum' else 'Mean'} {variable.long_name[0].lower()}{variable.long_name[1:]}"
+            title = (
+                f"{'Total' if method == 'sum' else 'Mean'} "
+                f"{variable.long_name[0].lower()}{variable.long_name[1:]}"
+            )
             found[name] = Variable(
                 title,
                 variable.units,
@@ -163,6 +169,7 @@ def select(
         days.start if start is None else wanted.start, days.stop if end is None else wanted.stop
     )
     names = _variables(archive, _listed(variables, "variables"), period)
+    archive.warn_of_days_not_run(names, days)
     return Selection(
         archive,
         chosen,
@@ -190,14 +197,13 @@ def _variables(archive: Archive, asked: list[str], period: str) -> list[str]:
     names = list(dict.fromkeys(name.strip().lower() for text in asked for name in text.split(",")))
     for name in names:
         if name not in stored:
-            hint = (
-                f"Run with --set output.extra={name} to store it."
-                if name in _MAIN
-                else suggestion(name, stored)
-            )
+            hint = suggestion(name, stored)
+            if name in extra_names():
+                extra = ",".join([*archive.contents.extra, name])
+                hint = f"To add it in place, run with --set output.extra={extra} from now on."
             raise InputError(
                 f"{archive.folder} has no variable {name}. {hint} It has {', '.join(stored)}."
             )
     if "quality" in names and period != "day":
         raise InputError("The flags in quality have no mean or sum. Export them with --period day.")
-    return names or [name for name in _MAIN if name in stored]
+    return names or products(archive.contents.extra)

@@ -1,1 +1,3 @@
-"""Tables as people save them: packing, encodings, separators, titles, numbers and dates, under all readers."""
+"""Tables as people save them: packing, encodings, separators, titles, numbers and dates, under all
+readers.
+"""

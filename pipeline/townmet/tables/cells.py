@@ -1,4 +1,7 @@
-"""From delimited text to columns. Regular stretches are split by numpy; the rest is read row by row."""
+"""From delimited text to columns.
+
+Regular stretches are split by numpy; the rest is read row by row.
+"""
 
 import csv
 import io
@@ -115,7 +118,9 @@ class Splitter:
         return Piece(np.arange(line, line + len(edges) // width, dtype="uint32"), columns, [])
 
     def _cell_edges(self, data: bytes) -> Array | None:
-        """-1, then where each cell ends; None unless every line has just the header's number of cells."""
+        """-1, then where each cell ends; None unless every line has just the header's number of
+        cells.
+        """
         octets = np.frombuffer(data, "uint8")
         marked = (octets == ord(self.separator)) | (octets == _NEWLINE)
         if b'"' in data:
@@ -162,7 +167,8 @@ class Splitter:
         return any(tail.count(self.separator) >= len(self.header) - 1 for tail in tails)
 
     def _only_trailing(self, row: list[str], before: list[list[str]], named: int) -> bool:
-        """Whether the row differs from the header only by empty cells at its end, as the rows before do.
+        """Whether the row differs from the header only by empty cells at its end, as the rows
+        before do.
 
         A lone longer row is not let in: a decimal comma may have shifted its cells.
         """
@@ -172,7 +178,9 @@ class Splitter:
 
 
 def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words | Array:
-    """Cells are told apart as 8-byte integers, so that only the distinct ones ever become Python text."""
+    """Cells are told apart as 8-byte integers, so that only the distinct ones ever become Python
+    text.
+    """
     eights: Array = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     words = [
         eights[starts + at] & _MASKS.take(lengths - at, mode="clip")

@@ -1,4 +1,7 @@
-"""Dates in any common spelling. The order of day and month is settled for a whole file, or not at all."""
+"""Dates in any common spelling.
+
+The order of day and month is settled for a whole file, or not at all.
+"""
 
 import datetime as dt
 import re
@@ -96,7 +99,10 @@ def has_serials(column: Words) -> bool:
 
 
 def has_hours(column: Words, series: Array) -> bool:
-    """Whether a day commonly comes with several times of day in one series. `series` numbers each row's."""
+    """Whether a day commonly comes with several times of day in one series.
+
+    `series` numbers each row's.
+    """
     if not any(":" in text for text in column.texts):
         return False
     days = pd.factorize(pd.Series(map(_readings, column.texts)))[0]
@@ -121,7 +127,10 @@ def days_from_parts(year: Array, month: Array, day: Array) -> Array:
 def parse_days(
     column: Words, order: str | None, file: str, lines: Array, known: Array | None = None
 ) -> Array:
-    """Day numbers for a column of dates. `known` holds those that Year, Month and Day columns give."""
+    """Day numbers for a column of dates.
+
+    `known` holds those that Year, Month and Day columns give.
+    """
     readings = np.array([_readings(text) for text in column.texts], "int32").reshape(-1, 3).T
     certain = (readings == readings[0]).all(axis=0)
     if known is not None:
@@ -134,7 +143,8 @@ def parse_days(
         if order is None:
             row = int(np.argmax(~certain[column.codes]))
             raise InputError(
-                f"{file}, line {lines[row]}: the date {column.texts[column.codes[row]]!r} does not show which "
+                f"{file}, line {lines[row]}: "
+                f"the date {column.texts[column.codes[row]]!r} does not show which "
                 "number is the day, and the other dates do not settle it. "
                 "Say which with --set input.date_order=dmy (or mdy, or ymd)."
             )

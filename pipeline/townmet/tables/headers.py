@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from townmet.common.errors import InputError
-from townmet.tables.numbers import unit_key, units_of
+from townmet.elements.catalogue import units_of
+from townmet.elements.units import unit_key
 
 Titles: TypeAlias = Mapping[str, Sequence[str]]  # for each role, its titles in order of preference
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
@@ -39,7 +40,10 @@ def _splits(cell: str) -> tuple[tuple[str, str], ...]:
 def match_header(
     header: Sequence[str], titles: Titles, file: str | None = None
 ) -> dict[str, Column]:
-    """The column of each role that the header has. With `file`, a role that two columns claim is an error."""
+    """The column of each role that the header has.
+
+    With `file`, a role that two columns claim is an error.
+    """
     header = [cell.translate(_WIDE_BRACKETS).strip() for cell in header]
     known: dict[str, list[tuple[int, str]]] = {}
     for at, cell in enumerate(header):

@@ -1,4 +1,4 @@
-"""Numbers in any spelling, and the units that headers give them."""
+"""Numbers in any spelling."""
 
 import re
 import unicodedata
@@ -27,44 +27,6 @@ MISSING |= {"-", "--", "---", ".", "..", "...", "?", "*"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _DASHES = str.maketrans("\u2212\u2013\u2014", "---")
-
-# For each quantity: {unit as `unit_key` spells it: (scale, offset)} to degrees C, mm, MJ/m2, m, h and oktas.
-_CELSIUS, _FAHRENHEIT, _KELVIN = (1.0, 0.0), (5 / 9, -160 / 9), (1.0, -273.15)
-_SAME = (1.0, 0.0)
-UNITS: dict[str, dict[str, tuple[float, float]]] = {
-    "temperature": {"c": _CELSIUS, "celsius": _CELSIUS, "centigrade": _CELSIUS, "0.1c": (0.1, 0.0)}
-    | {"f": _FAHRENHEIT, "fahrenheit": _FAHRENHEIT, "k": _KELVIN, "kelvin": _KELVIN},
-    "precip": {"mm": _SAME, "kgm2": _SAME, "0.1mm": (0.1, 0.0), "cm": (10.0, 0.0), "m": (1e3, 0.0)}
-    | {"in": (25.4, 0.0), "inch": (25.4, 0.0), "inches": (25.4, 0.0), "kgm2s1": (86400.0, 0.0)},
-    "rs": {"mjm2": _SAME, "mj": _SAME, "kjm2": (1e-3, 0.0), "jm2": (1e-6, 0.0), "jcm2": (0.01, 0.0)}
-    | {"kwhm2": (3.6, 0.0), "whm2": (0.0036, 0.0), "wm2": (0.0864, 0.0)},
-    "elevation_m": {"m": _SAME, "metres": _SAME, "meters": _SAME, "masl": _SAME}
-    | {"ft": (0.3048, 0.0), "feet": (0.3048, 0.0)},
-    "sunshine_h": {"h": _SAME, "hr": _SAME, "hour": _SAME, "hours": _SAME}
-    | {"min": (1 / 60, 0.0), "s": (1 / 3600, 0.0)},
-    "cloud_okta": {
-        "okta": _SAME,
-        "oktas": _SAME,
-        "tenths": (0.8, 0.0),
-        "%": (0.08, 0.0),
-        "1": (8.0, 0.0),
-    },
-}
-
-
-def quantity_of(role: str) -> str:
-    return "temperature" if role in ("tmax", "tmin") else role
-
-
-def units_of(role: str) -> dict[str, tuple[float, float]]:
-    return UNITS.get(quantity_of(role), {})
-
-
-def unit_key(text: str) -> str:
-    """`c` for `°C` or `deg C`; `mjm2` for `MJ m-2 d-1` or `MJ/m²/day`."""
-    text = unicodedata.normalize("NFKC", re.sub("[ºÂ]", "", text)).lower()
-    key = re.sub(r"[^a-z0-9%]", "", text.replace("0.1", "tenthsof")).replace("tenthsof", "0.1")
-    return re.sub(r"deg(rees?)?|(?<=.)(per)?(day1?|d1?)$", "", key)
 
 
 def _tidy(text: str) -> str:

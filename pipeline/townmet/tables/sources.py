@@ -49,7 +49,8 @@ class Source:
 def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[Path]:
     """The files meant, in the order given, and by name within a folder or pattern.
 
-    In folders and patterns, documents, hidden files, townmet's own output and `ignore` are passed over.
+    In folders and patterns, documents, hidden files, townmet's own output and `ignore` are passed
+    over.
     """
     files: list[Path] = []
     for given in inputs:
@@ -57,9 +58,7 @@ def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[P
         if path.exists() and not path.is_dir():
             files.append(path)
             continue
-        matches = (
-            [path] if path.is_dir() else sorted(map(Path, glob.glob(str(path), recursive=True)))
-        )
+        matches = [path] if path.is_dir() else _matching(str(path))
         if not matches:
             raise InputError(f"{given} does not exist.")
         found = [file for match in matches for file in _data_files(match, match == path, ignore)]
@@ -67,6 +66,10 @@ def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[P
             raise InputError(f"{given} holds no data files.")
         files += dict.fromkeys(found)
     return files
+
+
+def _matching(pattern: str) -> list[Path]:
+    return sorted(map(Path, glob.glob(pattern, recursive=True)))  # noqa: PTH207
 
 
 def _data_files(path: Path, named: bool, ignore: Path | None) -> Iterator[Path]:
@@ -151,6 +154,7 @@ class _Unpacker:
         self.room -= size
         if self.room < 0:
             raise InputError(
-                f"{name} is over the limit on unpacked size: {limits.PACKING_RATIO} times its packed size, "
+                f"{name} is over the limit on unpacked size: "
+                f"{limits.PACKING_RATIO} times its packed size, "
                 f"and at most {limits.UNPACKED_BYTES >> 30} GiB."
             )

@@ -10,14 +10,15 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
+from townmet.elements.catalogue import observed_elements, units_of
+from townmet.elements.units import unit_key
 from townmet.tables.cells import Splitter, Words, check_line_lengths
 from townmet.tables.headers import Column, Titles, match_header
-from townmet.tables.numbers import AmbiguousNumber, decimal_marks, parse_number, unit_key, units_of
+from townmet.tables.numbers import AmbiguousNumber, decimal_marks, parse_number
 from townmet.tables.sources import Source
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 80
-_LARGE = ("elevation_m", "rs")  # roles whose values can reach the thousands
 
 
 class Header(NamedTuple):
@@ -85,6 +86,11 @@ def _unit_row(cells: list[str], columns: dict[str, Column]) -> dict[str, Column]
     return {role: Column(columns[role].at, cell) for role, cell in given.items()}
 
 
+def _reaches_thousands(role: str) -> bool:
+    observed = observed_elements().get(role)
+    return observed.reaches_thousands if observed else role == "elevation_m"
+
+
 class Numbers(NamedTuple):
     values: Array  # NaN where there is none
     unreadable: Array  # rows
@@ -108,7 +114,10 @@ class Table:
         numeric: Collection[str] = (),
         decimal: str | None = None,
     ) -> "Table":
-        """Read the header's columns. Roles in `numeric` can only be had as numbers, and are quicker."""
+        """Read the header's columns.
+
+        Roles in `numeric` can only be had as numbers, and are quicker.
+        """
         wanted = {role: column.at for role, column in header.columns.items()}
         pieces = Splitter(source, header.separator, header.cells, wanted, numeric).pieces(
             header.end
@@ -119,7 +128,8 @@ class Table:
         if len(misfits) > len(lines):
             line, cells = misfits[0]
             raise InputError(
-                f"{source.name}, line {line} has {len(cells)} cells but the header has {len(header.cells)}, "
+                f"{source.name}, line {line} has {len(cells)} cells but the header has "
+                f"{len(header.cells)}, "
                 "and most rows are like it. Are there decimal commas without quotes?"
             )
         if not len(lines):
@@ -155,7 +165,7 @@ class Table:
     def parse(self, role: str, column: Words, first_row: int = 0) -> list[float | None]:
         """The value of each distinct cell, as `parse_number` gives it."""
         parsed = []
-        if role not in _LARGE:
+        if not _reaches_thousands(role):
             return [parse_number(text, None, False) for text in column.texts]
         for code, text in enumerate(column.texts):
             try:
@@ -166,15 +176,17 @@ class Table:
                 )
             except AmbiguousNumber:
                 raise InputError(
-                    f"{self.name}, line {self.lines[first_row + np.argmax(column.codes == code)]}: the comma in "
-                    f'{text!r} may set off decimals or thousands. Say which with --set input.decimal="," or ".".'
+                    f"{self.name}, line {self.lines[first_row + np.argmax(column.codes == code)]}: "
+                    "the comma in "
+                    f"{text!r} may set off decimals or thousands. "
+                    'Say which with --set input.decimal="," or ".".'
                 ) from None
         return parsed
 
     @cached_property
     def _decimal_mark(self) -> str | None:
         marks, texts = set(), set()
-        for role in self.parts.keys() & {"lat", "lon", "tmax", "tmin", "precip", *_LARGE}:
+        for role in self.parts.keys() & {"lat", "lon", "elevation_m", *observed_elements()}:
             for part in self.parts[role]:
                 if isinstance(part, Words):
                     texts.update(part.texts[:200])
@@ -184,7 +196,10 @@ class Table:
         return self.decimal or (marks.pop() if len(marks) == 1 else None)
 
     def conversion(self, role: str, default: str = "") -> tuple[float, float]:
-        """Scale and offset from the column's unit to townmet's. `default` stands in where it names none."""
+        """Scale and offset from the column's unit to townmet's.
+
+        `default` stands in where it names none.
+        """
         unit = (self.header.columns[role].unit if role in self else "") or default
         return conversion(role, unit, self.name)
 

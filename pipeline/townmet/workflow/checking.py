@@ -61,7 +61,8 @@ def check(
         )
         if any(path.samefile(tidy) for path in find_files(settings.inputs, settings.out)):
             log.warning(
-                f"{tidy} now lies among the inputs, where it may override later corrections. Move it away."
+                f"{tidy} now lies among the inputs, where it may override later corrections. "
+                "Move it away."
             )
     if findings is not None:
         checked.findings.write(Path(findings))

@@ -24,7 +24,9 @@ def fetch(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> FetchSummary:
-    """Download ECCC's daily observations and station list for Alberta and 200 km around, ready for `run`."""
+    """Download ECCC's daily observations and station list for Alberta and 200 km around, ready for
+    `run`.
+    """
     settings = with_arguments(settings)
     folder = settings.fetch.folder if out is None else Path(out).expanduser()
     if folder is None:
@@ -45,12 +47,13 @@ def daily(
     force: bool = False,
     progress: Progress = quietly,
 ) -> "RunSummary":
-    """Fetch and run the days from `start` to `date`: by default the `fetch.window_days` days up to yesterday.
+    """Fetch and run the days from `start` to `date`: by default the `fetch.window_days` days up to
+    yesterday.
 
     Without `fetch.folder` nothing is downloaded, and the window is run from `inputs`.
     """
     from townmet.workflow.run_record import Recorder
-    from townmet.workflow.running import update_archive
+    from townmet.workflow.running import RunOptions, update_archive
 
     settings = with_arguments(settings)
     end = dt.date.today() - dt.timedelta(1) if date is None else as_date(date, "--date")
@@ -73,4 +76,5 @@ def daily(
             inputs[slice(0) if at is None else slice(at, at + 1)] = window
             settings = with_arguments(settings, inputs=inputs)
             recorder.lap("fetching")
-        return update_archive(settings, recorder, start, end, workers, scheduler, force, progress)
+        options = RunOptions(start, end, workers, scheduler, force, progress)
+        return update_archive(settings, recorder, options)

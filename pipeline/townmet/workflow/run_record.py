@@ -47,24 +47,35 @@ def warn_of_days(plan: Plan) -> None:
     if plan.kept:
         day, reason = next(iter(plan.kept.items()))
         log.warning(
-            f"Kept the stored values of {counted(len(plan.kept), 'day')}: {some(date_spans(plan.kept))}. "
-            f"{date_of(day)} came back with {reason}. Use --force to replace them."
+            f"Kept the stored values of {counted(len(plan.kept), 'day')}: "
+            f"{some(date_spans(plan.kept))}. {date_of(day)} came back with {reason}. "
+            "Use --force to replace them."
         )
     if plan.thinned:
         day, reason = next(iter(plan.thinned.items()))
         log.warning(
-            f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: {some(date_spans(plan.thinned))}. "
-            f"{date_of(day)} came back with {reason}. If an input was left out, run again with all of them."
+            f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: "
+            f"{some(date_spans(plan.thinned))}. {date_of(day)} came back with {reason}. "
+            "If an input was left out, run again with all of them."
         )
     if len(plan.empty):
         log.warning(
-            f"{counted(len(plan.empty), 'day')} left missing: {some(date_spans(plan.empty))}. Neither the input nor "
-            "the archive has both Tmax and Tmin for them from stations in range."
+            f"{counted(len(plan.empty), 'day')} left missing: {some(date_spans(plan.empty))}. "
+            "Neither the input nor the archive has both Tmax and Tmin for them from stations "
+            "in range."
+        )
+    for name, days in plan.not_run.items():
+        log.warning(
+            f"{name} is missing on {counted(len(days), 'day')} stored before it was added: "
+            f"{some(date_spans(days))}. Run those days again to fill it in."
         )
 
 
 class Recorder(logging.Handler):
-    """Collects a run's timings and warnings. Records go to `runs/`, and the latest also to `last_run.json`."""
+    """Collects a run's timings and warnings.
+
+    Records go to `runs/`, and the latest also to `last_run.json`.
+    """
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(logging.WARNING)
@@ -91,7 +102,9 @@ class Recorder(logging.Handler):
 
     @contextmanager
     def recording(self) -> Iterator["Recorder"]:
-        """A failure is recorded too, but only in an archive that has records: a first run leaves nothing."""
+        """A failure is recorded too, but only in an archive that has records: a first run leaves
+        nothing.
+        """
         logging.getLogger("townmet").addHandler(self)
         try:
             yield self
@@ -141,6 +154,7 @@ class Recorder(logging.Handler):
             "kept": plan.kept,
             "thinned": plan.thinned,
             "empty": plan.empty,
+            "not_run": sorted({day for days in plan.not_run.values() for day in days}),
         }
         self._save(
             status="ok",

@@ -1,20 +1,33 @@
 """The whole chain: files, observations, quality control, interpolation, radiation, archive."""
 
+from typing import NamedTuple
+
 from townmet.archive.layout import Contents
-from townmet.archive.planning import plan_update
+from townmet.archive.planning import Update, plan_update
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike, Paths
 from townmet.common.locking import locked
 from townmet.common.progress import Progress, quietly
 from townmet.grid.digests import digest_input
-from townmet.grid.execution import computer, write_years
+from townmet.grid.execution import start_workers, write_years
 from townmet.grid.graph import Graphs
 from townmet.grid.methods import Methods
-from townmet.grid.network import stations_in_reach
+from townmet.grid.network import find_network
 from townmet.readers.checked_input import read_and_check, warn_of
 from townmet.settings.model import Settings, with_arguments
 from townmet.townships.targets import load_targets
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days
+
+
+class RunOptions(NamedTuple):
+    """The arguments of `run` that are not settings."""
+
+    start: DateLike | None
+    end: DateLike | None
+    workers: int | None
+    scheduler: str | None
+    force: bool
+    progress: Progress
 
 
 def run(
@@ -33,41 +46,32 @@ def run(
 ) -> RunSummary:
     """Add the days that `inputs` cover to the archive in the folder `out`, or replace them there.
 
-    Paths that are not given come from `settings`. With `force`, a day is replaced even if under half of its
-    stations came back. Warnings go to the logger `townmet`.
+    Paths that are not given come from `settings`. With `force`, a day is replaced even if under
+    half of its stations came back. Warnings go to the logger `townmet`.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets, out=out)
     with Recorder(settings).recording() as recorder:
-        return update_archive(settings, recorder, start, end, workers, scheduler, force, progress)
+        options = RunOptions(start, end, workers, scheduler, force, progress)
+        return update_archive(settings, recorder, options)
 
 
-def update_archive(
-    settings: Settings,
-    recorder: Recorder,
-    start: DateLike | None,
-    end: DateLike | None,
-    workers: int | None,
-    scheduler: str | None,
-    force: bool,
-    progress: Progress,
-) -> RunSummary:
+def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) -> RunSummary:
     folder = settings.output_path(None)
-    with computer(workers, scheduler) as (compute, threads):
+    with start_workers(options.workers, options.scheduler) as workers:
         methods = Methods.of(settings)
-        points = load_targets(settings.targets, settings.dem, settings.input.encoding)
-        contents = Contents(points, methods.variables, methods.recorded_settings(settings))
-        checked = read_and_check(settings, start, end, progress)
-        near, used = stations_in_reach(methods, checked, points)
+        targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
+        contents = Contents(targets, methods.variables, methods.recorded_settings(settings))
+        checked = read_and_check(settings, options.start, options.end, options.progress)
+        network = find_network(methods, checked, targets)
         warn_of(checked.findings)
-        input_years = digest_input(checked.observations, checked.days, methods.observed, near, used)
+        input_years = digest_input(checked.observations, checked.days, methods.observed, network)
+        update = Update(contents, methods, input_years, checked.asked, options.force)
         recorder.lap("reading")
         with locked(folder, settings.output.lock_wait_s):
-            plan = plan_update(
-                folder.absolute(), contents, input_years, checked.asked, methods.days_needed, force
-            )
+            plan = plan_update(folder.absolute(), update)
             warn_of_days(plan)
             recorder.lap("planning")
-            graphs = Graphs(methods, contents, checked.observations, used)
-            results = write_years(plan.years, graphs, compute, threads, progress)
+            graphs = Graphs(methods, contents, checked.observations, network.in_reach)
+            results = write_years(plan.years, graphs, workers, options.progress)
             recorder.lap("gridding")
-            return recorder.finish(checked, plan, results, len(points))
+            return recorder.finish(checked, plan, results, len(targets))

@@ -1,0 +1,50 @@
+"""Whether files, or a file and a run, have the same settings and targets."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from townmet.archive.layout import (
+    Contents,
+)
+from townmet.common.errors import some
+from townmet.settings.model import recorded_defaults
+
+
+def differences(stored: Contents, wanted: Contents) -> list[str]:
+    """How the settings and targets differ, as phrases. `output.extra` may differ: it can grow."""
+    return _of_settings(stored.settings, wanted.settings) + _of_targets(
+        stored.targets, wanted.targets
+    )
+
+
+def _of_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """A setting that is not recorded did not exist then, and so had the effect of its default."""
+    found = []
+    defaults = recorded_defaults() if stored.keys() != wanted.keys() else {}
+    for key in sorted({*stored, *wanted} - {"output.extra"}):
+        there, here = stored.get(key, defaults.get(key)), wanted.get(key, defaults.get(key))
+        if there != here:
+            found.append(f"{key} is {_brief(there)} there but {_brief(here)} here")
+    return found
+
+
+def _of_targets(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
+    if not old.index.equals(new.index):
+        odd = list(old.index.symmetric_difference(new.index))
+        detail = f"not in both: {some(odd)}" if odd else "in another order"
+        return [f"the targets are {len(old):,} there and {len(new):,} here ({detail})"]
+    found = []
+    for name in ("lat", "lon", "elevation"):
+        same = np.isclose(old[name], new[name], rtol=0, atol=1e-7, equal_nan=True)
+        if not same.all():
+            found.append(f"the targets' {name} differs for {some(list(new.index[~same]))}")
+    return found
+
+
+def _brief(value: object) -> str:
+    text = json.dumps(value)
+    return text if len(text) <= 200 else text[:200] + "..."

@@ -1,0 +1,184 @@
+"""An archive's years together: in pieces for exports, or as one xarray Dataset."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from townmet.archive.comparison import differences
+from townmet.archive.layout import (
+    NOT_RUN,
+    Contents,
+    year_paths,
+)
+from townmet.archive.reading import StoredPart, YearFile, read_stored
+from townmet.common.arrays import Array
+from townmet.common.days import date_spans, days_of_year, overlap
+from townmet.common.errors import InputError, some
+from townmet.common.files import PathLike
+from townmet.elements.catalogue import made_from, variable_named
+from townmet.elements.table import ELEMENTS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Archive:
+    folder: Path
+    files: Sequence[YearFile]
+
+    @classmethod
+    def open(cls, folder: PathLike, within: range | None = None) -> "Archive":
+        """The files that hold days `within`; all by default."""
+        paths = year_paths(Path(folder))
+        if Path(folder).is_file():
+            raise InputError(
+                f"{folder} is a file. "
+                "Give the archive's folder, and choose days with --start and --end."
+            )
+        if not paths:
+            raise InputError(
+                f"{folder} is not an archive: it has no townmet_YYYY.nc. Make one with townmet run."
+            )
+        years = [year for year in paths if within is None or overlap(within, days_of_year(year))]
+        files = [YearFile.read(paths[year], year) for year in years]
+        files = [file for file in files if within is None or overlap(within, file.provenance.days)]
+        if not files:
+            first, last = (
+                YearFile.read(paths[year], year).provenance.days
+                for year in (min(paths), max(paths))
+            )
+            span = np.array([first[0], last[-1]], "datetime64[D]")
+            raise InputError(
+                f"{folder} has none of those days. Its days lie between {span[0]} and {span[1]}."
+            )
+        for file in files[1:]:
+            if found := differences(file.contents, files[0].contents):
+                raise InputError(
+                    f"{file.path} does not belong with {files[0].path}: {'; '.join(found)}."
+                )
+        return cls(Path(folder), files)
+
+    @cached_property
+    def contents(self) -> Contents:
+        """That of the fullest file. Others lack variables only if adding them was interrupted."""
+        fullest = max(self.files, key=lambda file: len(file.contents.variables))
+        return fullest.contents
+
+    @cached_property
+    def parts(self) -> list[StoredPart]:
+        return [file.part_for(self.contents.variables) for file in self.files]
+
+    def warn_of_days_not_run(self, names: Iterable[str], within: range | None = None) -> None:
+        """Name the days on which a variable that was added later has not been filled in."""
+        for name in ELEMENTS.keys() & set(names):
+            days: list[int] = []
+            for file, part in zip(self.files, self.parts, strict=True):
+                waiting = np.full(len(part.days), name not in part.variables)
+                for source in file.provenance.counts.keys() & made_from(name):
+                    waiting |= file.provenance.counts[source] == NOT_RUN
+                days += np.array(part.days)[waiting].tolist()
+            if days := [day for day in days if within is None or day in within]:
+                log.warning(
+                    f"{name} was added to {self.folder} later, and these days have not been run "
+                    f"since: {some(date_spans(days))}."
+                )
+
+    def read(self, names: Iterable[str], days: range, targets: Array) -> dict[str, Array]:
+        """Values on (day, target) for the targets at these positions."""
+        hull = range(targets.min(), targets.max() + 1)
+        stored = read_stored(self.parts, names, days, hull)
+        return {
+            name: variable_named(name).unpack(cells[:, targets - hull.start])
+            for name, cells in stored.items()
+        }
+
+
+def open_archive(archive: PathLike) -> "xr.Dataset":
+    """Open all years of an archive as one lazy Dataset.
+
+    Parameters
+    ----------
+    archive
+        The folder that `run` wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+        On (time, township), to be selected as in `.sel(township="T053R24W4")`. Each variable has
+        its unit as an attribute, and NaN where it is missing. Close it, or use it in `with`.
+
+    Raises
+    ------
+    InputError
+        If the folder is not an archive, or its files do not belong together.
+    TownmetError
+        If a file is damaged.
+    """
+    import xarray as xr
+
+    opened = Archive.open(archive)
+    opened.warn_of_days_not_run(opened.contents.variables)
+    files = [_open_year(file) for file in opened.files]
+    fullest = max(files, key=lambda year: len(year.data_vars))
+    years = [
+        _lazy(year, part, opened.contents, fullest)
+        for year, part in zip(files, opened.parts, strict=True)
+    ]
+    dataset = xr.concat(
+        years, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
+    )
+    targets = opened.contents.targets
+    columns = {
+        name: ("township", targets[name].to_numpy(), fullest[name].attrs) for name in targets
+    }
+    codes = targets.index.to_numpy(object)
+    dataset = dataset.assign_coords(
+        {"township": codes, "township_id": ("township", codes), **columns}
+    )
+    dataset.attrs = fullest.attrs | {"title": fullest.attrs["title"].rpartition(",")[0]}
+    del dataset.attrs["townmet_fingerprint"], dataset["time"].attrs["bounds"]
+    # With the files' packing, values scaled in place would wrap when saved.
+    dataset = dataset.set_coords("crs").drop_encoding()
+
+    def close() -> None:
+        for year in files:
+            year.close()
+
+    dataset.set_close(close)
+    return dataset
+
+
+def _open_year(file: YearFile) -> "xr.Dataset":
+    import xarray as xr
+
+    # The bounds' own dimension would put every row twice in a DataFrame.
+    hidden = [
+        "time_bounds",
+        "input_digest",
+        *(f"{name}_stations" for name in file.provenance.counts),
+    ]
+    return xr.open_dataset(
+        file.path, engine="netcdf4", drop_variables=hidden, decode_timedelta=False, cache=False
+    )
+
+
+def _lazy(
+    year: "xr.Dataset", part: StoredPart, contents: Contents, fullest: "xr.Dataset"
+) -> "xr.Dataset":
+    """The year in chunks, with blanks for the variables that it has not been given yet."""
+    import xarray as xr
+
+    year = year.chunk(time=-1, township=year["tmax"].encoding["preferred_chunks"]["township"])
+    for name in set(contents.variables) - set(part.variables):
+        blank = np.nan if variable_named(name).decimals else 0
+        year[name] = xr.full_like(year["tmax"], blank, fullest[name].dtype)
+        year[name].attrs = fullest[name].attrs
+    return year

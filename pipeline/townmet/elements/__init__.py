@@ -1,0 +1,1 @@
+"""The weather elements. `table.py` says all that townmet knows of each."""

@@ -1,0 +1,96 @@
+"""Questions that the other layers ask of the table of elements."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from townmet.elements.definition import Element, Observed
+from townmet.elements.table import ALWAYS_STORED, ELEMENTS, TEMPERATURES
+from townmet.elements.units import ELEVATION, Conversion, Quantity
+from townmet.elements.variables import Quality, Variable, flags_of
+from townmet.formulas.weather import fields_behind
+
+_QUALITY = Variable(
+    "Quality flags",
+    units="",
+    label="",
+    standard_name="status_flag",
+    dtype="int8",
+    decimals=0,
+    more={
+        "flag_masks": np.array(list(Quality), "int8"),
+        "flag_meanings": " ".join(Quality.__members__),
+    },
+)
+
+
+def observed_elements() -> dict[str, Observed]:
+    return {name: element.observed for name, element in ELEMENTS.items() if element.observed}
+
+
+def extra_names() -> list[str]:
+    """What `output.extra` may name."""
+    return [name for name, element in ELEMENTS.items() if element.on_request]
+
+
+def in_table_order(names: Iterable[str]) -> list[str]:
+    wanted = set(names)
+    return [name for name in ELEMENTS if name in wanted]
+
+
+def made_from(name: str) -> list[str]:
+    """The interpolated elements that an element rests on, itself among them if it is one."""
+    element = ELEMENTS[name]
+    if name == "rs":
+        return list(TEMPERATURES)
+    names = [name] if element.observed else []
+    for field in fields_behind(element.inputs):
+        names += made_from(field) if field != name else []
+    return in_table_order(names)
+
+
+def products(extra: Iterable[str]) -> list[str]:
+    """The elements that an archive with this `output.extra` offers to its users."""
+    return [*ALWAYS_STORED, *in_table_order(extra)]
+
+
+def quantities() -> dict[str, Quantity]:
+    """By their names in `input.units`."""
+    known = [observed.quantity for observed in observed_elements().values()]
+    return {quantity.name: quantity for quantity in (*known, ELEVATION)}
+
+
+def quantity_of(role: str) -> Quantity | None:
+    """What a column of this role measures, if it has a unit."""
+    if role == "elevation_m":
+        return ELEVATION
+    observed = ELEMENTS[role].observed if role in ELEMENTS else None
+    return observed.quantity if observed else None
+
+
+def units_of(role: str) -> Mapping[str, Conversion]:
+    quantity = quantity_of(role)
+    return quantity.units if quantity else {}
+
+
+def all_variables() -> dict[str, Variable]:
+    """Everything that an archive can hold on (time, township)."""
+    found: dict[str, Variable] = {}
+    for name, element in ELEMENTS.items():
+        found |= {name: element.variable, **element.further}
+        found |= _flag_variables(element) if element.observed else {}
+    return found | {"quality": _QUALITY}
+
+
+def variable_named(name: str) -> Variable:
+    return ELEMENTS[name].variable if name in ELEMENTS else all_variables()[name]
+
+
+def _flag_variables(element: Element) -> dict[str, Variable]:
+    count, closest, farthest = flags_of(element.name)
+    used = f"used for {element.subject}"
+    return {
+        count: Variable(f"Number of stations {used}", "1", "stations", decimals=0),
+        closest: Variable(f"Distance to the closest station {used}", "km", "km", offset=320),
+        farthest: Variable(f"Distance to the farthest station {used}", "km", "km", offset=320),
+    }

@@ -1,0 +1,220 @@
+"""The table of elements. A new observed or derived element is one more entry here."""
+
+from townmet.elements import units
+from townmet.elements.definition import Element, Observed
+from townmet.elements.variables import Variable
+from townmet.formulas.evapotranspiration import reference_evapotranspiration
+
+ELEMENTS: dict[str, Element] = {}
+TEMPERATURES = ("tmax", "tmin")
+ALWAYS_STORED = (*TEMPERATURES, "rs")
+
+_ON_SCALE = {"units_metadata": "temperature: on_scale"}
+_SHORTWAVE = "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air"
+
+
+def register(element: Element) -> None:
+    ELEMENTS[element.name] = element
+
+
+def _deviation(subject: str, export_title: str) -> Variable:
+    return Variable(
+        f"Standard deviation of the error of {subject}",
+        units="degC",
+        label="°C",
+        standard_name="air_temperature standard_error",
+        more={"units_metadata": "temperature: difference"},
+        export_title=export_title,
+    )
+
+
+# The world's records are -89.2 and 56.7 C, and 1,825 mm in a day.
+register(
+    Element(
+        "tmax",
+        "Tmax",
+        Variable(
+            "Daily maximum air temperature",
+            units="degC",
+            label="°C",
+            standard_name="air_temperature",
+            cell_method="maximum",
+            more=_ON_SCALE,
+            export_title="Air Temp. Max. (°C)",
+            colours="plasma",
+        ),
+        Observed(
+            units.TEMPERATURE,
+            limits=(-90, 60),
+            titles={
+                "ECCC": "Max Temp|Temp max.",
+                "GeoMet": "MAX_TEMPERATURE",
+                "ACIS": "Air Temp. Max.",
+                "GHCN": "TMAX (0.1 C)",
+                "NetCDF": "tasmax|tx",
+            },
+            interpolation="temperature",
+            cf_names=("air_temperature maximum",),
+            varies_daily=True,
+        ),
+        on_request=False,
+        further={"tmax_sd": _deviation("Tmax", "Air Temp. Max. Std. Dev. (°C)")},
+    )
+)
+register(
+    Element(
+        "tmin",
+        "Tmin",
+        Variable(
+            "Daily minimum air temperature",
+            units="degC",
+            label="°C",
+            standard_name="air_temperature",
+            cell_method="minimum",
+            more=_ON_SCALE,
+            export_title="Air Temp. Min. (°C)",
+            colours="plasma",
+        ),
+        Observed(
+            units.TEMPERATURE,
+            limits=(-90, 45),
+            titles={
+                "ECCC": "Min Temp|Temp min.",
+                "GeoMet": "MIN_TEMPERATURE",
+                "ACIS": "Air Temp. Min.",
+                "GHCN": "TMIN (0.1 C)",
+                "NetCDF": "tasmin|tn",
+            },
+            interpolation="temperature",
+            cf_names=("air_temperature minimum",),
+            varies_daily=True,
+        ),
+        on_request=False,
+        further={"tmin_sd": _deviation("Tmin", "Air Temp. Min. Std. Dev. (°C)")},
+    )
+)
+register(
+    Element(
+        "precip",
+        "precipitation",
+        Variable(
+            "Daily precipitation",
+            units="mm",
+            label="mm",
+            standard_name="lwe_thickness_of_precipitation_amount",
+            cell_method="sum",
+            offset=320,
+            export_title="Precip. (mm)",
+        ),
+        Observed(
+            units.PRECIPITATION,
+            limits=(0, 1900),
+            titles={
+                "ECCC": "Total Precip|Précip. tot.",
+                "GeoMet": "TOTAL_PRECIPITATION",
+                "GHCN": "PRCP (0.1 mm)",
+                "NetCDF": "pr|prcp",
+            },
+            cf_names=(
+                "lwe_thickness_of_precipitation_amount",
+                "precipitation_amount",
+                "precipitation_flux",
+            ),
+        ),
+    )
+)
+# What is stored comes from radiation.model. Measurements correct it, with radiation.blend.
+register(
+    Element(
+        "rs",
+        "radiation",
+        Variable(
+            "Daily global solar radiation",
+            units="MJ m-2",
+            label="MJ/m²",
+            standard_name=_SHORTWAVE,
+            cell_method="sum",
+            export_title="Modelled Incoming Rad. Total (MJ/m2)",
+        ),
+        Observed(
+            units.RADIATION,
+            limits=(0, 50),
+            titles={"ACIS": "Incoming Solar Rad. Total|Incoming Solar Rad.", "NetCDF": "rsds"},
+            cf_names=(_SHORTWAVE, "surface_downwelling_shortwave_flux_in_air"),
+            reaches_thousands=True,
+            varies_daily=True,
+        ),
+        on_request=False,
+        further={
+            "rs_miss": Variable(
+                "Measured less modelled radiation, as a share of Ra",
+                units="1",
+                label="share of Ra",
+                decimals=4,
+            )
+        },
+    )
+)
+register(
+    Element(
+        "ra",
+        "extraterrestrial radiation",
+        Variable(
+            "Daily extraterrestrial radiation",
+            units="MJ m-2",
+            label="MJ/m²",
+            cell_method="sum",
+            export_title="Extraterrestrial Rad. Total (MJ/m2)",
+        ),
+        formula=lambda ra: ra,
+    )
+)
+register(
+    Element(
+        "et0",
+        "reference evapotranspiration",
+        Variable(
+            "Daily reference evapotranspiration",
+            units="mm",
+            label="mm",
+            cell_method="sum",
+            export_title="Reference Evapotranspiration (mm)",
+        ),
+        formula=reference_evapotranspiration,
+    )
+)
+register(
+    Element(
+        "cloud_okta",
+        "cloud",
+        Variable("Daily mean cloud cover in eighths", units="1", label="oktas", cell_method="mean"),
+        # Code 9, for a hidden sky, is outside the limits.
+        Observed(
+            units.CLOUD,
+            limits=(0, 8),
+            titles={"GHCN": "ACSH (%)"},
+            cf_names=("cloud_area_fraction",),
+        ),
+        on_request=False,
+    )
+)
+register(
+    Element(
+        "sunshine_h",
+        "sunshine",
+        Variable(
+            "Daily sunshine",
+            units="h",
+            label="h",
+            standard_name="duration_of_sunshine",
+            cell_method="sum",
+        ),
+        Observed(
+            units.SUNSHINE,
+            limits=(0, 24),
+            titles={"GHCN": "TSUN (min)", "NetCDF": "sund"},
+            cf_names=("duration_of_sunshine",),
+        ),
+        on_request=False,
+    )
+)

@@ -1,0 +1,67 @@
+"""The units that a quantity may come in, and how each converts to townmet's own."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Conversion(NamedTuple):
+    """A value in townmet's unit is the file's value times `scale`, plus `offset`."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+class Quantity(NamedTuple):
+    name: str  # as in the setting `input.units.NAME`
+    units: Mapping[str, Conversion]  # spelled as `unit_key` spells them; townmet's own is first
+
+
+def spelled(spellings: str, scale: float = 1.0, offset: float = 0.0) -> dict[str, Conversion]:
+    """One unit under each of its spellings, which are parted by spaces."""
+    return dict.fromkeys(spellings.split(), Conversion(scale, offset))
+
+
+TEMPERATURE = Quantity(
+    "temperature",
+    spelled("c celsius centigrade")
+    | spelled("0.1c", 0.1)
+    | spelled("f fahrenheit", 5 / 9, -160 / 9)
+    | spelled("k kelvin", 1.0, -273.15),
+)
+PRECIPITATION = Quantity(
+    "precip",
+    spelled("mm kgm2")
+    | spelled("0.1mm", 0.1)
+    | spelled("cm", 10.0)
+    | spelled("m", 1e3)
+    | spelled("in inch inches", 25.4)
+    | spelled("kgm2s1", 86400.0),
+)
+RADIATION = Quantity(
+    "rs",
+    spelled("mjm2 mj")
+    | spelled("kjm2", 1e-3)
+    | spelled("jm2", 1e-6)
+    | spelled("jcm2", 0.01)
+    | spelled("kwhm2", 3.6)
+    | spelled("whm2", 0.0036)
+    | spelled("wm2", 0.0864),
+)
+ELEVATION = Quantity("elevation_m", spelled("m metres meters masl") | spelled("ft feet", 0.3048))
+SUNSHINE = Quantity(
+    "sunshine_h", spelled("h hr hour hours") | spelled("min", 1 / 60) | spelled("s", 1 / 3600)
+)
+CLOUD = Quantity(
+    "cloud_okta",
+    spelled("okta oktas") | spelled("tenths", 0.8) | spelled("%", 0.08) | spelled("1", 8.0),
+)
+
+
+def unit_key(text: str) -> str:
+    """`c` for `°C` or `deg C`; `mjm2` for `MJ m-2 d-1` or `MJ/m²/day`."""
+    text = unicodedata.normalize("NFKC", re.sub("[ºÂ]", "", text)).lower()
+    text = text.replace("0.1", "tenthsof")  # keeps it through the loss of punctuation
+    key = re.sub(r"[^a-z0-9%]", "", text).replace("tenthsof", "0.1")
+    return re.sub(r"deg(rees?)?|(?<=.)(per)?(day1?|d1?)$", "", key)

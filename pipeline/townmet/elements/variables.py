@@ -1,0 +1,97 @@
+"""A variable on (time, township): its meaning, its unit and its packing."""
+
+from dataclasses import dataclass, field
+from enum import IntFlag
+from typing import Any
+
+import numpy as np
+
+from townmet.common.arrays import Array
+
+_LARGEST = 32767  # that a 16-bit integer holds
+
+
+class Quality(IntFlag):
+    no_station_in_range = 1
+    tmin_above_tmax = 2
+    radiation_above_clear_sky = 4
+    radiation_capped = 8
+
+
+@dataclass(frozen=True)
+class Variable:
+    long_name: str
+    units: str
+    label: str  # the unit as people write it
+    standard_name: str = ""
+    cell_method: str = ""
+    dtype: str = "int16"
+    decimals: int = 2  # 0 for counts and flags, which are never missing
+    offset: int = 0  # lets a quantity that is never negative use both halves of the range
+    more: dict[str, Any] = field(default_factory=dict)  # further CF attributes
+    export_title: str = ""  # in the provincial service's CSV layout; by default the name
+    colours: str = "viridis"  # a matplotlib colour map
+
+    @property
+    def is_total(self) -> bool:
+        """Whether days add up over a period. Otherwise they are averaged."""
+        return self.cell_method == "sum"
+
+    @property
+    def fill(self) -> int | None:
+        return -_LARGEST - 1 if self.decimals else None
+
+    def blank(self, shape: tuple[int, ...]) -> Array:
+        """What is stored for days on which no station reported."""
+        if "flag_masks" in self.more:
+            return np.full(shape, Quality.no_station_in_range, self.dtype)
+        return np.full(shape, self.fill or 0, self.dtype)
+
+    def pack(self, values: Array) -> Array:
+        """Whole numbers for storing. What does not fit becomes missing; nothing wraps."""
+        if not self.decimals:
+            return values.astype(self.dtype, copy=False)
+        steps = values * 10**self.decimals
+        np.rint(steps, out=steps)
+        if self.offset:
+            steps -= self.offset * 10**self.decimals
+        if not steps.max(initial=0) <= _LARGEST or steps.min(initial=0) < -_LARGEST:
+            steps[~(np.abs(steps) <= _LARGEST)] = self.fill
+        return steps.astype(self.dtype)
+
+    def unpack(self, stored: Array) -> Array:
+        if not self.decimals:
+            return stored
+        values = (
+            stored + float(self.offset * 10**self.decimals) if self.offset else stored
+        ) / 10**self.decimals
+        values[stored == self.fill] = np.nan
+        return values
+
+    def description(self) -> dict[str, Any]:
+        """The CF attributes, without those of packing."""
+        named = {
+            "long_name": self.long_name,
+            "standard_name": self.standard_name,
+            "units": self.units,
+        }
+        named["cell_methods"] = self.cell_method and f"time: {self.cell_method}"
+        return {key: text for key, text in named.items() if text} | self.more
+
+    def attributes(self) -> dict[str, Any]:
+        packing = {"scale_factor": 10.0**-self.decimals} if self.decimals else {}
+        return (
+            self.description()
+            | packing
+            | ({"add_offset": float(self.offset)} if self.offset else {})
+        )
+
+
+def flags_of(name: str) -> list[str]:
+    """The variables that hold this one's N, C and F."""
+    return [f"{name}_{end}" for end in ("n", "c", "f")]
+
+
+def companions(name: str) -> list[str]:
+    """The variables that may describe the reliability of this one."""
+    return [*flags_of(name), f"{name}_sd"]
