@@ -1,5 +1,6 @@
 """Every `sh`, `python` and `toml` example in the manual is run, each page in a folder of its own."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -56,3 +57,11 @@ def test_the_prairie_table_holds_the_models_coefficients():
         r"^\| `(\w+)` \| (-?\d\.\d+) \|", (ROOT / "docs" / "radiation.md").read_text(), re.MULTILINE
     )
     assert {name: float(value) for name, value in rows} == townmet.radiation.prairie.__kwdefaults__
+
+
+@pytest.mark.parametrize("module", [townmet, townmet.radiation], ids=lambda m: m.__name__)
+def test_help_names_every_parameter_and_the_result(module):
+    for name in module.__all__:
+        if inspect.isfunction(function := getattr(module, name)):
+            words = set(re.findall(r"\w+", function.__doc__))
+            assert {*inspect.signature(function).parameters, "Returns"} - words == set(), name

@@ -55,12 +55,48 @@ def export_archive(
     resolution_m: float = 1000,
     table_prefix: str = "townmet_",
 ) -> list[str]:
-    """Export as `csv`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`. Gives the files or tables
-    written.
+    """Export an archive as a table, a layer, a raster or into PostGIS.
 
-    `at` holds (lat, lon) pairs. `latest` takes the last day with data. `period` is `day`, `month`,
-    `year` or `all`. The other arguments are the flags of `townmet export`; docs/exports.md
-    describes them.
+    Parameters
+    ----------
+    archive
+        The folder that `run` wrote.
+    out
+        A file or folder; for `postgis`, a URL such as postgresql://USER@HOST/DATABASE.
+    format
+        `csv`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`.
+    start, end
+        The first and last day, as dates or YYYY-MM-DD. By default all of the archive.
+    townships
+        Township codes, or ids of your own targets. With neither this nor `at`, all of them.
+    at
+        Places as (latitude, longitude) [degrees], each standing for the township that holds it.
+    latest
+        Only the last day with data.
+    variables
+        By default `tmax`, `tmin`, `rs` and the archive's extras.
+    period
+        `day`; or `month`, `year` or `all`, for means and sums. A sum is blank if a day is missing.
+    min_stations, max_closest_km, max_farthest_km
+        Blank the values whose N is smaller, or whose C or F [km] is larger.
+    layout, per_township, encoding
+        For `csv`: `acis` or `tidy`; a folder with a file for each township; the text's encoding.
+    crs, resolution_m
+        For rasters: a projection in metres, and the size of a pixel [m].
+    table_prefix
+        For `postgis`: the start of the tables' names.
+
+    Returns
+    -------
+    list of str
+        The files or tables written.
+
+    Raises
+    ------
+    InputError
+        For a wrong argument, or days, places or variables that the archive lacks.
+    TownmetError
+        For a damaged archive, a full disk or a failed load.
     """
     if format not in FORMATS:
         raise InputError(

@@ -39,10 +39,32 @@ def hourly(
     at: Iterable[Point] | Point | None = None,
     utc_offset: float = -7,
 ) -> Path:
-    """Write `rs` [MJ m-2 in the hour] and `temperature` [C] for 24 hours a day, to a `.nc` or
-    `.csv` file.
+    """Split archived days into 24 hours of `rs` [MJ m-2 in the hour] and `temperature` [C].
 
-    Times mark the start of the hour, on a clock that is `utc_offset` hours ahead of UTC all year.
+    Parameters
+    ----------
+    archive
+        The folder that `run` wrote.
+    out
+        A .nc or .csv file.
+    start, end
+        The first and last day, as dates or YYYY-MM-DD. By default all of the archive.
+    townships
+        Township codes, or ids of your own targets. With neither this nor `at`, all of them.
+    at
+        Places as (latitude, longitude) [degrees], each standing for the township that holds it.
+    utc_offset
+        The standard time of the days [hours ahead of UTC]. Times mark the start of the hour.
+
+    Returns
+    -------
+    Path
+        The file written.
+
+    Raises
+    ------
+    InputError
+        For a wrong argument, or days or places that the archive lacks.
     """
     path = Path(out)
     if path.suffix.lower() not in (".nc", ".csv"):

@@ -37,7 +37,31 @@ def draw_map(
     variable: str = "rs",
     title: str | None = None,
 ) -> Path:
-    """Draw a variable or flag for `date`, by default the latest day with data, as PNG, SVG or PDF."""
+    """Draw one variable as a map.
+
+    Parameters
+    ----------
+    archive
+        The folder that `run` wrote.
+    out
+        A .png, .svg or .pdf file.
+    date
+        The day, as a date or YYYY-MM-DD. By default the latest with data.
+    variable
+        A variable or flag, such as `tmax` or `tmax_c`.
+    title
+        A line above the heading.
+
+    Returns
+    -------
+    Path
+        The file written.
+
+    Raises
+    ------
+    InputError
+        For a day or variable that the archive lacks, or without the extra `plots`.
+    """
     require_extra("plots", "matplotlib")
     from matplotlib.figure import Figure
 

@@ -22,10 +22,24 @@ _PATHS = ("inputs", "stations", "targets", "dem", "out", "radiation.coefficients
 def load_settings(
     config: PathLike | None = None, overrides: Mapping[str, Any] | Iterable[str] = ()
 ) -> Settings:
-    """The defaults, changed by a TOML file and then by `overrides`.
+    """The defaults, changed by a TOML file and then by overrides.
 
-    Overrides are `{"radiation.kt": 0.19}` or `["radiation.kt=0.19"]`. Relative paths in the file
-    are relative to it.
+    Parameters
+    ----------
+    config
+        A TOML file. Relative paths in it are relative to it.
+    overrides
+        Single settings, as `{"radiation.kt": 0.19}` or `["radiation.kt=0.19"]`.
+
+    Returns
+    -------
+    Settings
+        Checked and unchangeable, for the `settings` argument of the other functions.
+
+    Raises
+    ------
+    InputError
+        Naming the file or setting that is wrong.
     """
     from_file = _flatten(read_toml(config)) if config is not None else {}
     for key in from_file.keys() & _PATHS:

@@ -45,7 +45,34 @@ def check(
 ) -> CheckSummary:
     """Read and check station files as `run` does, but write no archive.
 
-    `tidy` names a CSV for the accepted values, and `findings` one for what was rejected or suspect.
+    Parameters
+    ----------
+    inputs
+        Station files, folders or patterns, in any supported format. By default `settings.inputs`.
+    stations
+        Station lists that give places. By default `settings.stations`.
+    targets
+        A file of township codes, or of `id,lat,lon`, in place of all townships.
+    start, end
+        The first and last day, as dates or YYYY-MM-DD. By default all that the input has.
+    settings
+        From `load_settings`. By default the published method.
+    tidy
+        A CSV file to write the accepted values to, in townmet's own format and units.
+    findings
+        A CSV file to write what was rejected or suspect to.
+    progress
+        Called with a stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    CheckSummary
+        Counts, and the DataFrames `files`, `values` and `findings`.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read safely. The message names the file and the remedy.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
     points = load_targets(settings.targets, None, settings.input.encoding)

@@ -1,6 +1,7 @@
 """Downloading from ECCC, and the daily routine of downloading and running a trailing window."""
 
 import datetime as dt
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,8 +25,32 @@ def fetch(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> FetchSummary:
-    """Download ECCC's daily observations and station list for Alberta and 200 km around, ready for
-    `run`.
+    """Download ECCC's daily observations and station list for Alberta and 200 km around.
+
+    Parameters
+    ----------
+    start, end
+        The first and last day, as dates or YYYY-MM-DD.
+    out
+        The folder to download to, which is then ready for `run`. By default `fetch.folder`.
+    url
+        Another server than the one in the settings.
+    settings
+        From `load_settings`. Its section `fetch` applies.
+    progress
+        Called with a stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    FetchSummary
+        The number of `rows` downloaded, the `files` that hold these days, and the `stations` file.
+
+    Raises
+    ------
+    InputError
+        For a wrong date, folder or address.
+    TownmetError
+        If the server keeps failing. The same call then resumes.
     """
     settings = with_arguments(settings)
     folder = settings.fetch.folder if out is None else Path(out).expanduser()
@@ -47,10 +72,37 @@ def daily(
     force: bool = False,
     progress: Progress = quietly,
 ) -> "RunSummary":
-    """Fetch and run the days from `start` to `date`: by default the `fetch.window_days` days up to
-    yesterday.
+    """Fetch and run the latest days again, so that late and corrected reports come in.
 
-    Without `fetch.folder` nothing is downloaded, and the window is run from `inputs`.
+    Parameters
+    ----------
+    settings
+        From `load_settings`, with `out`. Without `fetch.folder` nothing is downloaded, and the days
+        are run from `inputs`.
+    date
+        The last day, as a date or YYYY-MM-DD. By default yesterday.
+    start
+        The first day. By default that which makes `fetch.window_days` days.
+    workers
+        The number of local threads. By default one for each core, up to 8.
+    scheduler
+        The address of a dask cluster to work on instead.
+    force
+        Replace a stored day even if under half of its stations came back, and add a variable
+        even if that changes stored values.
+    progress
+        Called with a stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    RunSummary
+        Counts of days, stations and rows, and the files written. Warnings go to the logger
+        `townmet`.
+
+    Raises
+    ------
+    InputError, TownmetError
+        As `fetch` and `run` do.
     """
     from townmet.workflow.run_record import Recorder
     from townmet.workflow.running import RunOptions, update_archive
@@ -60,21 +112,22 @@ def daily(
     start = start or dt.date.fromordinal(max(1, end.toordinal() - settings.fetch.window_days + 1))
     with Recorder(settings).recording() as recorder:
         if folder := settings.fetch.folder:
-            fetched, inputs = (
-                fetch(start, end, settings=settings, progress=progress),
-                list(settings.inputs),
+            fetched = fetch(start, end, settings=settings, progress=progress)
+            others = [path for path in settings.inputs if path.resolve() != folder.resolve()]
+            if not fetched.files and not others:
+                raise TownmetError(f"The service has no observations from {start} to {end}.")
+            settings = with_arguments(
+                settings, inputs=_with_window(settings.inputs, folder, fetched)
             )
-            # Of the download folder, which grows for years, only the window's files are read.
-            window = [*filter(Path.exists, [fetched.stations]), *fetched.files]
-            at = next(
-                (k for k, path in enumerate(inputs) if path.resolve() == folder.resolve()), None
-            )
-            if not fetched.files and len(inputs) <= (at is not None):
-                raise TownmetError(
-                    f"{settings.fetch.url} has no observations from {start} to {end}."
-                )
-            inputs[slice(0) if at is None else slice(at, at + 1)] = window
-            settings = with_arguments(settings, inputs=inputs)
             recorder.lap("fetching")
         options = RunOptions(start, end, workers, scheduler, force, progress)
         return update_archive(settings, recorder, options)
+
+
+def _with_window(inputs: Sequence[Path], folder: Path, fetched: FetchSummary) -> list[Path]:
+    """The inputs, with only the window's files in place of the folder, which grows for years."""
+    window = [*filter(Path.exists, [fetched.stations]), *fetched.files]
+    for number, path in enumerate(inputs):
+        if path.resolve() == folder.resolve():
+            return [*inputs[:number], *window, *inputs[number + 1 :]]
+    return [*window, *inputs]

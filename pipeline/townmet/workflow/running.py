@@ -44,10 +44,44 @@ def run(
     force: bool = False,
     progress: Progress = quietly,
 ) -> RunSummary:
-    """Add the days that `inputs` cover to the archive in the folder `out`, or replace them there.
+    """Add the days that the input covers to an archive, or replace them there.
 
-    Paths that are not given come from `settings`. With `force`, a day is replaced even if under
-    half of its stations came back. Warnings go to the logger `townmet`.
+    Parameters
+    ----------
+    out
+        The archive's folder. By default `settings.out`.
+    inputs
+        Station files, folders or patterns, in any supported format. By default `settings.inputs`.
+    stations
+        Station lists that give places. By default `settings.stations`.
+    targets
+        A file of township codes, or of `id,lat,lon`, in place of all townships.
+    start, end
+        The first and last day, as dates or YYYY-MM-DD. By default all that the input has.
+    settings
+        From `load_settings`. By default the published method.
+    workers
+        The number of local threads. By default one for each core, up to 8.
+    scheduler
+        The address of a dask cluster to work on instead.
+    force
+        Replace a stored day even if under half of its stations came back, and add a variable
+        even if that changes stored values.
+    progress
+        Called with a stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    RunSummary
+        Counts of days, stations and rows, and the files written. Warnings go to the logger
+        `townmet`.
+
+    Raises
+    ------
+    InputError
+        For a mistake in a file or setting, or an archive that was made with other settings.
+    TownmetError
+        For a damaged archive, a full disk or a lock that is held too long.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets, out=out)
     with Recorder(settings).recording() as recorder:
