@@ -21,10 +21,13 @@ Predictor: TypeAlias = Callable[[Places, Neighbours], Estimate]
 
 
 class Method(Protocol):
-    """`values` are (station, day), NaN where a station is silent. No day's result depends on another day."""
+    """`values` are (station, day), NaN where a station is silent.
+
+    No day's result depends on another day.
+    """
 
     def fit(self, stations: Places, values: Array) -> Predictor:
-        """Do the work that all targets share, and give a function of targets and their neighbours."""
+        """Do the work that all targets share; give a function of targets and their neighbours."""
 
     def leave_one_out(self, stations: Places, values: Array, others: Neighbours) -> Estimate:
         """Estimate each station from the rest. `others` lists no station as its own neighbour."""

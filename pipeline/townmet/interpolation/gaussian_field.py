@@ -1,7 +1,49 @@
-"""The algebra of kriging: a Gaussian field with an unknown mean, conditioned on each day's stations.
+"""The algebra of kriging: a Gaussian field of unknown mean, conditioned on each day's stations.
 
-The covariance is fixed up to each day's scale and nugget. One inverse serves all days of a span; a day's
-silent stations are taken out of it by a small downdate.
+The covariance is fixed up to each day's scale and nugget. One inverse serves all days of a span; a
+day's silent stations are taken out of it by a small downdate. Heights z are in km, and ' is the
+transpose.
+
+1. The model. A station's anomaly y = T - lapse z, under the usual lapse rate, is an unknown mean
+   plus a field of covariance scale (K + nugget I). `covariance` gives K.
+
+2. Ordinary kriging, in its dual form. A border of ones makes the mean an unknown of the system:
+
+       A = | K + nugget I   1 |        B = inverse(A)        w = B | y |
+           | 1'             0 |                                    | 0 |
+
+   With k a target's covariances with the stations, followed by 1, and k0 its own variance:
+
+       anomaly = k' w        variance = scale (k0 + nugget - k' B k)
+
+3. The downdate. Without the silent stations S, block inversion gives the inverse
+
+       B - B[:, S] inverse(B[S, S]) B[S, :]
+
+   and |det A| is multiplied by det B[S, S]. Only that small block has to be factorised.
+
+4. The scale and the nugget. With the misfit q = y' w of n stations, and a prior scale s0 that
+   counts for n0 stations:
+
+       scale = (q + n0 s0) / (n - 1 + n0)
+       P(nugget | y) is proportional to prior(nugget) |det A|^(-1/2) scale^(-(n - 1 + n0) / 2)
+
+   The value is the mean over four nuggets, weighted by P. The variance is the likeliest one's.
+
+5. Leave-one-out. Step 3 for the one station i gives, with no new system to solve:
+
+       residual = observed - estimated = w[i] / B[i, i]        variance = scale / B[i, i]
+
+   The misfit falls by w[i] residual, so step 4 too is repeated without the station.
+
+References
+----------
+Both are for step 5, and are cited as restated; the originals were not consulted.
+
+Dubrule (1983), Cross validation of kriging in a unique neighborhood, Mathematical Geology 15,
+687-699, as the manual of the R package DiceKriging restates it.
+Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, page 117 (the case of a
+known mean), as the R package gaussianProcess restates it.
 """
 
 from collections.abc import Iterator
@@ -14,47 +56,85 @@ from townmet.common.arrays import Array
 from townmet.common.geodesy import Places, distances_km
 
 # Variances are in units of the day's scale.
-_RANGE_KM, _SILL = 800.0, 8.0
-_LAYER_SHARE, _LAYER_KM = (
-    0.1,
-    0.5,
-)  # the part of the field that changes with height, as in an inversion
-_LAPSE, _LAPSE_VARIANCE = -5.0, 9.0  # the prior, in C per km
-_NUGGETS, _NUGGET_PRIOR = np.array([0.05, 0.25, 1.0, 4.0]), np.array([1.0, 1.5, 1.2, 0.7])
-_PRIOR_SCALE, _PRIOR_STATIONS = 1.5, 2  # keeps the scale sane when stations are few
+_RANGE_KM = 800.0
+_SILL = 8.0
+# The part of the field that changes with height, as in an inversion, and the depth of its layers.
+_LAYER_SHARE = 0.1
+_LAYER_KM = 0.5
+# The prior of the lapse rate, in C per km.
+_LAPSE = -5.0
+_LAPSE_VARIANCE = 9.0
+_NUGGETS = np.array([0.05, 0.25, 1.0, 4.0])
+_NUGGET_PRIOR = np.array([1.0, 1.5, 1.2, 0.7])
+# These keep the scale sane when stations are few.
+_PRIOR_SCALE = 1.5
+_PRIOR_STATIONS = 2
 _WIDENING = 1.03  # of deviations, since the scale and the nugget are themselves estimates
 _PAIRS_AT_ONCE = 16_000  # stays in the processor's cache
 
 
 def covariance(rows: Places, columns: Places) -> Array:
-    """A rough and a smooth horizontal part, a layered part, and a linear drift in elevation."""
+    """A rough and a smooth horizontal part, a layered part, and a linear drift in elevation.
+
+    For two places at heights z1 and z2 [km], with r their distance over the range:
+
+        horizontal = exp(-r) + (1 + 3 r) exp(-3 r)
+        layered = sill / 2 (1 - share + share exp(-|z1 - z2| / depth))
+        K = horizontal layered + lapse variance z1 z2
+    """
     result = np.empty((len(rows), len(columns)))
-    low, step = columns.elevation / 1000, max(1, _PAIRS_AT_ONCE // len(columns))
+    column_height = columns.elevation / 1000
+    uniform_sill = _SILL / 2 * (1 - _LAYER_SHARE)
+    layer_sill = _SILL / 2 * _LAYER_SHARE
+    step = max(1, _PAIRS_AT_ONCE // len(columns))
     for start in range(0, len(rows), step):
         some = rows[start : start + step]
-        reach, high = distances_km(some, columns) / _RANGE_KM, some.elevation[:, None] / 1000
+        row_height = some.elevation[:, None] / 1000
+        reach = distances_km(some, columns) / _RANGE_KM
         rough = np.exp(-reach)
         horizontal = rough * (1 + (1 + 3 * reach) * rough * rough)
-        ratio = np.exp(high / _LAYER_KM) * np.exp(
-            -low / _LAYER_KM
-        )  # the smaller of it and its inverse is exp(-|dz|)
-        layered = _SILL / 2 * (1 - _LAYER_SHARE) + _SILL / 2 * _LAYER_SHARE * np.minimum(
-            ratio, 1 / ratio
+        # The smaller of this ratio and its inverse is exp(-|z1 - z2| / depth). That takes one
+        # exponential for each place instead of one for each pair.
+        ratio = np.exp(row_height / _LAYER_KM) * np.exp(-column_height / _LAYER_KM)
+        layered = uniform_sill + layer_sill * np.minimum(ratio, 1 / ratio)
+        result[start : start + step] = (
+            horizontal * layered + _LAPSE_VARIANCE * row_height * column_height
         )
-        result[start : start + step] = horizontal * layered + _LAPSE_VARIANCE * high * low
     return result
 
 
+def _bordered_systems(stations: Places) -> Array:
+    """The matrix A of step 2 for each nugget, on (nugget, station + 1, station + 1)."""
+    count = len(stations)
+    systems = np.ones((len(_NUGGETS), count + 1, count + 1))
+    nuggets = _NUGGETS[:, None, None] * np.eye(count)
+    systems[:, :-1, :-1] = covariance(stations, stations) + nuggets
+    systems[:, -1, -1] = 0
+    return systems
+
+
 def _scale(misfit: Array, count: Array | int) -> Array:
+    """The day's scale (step 4), from `count` stations. The mean costs one degree of freedom."""
     return (misfit + _PRIOR_STATIONS * _PRIOR_SCALE) / (count - 1 + _PRIOR_STATIONS)
 
 
 def _nugget_weights(log_determinant: Array, misfit: Array, count: int) -> Array:
-    """Each nugget's posterior weight, along the first axis. Rounding keeps it free of the span's own noise."""
-    score = -0.5 * (log_determinant + (count - 1 + _PRIOR_STATIONS) * np.log(_scale(misfit, count)))
-    weights = (np.exp(score - score.max(axis=0)).T * _NUGGET_PRIOR).T
+    """Each nugget's posterior weight (step 4), along the first axis."""
+    degrees_of_freedom = count - 1 + _PRIOR_STATIONS
+    log_likelihood = -0.5 * (log_determinant + degrees_of_freedom * np.log(_scale(misfit, count)))
+    likelihood = np.exp(log_likelihood - log_likelihood.max(axis=0))
+    weights = (likelihood.T * _NUGGET_PRIOR).T
+    # Rounding keeps the weights free of the span's own floating-point noise.
     weights = np.round(weights / weights.sum(axis=0), 2)
     return weights / weights.sum(axis=0)
+
+
+def _beyond_the_others(height: Array) -> Array:
+    """How far each station is above (+) or below (-) all the others [km], as a column."""
+    second_lowest, second_highest = np.sort(height)[[1, -2]]
+    below = np.minimum(height - second_lowest, 0) * (height == height.min())
+    above = np.maximum(height - second_highest, 0) * (height == height.max())
+    return (below + above)[:, None]
 
 
 class _Pattern(NamedTuple):
@@ -62,10 +142,18 @@ class _Pattern(NamedTuple):
 
     days: Array
     silent: Array
-    root: Array  # (nugget, silent, silent): root.T @ root inverts the silent stations' block of the inverse
-    weights: Array  # (nugget, station + 1, day): on each station's covariance, and last the mean
-    misfit: Array  # (nugget, day)
+    root: Array  # (nugget, silent, silent): root.T @ root is inverse(B[S, S])
+    weights: Array  # w, (nugget, station + 1, day): on each station's covariance, and last the mean
+    misfit: Array  # q, (nugget, day)
     log_determinant: Array  # (nugget,)
+
+
+class _Downdate(NamedTuple):
+    """The days of a pattern that share their likeliest nugget, and that nugget's `root`."""
+
+    days: Array
+    silent: Array
+    root: Array
 
 
 @dataclass
@@ -76,104 +164,113 @@ class GaussianField:
     values: Array
 
     def __post_init__(self) -> None:
-        count = len(self.stations)
         self._height = self.stations.elevation / 1000
+        # A silent station's anomaly is 0 here; the downdate removes its effect.
         self._anomaly = np.nan_to_num(self.values - _LAPSE * self._height[:, None])
         heights = np.where(np.isnan(self.values), np.nan, self._height[:, None])
         self._height_range = np.nanmin(heights, axis=0), np.nanmax(heights, axis=0)
-        system = np.ones((len(_NUGGETS), count + 1, count + 1))
-        system[:, :-1, :-1] = covariance(self.stations, self.stations) + _NUGGETS[
-            :, None, None
-        ] * np.eye(count)
-        system[:, -1, -1] = 0
-        self._system, self._inverse = system, np.linalg.inv(system)
-        self._log_determinant = np.linalg.slogdet(system)[1]
-        self._weights = np.empty((count + 1, self.values.shape[1]))
-        self._scales = np.empty(self.values.shape[1])
-        self._downdates: dict[
-            int, list[tuple[Array, Array, Array]]
-        ] = {}  # by the day's likeliest nugget
-        for days, silent, root, weights, misfit, log_determinant in self._patterns():
-            shares = _nugget_weights(log_determinant[:, None], misfit, count - len(silent))
-            likeliest = shares.argmax(axis=0)
-            self._weights[:, days] = (shares[:, None] * weights).sum(axis=0)
-            self._scales[days] = _scale(
-                misfit[likeliest, np.arange(len(days))], count - len(silent)
-            )
-            for nugget in set(likeliest.tolist()):
-                self._downdates.setdefault(nugget, []).append(
-                    (days[likeliest == nugget], silent, root[nugget].copy())
-                )
+
+        self._system = _bordered_systems(self.stations)
+        self._inverse = np.linalg.inv(self._system)
+        self._log_determinant = np.linalg.slogdet(self._system).logabsdet
+
+        station_count, day_count = self.values.shape
+        self._weights = np.empty((station_count + 1, day_count))
+        self._scales = np.empty(day_count)
+        self._downdates: dict[int, list[_Downdate]] = {}  # by the day's likeliest nugget
+        for pattern in self._patterns():
+            self._weigh_nuggets(pattern)
 
     def _patterns(self) -> Iterator[_Pattern]:
+        """Solve all days with every station (step 2), then take out the silent ones (step 3)."""
         solved = self._inverse[:, :, :-1] @ self._anomaly
-        # One step of refinement: an explicit inverse alone leaves an error that depends on the span.
-        solved -= self._inverse @ (self._system @ solved - np.pad(self._anomaly, ((0, 1), (0, 0))))
+        # One step of refinement: an explicit inverse alone leaves an error that depends on the
+        # span.
+        right_side = np.pad(self._anomaly, ((0, 1), (0, 0)))
+        solved -= self._inverse @ (self._system @ solved - right_side)
         for days in alike_days(np.isnan(self.values)):
             silent = np.flatnonzero(np.isnan(self.values[:, days[0]]))
-            rows = self._inverse[:, silent]
-            factor = np.linalg.cholesky(rows[:, :, silent])
+            silent_rows = self._inverse[:, silent]  # B[S, :]
+            factor = np.linalg.cholesky(silent_rows[:, :, silent])
             root = np.linalg.inv(factor)
             weights = solved[:, :, days]
-            weights -= rows.mT @ (root.mT @ (root @ weights[:, silent]))
+            weights -= silent_rows.mT @ (root.mT @ (root @ weights[:, silent]))
             misfit = np.maximum((weights[:, :-1] * self._anomaly[:, days]).sum(axis=1), 0)
-            gained = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
-            yield _Pattern(days, silent, root, weights, misfit, self._log_determinant + gained)
+            of_silent_block = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
+            log_determinant = self._log_determinant + of_silent_block
+            yield _Pattern(days, silent, root, weights, misfit, log_determinant)
+
+    def _weigh_nuggets(self, pattern: _Pattern) -> None:
+        """Keep what `predict` needs of these days: weights, scales and downdates (step 4)."""
+        days = pattern.days
+        reporting = len(self.stations) - len(pattern.silent)
+        posterior = _nugget_weights(pattern.log_determinant[:, None], pattern.misfit, reporting)
+        likeliest = posterior.argmax(axis=0)
+        self._weights[:, days] = (posterior[:, None] * pattern.weights).sum(axis=0)
+        self._scales[days] = _scale(pattern.misfit[likeliest, np.arange(len(days))], reporting)
+        for nugget in set(likeliest.tolist()):
+            root = pattern.root[nugget].copy()  # a view would keep the other nuggets in memory
+            downdate = _Downdate(days[likeliest == nugget], pattern.silent, root)
+            self._downdates.setdefault(nugget, []).append(downdate)
 
     def predict(self, targets: Places) -> tuple[Array, Array]:
         """The value and its standard deviation, on (target, day)."""
         height = targets.elevation[:, None] / 1000
-        links = np.vstack([covariance(self.stations, targets), np.ones(len(targets))])
-        beyond = height - np.clip(height, *self._height_range)
+        links = np.vstack([covariance(self.stations, targets), np.ones(len(targets))])  # k
         # Outside the stations' heights the day's own lapse rate gives way to the usual one.
+        beyond = height - np.clip(height, *self._height_range)
         extra_lapse = _LAPSE_VARIANCE * (self._height @ self._weights[:-1])
         value = links.T @ self._weights + _LAPSE * height - extra_lapse * beyond
+
+        own_variance = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2  # k0
         variance = np.empty((self.values.shape[1], len(targets)))
         for nugget, downdates in self._downdates.items():
-            shares = self._inverse[nugget] @ links
-            base = (
-                _SILL
-                + _LAPSE_VARIANCE * height[:, 0] ** 2
-                + _NUGGETS[nugget]
-                - np.einsum("ij,ij->j", shares, links)
-            )
+            kriging_weights = self._inverse[nugget] @ links  # B k
+            explained = np.einsum("ij,ij->j", kriging_weights, links)  # k' B k
+            with_all_stations = own_variance + _NUGGETS[nugget] - explained
             for days, silent, root in downdates:
-                lost = root @ shares[silent]
-                variance[days] = base + np.einsum("ij,ij->j", lost, lost)
+                lost = root @ kriging_weights[silent]
+                variance[days] = with_all_stations + np.einsum("ij,ij->j", lost, lost)
         return value, np.sqrt(variance.T * (self._scales * _WIDENING**2))
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """What `predict` would give at each station from the others, in closed form. NaN where it is silent."""
+        """What `predict` would give at each station from the others. NaN where it is silent."""
         value, sd = np.full((2, *self.values.shape), np.nan)
-        for days, silent, root, weights, misfit, log_determinant in self._patterns():
-            here = np.setdiff1d(np.arange(len(self.stations)), silent)
-            if len(here) < 2:
+        for pattern in self._patterns():
+            reporting = np.setdiff1d(np.arange(len(self.stations)), pattern.silent)
+            if len(reporting) < 2:
                 continue
-            lost = (root @ self._inverse[:, silent])[:, :, here]
-            height = self._height[here]
-            precision = (self._inverse[:, here, here] - (lost**2).sum(axis=1))[..., None]
-            pull = self._inverse[:, here[:, None], here] @ height[:, None] - lost.mT @ (
-                lost @ height[:, None]
-            )
-            own = weights[:, here]
-            error = own / precision
-            misfit = np.maximum(misfit[:, None] - own * error, 0)
-            shares = _nugget_weights(
-                log_determinant[:, None, None] + np.log(precision), misfit, len(here) - 1
-            )
-            extra_lapse = _LAPSE_VARIANCE * ((height @ own)[:, None] - pull * error)
-            second_lowest, second_highest = np.sort(height)[[1, -2]]
-            beyond = (np.minimum(height - second_lowest, 0) * (height == height.min()))[:, None]
-            beyond += (np.maximum(height - second_highest, 0) * (height == height.max()))[:, None]
-            cells = np.ix_(here, days)
-            value[cells] = self.values[cells] - (shares * (error + extra_lapse * beyond)).sum(
-                axis=0
-            )
-            variance = _scale(misfit, len(here) - 1) / precision
-            sd[cells] = _WIDENING * np.sqrt(
-                np.take_along_axis(variance, shares.argmax(axis=0)[None], axis=0)[0]
-            )
+            cells = np.ix_(reporting, pattern.days)
+            residual, sd[cells] = self._left_out_residuals(pattern, reporting)
+            value[cells] = self.values[cells] - residual
         return value, sd
+
+    def _left_out_residuals(self, pattern: _Pattern, reporting: Array) -> tuple[Array, Array]:
+        """Step 5, in closed form: the residual and its deviation, on (reporting station, day)."""
+        height = self._height[reporting]
+        others = len(reporting) - 1
+        # Arrays below are on (nugget, station, day). The downdated inverse is B - lost' lost.
+        lost = (pattern.root @ self._inverse[:, pattern.silent])[:, :, reporting]
+        diagonal = self._inverse[:, reporting, reporting]
+        precision = (diagonal - (lost**2).sum(axis=1))[..., None]  # B[i, i]
+        weights = pattern.weights[:, reporting]
+        residual = weights / precision
+
+        misfit = np.maximum(pattern.misfit[:, None] - weights * residual, 0)
+        log_determinant = pattern.log_determinant[:, None, None] + np.log(precision)
+        posterior = _nugget_weights(log_determinant, misfit, others)
+
+        # Without station i the weights are w - B[:, i] residual, and so the day's lapse rate
+        # changes. As in `predict`, it holds only within the other stations' heights.
+        column = height[:, None]
+        pull = self._inverse[:, reporting[:, None], reporting] @ column - lost.mT @ (lost @ column)
+        extra_lapse = _LAPSE_VARIANCE * ((height @ weights)[:, None] - pull * residual)
+        residual = residual + extra_lapse * _beyond_the_others(height)
+
+        variances = _scale(misfit, others) / precision
+        likeliest = posterior.argmax(axis=0)
+        variance = np.take_along_axis(variances, likeliest[None], axis=0)[0]
+        return (posterior * residual).sum(axis=0), _WIDENING * np.sqrt(variance)
 
 
 def alike_days(silent: Array) -> list[Array]:
