@@ -1,7 +1,8 @@
 """Solar geometry, radiation models and reference evapotranspiration.
 
-Every function takes numbers, numpy arrays or xarray objects, and lazy arrays stay lazy. Temperatures are in
-degrees C, radiation in MJ m-2 day-1, latitudes in degrees and elevations in metres. No model is capped here.
+Every function takes numbers, numpy arrays or xarray objects, and lazy arrays stay lazy.
+Temperatures are in degrees C, radiation in MJ m-2 day-1, latitudes in degrees and elevations in
+metres. No model is capped here.
 """
 
 from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures

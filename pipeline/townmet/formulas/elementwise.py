@@ -17,6 +17,7 @@ def choose(condition: Any, where_true: Values, otherwise: Values) -> Values:
 
 
 def known_or(value: Values, otherwise: Values) -> Values:
+    """`value`, and `otherwise` where it is NaN."""
     return choose(np.isnan(value), otherwise, value)
 
 

@@ -1,4 +1,4 @@
-"""Solar geometry. Arguments are numbers, numpy arrays or xarray objects; latitudes are in degrees."""
+"""Solar geometry. Arguments are numbers, arrays or xarray objects; latitudes are degrees."""
 
 from typing import Any, TypeAlias
 
@@ -18,27 +18,68 @@ def declination(day_of_year: Values) -> Values:
 
 
 def sunset_angle(lat: Values, day_of_year: Values) -> Values:
-    """Sunset hour angle [radians]: FAO-56 equation 25. It is 0 in polar night and pi in polar day."""
+    """Sunset hour angle [radians], 0 in polar night and pi in polar day: FAO-56 equation 25."""
     cosine = -np.tan(np.radians(lat)) * np.tan(declination(day_of_year))
     return np.arccos(np.minimum(np.maximum(cosine, -1), 1))
 
 
 def daylight_hours(lat: Values, day_of_year: Values) -> Values:
-    """Day length N0 = 24 ws / pi [h] at latitude `lat` [degrees]: FAO-56 equation 34."""
+    """The time from sunrise to sunset.
+
+        N0 = 24 ws / pi
+
+    ws is the sunset hour angle.
+
+    Parameters
+    ----------
+    lat
+        Latitude [degrees north].
+    day_of_year
+        Day of the year J [1 to 366].
+
+    Returns
+    -------
+    daylight_hours
+        N0 [h]: 0 in polar night and 24 in polar day.
+
+    References
+    ----------
+    FAO-56 equation 34.
+    """
     return 24 / np.pi * sunset_angle(lat, day_of_year)
 
 
 def extraterrestrial_radiation(
     lat: Values, day_of_year: Values, days_in_year: Values = 365
 ) -> Values:
-    """Radiation at the top of the atmosphere, Ra [MJ m-2 day-1].
+    """Radiation at the top of the atmosphere.
 
-    Ra = (1440 / pi) Gsc dr (ws sin(lat) sin(d) + cos(lat) cos(d) sin(ws)), dr = 1 + 0.033 cos(2 pi J / days)
+        Ra = (1440 / pi) Gsc dr (ws sin(lat) sin(d) + cos(lat) cos(d) sin(ws))
+        dr = 1 + 0.033 cos(2 pi J / days)
 
-    `lat` [degrees]; `day_of_year` J from 1. The Alberta method takes `days_in_year` as 366 in leap years.
+    Gsc is the solar constant, 0.082 MJ m-2 min-1, d the declination and ws the sunset hour angle.
+
+    Parameters
+    ----------
+    lat
+        Latitude [degrees north].
+    day_of_year
+        Day of the year J [1 to 366].
+    days_in_year
+        Length of the year in dr [days]. The Alberta method takes 366 in leap years.
+
+    Returns
+    -------
+    ra
+        Ra [MJ m-2 day-1].
+
+    References
+    ----------
     FAO-56 equations 21 and 23; the Alberta note's equations 2 to 6.
     """
-    phi, delta, sunset = np.radians(lat), declination(day_of_year), sunset_angle(lat, day_of_year)
+    phi = np.radians(lat)
+    delta = declination(day_of_year)
+    sunset = sunset_angle(lat, day_of_year)
     nearness = 1 + 0.033 * np.cos(2 * np.pi * day_of_year / days_in_year)
     height = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
     return np.maximum(height, 0) * (1440 / np.pi * _SOLAR_CONSTANT * nearness)
@@ -50,12 +91,34 @@ def ra_on_days(lat: Array, days: Array) -> Array:
 
 
 def clear_sky_radiation(ra: Values, elevation: Values) -> Values:
-    """Rso = (0.75 + 2e-5 z) Ra [MJ m-2 day-1], with `elevation` z [m]: FAO-56 equation 37."""
+    """Radiation at the ground under a clear sky.
+
+        Rso = (0.75 + 2e-5 z) Ra
+
+    Parameters
+    ----------
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    elevation
+        Height above sea level z [m].
+
+    Returns
+    -------
+    rso
+        Rso [MJ m-2 day-1].
+
+    References
+    ----------
+    FAO-56 equation 37.
+    """
     return (0.75 + 2e-5 * elevation) * ra
 
 
 def solar_noon(lon: Values, day_of_year: Values, utc_offset: float) -> Values:
-    """Clock time [h] of solar noon at `lon` [degrees east], `utc_offset` [h] ahead of UTC: FAO-56 equations 31-33."""
+    """Clock time [h] of solar noon at `lon` [degrees east], `utc_offset` [h] ahead of UTC.
+
+    FAO-56 equations 31 to 33.
+    """
     b = 2 * np.pi * (day_of_year - 81) / 364
     seasonal = 0.1645 * np.sin(2 * b) - 0.1255 * np.cos(b) - 0.025 * np.sin(b)
     return 12 + utc_offset - lon / 15 - seasonal

@@ -12,14 +12,14 @@ from townmet.common.geodesy import Places, distances_km
 
 @dataclass(frozen=True)
 class Coefficients:
-    """`values` holds, for each coefficient, one number, twelve if `by_month`, or one for each of `stations`."""
+    """For each coefficient: one number, twelve if `by_month`, or one for each of `stations`."""
 
     values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     by_month: bool = False
     stations: Places | None = None
 
     def at(self, places: Places, days: Array) -> dict[str, Array]:
-        """Arrays that broadcast to (place, day). Between stations, weights are inverse squared distances."""
+        """Arrays that broadcast to (place, day). Between stations, weights are 1 / distance^2."""
         values = {name: np.array(numbers) for name, numbers in self.values.items()}
         if self.by_month:
             return {name: numbers[months_of(days) - 1] for name, numbers in values.items()}

@@ -20,7 +20,7 @@ class Radiation(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """What the model misses at pyranometers, as a share of Ra, interpolated; and how far away they are."""
+    """The model's interpolated residuals at pyranometers, as a share of Ra, and their distance."""
 
     share: Array
     closest: Array  # as a share of the search radius
@@ -44,17 +44,18 @@ class Estimator:
         """Never below zero, and missing where Tmin is above Tmax."""
         rs = self._modelled(weather)
         if residuals is not None:
+            # The correction fades to nothing as the closest pyranometer nears the search radius.
             weight = np.nan_to_num(1 - np.minimum(residuals.closest, 1) ** 3)
             corrected = self._by_itself(weather) + np.nan_to_num(residuals.share) * weather["ra"]
-            rs = np.where(weight > 0, np.clip(rs + weight * (corrected - rs), 0, weather["ra"]), rs)
+            blended = np.clip(rs + weight * (corrected - rs), 0, weather["ra"])
+            rs = np.where(weight > 0, blended, rs)
         clear_sky = clear_sky_radiation(weather["ra"], weather["elevation"])
         return Radiation(np.minimum(rs, clear_sky) if self.capped else rs, rs > clear_sky)
 
     def residuals(self, weather: Weather, measured: Array) -> Array:
         """Measured less modelled radiation, as a share of Ra."""
-        return (measured - self._by_itself(weather)) / np.where(
-            weather["ra"] > _FAINT_RA, weather["ra"], np.nan
-        )
+        ra = np.where(weather["ra"] > _FAINT_RA, weather["ra"], np.nan)
+        return (measured - self._by_itself(weather)) / ra
 
     def _by_itself(self, weather: Weather) -> Array:
         """The estimate from each day alone, which is all that a daily run knows of a station."""

@@ -9,8 +9,9 @@ from townmet.formulas.radiation.registry import model
 from townmet.formulas.solar import Values
 
 _MJ_PER_KWH = 3.6
-# Table 10 of Gago et al., as printed: for the band that ends at each latitude, the parabola's constant,
-# linear and square terms for January to June and for July to December.
+_BAND_DEGREES = 20
+# Table 10 of Gago et al., as printed: for the band that ends at each latitude, the parabola's
+# constant, linear and square terms for January to June and for July to December.
 _Table = dict[int, tuple[tuple[float, float, float], ...]]
 _KWH_FROM_TMEAN: _Table = {
     20: ((7.52, -0.23, 0.01), (5.837, -0.102, 0.003)),
@@ -26,13 +27,53 @@ _TMAX_FROM_KWH: _Table = {
 
 @model(monthly=True, a=0.0, b=0.1)
 def dumas(tmax: Values, tmin: Values, daylight_hours: Values, *, a: Values, b: Values) -> Values:
-    """Rs = a + b N0 (Tmax - Tmin), with `daylight_hours` N0 [h] and temperatures [C]. Dumas et al. (2015)."""
+    """A month's radiation from its temperature range and day length.
+
+        Rs = a + b N0 (Tmax - Tmin)
+
+    Parameters
+    ----------
+    tmax, tmin
+        The month's means of the daily highest and lowest temperature [C].
+    daylight_hours
+        Day length N0 [h].
+    a, b
+        Intercept [MJ m-2 day-1] and slope [MJ m-2 day-1 h-1 C-1].
+
+    Returns
+    -------
+    rs
+        The month's mean daily radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    Dumas et al. (2015).
+    """
     return a + b * daylight_hours * daily_range(tmax, tmin)
 
 
 @model(monthly=True, a=0.0, b=2.0)
 def albrecht(sunshine_h: Values, *, a: Values, b: Values) -> Values:
-    """Rs = a + b n, with `sunshine_h` n [h]. Albrecht's formula, as Dumas et al. (2015) describe it."""
+    """A month's radiation from its sunshine.
+
+        Rs = a + b n
+
+    Parameters
+    ----------
+    sunshine_h
+        Mean daily sunshine n [h].
+    a, b
+        Intercept [MJ m-2 day-1] and slope [MJ m-2 day-1 h-1].
+
+    Returns
+    -------
+    rs
+        The month's mean daily radiation [MJ m-2 day-1].
+
+    References
+    ----------
+    Albrecht's formula, as Dumas et al. (2015) describe it.
+    """
     return a + b * sunshine_h
 
 
@@ -49,17 +90,45 @@ def gago(
     b_late: Values = None,
     c_late: Values = None,
 ) -> Values:
-    """Rs = 3.6 (a + b Tmean + c Tmean^2), with `tmean` [C], `lat` [degrees] and `month` from 1.
+    """A month's radiation from its mean temperature.
 
-    From July to December the coefficients [kWh m-2] are those named `_late`. Any that are not given come from
-    table 10 of Gago et al. (2010); outside 0 to 60 N those are NaN. The parabolas turn upward in hard frost.
+        Rs = 3.6 (a + b Tmean + c Tmean^2)
+
+    Coefficients that are not given come from table 10; outside 0 to 60 N those are NaN. The
+    parabolas turn upward in hard frost.
+
+    Parameters
+    ----------
+    tmean
+        The month's mean temperature [C].
+    lat
+        Latitude [degrees north].
+    month
+        Month of the year [1 to 12].
+    a, b, c
+        The terms for January to June [kWh m-2 day-1; b per C, c per C^2].
+    a_late, b_late, c_late
+        The terms for July to December [the same units].
+
+    Returns
+    -------
+    rs
+        The month's mean daily radiation [MJ m-2 day-1].
+
+    References
+    ----------
+    Gago et al. (2010), table 10.
     """
-    terms = zip(
-        (a, b, c), (a_late, b_late, c_late), _coefficients(_KWH_FROM_TMEAN, lat, month), strict=True
-    )
-    a, b, c = (
-        choose(month <= 6, *(table if x is None else x for x in halves)) for *halves, table in terms
-    )
+
+    def in_season(early: Values, late: Values, from_table: Values) -> Values:
+        early = from_table if early is None else early
+        late = from_table if late is None else late
+        return choose(month <= 6, early, late)
+
+    table_a, table_b, table_c = _coefficients(_KWH_FROM_TMEAN, lat, month)
+    a = in_season(a, a_late, table_a)
+    b = in_season(b, b_late, table_b)
+    c = in_season(c, c_late, table_c)
     return _MJ_PER_KWH * (a + b * tmean + c * tmean**2)
 
 
@@ -70,9 +139,29 @@ class MonthlyMeans(NamedTuple):
 
 
 def gago_from_mean_temperature(tmean: Values, lat: Values, month: Values) -> MonthlyMeans:
-    """Radiation, Tmax and Tmin from a month's mean temperature alone: figure 1 of Gago et al. (2010).
+    """Radiation, Tmax and Tmin from a month's mean temperature alone.
 
-    Table 10 gives radiation and from it Tmax; Tmin = 2 Tmean - Tmax. Nothing keeps Tmax above Tmean.
+        Tmax = a + b (Rs / 3.6) + c (Rs / 3.6)^2,  Tmin = 2 Tmean - Tmax
+
+    Rs is that of `gago`, and a, b and c come from table 10. Nothing keeps Tmax above Tmean.
+
+    Parameters
+    ----------
+    tmean
+        The month's mean temperature [C].
+    lat
+        Latitude [degrees north].
+    month
+        Month of the year [1 to 12].
+
+    Returns
+    -------
+    MonthlyMeans
+        `rs` [MJ m-2 day-1], `tmax` and `tmin` [C]; NaN outside 0 to 60 N.
+
+    References
+    ----------
+    Gago et al. (2010), figure 1 and table 10.
     """
     rs = gago(tmean, lat, month)
     a, b, c = _coefficients(_TMAX_FROM_KWH, lat, month)
@@ -81,8 +170,9 @@ def gago_from_mean_temperature(tmean: Values, lat: Values, month: Values) -> Mon
 
 
 def _coefficients(table: _Table, lat: Values, month: Values) -> list[Values]:
+    """The table's three terms for each latitude and month; NaN outside its bands."""
     found: list[Values] = [np.nan] * 3
     for north, (early, late) in table.items():
-        inside = (lat >= north - 20) & (lat <= north)
+        inside = (lat >= north - _BAND_DEGREES) & (lat <= north)
         found = [choose(inside, choose(month <= 6, early[k], late[k]), found[k]) for k in range(3)]
     return found

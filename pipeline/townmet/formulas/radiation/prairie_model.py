@@ -1,4 +1,7 @@
-"""townmet's own model for the northern prairie. `scripts/fit_prairie.py` reproduces its coefficients."""
+"""townmet's own model for the northern prairie.
+
+`scripts/fit_prairie.py` reproduces its coefficients.
+"""
 
 import numpy as np
 
@@ -37,14 +40,57 @@ def prairie(
     amount: Values = -0.043,
     wet_before: Values = 0.145,
 ) -> Values:
-    """Rs = Rso / (1 + exp(-x)) [MJ m-2 day-1], where x is a weighted sum of signs of a clear sky.
+    """Radiation on the northern prairie, as a share of that under a clear sky.
 
-    Temperatures [C], `ra` [MJ m-2 day-1], `elevation` [m], precipitation [mm]. The 30-day inputs are means
-    that end today. Where another day's value is unknown, today's stands for it; where today's precipitation is
-    unknown, the last five terms drop out. docs/radiation.md explains each term.
+        Rs = Rso / (1 + exp(-x))
+
+    x is a weighted sum of signs of a clear sky; below, dT = Tmax - Tmin. Where another day's value
+    is unknown, today's stands for it (but the change to tomorrow's Tmax counts as 4 C). Where
+    today's precipitation is unknown, the last five terms drop out.
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    elevation
+        Height above sea level z [m].
+    precip, precip_previous
+        Today's precipitation P, and yesterday's [mm].
+    tmax_previous, tmax_next, tmin_next
+        Yesterday's Tmax, and tomorrow's Tmax and Tmin [C].
+    range_30_days, tmax_30_days
+        Means of dT and Tmax over the 30 days that end today [C].
+    constant, dry
+        The intercept, and what is added to it where P is known [dimensionless].
+    root_range, usual_range, next_range
+        Weights of the square root of dT: today's, the 30-day mean and tomorrow's [C^-0.5].
+    full_range, warmth, mild_night
+        Weights of dT up to 25, of Tmax - 5 within 0 to 25, and of Tmin within -10 to 15 [per 10 C].
+    snow
+        Weight of (Ra / 40) / (1 + exp(`tmax_30_days` / 3)): sun on likely snow [dimensionless].
+    warming, change_ahead
+        Weights of the rise in Tmax since yesterday, times Ra / 40, and of the size of its change to
+        tomorrow [per 10 C].
+    dry_range, amount
+        Weights of sqrt(dT) where P is known, and of ln(1 + P) sqrt(dT) [C^-0.5].
+    wet, wet_before
+        Weights of today's and yesterday's precipitation, up to 1 mm [mm-1].
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    townmet's own model. docs/radiation.md explains each term, and scripts/fit_prairie.py reproduces
+    the coefficients.
     """
     spread = daily_range(tmax, tmin)
-    root, sun = np.sqrt(spread), ra / 40
+    root = np.sqrt(spread)
+    sun = ra / 40  # about 1 at midsummer
     tomorrow = known_or(daily_range(tmax_next, tmin_next), spread)
     x = (
         constant

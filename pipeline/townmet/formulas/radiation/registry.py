@@ -1,4 +1,7 @@
-"""The table of models. A model is a plain function: its parameters name its inputs and its coefficients."""
+"""The table of models.
+
+A model is a plain function: its parameters name its inputs and its coefficients.
+"""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -34,8 +37,8 @@ def model(
 ) -> Callable[[Function], Function]:
     """Make a function available as `radiation.model`.
 
-    Its positional parameters are inputs and its keyword-only ones coefficients. `start` gives a first guess
-    for each coefficient whose default is not a number.
+    Its positional parameters are inputs and its keyword-only ones coefficients. `start` gives a
+    first guess for each coefficient whose default is not a number.
     """
 
     def register(function: Function) -> Function:

@@ -11,20 +11,64 @@ from townmet.formulas.solar import Values
 def supit_van_kappel(
     tmax: Values, tmin: Values, ra: Values, cloud_okta: Values, *, a: Values, b: Values, c: Values
 ) -> Values:
-    """Rs = Ra (a sqrt(Tmax - Tmin) + b sqrt(1 - cloud / 8)) + c.
+    """Radiation from the temperature range and cloud cover.
 
-    `tmax`, `tmin` [C]; `cloud_okta` [eighths]; `c` [MJ m-2 day-1]. Supit and van Kappel (1998), as
-    Al-Shooshan (2001) uses it; his table 2 has coefficients for ten Saudi stations.
+        Rs = Ra (a sqrt(Tmax - Tmin) + b sqrt(1 - cloud / 8)) + c
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    cloud_okta
+        Cloud cover [eighths].
+    a, b, c
+        The weights of the range [C^-0.5] and of clear sky [dimensionless], and an offset [MJ m-2
+        day-1].
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    Supit and van Kappel (1998), as Al-Shooshan (2001) uses it; his table 2 has coefficients for ten
+    Saudi stations.
     """
-    return (
-        ra * (a * np.sqrt(daily_range(tmax, tmin)) + b * np.sqrt(np.maximum(1 - cloud_okta / 8, 0)))
-        + c
-    )
+    clear_share = np.maximum(1 - cloud_okta / 8, 0)
+    return ra * (a * np.sqrt(daily_range(tmax, tmin)) + b * np.sqrt(clear_share)) + c
 
 
 @model()
 def angstrom_prescott(
     sunshine_h: Values, daylight_hours: Values, ra: Values, *, a: Values = 0.25, b: Values = 0.50
 ) -> Values:
-    """Rs = Ra (a + b n / N0), with `sunshine_h` n [h] at most `daylight_hours` N0 [h]. FAO-56 equation 35."""
-    return ra * (a + b * np.minimum(sunshine_h / np.maximum(daylight_hours, 1e-9), 1))
+    """Radiation from hours of sunshine.
+
+        Rs = Ra (a + b n / N0)
+
+    Parameters
+    ----------
+    sunshine_h
+        Sunshine n [h]. At most N0 of it counts.
+    daylight_hours
+        Day length N0 [h].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    a, b
+        The share of Ra on an overcast day, and what a clear day adds [dimensionless].
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1].
+
+    References
+    ----------
+    FAO-56 equation 35.
+    """
+    day_length = np.maximum(daylight_hours, 1e-9)  # not zero, even in polar night
+    relative_sunshine = np.minimum(sunshine_h / day_length, 1)
+    return ra * (a + b * relative_sunshine)

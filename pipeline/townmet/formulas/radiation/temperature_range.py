@@ -1,4 +1,4 @@
-"""Radiation Rs [MJ m-2 day-1] from the daily range dT = `tmax` - `tmin` [C] and `ra` [MJ m-2 day-1].
+"""Radiation Rs [MJ m-2 day-1] from the daily temperature range dT [C] and Ra [MJ m-2 day-1].
 
 Where Tmin is above Tmax the result is NaN.
 """
@@ -12,9 +12,27 @@ from townmet.formulas.solar import Values
 
 @model()
 def hargreaves_samani(tmax: Values, tmin: Values, ra: Values, *, kt: Values = 0.16) -> Values:
-    """The published Alberta method: Rs = Kt Ra sqrt(dT).
+    """Radiation from the daily temperature range: the published Alberta method.
 
-    `kt` [C^-0.5] is 0.16 inland and 0.19 by the sea. Hargreaves and Samani (1982); FAO-56 equation 50.
+        Rs = Kt Ra sqrt(dT),  dT = Tmax - Tmin
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    kt
+        Kt [C^-0.5]: 0.16 inland and 0.19 by the sea.
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    Hargreaves and Samani (1982); FAO-56 equation 50.
     """
     return kt * ra * np.sqrt(daily_range(tmax, tmin))
 
@@ -23,8 +41,28 @@ def hargreaves_samani(tmax: Values, tmin: Values, ra: Values, *, kt: Values = 0.
 def annandale(
     tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kt: Values = 0.16
 ) -> Values:
-    """Hargreaves-Samani under thinner air: Rs = Kt (1 + 2.7e-5 z) Ra sqrt(dT), with `elevation` z [m].
+    """Hargreaves-Samani under thinner air.
 
+        Rs = Kt (1 + 2.7e-5 z) Ra sqrt(dT),  dT = Tmax - Tmin
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    elevation
+        Height above sea level z [m].
+    kt
+        Kt at sea level [C^-0.5].
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
     Annandale et al. (2002), as others restate it.
     """
     return hargreaves_samani(tmax, tmin, ra, kt=kt * (1 + 2.7e-5 * elevation))
@@ -34,13 +72,33 @@ def annandale(
 def allen(
     tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kra: Values = 0.17
 ) -> Values:
-    """Hargreaves-Samani scaled by pressure: Rs = Kra sqrt(p/p0) Ra sqrt(dT).
+    """Hargreaves-Samani scaled by pressure.
 
-    p/p0 = ((293 - 0.0065 z) / 293)^5.26, with `elevation` z [m]. Allen (1995), as others restate it.
+        Rs = Kra sqrt(p/p0) Ra sqrt(dT),  dT = Tmax - Tmin
+        p/p0 = ((293 - 0.0065 z) / 293)^5.26
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    elevation
+        Height above sea level z [m].
+    kra
+        Kra, which is Kt at sea level [C^-0.5].
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    Allen (1995), as others restate it.
     """
-    return hargreaves_samani(
-        tmax, tmin, ra, kt=kra * np.sqrt(((293 - 0.0065 * elevation) / 293) ** 5.26)
-    )
+    pressure_ratio = ((293 - 0.0065 * elevation) / 293) ** 5.26
+    return hargreaves_samani(tmax, tmin, ra, kt=kra * np.sqrt(pressure_ratio))
 
 
 @model()
@@ -53,9 +111,29 @@ def samani(
     b: Values = -0.0433,
     c: Values = 0.4023,
 ) -> Values:
-    """Kt as a parabola in the range: Rs = (a dT^2 + b dT + c) Ra sqrt(dT).
+    """Hargreaves-Samani with Kt as a parabola in the range.
 
-    It can exceed Ra where ranges are wide. Samani (2000), as others restate it.
+        Rs = (a dT^2 + b dT + c) Ra sqrt(dT),  dT = Tmax - Tmin
+
+    It can exceed Ra where ranges are wide.
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    a, b, c
+        The parabola's square [C^-2.5], linear [C^-1.5] and constant [C^-0.5] terms.
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    Samani (2000), as others restate it.
     """
     spread = daily_range(tmax, tmin)
     return hargreaves_samani(tmax, tmin, ra, kt=a * spread**2 + b * spread + c)
@@ -73,11 +151,37 @@ def bristow_campbell(
     b: Values = None,
     c: Values = 2.4,
 ) -> Values:
-    """Rs = A (1 - exp(-B dT^C)) Ra, with dT = Tmax less the mean of today's and tomorrow's Tmin.
+    """Radiation that levels off as the temperature range widens.
 
-    Where `tmin_next` [C] is unknown, today's Tmin stands for it; a range below zero counts as zero. Without
-    `b`, B = 0.036 exp(-0.154 `range_30_days`), the mean same-day range [C] of the last 30 days, or today's
-    where that is unknown. Bristow and Campbell (1984), as Ayyash and Rasas (1988) use it.
+        Rs = A (1 - exp(-B dT^C)) Ra,  dT = Tmax - (Tmin + tomorrow's Tmin) / 2
+
+    A range below zero counts as zero.
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    tmin_next
+        Tomorrow's Tmin [C]. Where it is unknown, today's stands for it.
+    range_30_days
+        Mean same-day range of the last 30 days [C]. Where it is unknown, today's stands for it.
+    a
+        A, the transmittance of a clear sky [dimensionless].
+    b
+        B [C^-c]. Without it, B = 0.036 exp(-0.154 `range_30_days`).
+    c
+        The exponent C [dimensionless].
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    Bristow and Campbell (1984), as Ayyash and Rasas (1988) use it.
     """
     today = daily_range(tmax, tmin)
     spread = np.maximum(today + (tmin - known_or(tmin_next, tmin)) / 2, 0)
@@ -97,5 +201,32 @@ def bristow_campbell_same_day(
     b: Values = None,
     c: Values = 2.4,
 ) -> Values:
-    """`bristow_campbell` on the same day's Tmax - Tmin: the other range of Ayyash and Rasas (1988)."""
+    """`bristow_campbell` on the same day's range.
+
+        Rs = A (1 - exp(-B dT^C)) Ra,  dT = Tmax - Tmin
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's highest and lowest air temperature [C].
+    ra
+        Extraterrestrial radiation Ra [MJ m-2 day-1].
+    range_30_days
+        Mean same-day range of the last 30 days [C]. Where it is unknown, today's stands for it.
+    a
+        A, the transmittance of a clear sky [dimensionless].
+    b
+        B [C^-c]. Without it, B = 0.036 exp(-0.154 `range_30_days`).
+    c
+        The exponent C [dimensionless].
+
+    Returns
+    -------
+    rs
+        Solar radiation [MJ m-2 day-1]; NaN where Tmin is above Tmax.
+
+    References
+    ----------
+    Bristow and Campbell (1984), with the other range of Ayyash and Rasas (1988).
+    """
     return bristow_campbell(tmax, tmin, ra, tmin, range_30_days, a=a, b=b, c=c)
