@@ -1,1 +1,1 @@
-"""Radiation at the stations themselves, fitting models to it, and measuring every method's error."""
+"""Radiation at the stations, fitting models to it, and measuring each method's error."""

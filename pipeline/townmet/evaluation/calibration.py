@@ -37,14 +37,47 @@ def calibrate(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> Calibration:
-    """Fit `radiation.model` to measured radiation. `out` names a TOML file to write for `radiation.coefficients`.
+    """Fit `radiation.model` to measured radiation.
 
-    `by` is `pooled`, `station` or `month`. The coefficients in `fix` are held at the values given.
+    The coefficients minimise sum((modelled - measured)^2). The fit is repeated with years left out,
+    to give the error on years that it has not seen.
+
+    Parameters
+    ----------
+    inputs
+        Files of station observations; by default those of `settings`. They need measured radiation,
+        `rs` [MJ m-2 day-1].
+    out
+        A TOML file to write, for `radiation.coefficients`.
+    stations
+        Files that give the stations' positions; by default those of `settings`.
+    by
+        `pooled` for one set of coefficients, or `station` or `month` for a set for each.
+    fix
+        Coefficients to hold at the values given [each in its model's unit].
+    start, end
+        The first and last day to use [dates]; by default all of the input.
+    settings
+        The run's settings; `inputs` and `stations` take the place of those in it.
+    progress
+        Called with the stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    Calibration
+        The `fits`, with coefficients and standard errors; the names of those held, `fixed`; and
+        `rmse` and `rmse_years_left_out` [MJ m-2 day-1].
+
+    Raises
+    ------
+    InputError
+        If an argument or the input is faulty, measured radiation or an input of the model is
+        absent, the data do not determine the coefficients, or `out` is an input file.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     model = chosen_model(settings.radiation)[0]
     estimator = Estimator(model, capped=is_capped(model, settings.radiation))
-    fixed = _checked(fix or {}, by, model.start)
+    fixed = _fixed_coefficients(fix or {}, by, model.start)
     checked = read_and_check(settings, start, end, progress)
     refuse_overwriting(checked, out)
     warn_of(checked.findings)
@@ -55,7 +88,8 @@ def calibrate(
     require_inputs(estimator, checked.observations)
     rows = samples(checked, estimator)
     groups = _groups(by, rows, checked.observations)
-    fits, estimates = [], np.full((2, len(rows)), np.nan)
+    fits = []
+    estimates = np.full((2, len(rows)), np.nan)  # from the fit, and with each year left out
     for number, (which, members, label) in enumerate(groups):
         progress("Fitting", number, len(groups))
         try:
@@ -77,13 +111,15 @@ def calibrate(
             "The data span too few years to leave one out, so the error on other years is unknown."
         )
     held = [name for name in model.start if all(name not in fit.standard_errors for fit in fits)]
-    if unfitted := [
+    unfitted = [
         name
         for name in model.start
-        if name not in fixed and any(name not in f.standard_errors for f in fits)
-    ]:
+        if name not in fixed and any(name not in fit.standard_errors for fit in fits)
+    ]
+    if unfitted:
         log.warning(
-            f"Held at a default or a physical limit, since the data do not determine them: {', '.join(unfitted)}."
+            "Held at a default or a physical limit, since the data do not determine them: "
+            f"{', '.join(unfitted)}."
         )
     calibration = Calibration.model_validate(
         {
@@ -92,15 +128,19 @@ def calibrate(
             "by": by,
             "fixed": held,
             "fits": fits,
+            "rmse": rmse,
+            "rmse_years_left_out": left_out,
         }
-        | {"rmse": rmse, "rmse_years_left_out": left_out}
     )
     if out is not None:
         write_calibration(calibration, settings.output_path(out))
     return calibration
 
 
-def _checked(fix: Mapping[str, float], by: str, known: Mapping[str, float]) -> dict[str, float]:
+def _fixed_coefficients(
+    fix: Mapping[str, float], by: str, known: Mapping[str, float]
+) -> dict[str, float]:
+    """Check `by` and `fix`, and give `fix` as numbers under the model's own names."""
     if by not in ("pooled", "station", "month"):
         raise InputError(f"--by is {by!r}, but it should be pooled, station or month.")
     fixed = {}
@@ -118,7 +158,10 @@ def _checked(fix: Mapping[str, float], by: str, known: Mapping[str, float]) -> d
 def _groups(
     by: str, rows: pd.DataFrame, observations: Observations
 ) -> list[tuple[str, Array, dict[str, Any]]]:
-    """For each fit: how messages name it, its rows' positions, and what says in the file where or when it holds."""
+    """For each fit: its name in messages, its rows' positions, and its label in the file.
+
+    The label says where or when the fit holds.
+    """
     if by == "pooled":
         return [("", np.arange(len(rows)), {})]
     if by == "month":

@@ -1,4 +1,4 @@
-"""Each station left out in turn: its temperatures, and its radiation, from the other stations alone."""
+"""Each station left out in turn: its temperatures and radiation from the other stations alone."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -28,13 +28,17 @@ _NINETY_PERCENT = 1.6449  # standard deviations either side
 def _years(
     checked: CheckedInput, variables: list[str]
 ) -> Iterator[tuple[range, Array, dict[str, Array]]]:
+    """For each year: its days, its sites, and each variable on (site, day)."""
     for days in checked.observations.years(checked.days):
         sites = checked.observations.sites_on(days)
         yield days, sites, checked.observations.matrices(variables, days, sites)
 
 
 def temperature_errors(checked: CheckedInput, method: Method, radius_km: float) -> pd.DataFrame:
-    """A row for each station-day: the error of `tmax`, `tmin` and `range`, with each one's C and deviation."""
+    """A row for each station-day: the error of `tmax`, `tmin` and `range`.
+
+    With each come its C, the km to the closest station, and its deviation if the method gives one.
+    """
     frames = []
     for days, sites, observed in _years(checked, list(TEMPERATURES)):
         stations = checked.observations.places[sites]
@@ -46,7 +50,8 @@ def temperature_errors(checked: CheckedInput, method: Method, radius_km: float) 
         for name, values in observed.items():
             left_out = method.leave_one_out(stations, values, others)
             columns |= {name: left_out.value - values, f"{name}_c": left_out.c}
-            columns |= {} if left_out.sd is None else {f"{name}_sd": left_out.sd}
+            if left_out.sd is not None:
+                columns[f"{name}_sd"] = left_out.sd
         columns |= {
             "range": columns["tmax"] - columns["tmin"],
             "range_c": np.fmax(columns["tmax_c"], columns["tmin_c"]),
@@ -57,6 +62,7 @@ def temperature_errors(checked: CheckedInput, method: Method, radius_km: float) 
 
 
 def temperature_scores(errors: pd.DataFrame, ids: Array) -> dict[str, Any]:
+    """Scores overall and by station, month and distance, and how often the 90% interval holds."""
     found: dict[str, Any] = {}
     for name in (*TEMPERATURES, "range"):
         rows = errors.dropna(subset=name)
@@ -86,10 +92,10 @@ def temperature_scores(errors: pd.DataFrame, ids: Array) -> dict[str, Any]:
 
 
 def chain_estimates(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
-    """A row for each measured day at a station with another in range: `rs`, and its estimate in four ways.
+    """A row for each measured day at a station with another in range: `rs`, and four estimates.
 
-    `own` rests on the station's own weather and `left_out` on that of the others. With `_blended`, the other
-    pyranometers correct it.
+    `own` rests on the station's own weather and `left_out` on that of the others. With `_blended`,
+    the other pyranometers correct it.
     """
     sites = measuring_sites(checked)
     own = checked.observations.matrices([*methods.fields, "rs"], checked.days, sites)
@@ -105,11 +111,14 @@ def chain_estimates(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
             estimate.c[there] / methods.radius_km
         )
     residuals = Residuals(left_out["rs"], left_out["closest"])
-    places, every_day = (
-        with_assumed_elevations(checked.observations.places[sites]),
-        np.array(checked.days),
-    )
-    columns = {"site": sites[:, None], "day": every_day, "rs": own["rs"], "miss": left_out["rs"]}
+    places = with_assumed_elevations(checked.observations.places[sites])
+    every_day = np.array(checked.days)
+    columns = {
+        "site": sites[:, None],
+        "day": every_day,
+        "rs": own["rs"],
+        "residual": left_out["rs"],
+    }
     for name, fields in (("own", own), ("left_out", left_out)):
         weather = Weather(fields, places, every_day)
         columns |= {"ra": weather["ra"], name: methods.radiation.estimate(weather).rs}
@@ -125,7 +134,7 @@ def _left_out(
     sites: Array,
     observed: Mapping[str, Array],
 ) -> dict[str, Estimate]:
-    """The model's fields, and last, as `rs`, what it residuals."""
+    """The model's fields from the other stations, and last, as `rs`, the model's residuals."""
     stations = checked.observations.places[sites]
     others = find_others(stations, methods.radius_km)
     found = {}

@@ -22,9 +22,36 @@ def estimate(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> pd.DataFrame:
-    """The checked observations with a column `rs_estimated` [MJ m-2 day-1], also written to `out`, if given, as CSV.
+    """Radiation at the stations, by `radiation.model` from each one's own observations.
 
-    Nothing is interpolated, and measured radiation has no part in the estimate.
+    Nothing is interpolated, and measured radiation has no part in the estimate. Each model's
+    equation and source are in `townmet.radiation`.
+
+    Parameters
+    ----------
+    inputs
+        Files of station observations; by default those of `settings`.
+    out
+        A CSV file to write the result to, if given.
+    stations
+        Files that give the stations' positions; by default those of `settings`.
+    start, end
+        The first and last day to use [dates]; by default all of the input.
+    settings
+        The run's settings; `inputs` and `stations` take the place of those in it.
+    progress
+        Called with the stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The checked observations, sorted by station, with a column `rs_estimated` [MJ m-2 day-1].
+
+    Raises
+    ------
+    InputError
+        If an argument or the input is faulty, an input of the model is absent, or `out` is an input
+        file.
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     estimator = make_estimator(settings.radiation)
@@ -38,9 +65,8 @@ def estimate(
     for sites, weather in station_weather(checked, observations.sites_on(checked.days)):
         rows, cells = observations.cells(checked.days, sites)
         estimates[rows] = estimator.estimate(weather).rs.reshape(-1)[cells]
-    table = observations.table(checked.days).assign(
-        rs_estimated=estimates[observations.rows(checked.days)].round(3)
-    )
+    rounded = estimates[observations.rows(checked.days)].round(3)
+    table = observations.table(checked.days).assign(rs_estimated=rounded)
     table = table.sort_values("station_id", kind="stable", ignore_index=True)
     if out is not None:
         write_table(table, settings.output_path(out))

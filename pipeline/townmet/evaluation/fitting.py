@@ -15,6 +15,8 @@ from townmet.formulas.solar import clear_sky_radiation
 from townmet.formulas.weather import fields_behind
 
 _MOST_FOLDS = 10
+_NUDGE = 0.01  # added to a coefficient, to see whether it has any effect
+_WORST_CONDITION = 1e7  # of the scaled Jacobian; beyond it, coefficients cannot be told apart
 
 
 class NoFit(InputError):
@@ -31,6 +33,7 @@ class Solution(NamedTuple):
 
 
 def _raw(model: Model, rows: Mapping[str, Any], coefficients: Mapping[str, Any]) -> Array:
+    """The model's formula as it stands, with no floor or cap."""
     with np.errstate(all="ignore"):
         return np.asarray(
             model.function(
@@ -50,6 +53,7 @@ def predict(estimator: Estimator, rows: pd.DataFrame, coefficients: Mapping[str,
 
 
 def solve(model: Model, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Solution:
+    """Fit the coefficients that are not `fixed`; one that passes its ceiling is held there."""
     from scipy.optimize import least_squares
 
     start, unit = {**model.start, **fixed}, "months" if model.monthly else "days"
@@ -57,17 +61,19 @@ def solve(model: Model, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Solut
     fewest = max(6, 3 * len(free)) if model.monthly else max(20, 10 * len(free))
     if len(rows) < fewest:
         raise TooLittleData(
-            f"there are {len(rows)} {unit} with measured radiation and the model's inputs; it needs {fewest}"
+            f"there are {len(rows)} {unit} with measured radiation and the model's inputs; "
+            f"it needs {fewest}"
         )
     data = _with_and_without_precipitation(model, rows)
     columns = {name: data[name].to_numpy() for name in ("rs", *model.inputs)}
-    # Terms whose input is absent, such as those for precipitation, have no effect and keep their defaults.
     base = _raw(model, columns, start)
-    free = [
-        n
-        for n in free
-        if n in model.required or (_raw(model, columns, start | {n: start[n] + 0.01}) != base).any()
-    ]
+
+    def has_effect(name: str) -> bool:
+        nudged = start | {name: start[name] + _NUDGE}
+        return bool((_raw(model, columns, nudged) != base).any())
+
+    # Terms whose input is absent, such as those for precipitation, keep their defaults.
+    free = [name for name in free if name in model.required or has_effect(name)]
     if not free or not np.isfinite(base).all():
         raise NoFit("no coefficient that is free has an effect on the estimates")
 
@@ -77,33 +83,30 @@ def solve(model: Model, rows: pd.DataFrame, fixed: Mapping[str, float]) -> Solut
     result = least_squares(
         residuals, [start[name] for name in free], x_scale="jac", jac="3-point", max_nfev=200
     )
-    if beyond := {
-        n: model.at_most[n]
-        for n, x in zip(free, result.x, strict=True)
-        if x > model.at_most.get(n, np.inf)
-    }:
+    fitted = dict(zip(free, result.x.tolist(), strict=True))
+    beyond = {
+        name: model.at_most[name]
+        for name, value in fitted.items()
+        if value > model.at_most.get(name, np.inf)
+    }
+    if beyond:
         return solve(model, rows, {**fixed, **beyond})
     sizes = np.linalg.norm(result.jac, axis=0)
     if not result.success or not np.isfinite(sizes).all():
         raise NoFit("the fit does not converge")
-    if not sizes.all() or np.linalg.cond(result.jac / sizes) > 1e7:
+    if not sizes.all() or np.linalg.cond(result.jac / sizes) > _WORST_CONDITION:
         raise NoFit("the data cannot tell the coefficients apart; hold some with --fix")
+    # Variances are s^2 diag(inverse(J' J)), with s^2 the sum of squares (twice scipy's cost) for
+    # each degree of freedom. J's columns are scaled to length 1 for the inversion.
     scaled = result.jac / sizes
-    variances = (
-        np.diag(np.linalg.inv(scaled.T @ scaled))
-        / sizes**2
-        * 2
-        * result.cost
-        / (len(rows) - len(free))
-    )
-    return Solution(
-        start | dict(zip(free, result.x.tolist(), strict=True)),
-        dict(zip(free, np.sqrt(variances).tolist(), strict=True)),
-    )
+    unit_variances = np.diag(np.linalg.inv(scaled.T @ scaled)) / sizes**2
+    variances = unit_variances * 2 * result.cost / (len(rows) - len(free))
+    standard_errors = dict(zip(free, np.sqrt(variances).tolist(), strict=True))
+    return Solution(start | fitted, standard_errors)
 
 
 def _with_and_without_precipitation(model: Model, rows: pd.DataFrame) -> pd.DataFrame:
-    """A model that can do without precipitation must be good both ways, so it is fitted both ways."""
+    """A model that can do without precipitation must be good both ways, so fit it both ways."""
     hidden = [name for name in model.optional if fields_behind([name]) == ["precip"]]
     if not hidden or rows[hidden].isna().all(axis=None):
         return rows
@@ -113,8 +116,9 @@ def _with_and_without_precipitation(model: Model, rows: pd.DataFrame) -> pd.Data
 def on_years_left_out(
     estimator: Estimator, rows: pd.DataFrame, fixed: Mapping[str, float]
 ) -> Array:
-    """For each row, the estimate from a fit that saw nothing of its year; NaN where there is no such fit."""
-    folds = np.unique(years_of(rows["day"].to_numpy()), return_inverse=True)[1] % _MOST_FOLDS
+    """For each row, the estimate from a fit that saw nothing of its year; NaN if there is none."""
+    _, year_numbers = np.unique(years_of(rows["day"].to_numpy()), return_inverse=True)
+    folds = year_numbers % _MOST_FOLDS
     estimates = np.full(len(rows), np.nan)
     for fold in np.unique(folds):
         try:

@@ -102,7 +102,8 @@ def _scatters(panels: Sequence[tuple[str, pd.DataFrame, Mapping[str, Any]]]) -> 
             axes.plot(
                 [0, top], [intercept, intercept + slope * top], color="#d55e00", linewidth=1.2
             )
-            text = f"y = {slope:.2f} x {'-' if intercept < 0 else '+'} {abs(intercept):.2f}\nr² = {scores['r2']:.2f}"
+            sign = "-" if intercept < 0 else "+"
+            text = f"y = {slope:.2f} x {sign} {abs(intercept):.2f}\nr² = {scores['r2']:.2f}"
             axes.text(0.04, 0.96, text, transform=axes.transAxes, va="top", fontsize=9)
         axes.set(xlim=(0, top), ylim=(0, top))
         axes.set_title(title[:30], fontsize=10, parse_math=False)

@@ -23,6 +23,7 @@ def rows_where(usable: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def measuring_sites(checked: CheckedInput) -> Array:
+    """The sites that have measured radiation on any of the days."""
     observations = checked.observations
     rows = observations.rows(checked.days)
     if "rs" not in observations.values:
@@ -31,25 +32,20 @@ def measuring_sites(checked: CheckedInput) -> Array:
 
 
 def station_weather(checked: CheckedInput, sites: Array) -> Iterator[tuple[Array, Weather]]:
-    """Each station's own observations, with measured radiation as `rs`, a few stations at a time."""
+    """Each station's own observations, with measured radiation as `rs`, a few stations at once."""
     step = max(1, _CELLS_AT_ONCE // len(checked.days))
     for start in range(0, len(sites), step):
         some = sites[start : start + step]
         fields = checked.observations.matrices([*FIELDS, "rs"], checked.days, some)
-        yield (
-            some,
-            Weather(
-                fields,
-                with_assumed_elevations(checked.observations.places[some]),
-                np.array(checked.days),
-            ),
-        )
+        places = with_assumed_elevations(checked.observations.places[some])
+        yield some, Weather(fields, places, np.array(checked.days))
 
 
 def samples(checked: CheckedInput, estimator: Estimator) -> pd.DataFrame:
-    """A row for each day with measured radiation and all that the model needs; for a monthly model, each month.
+    """A row for each day with measured radiation and all that the model needs.
 
-    Columns: `site`, `day`, `rs`, `ra`, `elevation`, the model's inputs, and each coefficient that is given.
+    For a monthly model, a row for each month. Columns: `site`, `day`, `rs`, `ra`, `elevation`, the
+    model's inputs, and each coefficient that is given.
     """
     model, frames = estimator.model, []
     for sites, weather in station_weather(checked, measuring_sites(checked)):

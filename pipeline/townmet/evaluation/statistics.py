@@ -20,10 +20,14 @@ _FEWEST_DAYS = {"week": 5, "month": 20}
 
 
 def _plain(scores: dict[str, float]) -> Scores:
-    return {
-        k: v if isinstance(v, int) else round(float(v), 4) if np.isfinite(v) else None
-        for k, v in scores.items()
-    }
+    """Scores as JSON can hold them: rounded, and None where they are not finite."""
+    plain: Scores = {}
+    for name, score in scores.items():
+        if isinstance(score, int):
+            plain[name] = score
+        else:
+            plain[name] = round(float(score), 4) if np.isfinite(score) else None
+    return plain
 
 
 def error_scores(errors: Array) -> Scores:
@@ -42,16 +46,19 @@ def error_scores(errors: Array) -> Scores:
 
 
 def agreement(estimated: Array, measured: Array) -> Scores:
-    """Errors, and the regression of estimated (y) on measured (x). What the data cannot give is None."""
+    """Errors, and the regression of estimated (y) on measured (x); None where data cannot tell."""
     y, x = np.asarray(estimated, float), np.asarray(measured, float)
-    y, x = y[~np.isnan(x + y)], x[~np.isnan(x + y)]
+    paired = ~np.isnan(x + y)
+    y, x = y[paired], x[paired]
     with np.errstate(all="ignore"):
         count = np.float64(len(x))
-        dx, dy, square = x - x.sum() / count, y - y.sum() / count, ((y - x) ** 2).sum()
+        dx = x - x.sum() / count
+        dy = y - y.sum() / count
+        squared_error = ((y - x) ** 2).sum()
         slope = (dx * dy).sum() / (dx * dx).sum()
         more = {
-            "relative_rmse": np.sqrt(square * count) / x.sum(),
-            "efficiency": 1 - square / (dx * dx).sum(),
+            "relative_rmse": np.sqrt(squared_error * count) / x.sum(),
+            "efficiency": 1 - squared_error / (dx * dx).sum(),
             "within_15_percent": (np.abs(y - x) <= 0.15 * x).sum() / count,
             "slope": slope,
             "intercept": (y.sum() - slope * x.sum()) / count,
@@ -61,18 +68,25 @@ def agreement(estimated: Array, measured: Array) -> Scores:
 
 
 def means_by(rows: pd.DataFrame, step: str) -> pd.DataFrame:
-    """Means for each `site` and week (from Monday) or month that has most of its days. `day` becomes the first."""
+    """Means for each `site` and week (from Monday) or month that has most of its days.
+
+    `day` becomes the first.
+    """
     days = rows["day"].to_numpy()
-    period = (
-        (days + 3) // 7 if step == "week" else dates_of(days).astype("datetime64[M]").astype(int)
-    )
+    if step == "week":
+        period = (days + 3) // 7  # day 0 is a Thursday
+    else:
+        period = dates_of(days).astype("datetime64[M]").astype(int)
     groups = rows.groupby([rows["site"].to_numpy(), period])
     means = groups.mean().assign(site=groups["site"].first(), day=groups["day"].min())
     return means[groups.size() >= _FEWEST_DAYS[step]].reset_index(drop=True)
 
 
 def radiation_scores(rows: pd.DataFrame, monthly: bool) -> dict[str, Scores]:
-    """For rows of `site`, `day`, `ra`, `rs` and `estimated`, which are already monthly means if `monthly`."""
+    """Scores by time step and season, for rows of `site`, `day`, `ra`, `rs` and `estimated`.
+
+    The rows are already monthly means if `monthly`.
+    """
     rows = rows[["site", "day", "ra", "rs", "estimated"]].dropna()
     if monthly:
         return {"month": agreement(rows["estimated"], rows["rs"])}

@@ -1,4 +1,4 @@
-"""`validate`: every error that the input allows to be measured, as `metrics.json` and `report.html`."""
+"""`validate`: every error that the input can show, as `metrics.json` and `report.html`."""
 
 import json
 from collections.abc import Iterator
@@ -44,7 +44,40 @@ def validate(
     settings: Settings | None = None,
     progress: Progress = quietly,
 ) -> dict[str, Any]:
-    """Give the metrics. `out` names a folder for them as `metrics.json`, and for `report.html`."""
+    """Measure the errors of interpolation and of the radiation models at the stations.
+
+    Each station is left out in turn and estimated from the others. Each radiation model that the
+    input allows is compared with measured radiation. Error = estimated - measured.
+
+    Parameters
+    ----------
+    inputs
+        Files of station observations; by default those of `settings`.
+    out
+        A folder for the metrics as `metrics.json`, and for `report.html`.
+    stations
+        Files that give the stations' positions; by default those of `settings`.
+    start, end
+        The first and last day to use [dates]; by default all of the input.
+    settings
+        The run's settings; `inputs` and `stations` take the place of those in it.
+    progress
+        Called with the stage's name, the steps done and the steps in all.
+
+    Returns
+    -------
+    dict
+        The metrics: a `verdict` in plain sentences; the errors of `temperature` [C], of `radiation`
+        from a station's own weather and of the whole `chain` from the others' [MJ m-2 day-1]; and
+        the `townmet_version`, `settings` and `input`. With coefficients from a file, also the
+        errors of that `calibration`.
+
+    Raises
+    ------
+    InputError
+        If an argument or the input is faulty, an input of the model is absent, there is nothing to
+        validate, or `out` is given without the extra townmet[plots].
+    """
     if out is not None:
         require_extra("plots", "matplotlib", "jinja2")
     settings = with_arguments(settings, inputs=inputs, stations=stations)
@@ -60,8 +93,6 @@ def validate(
         "files": [file.path for file in checked.files],
         "stations": checked.stations,
         "rows": checked.rows,
-    }
-    metrics["input"] |= {
         "first_day": str(date_of(checked.days[0])),
         "last_day": str(date_of(checked.days[-1])),
     }
@@ -80,8 +111,8 @@ def validate(
     metrics["chain"] = _chain(checked, methods) if pairs and metrics["temperature"] else {}
     if not pairs and not metrics["temperature"]:
         raise InputError(
-            f"There is nothing to validate. That takes measured radiation (rs), or two stations within "
-            f"{methods.radius_km:g} km that report on the same day."
+            "There is nothing to validate. That takes measured radiation (rs), or two stations "
+            f"within {methods.radius_km:g} km that report on the same day."
         )
     progress("Validating", 3, 4)
     metrics = {"verdict": verdict_of(metrics)} | metrics
@@ -95,6 +126,7 @@ def validate(
 
 
 def _temperature(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
+    """Leave-one-out scores for each interpolation method."""
     interpolators: dict[str, Method] = {
         "idw": methods.others,
         "kriging": Kriging(methods.others.neighbours),
@@ -109,37 +141,39 @@ def _temperature(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
 def _radiation_pairs(
     checked: CheckedInput, chosen: Estimator
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Measured and estimated radiation for the chosen model, then for each other that the input allows."""
+    """Measured and estimated radiation: the chosen model, then others that the input allows."""
     others = [
         Estimator(m, capped=is_capped(m, RadiationSettings()))
         for m in MODELS.values()
         if m is not chosen.model
     ]
-    for estimator in [chosen, *others] if len(measuring_sites(checked)) else []:
-        if all(map(checked.observations.has, estimator.required_fields)):
-            rows = samples(checked, estimator)
-            given = {name: rows[name].to_numpy() for name in estimator.coefficients.values}
-            unfitted = estimator.model.required and not given
-            rows["estimated"] = (
-                on_years_left_out(estimator, rows, {})
-                if unfitted
-                else predict(estimator, rows, given)
-            )
-            if len(rows := rows[["site", "day", "ra", "rs", "estimated"]].dropna()):
-                yield estimator.model.name, rows
+    if not len(measuring_sites(checked)):
+        return
+    for estimator in [chosen, *others]:
+        if not all(map(checked.observations.has, estimator.required_fields)):
+            continue
+        rows = samples(checked, estimator)
+        given = {name: rows[name].to_numpy() for name in estimator.coefficients.values}
+        if estimator.model.required and not given:
+            rows["estimated"] = on_years_left_out(estimator, rows, {})
+        else:
+            rows["estimated"] = predict(estimator, rows, given)
+        rows = rows[["site", "day", "ra", "rs", "estimated"]].dropna()
+        if len(rows):
+            yield estimator.model.name, rows
 
 
 def _radiation(
     name: str, rows: pd.DataFrame, checked: CheckedInput, methods: Methods
 ) -> dict[str, Any]:
+    """One model's scores, overall and by station, and where its coefficients came from."""
     model = MODELS[name]
-    source = (
-        "settings"
-        if model is methods.radiation.model
-        else "fitted, years left out"
-        if model.required
-        else "default"
-    )
+    if model is methods.radiation.model:
+        source = "settings"
+    elif model.required:
+        source = "fitted, years left out"
+    else:
+        source = "default"
     stations = rows.groupby(checked.observations.ids[rows["site"]])
     by_station = {station: radiation_scores(part, model.monthly) for station, part in stations}
     return {
@@ -150,10 +184,11 @@ def _radiation(
 
 
 def _chain(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
+    """Scores of radiation from interpolated weather; blended too, if there are residuals."""
     rows = chain_estimates(checked, methods)
     if not len(rows):
         return {}
-    ways = _CHAIN if rows["miss"].notna().any() else _CHAIN[:2]
+    ways = _CHAIN if rows["residual"].notna().any() else _CHAIN[:2]
     found: dict[str, Any] = {way: agreement(rows[way], rows["rs"]) for way in ways}
     stations = rows.groupby(checked.observations.ids[rows["site"]])
     return found | {

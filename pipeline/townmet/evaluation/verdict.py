@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 METHOD_NAMES = {"idw": "inverse distance", "kriging": "kriging"}
+_FEWEST_IN_BAND = 30  # station-days, for a band of distance to be quoted
+_RIVAL_COVERAGE = 0.9  # of the chosen model's count, for another model to be compared with it
 
 
 def verdict_of(metrics: Mapping[str, Any]) -> list[str]:
@@ -13,7 +15,10 @@ def verdict_of(metrics: Mapping[str, Any]) -> list[str]:
 def _of_temperature(metrics: Mapping[str, Any]) -> Iterator[str]:
     scores, chosen = metrics["temperature"], metrics["settings"]["interpolation.method"]
     if not scores:
-        yield "Temperatures are not tested: no two stations are in range of each other on the same day."
+        yield (
+            "Temperatures are not tested: "
+            "no two stations are in range of each other on the same day."
+        )
         return
 
     def errors(method: str) -> str:
@@ -24,13 +29,16 @@ def _of_temperature(metrics: Mapping[str, Any]) -> Iterator[str]:
             if mae is not None
         )
 
-    yield f"With each station left out in turn, {METHOD_NAMES[chosen]} is off by {errors(chosen)} on average."
+    yield (
+        "With each station left out in turn, "
+        f"{METHOD_NAMES[chosen]} is off by {errors(chosen)} on average."
+    )
     for other in scores.keys() - {chosen}:
         yield f"With {METHOD_NAMES[other]} it would be {errors(other)}."
     bands = [
         (km, band["mae"])
         for km, band in scores[chosen]["tmax"]["by_closest_km"].items()
-        if band["n"] >= 30
+        if band["n"] >= _FEWEST_IN_BAND
     ]
     if len(bands) > 1:
         (near, near_error), (far, far_error) = bands[0], bands[-1]
@@ -48,26 +56,26 @@ def _of_radiation(metrics: Mapping[str, Any]) -> Iterator[str]:
     if chosen not in scores or scores[chosen][step]["r2"] is None:
         return
     own = scores[chosen][step]
+    basis = "" if step == "day" else " on monthly means"
     yield (
         f"From a station's own weather, {chosen} has an RMSE of {own['rmse']:.2f} MJ/m² a day"
-        f"{'' if step == 'day' else ' on monthly means'}, a bias of {own['bias']:+.2f} and r² of {own['r2']:.2f}."
+        f"{basis}, a bias of {own['bias']:+.2f} and r² of {own['r2']:.2f}."
     )
     if "calibration" in metrics:
         unseen = metrics["calibration"]["rmse_years_left_out"]
-        yield (
+        caution = (
             "Its coefficients come from a file. If they were fitted on these days, that flatters it"
-            + (
-                "."
-                if unseen is None
-                else f": on years left out of the fit, the RMSE was {unseen:.2f}."
-            )
         )
+        if unseen is None:
+            yield f"{caution}."
+        else:
+            yield f"{caution}: on years left out of the fit, the RMSE was {unseen:.2f}."
     if (sky := scores[chosen].get("rs_over_ra", {}).get("r2")) is not None:
         yield f"On Rs/Ra, which takes the seasons out, r² is {sky:.2f}."
     rivals = {
         name: s[step]["rmse"]
         for name, s in scores.items()
-        if step in s and s[step]["n"] >= 0.9 * own["n"]
+        if step in s and s[step]["n"] >= _RIVAL_COVERAGE * own["n"]
     }
     if (best := min(rivals, key=rivals.__getitem__)) != chosen:
         yield f"The best model here is {best}, with an RMSE of {rivals[best]:.2f}."
@@ -77,6 +85,10 @@ def _of_chain(metrics: Mapping[str, Any]) -> Iterator[str]:
     chain = metrics["chain"]
     if chain:
         rmse = chain["left_out"]["rmse"]
-        yield f"From the other stations' weather, as in a township, radiation has an RMSE of {rmse:.2f} MJ/m² a day."
+        yield (
+            "From the other stations' weather, as in a township, "
+            f"radiation has an RMSE of {rmse:.2f} MJ/m² a day."
+        )
     if "left_out_blended" in chain:
-        yield f"Corrected by the other pyranometers (radiation.blend), it is {chain['left_out_blended']['rmse']:.2f}."
+        rmse = chain["left_out_blended"]["rmse"]
+        yield f"Corrected by the other pyranometers (radiation.blend), it is {rmse:.2f}."
