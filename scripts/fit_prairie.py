@@ -1,4 +1,4 @@
-"""Reproduce the coefficients of the radiation model `prairie`, and print them as its keyword defaults.
+"""Reproduce the coefficients of the radiation model `prairie`; print them as keyword defaults.
 
 Usage: python scripts/fit_prairie.py ../shared/data
 """
@@ -17,9 +17,8 @@ SOURCES = (
 
 def fit(data: Path) -> dict[str, float]:
     settings = townmet.load_settings(overrides={"radiation.model": "prairie"})
-    return (
-        townmet.calibrate([data / name for name in SOURCES], settings=settings).fits[0].coefficients
-    )
+    calibration = townmet.calibrate([data / name for name in SOURCES], settings=settings)
+    return calibration.fits[0].coefficients
 
 
 if __name__ == "__main__":

@@ -38,7 +38,9 @@ def calendar_of(days: Array | range) -> tuple[Array, Array]:
     """Each day's number within its year, from 1, and that year's length."""
     dates = dates_of(days)
     years = dates.astype("datetime64[Y]")
-    return (dates - years).astype(int) + 1, ((years + 1).astype(dates.dtype) - years).astype(int)
+    day_of_year = (dates - years).astype(int) + 1
+    next_new_year = (years + 1).astype(dates.dtype)
+    return day_of_year, (next_new_year - years).astype(int)
 
 
 def days_of_year(year: int) -> range:
@@ -46,6 +48,7 @@ def days_of_year(year: int) -> range:
 
 
 def overlap(one: range, other: range) -> range:
+    """The days that both spans hold; empty if there are none."""
     start = max(one.start, other.start)
     return range(start, max(start, min(one.stop, other.stop)))
 
@@ -84,5 +87,11 @@ def split_days(days: range, unit: str) -> list[range]:
 def date_spans(days: Iterable[int]) -> list[str]:
     """`2024-01-03` for a day alone, and `2024-01-05/2024-01-09` for days in a row."""
     numbers = np.fromiter(days, int)
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1) if len(numbers) else []
-    return ["/".join(dict.fromkeys(str(date_of(day)) for day in run[[0, -1]])) for run in runs]
+    if not len(numbers):
+        return []
+    after_gaps = np.flatnonzero(np.diff(numbers) != 1) + 1
+    spans = []
+    for run in np.split(numbers, after_gaps):
+        first, last = date_of(run[0]), date_of(run[-1])
+        spans.append(str(first) if first == last else f"{first}/{last}")
+    return spans

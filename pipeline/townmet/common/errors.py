@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 
 class TownmetError(Exception):
-    """Work that could not be done, such as a damaged archive or a failed download. Exit status 1."""
+    """Work that could not be done, as with a damaged archive or failed download. Exit status 1."""
 
 
 class InputError(TownmetError):

@@ -64,11 +64,13 @@ def write_failure(path: Path, error: Exception) -> TownmetError:
 
 @contextmanager
 def replacing(path: Path, suffix: str = "") -> Iterator[Path]:
-    """Give a temporary name, ending in `suffix`, to write to. It becomes `path` only if the block succeeds."""
+    """Give a temporary name, ending in `suffix`, to write to.
+
+    It becomes `path` only if the block succeeds.
+    """
     if path.exists() and not path.is_file():
-        raise InputError(
-            f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}. Give the name of a file."
-        )
+        kind = "a folder" if path.is_dir() else "not a plain file"
+        raise InputError(f"{path} is {kind}. Give the name of a file.")
     make_folder(path.parent)
     partial = Path(f"{partial_name(path)}{suffix}")
     try:

@@ -9,7 +9,11 @@ from townmet.common.arrays import Array
 
 _SEMI_MAJOR_KM = 6378.137
 _ECCENTRICITY_SQUARED = 0.00669438002290
-_INDEX_BITS = 20
+_INDEX_BITS = 20  # of a sort key, for the station's position
+_MM_PER_KM = 1e6
+_KM_PER_MM = 1e-6
+_HALF_MM_KM = 5e-7  # what rounding to the millimetre can take off a distance
+_TARGETS_AT_ONCE = 128
 _PAIRS_AT_ONCE = 2**16
 
 
@@ -32,7 +36,8 @@ class Places:
         """Earth-centred x, y and z [km] and the east-west curvature [1/km], as four rows."""
         lat, lon = np.radians(self.lat), np.radians(self.lon)
         radius = _SEMI_MAJOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
-        ring, z = radius * np.cos(lat), radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)
+        ring = radius * np.cos(lat)  # the distance from the axis
+        z = radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)
         return np.array([ring * np.cos(lon), ring * np.sin(lon), z, 1 / radius])
 
 
@@ -42,17 +47,26 @@ def distances_km(rows: Places, columns: Places) -> Array:
 
 
 def _arcs(rows: Array, columns: Array) -> Array:
-    """The chord, lengthened to an arc with the curvature of the ellipsoid in the chord's direction."""
+    """The chord, lengthened to an arc with the ellipsoid's curvature in the chord's direction.
+
+    arc = chord (1 + t^2 / 24 + 3 t^4 / 640), the series of 2 R asin(t / 2), with t = chord / R.
+    """
     axial = (rows[2, :, None] - columns[2]) ** 2
-    chord = (rows[0, :, None] - columns[0]) ** 2 + (rows[1, :, None] - columns[1]) ** 2 + axial
+    chord_squared = (
+        (rows[0, :, None] - columns[0]) ** 2 + (rows[1, :, None] - columns[1]) ** 2 + axial
+    )
+    # The ellipsoid curves more from north to south than from east to west.
     axial *= 2 * _ECCENTRICITY_SQUARED / (1 - _ECCENTRICITY_SQUARED)
-    angle = (chord + axial) * (rows[3, :, None] * columns[3])
-    return np.sqrt(chord) * (1 + angle * (1 / 24 + angle * (3 / 640)))
+    t_squared = (chord_squared + axial) * (rows[3, :, None] * columns[3])
+    return np.sqrt(chord_squared) * (1 + t_squared * (1 / 24 + t_squared * (3 / 640)))
 
 
 @dataclass(frozen=True)
 class Neighbours:
-    """For each target (row), every station in range, nearest first. Short rows end in index -1 at inf km."""
+    """For each target (row), every station in range, nearest first.
+
+    Short rows end in index -1 at inf km.
+    """
 
     index: Array
     km: Array
@@ -74,25 +88,29 @@ class Neighbours:
 
 
 def find_neighbours(targets: Places, stations: Places, radius_km: float) -> Neighbours:
-    """List the stations in range of each target. Those equally far, to the millimetre, keep their order."""
+    """List the stations in range of each target.
+
+    Those equally far, to the millimetre, keep their order.
+    """
     step = max(32, _PAIRS_AT_ONCE // max(1, len(stations)))
-    beyond = (round(radius_km * 1e6) + 1) << _INDEX_BITS
+    beyond = (round(radius_km * _MM_PER_KM) + 1) << _INDEX_BITS  # the first key out of range
     parts = []
     for start in range(0, len(targets), step):
         group = targets.cartesian[:, start : start + step]
         near = _may_be_near(stations.cartesian, group, radius_km)
         # Distance in the high bits and station in the low: one plain sort orders by both.
-        keys = (
-            np.rint(_arcs(group, stations.cartesian[:, near]) * 1e6).astype("int64") << _INDEX_BITS
-            | near
-        )
+        keys = np.rint(_arcs(group, stations.cartesian[:, near]) * _MM_PER_KM).astype("int64")
+        keys <<= _INDEX_BITS
+        keys |= near
         keys.sort(axis=1)
-        parts.append(keys[:, : (keys < beyond).sum(axis=1).max()])
-    keys = np.full((len(targets), max([1, *(part.shape[1] for part in parts)])), beyond)
+        most_in_range = (keys < beyond).sum(axis=1).max()
+        parts.append(keys[:, :most_in_range])
+    width = max([1, *(part.shape[1] for part in parts)])
+    keys = np.full((len(targets), width), beyond)
     for start, part in zip(range(0, len(targets), step), parts, strict=True):
         keys[start : start + step, : part.shape[1]] = part
     index = (keys & (2**_INDEX_BITS - 1)).astype("int32")
-    km = ((keys >> _INDEX_BITS) * 1e-6).astype("float32")
+    km = ((keys >> _INDEX_BITS) * _KM_PER_MM).astype("float32")
     outside = keys >= beyond
     index[outside], km[outside] = -1, np.inf
     return Neighbours(index, km)
@@ -107,16 +125,17 @@ def find_others(stations: Places, radius_km: float) -> Neighbours:
 def in_range(stations: Places, targets: Places, radius_km: float) -> Array:
     """Which stations are within the radius of at least one target."""
     found = np.zeros(len(stations), bool)
-    for start in range(0, len(targets), 128):
-        group = targets.cartesian[:, start : start + 128]
+    for start in range(0, len(targets), _TARGETS_AT_ONCE):
+        group = targets.cartesian[:, start : start + _TARGETS_AT_ONCE]
         unsure = np.flatnonzero(~found)
         near = unsure[_may_be_near(stations.cartesian[:, unsure], group, radius_km)]
-        found[near] = (_arcs(stations.cartesian[:, near], group) <= radius_km + 5e-7).any(axis=1)
+        km = _arcs(stations.cartesian[:, near], group)
+        found[near] = (km <= radius_km + _HALF_MM_KM).any(axis=1)
     return found
 
 
 def _may_be_near(points: Array, group: Array, radius_km: float) -> Array:
-    """The points within the radius of the box around the group. No arc is shorter than its chord."""
+    """The points within the radius of the group's box. No arc is shorter than its chord."""
     low, high = group[:3].min(axis=1, keepdims=True), group[:3].max(axis=1, keepdims=True)
     gap = points[:3] - np.clip(points[:3], low, high)
     return np.flatnonzero((gap**2).sum(axis=0) <= (radius_km + 1e-3) ** 2)

@@ -21,10 +21,11 @@ _MERIDIANS = {4: -110.0056, 5: -114.0020, 6: -118.0005, 7: -120.0014}
 _NORTH = {55: 27, 71: 26, 91: 25, 107: 24, 123: 23}
 _LAST_RANGE = {
     4: {1: 30, 19: 29, 35: 28, **_NORTH},
-    5: {1: 2, 3: 4, 5: 5, 7: 6, 9: 5, 11: 6, 12: 5, 13: 6, 16: 7, 18: 10, 20: 11, 21: 12, 23: 13, 24: 14,
-        25: 15, 26: 16, 27: 17, 29: 18, 31: 21, 33: 22, 34: 23, 36: 26, 37: 27, 40: 28, **_NORTH},
-    6: {1: 0, 39: 2, 41: 3, 45: 5, 47: 6, 48: 9, 49: 10, 50: 12, 51: 13, 53: 14, 54: 13, 55: 14, 75: 13,
-        107: 12},
+    5: {1: 2, 3: 4, 5: 5, 7: 6, 9: 5, 11: 6, 12: 5, 13: 6, 16: 7, 18: 10, 20: 11, 21: 12, 23: 13,
+        24: 14, 25: 15, 26: 16, 27: 17, 29: 18, 31: 21, 33: 22, 34: 23, 36: 26, 37: 27, 40: 28,
+        **_NORTH},
+    6: {1: 0, 39: 2, 41: 3, 45: 5, 47: 6, 48: 9, 49: 10, 50: 12, 51: 13, 53: 14, 54: 13, 55: 14,
+        75: 13, 107: 12},
 }
 # fmt: on
 _CODE = re.compile(
@@ -33,7 +34,7 @@ _CODE = re.compile(
 
 
 def township_code(text: str) -> str | None:
-    """`T053R24W4` for that code in any common spelling, such as `t53 r24 w4`; None for other text."""
+    """`T053R24W4` for that code in any common spelling, such as `t53 r24 w4`; else None."""
     match = _CODE.fullmatch(text.strip())
     return _code(*map(int, match.groups())) if match else None
 
@@ -51,11 +52,18 @@ def _township_lines() -> Array:
 
     lines = [np.radians(49.0)]
     for _ in range(_ROWS):
-        lines.append(lines[-1] + step(lines[-1] + step(lines[-1]) / 2))
+        middle = lines[-1] + step(lines[-1]) / 2
+        lines.append(lines[-1] + step(middle))
     return np.array(lines)
 
 
-def survey() -> pd.DataFrame:
+def _last_range(meridian: int, row: int) -> int:
+    """The number of the westernmost range of this row, west of this meridian."""
+    bands = _LAST_RANGE[meridian]
+    return bands[max(first_row for first_row in bands if first_row <= row)]
+
+
+def survey_townships() -> pd.DataFrame:
     """Numbers, centres and edges of all townships: south to north, each row from east to west.
 
     Edges run along the middle of the road allowances, so that outlines meet.
@@ -63,19 +71,21 @@ def survey() -> pd.DataFrame:
     numbers = [
         (row, range_, meridian)
         for row in range(1, _ROWS + 1)
-        for meridian, bands in _LAST_RANGE.items()
-        for range_ in range(1, bands[max(first for first in bands if first <= row)] + 1)
+        for meridian in _LAST_RANGE
+        for range_ in range(1, _last_range(meridian, row) + 1)
     ]
     rows, ranges, meridians = np.array(numbers).T
     lines = _township_lines()
+    # Ranges are measured along the nearest base line, which is every fourth line.
     base = lines[4 * ((rows + 1) // 4)]
     parallel_m = (
         _SEMI_MAJOR_M * np.cos(base) / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(base) ** 2)
     )
     width = np.degrees(_WIDTH_M / parallel_m)
     longitudes = np.array(list(_MERIDIANS.values()))
-    east = longitudes[meridians - 4] - (ranges - 1) * width
-    west = np.maximum(longitudes[meridians - 4] - ranges * width, longitudes[meridians - 3])
+    own_meridian, next_meridian = longitudes[meridians - 4], longitudes[meridians - 3]
+    east = own_meridian - (ranges - 1) * width
+    west = np.maximum(own_meridian - ranges * width, next_meridian)
     south, north = np.degrees(lines[rows - 1]), np.degrees(lines[rows])
     degrees = {"lat": (south + north) / 2, "lon": (east + west) / 2}
     degrees |= {"south": south, "north": north, "east": east, "west": west}
@@ -91,14 +101,23 @@ def survey() -> pd.DataFrame:
 def _with_elevations() -> pd.DataFrame:
     text = (resources.files(__package__) / "elevations.txt").read_text()
     metres = " ".join(line for line in text.splitlines() if not line.startswith("#")).split()
-    return survey().assign(elevation=np.array(metres, dtype=float))
+    return survey_townships().assign(elevation=np.array(metres, dtype=float))
 
 
 def list_townships() -> pd.DataFrame:
-    """Alberta's 7,179 townships, indexed by code.
+    """Alberta's 7,179 townships, from south to north and each row from east to west.
 
-    Columns: `lat` and `lon` of the centre and the edges `south`, `north`, `east` and `west` [degrees, NAD83];
-    `meridian`, `range` and `township_number`; mean `elevation` [m].
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by code, such as `T053R24W4`. Columns: `lat` and `lon` of the centre and the edges
+        `south`, `north`, `east` and `west` [degrees, NAD83]; `meridian`, `range` and
+        `township_number`; mean `elevation` [m].
+
+    References
+    ----------
+    Outlines follow the rules of the third system of survey. Elevations come from pvlib's altitude
+    map.
     """
     return _with_elevations().copy()
 

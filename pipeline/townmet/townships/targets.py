@@ -34,12 +34,16 @@ def places_of(targets: pd.DataFrame) -> Places:
 def load_targets(
     path: Path | None = None, dem: Path | None = None, encoding: str | None = None
 ) -> pd.DataFrame:
-    """Targets by id, with `lat`, `lon` and `elevation`. Townships have all the columns of `list_townships`."""
+    """Targets by id, with `lat`, `lon` and `elevation`.
+
+    Townships have all the columns of `list_townships`.
+    """
     targets = list_townships() if path is None else _read_targets(path, encoding)
     return targets if dem is None else targets.assign(elevation=_from_dem(targets, dem))
 
 
 def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
+    """A user's file of points, or of township codes with or without elevations."""
     source = next(unpack(load(path)))
     source = as_text(sheets(source)[0] if is_workbook(source) else source, encoding)
     header = find_header(source, _TITLES)
@@ -58,9 +62,8 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
         raise InputError(
             f"{path}, line {table.ragged[0][0]} has more or fewer cells than the header."
         )
-    ids = np.array(
-        [unguard_text(text) for text in table.words("id").at(np.arange(len(table.lines)))], object
-    )
+    texts = table.words("id").at(np.arange(len(table.lines)))
+    ids = np.array([unguard_text(text) for text in texts], object)
     lat, lon, elevation = (_column(table, role) for role in _BOUNDS)
     rows = (ids != "") | ~np.isnan(lat)
     lines, ids, lat, lon, elevation = (
@@ -71,12 +74,8 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
         return targets.assign(
             elevation=np.where(np.isnan(elevation), targets["elevation"], elevation)
         )
-    _refuse(
-        table.name,
-        lines,
-        (ids == "") | np.isnan(lat + lon),
-        "a target needs an id, a lat and a lon",
-    )
+    incomplete = (ids == "") | np.isnan(lat + lon)
+    _refuse(table.name, lines, incomplete, "a target needs an id, a lat and a lon")
     _refuse(table.name, lines, pd.Index(ids).duplicated(), "this id is used twice")
     if not len(ids):
         raise InputError(f"{path} has a header but no rows.")
@@ -85,6 +84,7 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
 
 
 def _column(table: Table, role: str) -> Array:
+    """A column's numbers in townmet's units, checked against their bounds."""
     values, unreadable, texts = table.numbers(role)
     if len(unreadable):
         raise InputError(
@@ -92,21 +92,19 @@ def _column(table: Table, role: str) -> Array:
         )
     values = values * table.conversion(role)[0]
     low, high = _BOUNDS[role]
-    _refuse(
-        table.name,
-        table.lines,
-        (values < low) | (values > high),
-        f"{role} is outside {low} to {high}",
-    )
+    outside = (values < low) | (values > high)
+    _refuse(table.name, table.lines, outside, f"{role} is outside {low} to {high}")
     return values
 
 
 def _refuse(file: str, lines: Array, faulty: Array, reason: str) -> None:
+    """Stop at the first faulty line, if there is one."""
     if faulty.any():
         raise InputError(f"{file}, line {lines[faulty.argmax()]}: {reason}.")
 
 
 def _listed_townships(source: Source) -> pd.DataFrame:
+    """The townships of a plain list, one code to a line."""
     cells = (line.strip(' \t",;') for line in source.data.decode().split("\n"))
     codes = {line: cell for line, cell in enumerate(cells, 1) if cell and cell[0] != "#"}
     if codes and not any(map(str.isdigit, codes[min(codes)])):
@@ -115,6 +113,7 @@ def _listed_townships(source: Source) -> pd.DataFrame:
 
 
 def _townships(file: str, texts: dict[int, str]) -> pd.DataFrame:
+    """The townships that `texts` name; its keys are line numbers."""
     townships = list_townships()
     codes = {line: township_code(text) for line, text in texts.items()}
     for line, code in codes.items():
@@ -125,17 +124,16 @@ def _townships(file: str, texts: dict[int, str]) -> pd.DataFrame:
             )
     if not codes:
         raise InputError(f"{file} has a header but no rows.")
-    _refuse(
-        file,
-        np.array(list(codes)),
-        pd.Index(codes.values()).duplicated(),
-        "this township is listed twice",
-    )
+    repeated = pd.Index(codes.values()).duplicated()
+    _refuse(file, np.array(list(codes)), repeated, "this township is listed twice")
     return townships.loc[list(codes.values())]
 
 
 def with_assumed_elevations(places: Places) -> Places:
-    """For radiation, where a km of height adds 2.7%: an unknown elevation is the township's, else sea level."""
+    """An unknown elevation becomes the township's, else sea level.
+
+    That is for radiation, where a km of height adds 2.7%.
+    """
     if not np.isnan(places.elevation).any():
         return places
     at = township_at(places.lat, places.lon)
@@ -162,9 +160,8 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
                 raise InputError(f"dem: {dem} has no coordinate reference system.")
             with WarpedVRT(raster, crs="EPSG:4269", dtype="float32", nodata=np.nan) as view:
                 grid = view.transform  # north-up, as every warped view is
-                columns, rows = np.floor([(lon - grid.c) / grid.a, (lat - grid.f) / grid.e]).astype(
-                    int
-                )
+                columns = np.floor((lon - grid.c) / grid.a).astype(int)
+                rows = np.floor((lat - grid.f) / grid.e).astype(int)
                 inside = (
                     (rows >= 0) & (rows < view.height) & (columns >= 0) & (columns < view.width)
                 )
