@@ -20,13 +20,15 @@ from townmet.evaluation.statistics import SEASONS, agreement
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 
-PRAIRIE_SOURCES = runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "fit_prairie.py"))[
-    "SOURCES"
-]
+FIT_PRAIRIE = Path(__file__).parents[1] / "scripts" / "fit_prairie.py"
+PRAIRIE_SOURCES = runpy.run_path(str(FIT_PRAIRIE))["SOURCES"]
+NINETY_PERCENT = 1.6449  # standard deviations either side
+MJ_PER_WATT_HOUR = 0.0036
 DUTCH = "radiation/netherlands_2013_2017.csv"
 
 
 def settings(**changes: object) -> townmet.Settings:
+    """Settings with these changes; `__` in a name stands for a dot."""
     return townmet.load_settings(
         overrides={key.replace("__", "."): value for key, value in changes.items()}
     )
@@ -69,20 +71,20 @@ def mountains(data: Path, work: Path) -> None:
     rows = {"Synthetic": left_out(*synthetic_mountains())}
     if (path := data / "COmonthlyMet.rda").exists():
         colorado = rdata.read_rda(path, default_encoding="ascii")
-        (lon, lat), height = (
-            np.asarray(colorado["CO.loc"]).T,
-            np.asarray(colorado["CO.elev"], float),
-        )
+        (lon, lat) = np.asarray(colorado["CO.loc"]).T
+        height = np.asarray(colorado["CO.elev"], float)
         for name in ("tmax", "tmin"):
             values = np.asarray(colorado[f"CO.{name}"], float)[-8:].reshape(96, -1).T
-            used, month = (lon < -105) & ~np.isnan(values).all(axis=1), np.arange(96) % 12 + 1
+            used = (lon < -105) & ~np.isnan(values).all(axis=1)
+            month = np.arange(96) % 12 + 1
             seasons = (np.isin(month, SEASONS[season]) for season in ("Dec-Feb", "Jun-Aug"))
             rows[f"Colorado, {used.sum()}, {name}"] = left_out(
                 Places(lat, lon, height)[used], values[used], *seasons
             )
     else:
         print(
-            f"Colorado is left out: {path} is absent. It is in the R package fields (Debian's r-cran-fields)."
+            f"Colorado is left out: {path} is absent. "
+            "It is in the R package fields (Debian's r-cran-fields)."
         )
     show("Left-out mean absolute error in mountains, C", rows)
 
@@ -90,14 +92,14 @@ def mountains(data: Path, work: Path) -> None:
 def left_out(
     places: Places, values: np.ndarray, winter: np.ndarray, summer: np.ndarray
 ) -> dict[str, float]:
+    """Both methods' leave-one-out errors, and how often kriging's 90% interval holds."""
     values, others = values.astype("float32"), find_others(places, 200)
     plain, kriged = (
         method.leave_one_out(places, values, others) for method in (InverseDistance(), Kriging())
     )
     idw, kriging = (np.nanmean(np.abs(estimate.value - values)) for estimate in (plain, kriged))
-    inside = np.where(
-        np.isnan(values), np.nan, 100 * (np.abs(kriged.value - values) <= 1.6449 * kriged.sd)
-    )
+    covered = np.abs(kriged.value - values) <= NINETY_PERCENT * kriged.sd
+    inside = np.where(np.isnan(values), np.nan, 100 * covered)
     row = {"idw": idw, "kriging": kriging, "% lower": 100 - 100 * kriging / idw}
     return row | {
         "% inside, Dec-Feb": np.nanmean(inside[:, winter]),
@@ -106,33 +108,32 @@ def left_out(
 
 
 def synthetic_mountains() -> tuple[Places, np.ndarray, np.ndarray, np.ndarray]:
-    """Forty stations some 20 km apart, from 70 to 2,750 m; valley inversions in winter; 1.3 C of local noise."""
+    """Forty stations some 20 km apart, from 70 to 2,750 m.
+
+    Valleys have inversions in winter, and there is 1.3 C of local noise.
+    """
     rng = np.random.default_rng(3)
     height = 70 + 2680 * np.linspace(0, 1, 40) ** 1.8
-    places, winter = (
-        Places(rng.uniform(46, 47, 40), rng.uniform(10.5, 12, 40), height),
-        np.arange(720) < 360,
-    )
-    lapse, inversion = (
-        rng.normal(np.where(winter, -4.5, -6.5), 1),
-        rng.exponential(np.where(winter, 3, 0.5)),
-    )
+    places = Places(rng.uniform(46, 47, 40), rng.uniform(10.5, 12, 40), height)
+    winter = np.arange(720) < 360
+    lapse = rng.normal(np.where(winter, -4.5, -6.5), 1)
+    inversion = rng.exponential(np.where(winter, 3, 0.5))
     values = lapse * height[:, None] / 1000 - inversion * np.exp(-height[:, None] / 500)
     values += np.c_[places.lat - 46, places.lon - 11] @ rng.normal(0, 1, (2, 720))
-    return (
-        places,
-        values + rng.normal(0, 0.8, (40, 1)) + rng.normal(0, 1, values.shape),
-        winter,
-        ~winter,
-    )
+    noisy = values + rng.normal(0, 0.8, (40, 1)) + rng.normal(0, 1, values.shape)
+    return places, noisy, winter, ~winter
 
 
 def models(data: Path, work: Path) -> None:
-    """And the whole chain, with and without blending, wherever pyranometers are in range of each other."""
+    """Each radiation model's error, and that of the whole chain.
+
+    The chain is with and without blending, wherever pyranometers are in range of each other.
+    """
     errors: dict[str, dict] = {}
     chains = {}
     for source in (*PRAIRIE_SOURCES, DUTCH, "radiation/germany.csv"):
-        metrics, title = townmet.validate(data / source), Path(source).stem.split("_")[0]
+        metrics = townmet.validate(data / source)
+        title = Path(source).stem.split("_")[0]
         for name, scores in metrics["radiation"].items():
             step = "day" if "day" in scores else "month"
             errors.setdefault(f"{name} ({step})", {})[title] = scores[step]["rmse"]
@@ -140,9 +141,8 @@ def models(data: Path, work: Path) -> None:
             way: scores["rmse"] for way, scores in metrics["chain"].items() if way != "by_station"
         }
         stations = metrics["radiation"]["hargreaves_samani"]["by_station"].values()
-        print(
-            f"{title}: r2 of hargreaves_samani by station {sorted(round(s['day']['r2'], 2) for s in stations)}"
-        )
+        r2 = sorted(round(station["day"]["r2"], 2) for station in stations)
+        print(f"{title}: r2 of hargreaves_samani by station {r2}")
     show("RMSE at stations, MJ/m2 a day", errors)
     show("RMSE of hargreaves_samani from own or left-out weather, plain or blended", chains)
 
@@ -154,10 +154,8 @@ def prairie(data: Path, work: Path) -> None:
         for source in PRAIRIE_SOURCES
     ).rename(columns={"rs_estimated": "published"})
     rows = rows.set_index(["station_id", "date"]).sort_index()
-    group, parity = (
-        pd.factorize(rows.index.get_level_values(0))[0] % 3,
-        rows.index.get_level_values(1).year % 2,
-    )
+    group = pd.factorize(rows.index.get_level_values(0))[0] % 3
+    parity = rows.index.get_level_values(1).year % 2
     for left_group, left_parity in np.ndindex(3, 2):
         rows[(group != left_group) & (parity != left_parity)].to_csv(work / "seen.csv")
         townmet.calibrate(
@@ -189,7 +187,7 @@ def hours(data: Path, work: Path) -> None:
         index="day", columns="hour"
     )
     lat, lon, found = rows["lat"][0], rows["lon"][0], {}
-    rs, temp = table["sw_w_m2"].dropna() * 0.0036, table["temp"].dropna()
+    rs, temp = table["sw_w_m2"].dropna() * MJ_PER_WATT_HOUR, table["temp"].dropna()
     shares = radiation.hourly_radiation_shares(
         lat, lon, rs.index.day_of_year.to_numpy(), utc_offset=-6
     )

@@ -14,7 +14,7 @@ import pandas as pd
 
 SAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "data_samples" / "make_sample.py"))
 LAST_YEAR = 2023
-# A child inherits its parent's peak memory, so a small launcher starts each command and reports on it.
+# A child inherits its parent's peak memory, so a small launcher starts and measures each command.
 _LAUNCHER = """import os, subprocess, sys, time
 started = time.perf_counter()
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
@@ -50,6 +50,7 @@ def measure(*command: object, repeats: int = 1, clear: Path | None = None) -> Co
 
 
 def best_time(function, repeats: int = 3) -> float:
+    """The shortest of some calls, in seconds."""
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -63,7 +64,8 @@ def network(
 ) -> tuple[Path, Path]:
     """Observations and their station list, with 5% of values missing at random.
 
-    With `open_share` under 1, each station is open for one stretch, and that share of them at any time.
+    With `open_share` under 1, each station is open for one stretch, and that share of them at any
+    time.
     """
     observations, listing = (
         folder / f"{kind}_{years}_{count}.csv" for kind in ("daily", "stations")

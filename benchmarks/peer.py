@@ -1,4 +1,6 @@
-"""The script that a competent user would write in townmet's place. It makes no flags and checks nothing.
+"""The script that a competent user would write in townmet's place.
+
+It makes no flags and checks nothing.
 
 Usage: python peer.py OBSERVATIONS.csv STATIONS.csv TARGETS.csv OUT
 """
@@ -37,11 +39,9 @@ def interpolate(values: np.ndarray, stations: pd.DataFrame, targets: pd.DataFram
 
 
 def extraterrestrial(lat: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
-    day, length, phi = (
-        dates.day_of_year.to_numpy()[:, None],
-        365 + dates.is_leap_year[:, None],
-        np.radians(lat),
-    )
+    day = dates.day_of_year.to_numpy()[:, None]
+    length = 365 + dates.is_leap_year[:, None]
+    phi = np.radians(lat)
     delta = 0.409 * np.sin(2 * np.pi * day / 365 - 1.39)
     sunset = np.arccos(-np.tan(phi) * np.tan(delta))
     height = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
@@ -50,7 +50,8 @@ def extraterrestrial(lat: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
 
 def main(observations: str, station_list: str, target_list: str, out: str) -> None:
     rows = pd.read_csv(observations, parse_dates=["date"])
-    stations, targets = pd.read_csv(station_list, index_col="station_id"), pd.read_csv(target_list)
+    stations = pd.read_csv(station_list, index_col="station_id")
+    targets = pd.read_csv(target_list)
     Path(out).mkdir(exist_ok=True)
     for year, part in rows.groupby(rows["date"].dt.year):
         table = part.pivot(index="date", columns="station_id")

@@ -10,9 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = (
-    "1"  # for the cases on one core
-)
+# For the cases on one core.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import netCDF4
 import numpy as np
@@ -40,13 +39,13 @@ def run(work: Path, files: tuple[Path, Path], *more: object, repeats: int = 3) -
 
 
 def writing_share(work: Path, cost: Cost) -> str:
-    seconds = json.loads((work / "archive" / "last_run.json").read_text())["timings_s"][
-        "of_which_writing_cpu"
-    ]
+    record = json.loads((work / "archive" / "last_run.json").read_text())
+    seconds = record["timings_s"]["of_which_writing_cpu"]
     return f"compression and writing take {seconds / cost.cpu_seconds:.0%} of the processor time"
 
 
 def decade(work: Path) -> str:
+    """Ten years from 500 stations, against the script in peer.py."""
     files = network(work, 10)
     townmet.list_townships().to_csv(work / "targets.csv")
     ours = run(work, files)
@@ -62,12 +61,15 @@ def decade(work: Path) -> str:
     if not (gaps.mean() < 0.01 and (gaps > 0.05).mean() < 0.02):
         raise SystemExit(f"townmet and the peer disagree: by {gaps.mean():.3f} C on average.")
     return (
-        f"{theirs.seconds / ours.seconds:.1f}x the peer: {ours} against {theirs}; {writing_share(work, ours)}; "
-        f"temperatures differ by {gaps.mean():.4f} C on average, {(gaps > 0.05).mean():.2%} by over 0.05 C"
+        f"{theirs.seconds / ours.seconds:.1f}x the peer: {ours} against {theirs}; "
+        f"{writing_share(work, ours)}; "
+        f"temperatures differ by {gaps.mean():.4f} C on average, "
+        f"{(gaps > 0.05).mean():.2%} by over 0.05 C"
     )
 
 
 def interpolation(work: Path) -> str:
+    """A year of Tmax in memory, against pyresample; and kriging against inverse distance."""
     observations, listing = network(work, 1)
     stations, townships = pd.read_csv(listing), townmet.list_townships()
     values = (
@@ -77,18 +79,14 @@ def interpolation(work: Path) -> str:
     )
 
     def ours(method) -> None:
-        places, targets = (
-            Places(*stations[["lat", "lon", "elevation_m"]].to_numpy().T),
-            places_of(townships),
-        )
+        places = Places(*stations[["lat", "lon", "elevation_m"]].to_numpy().T)
+        targets = places_of(townships)
         predict = method.fit(places, values)
         for block in target_blocks(len(targets)):
             predict(targets[block], find_neighbours(targets[block], places, 200))
 
-    plain, kriged = (
-        best_time(lambda: ours(InverseDistance()), 7),
-        best_time(lambda: ours(Kriging())),
-    )
+    plain = best_time(lambda: ours(InverseDistance()), 7)
+    kriged = best_time(lambda: ours(Kriging()))
     theirs = best_time(lambda: peer.interpolate(values.T, stations, townships))
     return (
         f"{theirs / plain:.1f}x pyresample: {plain:.3f} s against {theirs:.2f} s; "
@@ -97,6 +95,7 @@ def interpolation(work: Path) -> str:
 
 
 def last_day(work: Path) -> str:
+    """Adding one day to an archive, against the time that the libraries take to import."""
     observations, listing = network(work, 1)
     rows = pd.read_csv(observations)
     rows[rows["date"] == f"{LAST_YEAR}-12-31"].to_csv(work / "day.csv", index=False)
@@ -105,40 +104,35 @@ def last_day(work: Path) -> str:
     for _ in range(7):
         shutil.rmtree(work / "copy", ignore_errors=True)
         shutil.copytree(work / "archive", work / "copy")
-        ours.append(
-            measure(
-                "-m",
-                "townmet",
-                "run",
-                work / "day.csv",
-                "--stations",
-                listing,
-                "--out",
-                work / "copy",
-            )
-        )
+        arguments = ("run", work / "day.csv", "--stations", listing, "--out", work / "copy")
+        ours.append(measure("-m", "townmet", *arguments))
         imports.append(measure("-c", IMPORTS))
-    return f"{min(ours).seconds / min(imports).seconds:.2f}x the imports: {min(ours)} against {min(imports)}"
+    return (
+        f"{min(ours).seconds / min(imports).seconds:.2f}x the imports: "
+        f"{min(ours)} against {min(imports)}"
+    )
 
 
 def long_record(work: Path) -> str:
-    ten, many = run(work, network(work, 10), repeats=1), run(work, network(work, 65), repeats=1)
+    """Sixty-five years against ten, and reading from the long archive."""
+    ten = run(work, network(work, 10), repeats=1)
+    many = run(work, network(work, 65), repeats=1)
     with townmet.open_archive(work / "archive") as archive:
         day = best_time(lambda: archive["tmax"].sel(time="1990-06-01").values)
         township = best_time(lambda: archive["tmax"].sel(township="T053R24W4").values)
     opening = best_time(lambda: townmet.open_archive(work / "archive").close(), 1)
     return (
-        f"{many}: {many.seconds / 65:.2f} s a year, against {ten.seconds / 10:.2f} over ten years; opening takes "
-        f"{opening:.1f} s, one day of Tmax {day * 1000:.0f} ms, all years of one township {township * 1000:.0f} ms"
+        f"{many}: {many.seconds / 65:.2f} s a year, against {ten.seconds / 10:.2f} over ten years; "
+        f"opening takes {opening:.1f} s, one day of Tmax {day * 1000:.0f} ms, "
+        f"all years of one township {township * 1000:.0f} ms"
     )
 
 
 def chunks(work: Path) -> str:
-    """A year of Tmax in other chunk shapes, of days by townships, read with netCDF4 from an open file."""
+    """A year of Tmax in other chunks of days by townships, read with netCDF4 from an open file."""
     run(work, network(work, 1), repeats=1)
-    stored = xr.load_dataset(work / "archive" / f"townmet_{LAST_YEAR}.nc", decode_cf=False)[
-        "tmax"
-    ].variable
+    year = xr.load_dataset(work / "archive" / f"townmet_{LAST_YEAR}.nc", decode_cf=False)
+    stored = year["tmax"].variable
     lines = []
     for shape in ((1, 7179), (16, 1795), (61, 898), (122, 449), (365, 128)):
         encoding = {"tmax": {"zlib": True, "complevel": 1, "chunksizes": shape}}
@@ -157,32 +151,33 @@ def chunks(work: Path) -> str:
 
 
 def many_targets(work: Path) -> str:
+    """Ten points in each township, against one."""
     lat, lon = (points[:, :10].ravel() for points in sample_points(townmet.list_townships(), 4))
     pd.DataFrame({"lat": lat, "lon": lon}).round(5).to_csv(work / "points.csv", index_label="id")
-    few, many = (
-        run(work, network(work, 1)),
-        run(work, network(work, 1), "--targets", work / "points.csv", repeats=1),
-    )
+    few = run(work, network(work, 1))
+    many = run(work, network(work, 1), "--targets", work / "points.csv", repeats=1)
     return f"{many.seconds / few.seconds:.1f}x the time: {many} against {few}"
 
 
 def historical(work: Path) -> str:
-    steady, changing = (
-        run(work, network(work, 10)),
-        run(work, network(work, 10, 2500, open_share=0.2)),
+    """Stations that open and close, against a steady network."""
+    steady = run(work, network(work, 10))
+    changing = run(work, network(work, 10, 2500, open_share=0.2))
+    return (
+        f"{changing.seconds / steady.seconds:.2f}x a steady network: {changing}; "
+        f"{writing_share(work, changing)}"
     )
-    return f"{changing.seconds / steady.seconds:.2f}x a steady network: {changing}; {writing_share(work, changing)}"
 
 
 def kriging(work: Path) -> str:
-    plain, kriged = (
-        run(work, network(work, 1)),
-        run(work, network(work, 1), "--set", "interpolation.method=kriging"),
-    )
+    """A whole run with kriging, against one with inverse distance."""
+    plain = run(work, network(work, 1))
+    kriged = run(work, network(work, 1), "--set", "interpolation.method=kriging")
     return f"{kriged.seconds / plain.seconds:.1f}x inverse distance: {kriged} against {plain}"
 
 
 def reading(work: Path) -> str:
+    """Reading observations, against a bare `pandas.read_csv`."""
     observations, listing = network(work, 11)
     ours = best_time(
         lambda: read_observations([observations], [listing], townmet.Settings().input, Findings())
@@ -207,7 +202,8 @@ def exports(work: Path) -> str:
     for name, out in outs.items():
         command = ("-m", "townmet", "export", work / "archive", "--format", name, "--out", out)
         lines.append(
-            f"\n  {name}: a day {measure(*command, '--latest', repeats=2)}; a year {measure(*command)}"
+            f"\n  {name}: a day {measure(*command, '--latest', repeats=2)}; "
+            f"a year {measure(*command)}"
         )
     return "".join(lines)
 

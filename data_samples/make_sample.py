@@ -13,17 +13,17 @@ from scipy.signal import lfilter
 from townmet import list_townships, radiation
 
 SEED = 1905
+WAVES = 40  # plane waves that add up to a field of weather systems
 
 
 def make_stations(count: int, rng: np.random.Generator) -> pd.DataFrame:
     """Stations spread over the province, closer together in the farming south."""
     townships = list_townships()
     x, y = townships["lon"].to_numpy() * 0.58, townships["lat"].to_numpy()
-    wanted, gap, chosen = (
-        np.where(y < 54.5, 1.0, 0.6) * rng.uniform(0.6, 1, len(y)),
-        np.full(len(y), 9.0),
-        [],
-    )
+    wanted = np.where(y < 54.5, 1.0, 0.6) * rng.uniform(0.6, 1, len(y))
+    gap = np.full(len(y), 9.0)
+    chosen = []
+    # Each new station goes to the township with the widest weighted gap to those before it.
     for _ in range(count):
         chosen.append(int(np.argmax(gap * wanted)))
         gap = np.minimum(gap, np.hypot(x - x[chosen[-1]], y - y[chosen[-1]]))
@@ -44,24 +44,26 @@ def make_stations(count: int, rng: np.random.Generator) -> pd.DataFrame:
 def _systems(
     stations: pd.DataFrame, days: int, size_km: float, memory: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Weather systems of about `size_km` that last some days, with unit variance, on (station, day)."""
+    """Weather systems of about `size_km` that last some days; unit variance, on (station, day)."""
     km = np.c_[stations["lon"] * 65, stations["lat"] * 111]
-    waves = np.cos(
-        km @ rng.normal(0, 1 / size_km, (2, 40)) + rng.uniform(0, 2 * np.pi, 40)
-    ) / np.sqrt(20)
-    return waves @ lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(40, days)))
+    wave_numbers = rng.normal(0, 1 / size_km, (2, WAVES))
+    phases = rng.uniform(0, 2 * np.pi, WAVES)
+    waves = np.cos(km @ wave_numbers + phases) / np.sqrt(WAVES / 2)
+    # Each wave's amplitude keeps the share `memory` of the day before's.
+    amplitudes = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(WAVES, days)))
+    return waves @ amplitudes
 
 
 def make_weather(
     stations: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for every station and day, with every variable."""
-    lat, height = stations[["lat"]].to_numpy(), stations[["elevation_m"]].to_numpy()
+    lat = stations[["lat"]].to_numpy()
+    height = stations[["elevation_m"]].to_numpy()
     day, shape = dates.day_of_year.to_numpy(), (len(stations), len(dates))
     summer = -np.cos(2 * np.pi * (day - 15) / 365.25)
-    lapse = (
-        -4.2 - 2.3 * summer + rng.normal(0, 1, len(day)) * (2 - summer)
-    )  # C per km; inversions in winter
+    # C per km; inversions in winter.
+    lapse = -4.2 - 2.3 * summer + rng.normal(0, 1, len(day)) * (2 - summer)
     mean = (
         5.2
         - 0.85 * (lat - 49)
@@ -71,7 +73,8 @@ def make_weather(
     mean += (5 - 2 * summer) * _systems(stations, len(day), 650, 0.75, rng)
     clear = 1 / (1 + np.exp(-0.5 - 1.4 * _systems(stations, len(day), 260, 0.35, rng)))
     spread = np.maximum(1.5, (4 + 13.5 * clear) * (1 + 0.12 * summer) + rng.normal(0, 2, shape))
-    ra, hours = radiation.extraterrestrial_radiation(lat, day), radiation.daylight_hours(lat, day)
+    ra = radiation.extraterrestrial_radiation(lat, day)
+    hours = radiation.daylight_hours(lat, day)
     columns = {
         "station_id": stations[["station_id"]].to_numpy(),
         "date": dates.strftime("%Y-%m-%d").to_numpy(),
@@ -95,9 +98,8 @@ def main(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
     stations = make_stations(56, rng)
     weather = make_weather(stations, pd.date_range("2023-07-01", "2024-06-30"), rng)
-    weather.loc[
-        ~weather["station_id"].isin(stations["station_id"][::4]), ["rs", "cloud_okta", "sunshine_h"]
-    ] = np.nan
+    measures_sky = weather["station_id"].isin(stations["station_id"][::4])
+    weather.loc[~measures_sky, ["rs", "cloud_okta", "sunshine_h"]] = np.nan
     for name in ("tmax", "tmin"):
         weather.loc[rng.random(len(weather)) < 0.015, name] = np.nan
     outages = np.concatenate(
