@@ -1,4 +1,4 @@
-"""Every `sh`, `python` and `toml` example in the manual is run, each page in a folder of its own."""
+"""Every `sh`, `python` and `toml` example in the manual is run, each page in its own folder."""
 
 import inspect
 import re

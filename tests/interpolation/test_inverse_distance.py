@@ -11,7 +11,10 @@ from townmet.interpolation.inverse_distance import InverseDistance
 
 
 def at_centre(folder, rows, lat=53.0, lon=-113.0, **changes):
-    """The archive's values at one point. Rows are (id, "lat,lon", tmax, tmin) on 1 June 2021, or whole lines."""
+    """The archive's values at one point.
+
+    Rows are (id, "lat,lon", tmax, tmin) on 1 June 2021, or whole lines.
+    """
     lines = [row if isinstance(row, str) else "{},2021-06-01,{},{},{}".format(*row) for row in rows]
     targets = write(folder / "targets.csv", f"id,lat,lon\nP,{lat},{lon}\n")
     observations = write(folder / "in.csv", HEADER + "\n".join(lines))

@@ -49,6 +49,8 @@ def text_columns(piece: Piece, columns: Mapping[str, Variable], by_day: bool) ->
 
 
 def as_lines(columns: Iterable[Array], order: str = "F") -> list[str]:
-    """A line for each cell of (period, target): target by target, or in order `C` period by period."""
+    """A line for each cell of (period, target): target by target, or in order `C` period
+    by period.
+    """
     cells = (column.ravel(order).tolist() for column in np.broadcast_arrays(*columns))  # type: ignore[arg-type]
     return list(map(",".join, zip(*cells, strict=True)))

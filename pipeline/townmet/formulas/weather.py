@@ -11,8 +11,6 @@ from townmet.common.days import calendar_of, months_of
 from townmet.common.geodesy import Places
 from townmet.formulas import solar
 
-FIELDS = ("tmax", "tmin", "precip", "cloud_okta", "sunshine_h")
-
 
 @dataclass
 class Weather:

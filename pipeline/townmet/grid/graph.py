@@ -1,4 +1,4 @@
-"""The dask graph of one year: interpolate or read each block of targets, derive, compress, write."""
+"""The dask graph of one year: interpolate or read each block, derive, compress, write."""
 
 import time
 import uuid

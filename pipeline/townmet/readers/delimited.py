@@ -108,7 +108,9 @@ def _lacking(file: str, header: Header, missing: list[str]) -> InputError:
 
 
 def _with_coordinates(header: Header) -> Header:
-    """GeoMet's x and y are its coordinates: its LATITUDE and LONGITUDE, where present, are coded."""
+    """GeoMet's x and y are its coordinates: its LATITUDE and LONGITUDE, where present,
+    are coded.
+    """
     columns = {role: column for role, column in header.columns.items() if role not in ("x", "y")}
     if header.columns.keys() >= {"geomet", "x", "y"}:
         columns |= {"lon": header.columns["x"], "lat": header.columns["y"]}

@@ -1,4 +1,4 @@
-"""GHCN-Daily: fixed-width `.dly` files, the long CSV by year or station, and `ghcnd-stations.txt`."""
+"""GHCN-Daily: `.dly` files, the long CSV by year or station, and `ghcnd-stations.txt`."""
 
 import re
 

@@ -86,7 +86,9 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, the value as TOML where it is a list, a table or quoted, and as text otherwise."""
+    """`KEY=VALUE`, the value as TOML where it is a list, a table or quoted, and as text
+    otherwise.
+    """
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
         raise InputError(f"{text!r} should be KEY=VALUE, such as interpolation.power=2.")

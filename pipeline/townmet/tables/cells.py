@@ -31,7 +31,9 @@ _NEWLINE, _QUOTE = b'\n"'
 
 
 class Words(NamedTuple):
-    """A column of text: row i reads `texts[codes[i]]`, so that each distinct cell is parsed once."""
+    """A column of text: row i reads `texts[codes[i]]`, so that each distinct cell is
+    parsed once.
+    """
 
     codes: Array
     texts: list[str]

@@ -152,7 +152,9 @@ def parse_days(
 
 
 def _settle(doubtful: Array, everything: Array) -> str | None:
-    """The only order that fits every date; or, of several, the only one in which the days run on."""
+    """The only order that fits every date; or, of several, the only one in which the days
+    run on.
+    """
     valid = doubtful != NO_DAY
     fitting = [k for k in range(3) if valid[k].sum() == valid.any(axis=0).sum()]
     if len({doubtful[k].tobytes() for k in fitting}) > 1:
