@@ -10,7 +10,7 @@ from townmet.checks.whole_files import refuse_misread, with_possible_dates
 from townmet.common.errors import InputError
 from townmet.common.progress import Progress, quietly
 from townmet.readers import geojson, ghcn, netcdf
-from townmet.readers.delimited import UnknownTable, read_delimited
+from townmet.readers.table.reading import UnknownTable, read_delimited
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Findings
 from townmet.stations.merging import merge

@@ -13,7 +13,7 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.readers.delimited import read_delimited
+from townmet.readers.table.reading import read_delimited
 from townmet.stations.records import Reading, Records, StationList
 from townmet.tables.sources import Source
 

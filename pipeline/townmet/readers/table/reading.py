@@ -13,7 +13,7 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, some
 from townmet.common.files import unguard_text
 from townmet.elements.catalogue import observed_elements, quantity_of
-from townmet.readers.titles import FORMATS, PREAMBLE, titles_with
+from townmet.readers.table.titles import FORMATS, PREAMBLE, titles_with
 from townmet.stations.records import Reading, Records, Site, StationList, converted
 from townmet.tables.cells import Words
 from townmet.tables.dates import NO_DAY, days_from_parts, has_hours, has_serials, parse_days

@@ -1,0 +1,1 @@
+"""Tables with a header, in whichever format: from their columns to observations."""
