@@ -180,7 +180,10 @@ def reading(work: Path) -> str:
     """Reading observations, against a bare `pandas.read_csv`."""
     observations, listing = network(work, 11)
     ours = best_time(
-        lambda: read_observations([observations], [listing], townmet.Settings().input, Findings())
+        lambda: read_observations(
+            townmet.load_settings(overrides={"inputs": observations, "stations": listing}),
+            Findings(),
+        )
     )
     bare = best_time(lambda: pd.read_csv(observations))
     return (

@@ -43,7 +43,7 @@ def test_links_lead_somewhere(page):
     for path, _, anchor in re.findall(r"\]\((?!https)([^)#]+)(#([^)]+))?\)", page.read_text()):
         headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), re.MULTILINE)
         assert not anchor or anchor in [
-            heading.lower().replace(" ", "-") for heading in headings
+            re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
         ], (path, anchor)
 
 

@@ -13,7 +13,7 @@ from townmet.elements.variables import Variable
 @pytest.fixture
 def invented():
     """An observed element and one derived from it, entered as the table enters its own."""
-    depth = Quantity("depth", spelled("cm") | spelled("in", 2.54))
+    depth = Quantity("depth", "cm", spelled("cm") | spelled("in", 2.54))
     table.register(
         Element(
             "fluff",

@@ -263,3 +263,10 @@ def test_an_empty_list_and_the_ending_of_another_format_are_refused(archive, tmp
     with pytest.raises(townmet.InputError, match=r"ends in \.shp"):
         townmet.export_archive(archive, tmp_path / "x.shp", format="gpkg")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("options", [{"format": "shapefile"}, {"variables": "snow"}])
+def test_only_a_close_name_is_suggested(archive, tmp_path, options):
+    with pytest.raises(townmet.InputError) as caught:
+        townmet.export_archive(archive, tmp_path / "t", **{"format": "csv"} | options)
+    assert "Did you mean" not in str(caught.value)

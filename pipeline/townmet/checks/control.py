@@ -4,72 +4,45 @@ Only checks that look at a single day reject, so that a day's result never depen
 the run.
 """
 
-from collections.abc import Callable
-from functools import lru_cache
-
 import numpy as np
 
 from townmet.checks import daily_values
 from townmet.common.arrays import Array
 from townmet.common.days import position
-from townmet.common.geodesy import Neighbours, find_others
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
-from townmet.stations.findings import Findings
+from townmet.formulas.solar import ra_on_days
+from townmet.stations.findings import Action, Findings
 from townmet.stations.observations import Observations
 
 
-def control(
-    observations: Observations,
-    within: range,
-    spatial: str,
-    ra: Callable[[Array, Array], Array],
-    findings: Findings,
-) -> None:
-    """Check the observations of these days; rejected values become NaN.
-
-    `ra` is of latitudes and days.
-    """
-
-    @lru_cache(maxsize=1)
-    def others(sites: bytes) -> Neighbours:
-        return find_others(
-            observations.places[np.frombuffer(sites, int)], daily_values.NEIGHBOURHOOD_KM
-        )
-
+def control(observations: Observations, within: range, spatial: str, findings: Findings) -> None:
+    """Check the observations of these days. Rejected values become NaN."""
     for days in observations.years(within):
-        _reject_the_impossible(observations, observations.rows(days), ra, findings)
+        _reject_the_impossible(observations, observations.rows(days), findings)
         sites = observations.sites_on(days)
-        stations = observations.places[sites]
         rows, cells = observations.cells(days, sites)
         around = range(days.start - daily_values.STUCK_DAYS, days.stop + daily_values.STUCK_DAYS)
+        own_days = position(days, around)
         watched = [name for name in observations.values if observed_elements()[name].varies_daily]
         for name, values in observations.matrices(watched, around, sites).items():
-            stuck = daily_values.is_stuck(values)[:, position(days, around)].reshape(-1)[cells]
+            stuck = daily_values.is_stuck(values)[:, own_days].reshape(-1)[cells]
             reason = f"the same value on {daily_values.STUCK_DAYS} or more days in a row"
             observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
             if spatial != "off" and name in TEMPERATURES:
-                flags = daily_values.disagrees_with_neighbours(
-                    values[:, position(days, around)], stations, others(sites.tobytes())
-                )
-                reason, odd = (
-                    "far warmer or colder than all its neighbours",
-                    rows[flags.reshape(-1)[cells]],
-                )
+                others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
+                stations = observations.places[sites]
+                odd = daily_values.disagrees_with_neighbours(values[:, own_days], stations, others)
+                action: Action = "rejected" if spatial == "reject" else "suspect"
+                reason = "far warmer or colder than all its neighbours"
                 observations.report(
-                    findings,
-                    "rejected" if spatial == "reject" else "suspect",
-                    "spatial",
-                    reason,
-                    odd,
-                    name,
+                    findings, action, "spatial", reason, rows[odd.reshape(-1)[cells]], name
                 )
 
 
 def _reject_the_impossible(
     observations: Observations,
     part: slice,
-    ra_of: Callable[[Array, Array], Array],
     findings: Findings,
 ) -> None:
     values = {
@@ -98,7 +71,7 @@ def _reject_the_impossible(
         "tmin",
     )
     if "rs" in values:
-        ra = ra_of(observations.places.lat[observations.site[part]], observations.day[part])
+        ra = ra_on_days(observations.places.lat[observations.site[part]], observations.day[part])
         reject(
             "radiation",
             "more than reaches the atmosphere",

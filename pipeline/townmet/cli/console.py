@@ -5,12 +5,14 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from townmet.common.errors import counted, some
 from townmet.common.progress import Progress, quietly
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from townmet.download.geomet import FetchSummary
     from townmet.settings.coefficient_files import Calibration
     from townmet.workflow.checking import CheckSummary
@@ -77,12 +79,31 @@ def show_run(summary: "RunSummary") -> None:
     )
 
 
+def _show_tables(tables: "pd.DataFrame") -> None:
+    """How each file was understood. Files that were understood alike share one explanation."""
+    alike: dict[tuple[Any, ...], list[Any]] = {}
+    for table in tables.to_dict("records"):
+        alike.setdefault((table["format"], table["columns"], table["ignored"]), []).append(table)
+    most = max(3, _MOST_LINES // len(alike))
+    for (format_, columns, ignored), group in alike.items():
+        for table in group[:most]:
+            print(
+                f"{table['name']}: {format_}, {counted(table['rows'], 'row')}; "
+                f"stations {table['stations']}"
+            )
+        if len(group) > most:
+            print(f"and {counted(len(group) - most, 'more file')} like them")
+        for use in columns:
+            origin = "assumed" if use.unit_from == "assumed" else f"from {use.unit_from}"
+            print(
+                f"  {use.role:<20}{use.title!r}" + (f" in {use.unit}, {origin}" if use.unit else "")
+            )
+        if ignored:
+            print(f"  columns not used: {', '.join(ignored)}")
+
+
 def show_check(summary: "CheckSummary", findings: Path, tidy: Path | None) -> None:
-    for file in summary.files.head(_MOST_LINES).itertuples():
-        ignored = f"; columns not used: {some(file.ignored, 12)}" if file.ignored else ""
-        print(f"{file.path}: {file.format}, {counted(file.rows, 'row')}{ignored}")
-    if len(summary.files) > _MOST_LINES:
-        print(f"and {counted(len(summary.files) - _MOST_LINES, 'more file')}")
+    _show_tables(summary.tables)
     lines = {"Days": f"{summary.first_day} to {summary.last_day}"}
     lines["Stations"] = f"{summary.stations:,}, in {counted(summary.rows, 'row')}"
     for name, count, mean in summary.values.itertuples():

@@ -13,10 +13,18 @@ class InputError(TownmetError):
     """A mistake in a file, a setting or an argument. Exit status 2."""
 
 
+def closest(word: str, known: Iterable[str]) -> str:
+    """The known word that a mistyped or shortened one stands for; empty if none is close."""
+    word, known = word.lower(), list(known)
+    close = difflib.get_close_matches(word, known, n=1, cutoff=0.75)
+    longer = [name for name in known if len(word) > 3 and name.startswith(word)]
+    return next(iter(close or sorted(longer, key=len)), "")
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence naming the known word that is nearest to a mistyped one."""
-    nearest = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0)
-    return f"Did you mean {nearest[0]}?" if nearest else ""
+    """A space and a sentence naming the known word that is close; empty if none is."""
+    close = closest(word, known)
+    return f" Did you mean {close}?" if close else ""
 
 
 def some(items: Sequence[object], most: int = 5) -> str:

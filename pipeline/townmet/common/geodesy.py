@@ -139,3 +139,13 @@ def _may_be_near(points: Array, group: Array, radius_km: float) -> Array:
     low, high = group[:3].min(axis=1, keepdims=True), group[:3].max(axis=1, keepdims=True)
     gap = points[:3] - np.clip(points[:3], low, high)
     return np.flatnonzero((gap**2).sum(axis=0) <= (radius_km + 1e-3) ** 2)
+
+
+def groups_within(places: Places, km: float) -> Array:
+    """For each place, the first of those that it is joined to by steps of at most `km`."""
+    near = find_neighbours(places, places, km).index
+    near = np.where(near < 0, np.arange(len(places))[:, None], near)
+    groups = np.arange(len(places))
+    while not np.array_equal(joined := groups[near].min(axis=1), groups):
+        groups = joined
+    return groups

@@ -25,7 +25,14 @@ class Observed:
     varies_daily: bool = False  # so that days of one value show a stuck sensor
 
     def titles_in(self, format_: str) -> list[str]:
-        return self.titles[format_].split("|") if format_ in self.titles else []
+        """The format's titles for the element, without units."""
+        entries = self.titles[format_].split("|") if format_ in self.titles else []
+        return [entry.partition(" (")[0] for entry in entries]
+
+    def fixed_unit_in(self, format_: str) -> str:
+        """The unit that the format always uses; empty if it has none."""
+        first = self.titles.get(format_, "").split("|")[0]
+        return first.partition(" (")[2].removesuffix(")")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ class Conversion(NamedTuple):
 
 class Quantity(NamedTuple):
     name: str  # as in the setting `input.units.NAME`
-    units: Mapping[str, Conversion]  # spelled as `unit_key` spells them; townmet's own is first
+    label: str  # townmet's own unit
+    units: Mapping[str, Conversion]  # spelled as `unit_key` spells them
 
 
 def spelled(spellings: str, scale: float = 1.0, offset: float = 0.0) -> dict[str, Conversion]:
@@ -25,14 +26,16 @@ def spelled(spellings: str, scale: float = 1.0, offset: float = 0.0) -> dict[str
 
 TEMPERATURE = Quantity(
     "temperature",
-    spelled("c celsius centigrade")
+    "C",
+    spelled("c oc celsius centigrade")
     | spelled("0.1c", 0.1)
     | spelled("f fahrenheit", 5 / 9, -160 / 9)
     | spelled("k kelvin", 1.0, -273.15),
 )
 PRECIPITATION = Quantity(
     "precip",
-    spelled("mm kgm2")
+    "mm",
+    spelled("mm kgm2 millimeters millimetres")
     | spelled("0.1mm", 0.1)
     | spelled("cm", 10.0)
     | spelled("m", 1e3)
@@ -41,20 +44,25 @@ PRECIPITATION = Quantity(
 )
 RADIATION = Quantity(
     "rs",
+    "MJ/m2",
     spelled("mjm2 mj")
     | spelled("kjm2", 1e-3)
     | spelled("jm2", 1e-6)
     | spelled("jcm2", 0.01)
     | spelled("kwhm2", 3.6)
     | spelled("whm2", 0.0036)
-    | spelled("wm2", 0.0864),
+    | spelled("wm2", 0.0864)
+    | spelled("ly lys langley langleys calcm2", 0.04184),
 )
-ELEVATION = Quantity("elevation_m", spelled("m metres meters masl") | spelled("ft feet", 0.3048))
+ELEVATION = Quantity(
+    "elevation_m", "m", spelled("m metres meters masl") | spelled("ft feet", 0.3048)
+)
 SUNSHINE = Quantity(
-    "sunshine_h", spelled("h hr hour hours") | spelled("min", 1 / 60) | spelled("s", 1 / 3600)
+    "sunshine_h", "h", spelled("h hr hour hours") | spelled("min", 1 / 60) | spelled("s", 1 / 3600)
 )
 CLOUD = Quantity(
     "cloud_okta",
+    "oktas",
     spelled("okta oktas") | spelled("tenths", 0.8) | spelled("%", 0.08) | spelled("1", 8.0),
 )
 
@@ -65,3 +73,9 @@ def unit_key(text: str) -> str:
     text = text.replace("0.1", "tenthsof")  # keeps it through the loss of punctuation
     key = re.sub(r"[^a-z0-9%]", "", text).replace("tenthsof", "0.1")
     return re.sub(r"deg(rees?)?|(?<=.)(per)?(day1?|d1?)$", "", key)
+
+
+def conversion_of(unit: str, quantity: Quantity) -> Conversion | None:
+    """None for an unknown unit. No unit at all stands for townmet's own."""
+    key = unit_key(unit)
+    return quantity.units.get(key) if key else Conversion()

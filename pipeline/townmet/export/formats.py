@@ -100,7 +100,7 @@ def export_archive(
     """
     if format not in FORMATS:
         raise InputError(
-            f"--format is {format!r}. {suggestion(format, FORMATS)} The formats: "
+            f"--format is {format!r}.{suggestion(format, FORMATS)} The formats: "
             f"{', '.join(FORMATS)}."
         )
     if format != "postgis":

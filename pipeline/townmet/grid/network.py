@@ -8,7 +8,7 @@ import pandas as pd
 
 from townmet.checks.station_places import report_out_of_range
 from townmet.common.arrays import Array
-from townmet.common.errors import counted, some
+from townmet.common.errors import InputError, counted, some
 from townmet.common.geodesy import in_range
 from townmet.elements.table import TEMPERATURES
 from townmet.grid.methods import Methods
@@ -29,6 +29,11 @@ class Network(NamedTuple):
 def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame) -> Network:
     """The sites that matter to the targets. What they cannot give is an error or a warning."""
     observations, places = checked.observations, places_of(targets)
+    if not any(map(observations.has, methods.flagged)) and not _has_temperature_columns(checked):
+        raise InputError(
+            f"{checked.tables[0].name} has no column for tmax, tmin, nor has any other input. "
+            "To store precipitation from gauges alone, add precip to output.extra."
+        )
     require_inputs(methods.radiation, observations)
     warn_of_poor_use(methods.radiation, places)
     near = report_out_of_range(observations, targets, methods.radius_km, checked.findings)
@@ -53,6 +58,10 @@ def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame)
         _warn_of_unknown_elevations("station", list(observations.ids[unknown]))
         _warn_of_unknown_elevations("target", list(targets.index[np.isnan(places.elevation)]))
     return Network(near, in_reach)
+
+
+def _has_temperature_columns(checked: CheckedInput) -> bool:
+    return any(use.role in TEMPERATURES for table in checked.tables for use in table.columns)
 
 
 def _warn_of_unknown_elevations(noun: str, ids: list[str]) -> None:

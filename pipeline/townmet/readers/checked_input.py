@@ -1,24 +1,25 @@
 """The start of every command that reads stations: find the files, read them, check the values."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from townmet.checks.control import control
+from townmet.checks.row_shape import possible_days
 from townmet.checks.station_places import report_odd_elevations
-from townmet.checks.whole_files import possible_days
+from townmet.checks.whole_series import judge_series
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, guard_text, replacing
 from townmet.common.progress import Progress, quietly
-from townmet.formulas.solar import ra_on_days
-from townmet.readers.files import FileRead, read_observations
+from townmet.elements.table import TEMPERATURES
+from townmet.readers.files import FileRead, TableRead, read_observations
 from townmet.settings.model import Settings
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
-from townmet.tables.sources import find_files
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,7 @@ class CheckedInput:
     days: range  # those asked for, from the first that has a row to the last
     asked: range  # the same, out to a start and an end that were given, but not past today
     files: list[FileRead]
+    tables: list[TableRead]
     findings: Findings
 
     @property
@@ -41,17 +43,16 @@ class CheckedInput:
 
 
 def read_and_check(
-    settings: Settings, start: DateLike | None, end: DateLike | None, progress: Progress = quietly
+    settings: Settings,
+    start: DateLike | None,
+    end: DateLike | None,
+    progress: Progress = quietly,
+    needed: Collection[str] = TEMPERATURES,
 ) -> CheckedInput:
+    """`needed` names the elements that the work will use."""
     wanted = as_span(start, end)
-    if not settings.inputs:
-        raise InputError(
-            "Name the station files or folders to read, as arguments or with `inputs` in the "
-            "config file."
-        )
     findings = Findings()
-    inputs, stations = find_files(settings.inputs, settings.out), find_files(settings.stations)
-    observations, files = read_observations(inputs, stations, settings.input, findings, progress)
+    observations, files, tables = read_observations(settings, findings, needed, progress)
     years = observations.years(wanted)
     if not years:
         span = observations.span
@@ -63,11 +64,14 @@ def read_and_check(
             f"Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
         )
     days = range(years[0].start, years[-1].stop)
-    control(observations, days, settings.qc.spatial, ra_on_days, findings)
+    judge_series(observations, days, settings.qc.implausible, findings)
+    control(observations, days, settings.qc.spatial, findings)
     if settings.interpolation.method == "kriging":
         report_odd_elevations(observations, findings)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
-    return CheckedInput(observations, days, overlap(asked, possible_days()), files, findings)
+    return CheckedInput(
+        observations, days, overlap(asked, possible_days()), files, tables, findings
+    )
 
 
 def warn_of(findings: Findings) -> None:

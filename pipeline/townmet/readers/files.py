@@ -1,34 +1,27 @@
-"""From any mix of files to one set of observations. Formats are told apart by their content."""
+"""From any mix of files to one set of observations."""
 
 import hashlib
-import logging
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from townmet.checks.whole_files import refuse_misread, with_possible_dates
-from townmet.common.errors import InputError
+from townmet.checks.row_shape import (
+    refuse_rows_that_are_not_days,
+    refuse_wrong_utc_day,
+    with_possible_dates,
+)
+from townmet.checks.whole_files import judge_file
+from townmet.common.errors import InputError, some
 from townmet.common.progress import Progress, quietly
-from townmet.readers import geojson, ghcn, netcdf
-from townmet.readers.table.reading import UnknownTable, read_delimited
-from townmet.settings.model import InputSettings
+from townmet.readers.context import Reading
+from townmet.readers.formats import read_contents
+from townmet.readers.sources import InputFile, input_files, report_idle_settings
+from townmet.settings.model import Settings
 from townmet.stations.findings import Findings
 from townmet.stations.merging import merge
 from townmet.stations.observations import Observations
-from townmet.stations.places import StationLists, locate
-from townmet.stations.records import Reading, Records, StationList
-from townmet.tables.sources import Source, load, unpack
-from townmet.tables.text import as_text, is_workbook, sheets
-
-log = logging.getLogger(__name__)
-
-# Text formats: a test of the content, and the reader. What none of them knows is read as a table.
-READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], Records | StationList]] = {
-    geojson.is_json: geojson.read_geojson,
-    ghcn.is_dly: ghcn.read_dly,
-    ghcn.is_long: ghcn.read_long,
-    ghcn.is_station_list: ghcn.read_station_list,
-}
+from townmet.stations.places import locate_all
+from townmet.stations.records import ColumnUse, FileContents, Records, StationList
+from townmet.tables.sources import load
 
 
 class FileRead(NamedTuple):
@@ -40,88 +33,104 @@ class FileRead(NamedTuple):
     ignored: tuple[str, ...]  # columns
 
 
+class TableRead(NamedTuple):
+    """How a file, or a sheet or part of one, was understood."""
+
+    name: str
+    format: str
+    rows: int
+    stations: str
+    columns: tuple[ColumnUse, ...]
+    ignored: tuple[str, ...]
+
+
+class AllRead(NamedTuple):
+    observations: Observations
+    files: list[FileRead]
+    tables: list[TableRead]
+
+
 def read_observations(
-    inputs: Sequence[Path],
-    stations: Sequence[Path],
-    options: InputSettings,
+    settings: Settings,
     findings: Findings,
+    needed: Collection[str] = (),
     progress: Progress = quietly,
-) -> tuple[Observations, list[FileRead]]:
-    """Read, place and merge the files. Station lists may also be among `inputs`."""
-    reading = Reading(options, findings)
+) -> AllRead:
+    """Read, place and merge the files. Station lists may also be among the inputs.
+
+    An element that a file leaves in doubt stops the work only if it is `needed`.
+    """
+    inputs = input_files(settings)
     parts: list[Records] = []
     lists: list[StationList] = []
-    files = []
-    for number, path in enumerate([*inputs, *stations]):
-        file, contents = _read_file(path, reading)
-        files.append(file)
+    files, obeyed = [], []
+    for number, file in enumerate(inputs, 1):
+        reading = Reading(file.options, findings)
+        summary, contents = _read_file(file, reading)
+        files.append(summary)
+        obeyed.append(reading.obeyed)
         lists += [content for content in contents if isinstance(content, StationList)]
-        records = [content for content in contents if isinstance(content, Records)]
-        if number < len(inputs):
-            parts += records
-        elif records:
-            raise InputError(
-                f"{path} holds observations, not a station list with station_id, lat and lon."
-            )
-        del contents, records
-        progress("Reading", number + 1, len(inputs) + len(stations))
-    for role, title in options.columns.items():
-        if role not in reading.mapped:
-            log.warning(f"input.columns.{role} is {title!r}, but no file has such a column.")
-    station_lists = StationLists(lists)
+        parts += [content for content in contents if isinstance(content, Records)]
+        del contents
+        progress("Reading", number, len(inputs))
+    report_idle_settings(settings, inputs, obeyed)
     for k in range(len(parts)):
-        parts[k] = locate(with_possible_dates(parts[k], findings), station_lists, findings)
-        refuse_misread(parts[k])
+        _settle_doubts(parts[k], needed, findings)
+        refuse_rows_that_are_not_days(parts[k])
+        parts[k] = with_possible_dates(parts[k], findings)
+    parts = locate_all(parts, lists, findings)
+    for k in range(len(parts)):
+        refuse_wrong_utc_day(parts[k])
+        judge_file(parts[k], findings, settings.qc.implausible, is_alone=len(parts) == 1)
     if not any(len(part.day) for part in parts):
         raise InputError(_nothing_usable(inputs, findings))
-    return merge(parts, findings), files
+    tables = [*map(_understood, parts), *map(_understood, lists)]
+    return AllRead(merge(parts, findings, settings.qc.merge_km), files, tables)
 
 
-def _read_file(path: Path, reading: Reading) -> tuple[FileRead, list[Records | StationList]]:
-    packed = load(path)
-    contents = [content for source in unpack(packed) for content in _read_source(source, reading)]
-    formats = dict.fromkeys(
-        c.format if isinstance(c, Records) else "station list" for c in contents
+def _read_file(file: InputFile, reading: Reading) -> tuple[FileRead, FileContents]:
+    packed = load(file.path)
+    contents = read_contents(packed, reading)
+    if file.is_station_list and any(isinstance(content, Records) for content in contents):
+        raise InputError(
+            f"{file.path} holds observations, not a station list with station_id, lat and lon."
+        )
+    formats = dict.fromkeys(content.format for content in contents)
+    ignored = dict.fromkeys(title for content in contents for title in content.ignored)
+    summary = FileRead(
+        path=str(file.path),
+        format=", ".join(formats),
+        rows=sum(content.rows for content in contents),
+        bytes=len(packed.data),
+        sha256=hashlib.sha256(packed.data).hexdigest(),
+        ignored=tuple(ignored),
     )
-    rows = sum(len(c.day if isinstance(c, Records) else c.sites) for c in contents)
-    checksum = hashlib.sha256(packed.data).hexdigest()
-    ignored = dict.fromkeys(
-        title for c in contents if isinstance(c, Records) for title in c.ignored
+    return summary, contents
+
+
+def _settle_doubts(records: Records, needed: Collection[str], findings: Findings) -> None:
+    for name, message in records.doubts.items():
+        if name in needed:
+            raise InputError(message)
+        reason = f"{name} is not read: {message.removeprefix(records.file).strip(': ')}"
+        findings.add("note", "unit", reason, file=records.file, variable=name)
+
+
+def _understood(content: Records | StationList) -> TableRead:
+    ids = list(dict.fromkeys(site.id for site in content.sites if site.id))
+    return TableRead(
+        content.file, content.format, content.rows, some(ids, 3), content.columns, content.ignored
     )
-    return FileRead(
-        str(path), ", ".join(formats), rows, len(packed.data), checksum, tuple(ignored)
-    ), contents
 
 
-def _read_source(source: Source, reading: Reading) -> Iterator[Records | StationList]:
-    if netcdf.is_netcdf(source):
-        yield netcdf.read_netcdf(source, reading)
-        return
-    texts = sheets(source) if is_workbook(source) else [as_text(source, reading.options.encoding)]
-    unknown: dict[str, UnknownTable] = {}
-    for text in texts:
-        reader = next((reader for knows, reader in READERS.items() if knows(text)), read_delimited)
-        try:
-            yield reader(text, reading)
-        except UnknownTable as error:
-            unknown[text.name] = error
-    if len(unknown) == len(texts):
-        raise next(iter(unknown.values()))
-    for name in unknown:
-        reading.findings.add("note", "sheet", "this sheet holds no observations", file=name)
-
-
-def _nothing_usable(inputs: Sequence[Path], findings: Findings) -> str:
+def _nothing_usable(inputs: Sequence[InputFile], findings: Findings) -> str:
     examples = findings.examples()
     if ("rejected", "place") in examples:
         return (
             f"No station has a usable place. {examples['rejected', 'place']}. "
             "Give places with --stations FILE."
         )
-    first = next(
-        (f" {phrase}." for (action, _), phrase in examples.items() if action == "rejected"), ""
-    )
-    return (
-        f"{inputs[0]}{' and the other inputs hold' if inputs[1:] else ' holds'} no usable "
-        f"observations.{first}"
-    )
+    rejections = [f" {phrase}." for (action, _), phrase in examples.items() if action == "rejected"]
+    is_alone = sum(not file.is_station_list for file in inputs) == 1
+    hold = "holds" if is_alone else "and the other inputs hold"
+    return f"{inputs[0].path} {hold} no usable observations.{''.join(rejections[:1])}"

@@ -13,8 +13,9 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.readers.table.reading import read_delimited
-from townmet.stations.records import Reading, Records, StationList
+from townmet.readers.context import Reading
+from townmet.readers.table.reading import read_table
+from townmet.stations.records import FileContents, StationList
 from townmet.tables.sources import Source
 
 
@@ -22,18 +23,20 @@ def is_json(source: Source) -> bool:
     return re.match(rb'\s*(\{\s*["}]|\[\s*[{\]])', source.data) is not None
 
 
-def read_geojson(source: Source, reading: Reading) -> Records | StationList:
+def read_geojson(source: Source, reading: Reading) -> FileContents:
     try:
         content = json.loads(source.data)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source.name} is not valid JSON: {error}. Is it cut short?") from None
     features = content.get("features") if isinstance(content, dict) else None
+    if isinstance(content, dict) and isinstance(content.get("results"), list):  # NOAA's API
+        features = [{"properties": result} for result in content["results"]]
     if not isinstance(features, list):
         raise InputError(
             f"{source.name} is JSON but holds no GeoJSON features. It begins: {source.data[:120]!r}"
         )
     if not features:  # how the service says that it has nothing for these days
-        return StationList(source.name, [])
+        return [StationList(source.name, [])]
     rows = [_row(feature, number, source.name) for number, feature in enumerate(features, 1)]
     text = io.StringIO()
     writer = csv.DictWriter(
@@ -42,7 +45,7 @@ def read_geojson(source: Source, reading: Reading) -> Records | StationList:
     writer.writeheader()
     writer.writerows(rows)
     table = Source(source.name, text.getvalue().encode(errors="replace"))
-    return read_delimited(table, reading, _feature_lines(source.data, len(rows)))
+    return read_table(table, reading, lines=_feature_lines(source.data, len(rows)))
 
 
 def _row(feature: Any, number: int, file: str) -> dict[str, Any]:

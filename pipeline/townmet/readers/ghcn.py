@@ -1,18 +1,25 @@
 """GHCN-Daily: `.dly` files, the long CSV by year or station, and `ghcnd-stations.txt`."""
 
 import re
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
-from townmet.stations.records import Reading, Records, Site, StationList
+from townmet.elements.table import TEMPERATURES
+from townmet.readers.context import Reading
+from townmet.readers.flags import Verdict
+from townmet.readers.units import unit_of
+from townmet.stations.records import ColumnUse, FileContents, Records, Site, StationList
 from townmet.tables.cells import Words
 from townmet.tables.dates import NO_DAY, days_from_parts, parse_days
+from townmet.tables.header_search import Header
 from townmet.tables.headers import Column
 from townmet.tables.sources import Source
-from townmet.tables.table import Header, Table, conversion
+from townmet.tables.table import Table, conversion
 
 _MISSING = -9999
 _ID = rb"[A-Z]{2}[0-9A-Z][-\w]{8}"
@@ -27,137 +34,149 @@ _LIST = re.compile(rb"\s*" + _ID + rb" [ \d.-]{8} [ \d.-]{9} [ \d.-]{6}")
 _DLY_WIDTH = 21 + 31 * 8
 
 
-def _codes() -> dict[str, tuple[str, float]]:
-    """For each of GHCN's codes: the element, and the scale to townmet's unit."""
-    found = {}
-    for name, observed in observed_elements().items():
-        for title in observed.titles_in("GHCN"):
-            code, _, unit = title.partition(" ")
-            found[code] = name, conversion(name, unit, "GHCN")[0]
-    return found
-
-
 def is_dly(source: Source) -> bool:
     return _DLY.match(source.data) is not None
 
 
 def is_long(source: Source) -> bool:
-    return _LONG.match(source.data) is not None
+    """A long table with a header of fewer than GHCN's columns is a user's own, in its own units."""
+    match = _LONG.match(source.data)
+    if match and match["header"]:
+        return match["header"].count(match["separator"]) >= 5
+    return match is not None
 
 
 def is_station_list(source: Source) -> bool:
     return _LIST.match(source.data) is not None
 
 
-def read_dly(source: Source, reading: Reading) -> Records:
-    codes = _codes()
-    numbered = [(n, line) for n, line in enumerate(source.data.split(b"\n"), 1) if line.strip()]
-    for number, line in numbered:
-        if (
-            not _DLY.match(line)
-            or not _DLY_WIDTH - 3 <= len(line.rstrip()) <= _DLY_WIDTH
-            or not line.isascii()
-        ):
+class _Values(NamedTuple):
+    """A row for each value, so that each keeps its own line."""
+
+    ids: Words
+    days: Array
+    codes: Words  # of the elements
+    numbers: Array
+    failed: Array  # has a quality flag
+    presumed: Array  # has the measurement flag P, "missing presumed zero"
+    lines: Array
+
+
+def read_dly(source: Source, reading: Reading) -> FileContents:
+    """A line is an id, a year, a month and an element, then 31 values with three flags each."""
+    known = {
+        code for observed in observed_elements().values() for code in observed.titles_in("GHCN")
+    }
+    texts, lines, numbers, unused = [], [], [], set()
+    value_starts = range(21, _DLY_WIDTH, 8)
+    for number, line in enumerate(source.data.split(b"\n"), 1):
+        if not line.strip():
+            continue
+        is_whole = _DLY_WIDTH - 3 <= len(line.rstrip()) <= _DLY_WIDTH
+        if not (_DLY.match(line) and is_whole and line.isascii()):
             raise InputError(f"{source.name}, line {number} is cut short or not a GHCN-Daily line.")
-    wanted = [
-        (n, line.ljust(_DLY_WIDTH).decode())
-        for n, line in numbered
-        if line[17:21].decode() in codes
-    ]
-    values = []
-    for number, text in wanted:
+        text = line.ljust(_DLY_WIDTH).decode()
+        if text[17:21] not in known:
+            unused.add(text[17:21])
+            continue
         try:
-            values += [int(text[at : at + 5]) for at in range(21, _DLY_WIDTH, 8)]
+            numbers += [int(text[at : at + 5]) for at in value_starts]
             int(text[11:17])
         except ValueError:
             raise InputError(
                 f"{source.name}, line {number} has a value that is not a whole number."
             ) from None
-    ids, elements = (
-        Words.of(text[part] for _, text in wanted) for part in (slice(11), slice(17, 21))
+        texts.append(text)
+        lines.append(number)
+
+    def for_each_day(start: int, stop: int) -> Words:
+        column = Words.of(text[start:stop] for text in texts)
+        return Words(np.repeat(column.codes, 31), column.texts)
+
+    year = np.repeat([int(text[11:15]) for text in texts], 31)
+    month = np.repeat([int(text[15:17]) for text in texts], 31)
+    values = _Values(
+        ids=for_each_day(0, 11),
+        days=days_from_parts(year, month, np.tile(np.arange(1, 32), len(texts))),
+        codes=for_each_day(17, 21),
+        numbers=np.array(numbers, float),
+        failed=np.array([text[at + 6] != " " for text in texts for at in value_starts], bool),
+        presumed=np.array([text[at + 5] == "P" for text in texts for at in value_starts], bool),
+        lines=np.repeat(np.array(lines, "uint32"), 31),
     )
-    year, month = (
-        np.repeat([int(text[a:b]) for _, text in wanted], 31) for a, b in ((11, 15), (15, 17))
-    )
-    days = days_from_parts(year, month, np.tile(np.arange(1, 32), len(wanted)))
-    failed = np.array(
-        [text[at] != " " for _, text in wanted for at in range(27, _DLY_WIDTH, 8)], bool
-    )
-    lines = np.repeat(np.array([number for number, _ in wanted], "uint32"), 31)
-    ids, elements = (Words(np.repeat(column.codes, 31), column.texts) for column in (ids, elements))
-    return _records(
-        source.name, reading, ids, days, elements, np.array(values, float), failed, lines
-    )
+    return [replace(_records(source.name, values, reading), ignored=tuple(sorted(unused)))]
 
 
-def read_long(source: Source, reading: Reading) -> Records:
+def read_long(source: Source, reading: Reading) -> FileContents:
     match = _LONG.match(source.data)
-    separator, start = (
-        (match["separator"].decode(), max(0, match.end("header"))) if match else (",", 0)
-    )
-    width = source.data[start : start + 200].strip().split(b"\n")[0].count(separator.encode()) + 1
+    separator = match["separator"].decode() if match else ","
+    start = max(0, match.end("header")) if match else 0
+    first_row = source.data[start : start + 200].strip().split(b"\n")[0]
+    width = first_row.count(separator.encode()) + 1
     if width < 6:
         raise InputError(f"{source.name} looks like GHCN-Daily but lacks the flag columns.")
-    roles = {"id": 0, "date": 1, "element": 2, "value": 3, "quality": 5}
-    columns = {role: Column(at, "") for role, at in roles.items()}
-    table = Table.read(source, Header(["GHCN"] * width, columns, separator, start, []), ["value"])
-    values, unreadable, _ = table.numbers("value")
-    days = parse_days(table.words("date"), reading.options.date_order, table.name, table.lines)
+    roles = ("id", "date", "element", "value", "measurement", "quality")
+    columns = {role: Column(at, "") for at, role in enumerate(roles)}
+    table = Table.read(
+        source, Header(["GHCN"] * width, columns, separator, start, [], {}, []), ["value"]
+    )
+    table.refuse_unless_rows_fit()
+    numbers, unreadable, _ = table.numbers("value")
     if faulty := [line for line, _ in table.ragged] + table.lines[unreadable].tolist():
         raise InputError(
             f"{source.name}, line {min(faulty)} is cut short or not a GHCN-Daily line."
         )
-    quality = table.words("quality")
-    failed = np.array([bool(text) for text in quality.texts])[quality.codes]
-    return _records(
-        table.name,
-        reading,
-        table.words("id"),
-        days,
-        table.words("element"),
-        values,
-        failed,
-        table.lines,
+    quality, measurement = table.words("quality"), table.words("measurement")
+    values = _Values(
+        ids=table.words("id"),
+        days=parse_days(table.words("date"), reading.options.date_order, table.name, table.lines),
+        codes=table.words("element"),
+        numbers=numbers,
+        failed=np.array([bool(text) for text in quality.texts])[quality.codes],
+        presumed=np.array([text == "P" for text in measurement.texts])[measurement.codes],
+        lines=table.lines,
     )
+    return [_records(table.name, values, reading)]
 
 
-def _records(
-    file: str,
-    reading: Reading,
-    ids: Words,
-    days: Array,
-    elements: Words,
-    values: Array,
-    failed: Array,
-    lines: Array,
-) -> Records:
-    """A row for each value, so that each keeps its own line."""
-    columns = {}
-    for element, (variable, scale) in _codes().items():
-        if element in elements.texts:
-            here = (elements.codes == elements.texts.index(element)) & (values != _MISSING)
-            columns[variable] = np.where(here, values * scale, np.nan).round(4).astype("float32")
-    for variable in ("tmax", "tmin"):
-        columns.setdefault(variable, np.full(len(days), np.nan, "float32"))
+def _records(file: str, values: _Values, reading: Reading) -> Records:
+    columns = {name: np.full(len(values.days), np.nan, "float32") for name in TEMPERATURES}
+    uses = []
+    for name, observed in observed_elements().items():
+        for code in set(observed.titles_in("GHCN")) & set(values.codes.texts):
+            unit = unit_of(name, "", "GHCN", reading, mapped=False)
+            here = (values.codes.codes == values.codes.texts.index(code)) & (
+                values.numbers != _MISSING
+            )
+            scaled = values.numbers * conversion(name, unit.text, file).scale
+            columns[name] = np.where(here, scaled, np.nan).round(4).astype("float32")
+            uses.append(ColumnUse(code, name, *unit))
+    unused = sorted(set(values.codes.texts) - {use.title for use in uses})
+    sites = [Site(text) for text in values.ids.texts]
     records = Records(
-        file, "GHCN-Daily", [Site(text) for text in ids.texts], ids.codes, days, lines, columns
+        file,
+        "GHCN-Daily",
+        sites,
+        values.ids.codes,
+        values.days,
+        values.lines,
+        columns,
+        tuple(uses),
+        tuple(unused),
     )
-    filled = records.has_value()
+    filled, undated = records.has_value(), values.days == NO_DAY
     records.report(
-        reading.findings,
-        "rejected",
-        "date",
-        "not a date",
-        np.flatnonzero(filled & (days == NO_DAY)),
+        reading.findings, "rejected", "date", "not a date", np.flatnonzero(filled & undated)
     )
-    for variable in columns:
+    for name in columns:
         records.leave_out(
-            reading.findings, variable, failed, "flag", "it failed a GHCN quality check"
+            reading.findings, name, values.failed, "flag", "it failed a GHCN quality check"
         )
-    return records.where(filled & (days != NO_DAY))
+        records.leave_out(reading.findings, name, values.presumed, "flag", Verdict.UNCERTAIN.value)
+    return records.where(filled & ~undated)
 
 
-def read_station_list(source: Source, reading: Reading) -> StationList:
+def read_station_list(source: Source, reading: Reading) -> FileContents:
     sites = []
     for number, line in enumerate(source.data.decode().split("\n"), 1):
         try:
@@ -176,4 +195,4 @@ def read_station_list(source: Source, reading: Reading) -> StationList:
             raise InputError(
                 f"{source.name}, line {number} is not a line of ghcnd-stations.txt."
             ) from None
-    return StationList(source.name, sites)
+    return [StationList(source.name, sites)]

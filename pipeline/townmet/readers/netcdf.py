@@ -1,7 +1,8 @@
 """CF timeSeries NetCDF: orthogonal, incomplete, ragged, or a single station."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
-from townmet.stations.records import Reading, Records, Site, converted
+from townmet.elements.table import TEMPERATURES
+from townmet.readers.context import Reading, names_of
+from townmet.readers.units import Unit, converted, unit_of
+from townmet.stations.records import ColumnUse, FileContents, Records, Site
 from townmet.tables.dates import NO_DAY
 from townmet.tables.sources import Source
 from townmet.tables.table import conversion
@@ -29,6 +33,9 @@ _ROLES = {
         ("surface_altitude", "altitude"),
     ),
 }
+_REAL_CALENDARS = {"standard", "gregorian", "proleptic_gregorian", "noleap", "365_day"}
+_SECONDS_A_DAY = 86_400
+_NO_TIME = np.datetime64("NaT", "s").astype("int64")
 _UNUSABLE = ("bad", "fail", "missing", "reject", "invalid")
 
 
@@ -36,7 +43,7 @@ def is_netcdf(source: Source) -> bool:
     return source.data.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"))
 
 
-def read_netcdf(source: Source, reading: Reading) -> Records:
+def read_netcdf(source: Source, reading: Reading) -> FileContents:
     import netCDF4
     import xarray as xr
 
@@ -53,7 +60,7 @@ def read_netcdf(source: Source, reading: Reading) -> Records:
                     f"{source.name} has more values than the limit of {limits.ROWS:,}."
                 )
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
-            return _records(source.name, dataset, reading)
+            return [_records(source, dataset, reading)]
     except (
         OSError,
         RuntimeError,
@@ -74,138 +81,178 @@ def _roles() -> dict[str, tuple[tuple[str, ...], tuple[str, ...]]]:
     }
 
 
-def _find(dataset: "xr.Dataset", role: str, mapped: dict[Any, str]) -> "xr.Variable | None":
-    names, standard_names = _roles()[role]
-    by_name = {str(name).lower(): variable for name, variable in dataset.variables.items()}
-    if mapped.get(role, "").lower() in by_name:
-        return by_name[mapped[role].lower()]
-    found = [
-        v
-        for v in by_name.values()
-        if role == "station_id" and v.attrs.get("cf_role") == "timeseries_id"
-    ]
-    found += [by_name[name] for name in names if name in by_name]
-    for variable in by_name.values():
-        standard, methods = (
-            variable.attrs.get("standard_name"),
-            str(variable.attrs.get("cell_methods")),
-        )
+def _find(dataset: "xr.Dataset", role: str, mapped: Mapping[str, str]) -> str | None:
+    """The variable of this role: by the user's name for it, a usual name, or its CF attributes."""
+    usual_names, standard_names = _roles()[role]
+    by_name = {str(name).lower(): str(name) for name in dataset.variables}
+    attributes = {name: dataset.variables[name].attrs for name in by_name.values()}
+    found = [by_name[name] for name in [mapped.get(role, "").lower()] if name in by_name]
+    if role == "station_id":
+        found += [
+            name for name, attrs in attributes.items() if attrs.get("cf_role") == "timeseries_id"
+        ]
+    found += [by_name[name] for name in usual_names if name in by_name]
+    for name, attrs in attributes.items():
+        standard, methods = str(attrs.get("standard_name")), str(attrs.get("cell_methods"))
         extremes = [f"{standard} {word}" for word in ("maximum", "minimum") if word in methods]
-        if any(name in standard_names for name in [standard, *extremes]):
-            found.append(variable)
+        if any(meaning in standard_names for meaning in extremes or [standard]):
+            found.append(name)
     return found[0] if found else None
 
 
-def _records(file: str, dataset: "xr.Dataset", reading: Reading) -> Records:
-    found: dict[str, Any] = {
-        role: v
-        for role in _roles()
-        if (v := _find(dataset, role, reading.options.columns)) is not None
-    }
-    names = {str(name).lower() for name in dataset.variables}
-    reading.mapped.update(
-        role for role, name in reading.options.columns.items() if name.lower() in names
+def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records:
+    file, mapped = source.name, reading.options.columns
+    names = {role: name for role in _roles() if (name := _find(dataset, role, mapped)) is not None}
+    reading.obeyed.update(
+        f"columns.{r}" for r, n in names.items() if n.lower() == mapped.get(r, "").lower()
     )
-    found.setdefault("station_id", found.get("name"))
-    if missing := [
-        role for role in ("station_id", "date", "tmax", "tmin") if found.get(role) is None
-    ]:
+    found = {role: dataset.variables[name] for role, name in names.items()}
+    elements = [name for name in observed_elements() if name in found]
+    if missing := ["date"] * ("date" not in found) + ["tmax", "tmin"] * (not elements):
         raise InputError(
             f"{file} has no variable for {', '.join(missing)}. It should be a CF timeSeries file; "
             f"name a variable with --set input.columns.{missing[-1]}=NAME."
         )
-    cells = found["tmax"]
-    days = _days(file, dataset, found["date"]).set_dims(cells.sizes).to_numpy().ravel()
+    units = {
+        role: unit_of(
+            role,
+            str(variable.attrs.get("units", "")),
+            "NetCDF",
+            reading,
+            f"columns.{role}" in reading.obeyed,
+        )
+        for role, variable in found.items()
+    }
+    cells = found[elements[0]]
+    is_named = "station_id" in found or "name" in found
+    if not is_named and cells.ndim > 1:
+        raise InputError(
+            f"{file} has no variable for station_id. It should be a CF timeSeries file, not a "
+            "grid; name a variable with --set input.columns.station_id=NAME."
+        )
+    stations = found.get("station_id", found.get("name"))
+    if stations is None:
+        stations = type(cells.to_base_variable())((), reading.station_given())
+    stamps, has_bounds = _stamps(file, dataset, found["date"])
+    stamps = stamps.set_dims(cells.sizes).to_numpy().ravel()
+    days, seconds = np.divmod(stamps, _SECONDS_A_DAY)
     records = Records(
         file,
         "CF NetCDF",
-        _sites(file, found),
-        _site_of_cells(dataset, found),
-        days,
+        _sites(file, stations, found, units),
+        _site_of_cells(dataset, stations, cells),
+        np.where(stamps == _NO_TIME, NO_DAY, days).astype("int32"),
         np.zeros(len(days), "uint32"),
         {},
+        columns=tuple(ColumnUse(names[role], role, *units[role]) for role in found),
+        ignored=tuple(str(name) for name in dataset.data_vars if name not in names.values()),
+        time=seconds.astype("int32"),
+        in_utc=not has_bounds,
+        station_names=() if is_named else names_of(source),
     )
-    for name in found.keys() & observed_elements():
-        variable = found[name]
-        values = variable.set_dims(cells.sizes).to_numpy().astype("float32").ravel()
+    for name in elements:
+        try:
+            to_own_unit = conversion(name, units[name].text, file)
+        except InputError as error:
+            if name in TEMPERATURES:
+                raise
+            records.doubts[name] = str(error)
+            continue
+        values = found[name].set_dims(cells.sizes).to_numpy().astype("float32").ravel()
         values[values > 9e36] = np.nan  # NetCDF's own fill value, where the file declares none
-        records.values[name] = converted(
-            values, *conversion(name, str(variable.attrs.get("units", "")), file)
-        )
-        words = _UNUSABLE if reading.options.use_estimated else (*_UNUSABLE, "estimated")
-        for flags in map(
-            dataset.variables.get, str(variable.attrs.get("ancillary_variables", "")).split()
-        ):
-            if flags is not None and "flag_values" in flags.attrs:
-                codes = np.atleast_1d(flags.attrs["flag_values"])
-                for code, meaning in zip(
-                    codes, str(flags.attrs.get("flag_meanings")).split(), strict=False
-                ):
-                    if (
-                        any(word in meaning.lower() for word in words)
-                        and "not_" not in meaning.lower()
-                    ):
-                        marked = flags.set_dims(cells.sizes).to_numpy().ravel() == code
-                        records.leave_out(
-                            reading.findings, name, marked, "flag", f"the source marks it {meaning}"
-                        )
-    return records.where(days != NO_DAY)
+        records.values[name] = converted(values, to_own_unit)
+        for marked, meaning in _flagged(dataset, found[name], cells, reading):
+            records.leave_out(
+                reading.findings, name, marked, "flag", f"the source marks it {meaning}"
+            )
+    return records.where(records.day != NO_DAY)
 
 
-def _days(file: str, dataset: "xr.Dataset", time: "xr.Variable") -> "xr.Variable":
-    """The day of each time step: that of the middle of its bounds, where it has them."""
-    if time.dtype.kind != "M":
-        raise InputError(f"{file} has times that are not dates of the standard calendar.")
-    stamps = time.to_numpy().astype("datetime64[s]")
-    if (
-        bounds := dataset.variables.get(time.attrs.get("bounds", ""))
-    ) is not None and bounds.dtype.kind == "M":
-        start, end = np.moveaxis(bounds.to_numpy().astype("datetime64[s]"), -1, 0)
-        stamps = start + (end - start - np.timedelta64(1, "s")) // 2
-    days = stamps.astype("datetime64[D]")
-    if len(np.unique(stamps)) >= max(8, 4 * len(np.unique(days))):
+def _flagged(
+    dataset: "xr.Dataset", variable: "xr.Variable", cells: "xr.Variable", reading: Reading
+) -> Iterator[tuple[Array, str]]:
+    """The cells that each of the variable's flags marks as unusable, and the flag's meaning."""
+    words = _UNUSABLE if reading.options.use_estimated else (*_UNUSABLE, "estimated")
+    for name in str(variable.attrs.get("ancillary_variables", "")).split():
+        flags = dataset.variables.get(name)
+        if flags is None or "flag_values" not in flags.attrs:
+            continue
+        meanings = str(flags.attrs.get("flag_meanings")).split()
+        for code, meaning in zip(np.atleast_1d(flags.attrs["flag_values"]), meanings, strict=False):
+            if any(word in meaning.lower() for word in words) and "not_" not in meaning.lower():
+                yield flags.set_dims(cells.sizes).to_numpy().ravel() == code, meaning
+
+
+def _stamps(file: str, dataset: "xr.Dataset", time: "xr.Variable") -> tuple["xr.Variable", bool]:
+    """Each time step in seconds since 1970: the middle of its bounds, if it has them."""
+    stamps = _as_datetimes(file, time.to_numpy())
+    bounds = dataset.variables.get(time.attrs.get("bounds", ""))
+    has_bounds = bounds is not None and bounds.dtype.kind in "MO"
+    if bounds is not None and has_bounds:
+        start, end = np.moveaxis(_as_datetimes(file, bounds.to_numpy()), -1, 0)
+        # A calendar without leap days makes 28 February seem two days long.
+        if (end - start > np.timedelta64(2, "D")).any():
+            raise InputError(
+                f"{file} has steps of months or other long periods. townmet needs daily values."
+            )
+        length = np.minimum(end - start, np.timedelta64(1, "D"))
+        stamps = start + (length - np.timedelta64(1, "s")) // 2
+    return type(time.to_base_variable())(time.dims, stamps.astype("int64")), has_bounds
+
+
+def _as_datetimes(file: str, times: Array) -> Array:
+    """In a calendar without leap days each date keeps its name, and 29 February is absent."""
+    if times.dtype.kind == "M":
+        return times.astype("datetime64[s]")
+    calendars = {getattr(time, "calendar", "") for time in times.ravel()}
+    if not calendars <= _REAL_CALENDARS:
         raise InputError(
-            f"{file} has several times a day. townmet needs one value a day for each station."
+            f"{file} has times that are not dates of the standard or the noleap calendar."
         )
-    return type(time.to_base_variable())(
-        time.dims, np.where(np.isnat(days), NO_DAY, days.astype(int)).astype("int32")
+    return np.array([time.isoformat() for time in times.ravel()], "datetime64[s]").reshape(
+        times.shape
     )
 
 
-def _sites(file: str, found: dict[str, Any]) -> list[Site]:
-    stations = found["station_id"]
+def _sites(
+    file: str,
+    stations: "xr.Variable",
+    found: Mapping[str, "xr.Variable"],
+    units: Mapping[str, Unit],
+) -> list[Site]:
     if stations.ndim > 1 or stations.size > limits.STATIONS:
         raise InputError(
             f"{file} should have one id for each station, and at most {limits.STATIONS:,} stations."
         )
 
-    def column(role: str, absent: object) -> list[Any]:
-        cells = (
-            found[role].set_dims(stations.sizes).to_numpy()
-            if role in found
-            else np.full(stations.size, absent)
-        )
-        if absent != "":
-            scale = (
-                conversion(role, str(found[role].attrs.get("units", "")), file)[0]
-                if role in found
-                else 1
-            )
-            return [
-                float(str(cell)) * scale for cell in cells.ravel()
-            ]  # by way of text: float32 53.1 is 53.1
+    def texts(variable: "xr.Variable | None") -> list[str]:
+        if variable is None:
+            return [""] * stations.size
+        cells = variable.set_dims(stations.sizes).to_numpy().ravel()
         return [
             (c.decode("utf-8", "replace") if isinstance(c, bytes) else str(c)).strip()
-            for c in cells.ravel()
+            for c in cells
         ]
 
-    texts = [column(role, "") for role in ("station_id", "name")]
-    numbers = [column(role, np.nan) for role in ("lat", "lon", "elevation_m")]
-    return [Site(*cells) for cells in zip(*texts, *numbers, strict=True)]
+    def numbers(role: str) -> list[float]:
+        """By way of text, so that a float32 53.1 stays 53.1."""
+        scale = conversion(role, units[role].text, file).scale if role in found else 1
+        return [float(text or "nan") * scale for text in texts(found.get(role))]
+
+    return list(
+        map(
+            Site,
+            texts(stations),
+            texts(found.get("name")),
+            numbers("lat"),
+            numbers("lon"),
+            numbers("elevation_m"),
+        )
+    )
 
 
-def _site_of_cells(dataset: "xr.Dataset", found: dict[str, Any]) -> Array:
-    stations, cells = found["station_id"].to_base_variable(), found["tmax"]
+def _site_of_cells(dataset: "xr.Dataset", stations: "xr.Variable", cells: "xr.Variable") -> Array:
+    stations = stations.to_base_variable()
     numbers = np.arange(stations.size, dtype="int32")
     for variable in dataset.variables.values():
         if variable.attrs.get("sample_dimension") in cells.dims:

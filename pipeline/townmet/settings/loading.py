@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from townmet.common.errors import InputError, suggestion
+from townmet.common.errors import InputError, closest
 from townmet.common.files import PathLike
 from townmet.elements.catalogue import quantities
-from townmet.settings.model import Settings, column_roles, none_if_blank
+from townmet.settings.model import Settings, SourceSettings, column_roles, none_if_blank
 from townmet.tables.sources import load
 from townmet.tables.text import as_text
 
@@ -41,17 +41,54 @@ def load_settings(
     InputError
         Naming the file or setting that is wrong.
     """
+    folder = Path(config or "").parent
     from_file = _flatten(read_toml(config)) if config is not None else {}
     for key in from_file.keys() & _PATHS:
-        from_file[key] = _anchored(from_file[key], Path(config or "").parent)
+        from_file[key] = _anchored(from_file[key], folder)
+    if "sources" in from_file:
+        from_file["sources"] = _sources(from_file["sources"], f"{config}: ", folder)
     if isinstance(overrides, str):
         overrides = [overrides]
-    given = _flatten(
-        overrides if isinstance(overrides, Mapping) else dict(map(parse_assignment, overrides))
-    )
-    tree: dict[str, Any] = {}
-    for key, value in (from_file | given).items():
+    if not isinstance(overrides, Mapping):
+        overrides = dict(map(parse_assignment, overrides))
+    given = _flatten(overrides)
+    if "sources" in given:
+        given["sources"] = _sources(given["sources"], "", Path())
+    for key in from_file | given:
         _check_key(key, "" if key in given else f"{config}: ")
+    try:
+        return Settings.model_validate(_nested(from_file | given))
+    except ValidationError as error:
+        key, phrase = _fault(error)
+        where = f"{config}: " if key in from_file and key not in given else ""
+        raise InputError(where + phrase) from None
+
+
+def _sources(entries: Any, where: str, folder: Path) -> list[SourceSettings]:
+    """A source's keys may be written with `input.` before them or without."""
+    if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
+        raise InputError(f"{where}sources should be a list of tables, each headed [[sources]].")
+    sources = []
+    for number, entry in enumerate(entries, 1):
+        here, keys = f"{where}source {number}: ", _flatten(entry)
+        path = keys.pop("path", None)
+        if not isinstance(path, str | Path) or not none_if_blank(path):
+            raise InputError(f"{here}it needs a path: one file, folder or pattern.")
+        keys = {f"input.{key.removeprefix('input.')}": value for key, value in keys.items()}
+        for key in keys:
+            _check_key(key, here)
+        try:
+            sources.append(
+                SourceSettings.model_validate(_nested(keys) | {"path": _anchored(path, folder)})
+            )
+        except ValidationError as error:
+            raise InputError(here + _fault(error)[1]) from None
+    return sources
+
+
+def _nested(flat: Mapping[str, Any]) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for key, value in flat.items():
         *sections, last = key.split(".")
         branch = tree
         for section in sections:
@@ -59,16 +96,16 @@ def load_settings(
                 branch[section] = {}
             branch = branch[section]
         branch[last] = value
-    try:
-        return Settings.model_validate(tree)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        key = ".".join(map(str, fault["loc"][: 1 if fault["loc"][0] in _PATHS else 2]))
-        reason = re.sub("^(Input|Value error, it) ", "it ", fault["msg"]).removeprefix(
-            "Value error, "
-        )
-        where = f"{config}: " if key in from_file and key not in given else ""
-        raise InputError(f"{where}{key} is {fault['input']!r}, but {reason}.") from None
+    return tree
+
+
+def _fault(error: ValidationError) -> tuple[str, str]:
+    """The first wrong setting's key, and a sentence on it."""
+    fault = error.errors()[0]
+    depth = 1 if fault["loc"][0] in _PATHS else 2
+    key = ".".join(map(str, fault["loc"][:depth]))
+    reason = re.sub("^(Input|Value error, it) ", "it ", fault["msg"]).removeprefix("Value error, ")
+    return key, f"{key} is {fault['input']!r}, but {reason}."
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -129,6 +166,12 @@ def setting_names() -> list[str]:
 def _check_key(key: str, where: str) -> None:
     known = setting_names() + [f"input.columns.{role}" for role in column_roles()]
     known += [f"input.units.{quantity}" for quantity in quantities()]
-    if key not in known and not key.startswith("radiation.coefficients."):
-        alike = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
-        raise InputError(f"{where}{key} is not a setting. {suggestion(key, alike or known)}")
+    if key in known or key.startswith("radiation.coefficients."):
+        return
+    # A shared section would make any two names look alike, so the last words are compared too.
+    section, _, last = key.rpartition(".")
+    by_last_word = {name.rpartition(".")[2]: name for name in reversed(known)}
+    by_last_word |= {n.rpartition(".")[2]: n for n in known if n.rpartition(".")[0] == section}
+    close = closest(last, by_last_word)
+    hint = f" Did you mean {by_last_word[close]}?" if close else " docs/settings.md lists them."
+    raise InputError(f"{where}{key} is not a setting.{hint}")

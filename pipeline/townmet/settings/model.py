@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator
 
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
@@ -28,6 +28,11 @@ def _number(value: Any) -> Any:
         if isinstance(value, str) and re.fullmatch(r"\d+,\d\d?", value)
         else value
     )
+
+
+def _text(value: Any) -> Any:
+    """An id of digits may be written without quotes."""
+    return str(value) if type(value) is int else value
 
 
 def _listed(value: Any) -> Any:
@@ -56,6 +61,7 @@ _PLACE_AND_DATE = (
     "year",
     "month",
     "day",
+    "day_of_year",
     "lat",
     "lon",
     "elevation_m",
@@ -72,10 +78,14 @@ class _Section(BaseModel):
 
 
 class InputSettings(_Section):
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _Word, _Optional] = None
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd", "yyddd", "serial"] | None, _Word, _Optional
+    ] = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     use_estimated: bool = True
+    station_id: Annotated[str | None, BeforeValidator(_text), _Optional] = None
+    day_shift: Annotated[Annotated[int, Field(ge=-2, le=2)] | None, _Number, _Optional] = None
     columns: dict[str, str] = {}
     units: dict[str, str] = {}
 
@@ -107,6 +117,20 @@ class InputSettings(_Section):
         return units
 
 
+class SourceSettings(_Section):
+    """Files with input settings of their own."""
+
+    path: Path
+    input: InputSettings = Field(default_factory=InputSettings)
+
+    def over(self, general: InputSettings) -> InputSettings:
+        """The general settings, with those that this source gives in their place."""
+        given = {name: getattr(self.input, name) for name in self.input.model_fields_set}
+        given["columns"] = general.columns | self.input.columns
+        given["units"] = general.units | self.input.units
+        return general.model_copy(update=given)
+
+
 class InterpolationSettings(_Section):
     method: Annotated[Literal["idw", "kriging"], _Word] = "idw"
     neighbours: Annotated[int, Field(ge=1, le=1000), _Number] = 8
@@ -130,6 +154,8 @@ class RadiationSettings(_Section):
 
 class QcSettings(_Section):
     spatial: Annotated[Literal["report", "reject", "off"], _Word] = "report"
+    implausible: Annotated[Literal["stop", "report"], _Word] = "stop"
+    merge_km: Annotated[float, Field(ge=0, le=10), _Number] = 0.0
 
 
 class OutputSettings(_Section):
@@ -163,11 +189,21 @@ class Settings(_Section):
     dem: Annotated[Path | None, _Optional] = None
     out: Annotated[Path | None, _Optional] = None
     input: InputSettings = Field(default_factory=InputSettings)
+    sources: tuple[SourceSettings, ...] = ()
     interpolation: InterpolationSettings = Field(default_factory=InterpolationSettings)
     radiation: RadiationSettings = Field(default_factory=RadiationSettings)
     qc: QcSettings = Field(default_factory=QcSettings)
     output: OutputSettings = Field(default_factory=OutputSettings)
     fetch: FetchSettings = Field(default_factory=FetchSettings)
+
+    # Inputs given as arguments replace all of the config file's, its sources too.
+    _inputs_replaced: bool = PrivateAttr(default=False)
+
+    @property
+    def all_inputs(self) -> tuple[Path, ...]:
+        """`inputs`, then the paths of the sources."""
+        of_sources = () if self._inputs_replaced else (source.path for source in self.sources)
+        return (*self.inputs, *of_sources)
 
     def output_path(self, out: PathLike | None, name: str = "") -> Path:
         """`out` if it is given, or else `name` in the folder that these settings call `out`."""
@@ -193,7 +229,9 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
         single = isinstance(given, str) or hasattr(given, "__fspath__")
         if paths := tuple(Path(path).expanduser() for path in ([given] if single else given or ())):
             changes[name] = paths if name in ("inputs", "stations") else paths[0]
-    return (settings or Settings()).model_copy(update=changes)
+    changed = (settings or Settings()).model_copy(update=changes)
+    changed._inputs_replaced |= "inputs" in changes
+    return changed
 
 
 def recorded_defaults() -> dict[str, Any]:

@@ -10,7 +10,9 @@ import numpy as np
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
+from townmet.common.geodesy import groups_within
 from townmet.elements.catalogue import observed_elements
+from townmet.elements.table import TEMPERATURES
 from townmet.stations.findings import Findings
 from townmet.stations.ids import climate_id
 from townmet.stations.observations import Observations, Origins
@@ -19,40 +21,69 @@ from townmet.stations.records import Records, Site
 _ROW_BITS, _STATION_BITS = 28, 18  # room for limits.ROWS and limits.STATIONS
 
 
-def merge(parts: list[Records], findings: Findings) -> Observations:
-    """`parts` is emptied on the way, so that the rows are in memory only once."""
-    if sum(len(part.day) for part in parts) > limits.ROWS:
+def merge(parts: list[Records], findings: Findings, merge_km: float = 0) -> Observations:
+    """One row for each station and day. Stations within `merge_km` of each other count as one.
+
+    `parts` is emptied on the way, so that the rows are in memory only once.
+    """
+    if sum(part.rows for part in parts) > limits.ROWS:
         raise InputError(
             f"The inputs have more rows than the limit of {limits.ROWS:,}. Run them in parts."
         )
     sites, site = _all_sites(parts)
-    starts = np.cumsum([0] + [int(part.line.max(initial=0)) + 1 for part in parts])
-    origins = Origins(np.array([part.file for part in parts], object), starts[:-1])
+    starts = np.cumsum([0] + [int(part.line.max(initial=0)) + 1 for part in parts])[:-1]
+    origins = Origins(np.array([part.file for part in parts], object), starts)
     origin = np.concatenate(
-        [p.line + np.uint32(start) for p, start in zip(parts, starts, strict=False)]
+        [part.line + np.uint32(start) for part, start in zip(parts, starts, strict=True)]
     )
     day = np.concatenate([part.day for part in parts])
-    values = {
-        name: np.concatenate(
-            [p.values.pop(name, np.broadcast_to(np.float32("nan"), len(p.day))) for p in parts]
-        )
-        for name in observed_elements()
-        if any(name in part.values for part in parts)
-    }
+    values = {}
+    for name in observed_elements():
+        if name in TEMPERATURES or any(name in part.values for part in parts):
+            values[name] = np.concatenate([part.values_of(name) for part in parts])
+            for part in parts:
+                part.values.pop(name, None)
     parts.clear()
-    order, repeats = _in_order(
-        day, np.unique([climate_id(s.id) for s in sites], return_inverse=True)[1], site
+    station_of_site = np.unique([climate_id(s.id) for s in sites], return_inverse=True)[1].astype(
+        "int32"
     )
-    site = site[order]
-    day = day[order]
-    origin = origin[order]
-    for name in values:
-        values[name] = values[name][order]
-    merged = Observations(sites, site, day, values, dict.fromkeys(values, origin), origins)
+    order, repeats = _in_order(day, station_of_site[site])
+    all_rows = Observations(sites, site, day, values, dict.fromkeys(values, origin), origins)
+    del site, day, origin
+    merged = _reordered(all_rows, order)
+    del all_rows, order
     if repeats.any():
         merged = _without_repeats(merged, repeats, findings)
+    if merge_km:
+        merged = _one_station_a_place(merged, merge_km, findings)
     _report_places(merged, findings)
     return merged
+
+
+def _reordered(rows: Observations, order: Array) -> Observations:
+    """Each array of `rows` is given up as its copy is made."""
+    values = {name: rows.values.pop(name)[order] for name in list(rows.values)}
+    shared = {
+        id(array): array[order] for array in {id(a): a for a in rows.origin.values()}.values()
+    }
+    origin = {name: shared[id(array)] for name, array in rows.origin.items()}
+    return Observations(rows.sites, rows.site[order], rows.day[order], values, origin, rows.origins)
+
+
+def _one_station_a_place(observations: Observations, km: float, findings: Findings) -> Observations:
+    """Of the stations at one place, each element takes the value from the latest file."""
+    group = groups_within(observations.places, km)
+    for first in np.flatnonzero(np.bincount(group) > 1):
+        if len(ids := list(dict.fromkeys(observations.ids[group == first]))) > 1:
+            reason = f"{', '.join(ids)} lie within {km:g} km, and count as one station"
+            findings.add("note", "merged", reason, file="", station=ids[0])
+    latest = np.maximum.reduce(list(observations.origin.values()))
+    file = np.searchsorted(observations.origins.starts, latest, side="right")
+    # Within one file the later id wins, so that the order of its rows does not matter.
+    order = np.lexsort((observations.site, file, group[observations.site], observations.day))
+    merged = _reordered(observations, order)
+    repeats = np.append(False, (np.diff(merged.day) == 0) & (np.diff(group[merged.site]) == 0))
+    return _without_repeats(merged, repeats, Findings())
 
 
 def _all_sites(parts: list[Records]) -> tuple[list[Site], Array]:
@@ -74,13 +105,13 @@ def _all_sites(parts: list[Records]) -> tuple[list[Site], Array]:
     return [known[site] for site in number], np.concatenate(site)
 
 
-def _in_order(day: Array, station_of_site: Array, site: Array) -> tuple[Array, Array]:
+def _in_order(day: Array, station: Array) -> tuple[Array, Array]:
     """The order by day, station and position in the input; and which rows then repeat the one
     before.
     """
     keys = (day - day.min()).astype("int64")
     keys <<= _STATION_BITS
-    keys |= station_of_site.astype("int32")[site]
+    keys |= station
     keys <<= _ROW_BITS
     keys |= np.arange(len(day), dtype="int32")
     keys.sort()

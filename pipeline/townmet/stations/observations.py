@@ -1,6 +1,6 @@
 """All observations, one row for each station and day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, days_of_year, overlap, years_of
-from townmet.common.geodesy import Places
+from townmet.common.geodesy import Neighbours, Places, find_others
 from townmet.elements.catalogue import observed_elements
 from townmet.stations.findings import Action, Findings
 from townmet.stations.places import places_of_sites
@@ -38,6 +38,7 @@ class Observations:
     values: dict[str, Array]
     origin: dict[str, Array]  # of each value
     origins: Origins
+    _neighbours: dict[tuple[bytes, float], Neighbours] = field(default_factory=dict, init=False)
 
     @cached_property
     def places(self) -> Places:
@@ -69,6 +70,14 @@ class Observations:
 
     def sites_on(self, days: range) -> Array:
         return np.flatnonzero(np.bincount(self.site[self.rows(days)], minlength=len(self.sites)))
+
+    def others_near(self, sites: Array, radius_km: float) -> Neighbours:
+        """Each of these sites' neighbours among the others. Most years ask for the same ones."""
+        key = (sites.tobytes(), radius_km)
+        if key not in self._neighbours:
+            self._neighbours.clear()
+            self._neighbours[key] = find_others(self.places[sites], radius_km)
+        return self._neighbours[key]
 
     def cells(self, days: range, sites: Array) -> tuple[Array, Array]:
         """The rows of these days and sites, and their flat positions in a (site, day) matrix."""

@@ -1,20 +1,27 @@
 """Giving each station a place: its own, or one from a station list by id or by name."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from townmet.common import limits
 from townmet.common.errors import InputError, counted
-from townmet.common.geodesy import Places, distances_km
-from townmet.stations.findings import Findings
+from townmet.common.geodesy import Places, distances_km, groups_within
+from townmet.stations.findings import Action, Findings
 from townmet.stations.ids import climate_id
 from townmet.stations.records import Records, Site, StationList
 from townmet.tables.headers import plain
 
 _SAME_STATION_KM = 5.0
+_KEYS: dict[str, Callable[[Site], str]] = {
+    "id": lambda site: site.id,
+    "alias": lambda site: climate_id(site.id).removesuffix(".0").upper(),
+    "name": lambda site: plain(site.name) or site.name,
+}
 
 
 def places_of_sites(sites: Sequence[Site]) -> Places:
@@ -22,7 +29,7 @@ def places_of_sites(sites: Sequence[Site]) -> Places:
 
 
 class StationLists:
-    """Station lists. Of those that know a station, the last one given decides."""
+    """Of the lists that know a station, the last one given decides."""
 
     def __init__(self, lists: Sequence[StationList]) -> None:
         self._lists = lists[::-1]
@@ -30,79 +37,165 @@ class StationLists:
 
     def find(self, site: Site) -> tuple[str, list[Site]]:
         """The list that knows the station, and its distinct entries for it."""
-        ways: dict[str, Callable[[Site], str]] = {
-            "name": lambda entry: plain(entry.name) or entry.name
-        }
-        if site.id:
-            ways = {
-                "id": lambda entry: entry.id,
-                "alias": lambda entry: climate_id(entry.id).removesuffix(".0").upper(),
-            }
         for number, listing in enumerate(self._lists):
-            for way, key in ways.items():
-                if (number, way) not in self._indexes:
-                    index = self._indexes[number, way] = defaultdict(list)
-                    for entry in listing.sites:
-                        index[key(entry)].append(entry)
-                if entries := self._indexes[number, way].get(key(site)):
+            for way in ("id", "alias") if site.id else ("name",):
+                if entries := self._index(number, way).get(_KEYS[way](site)):
                     return listing.file, list({(e.id, repr(e[2:])): e for e in entries}.values())
         return "", []
 
+    def by_internal_id(self, site: Site) -> Site | None:
+        """ECCC's station of this "Station ID". A bare number is weak, so names must not differ."""
+        for number in range(len(self._lists)):
+            for entry in self._index(number, "internal").get(site.id.removesuffix(".0"), []):
+                if not site.name or plain(site.name) == plain(entry.name):
+                    return entry
+        return None
 
-def locate(records: Records, station_lists: StationLists, findings: Findings) -> Records:
-    """The records with every station placed.
+    def _index(self, number: int, way: str) -> dict[str, list[Site]]:
+        if (number, way) not in self._indexes:
+            listing = self._lists[number]
+            keys = listing.internal_ids if way == "internal" else map(_KEYS[way], listing.sites)
+            index = self._indexes[number, way] = defaultdict(list)
+            for key, entry in zip(keys, listing.sites, strict=False):
+                index[key].append(entry)
+            index.pop("", None)
+        return self._indexes[number, way]
 
-    Those with no place, or an impossible one, are reported and left out.
-    """
+
+def locate_all(
+    parts: Sequence[Records], lists: Sequence[StationList], findings: Findings
+) -> list[Records]:
+    """The records with every station named and placed. Those with no place are left out."""
+    station_lists = StationLists(lists)
+    parts = [_with_station_from_its_name(part, station_lists) for part in parts]
+    _refuse_ambiguous(parts, station_lists)
+    parts = [_locate(part, station_lists, findings) for part in parts]
+    return _with_namesakes_apart(parts, findings)
+
+
+def _has_place(site: Site) -> bool:
+    return not math.isnan(site.lat + site.lon)
+
+
+def _with_station_from_its_name(records: Records, station_lists: StationLists) -> Records:
+    """A file that names no station is that of its own name, or of its sheet's or its logger's."""
+    if not records.station_names or any(site.id or site.name for site in records.sites):
+        return records
+    names = [name for name in records.station_names if name]
+    guesses = [guess for name in names for guess in (Site(name), Site("", name))]
+    known = next((guess for guess in guesses if station_lists.find(guess)[1]), None)
+    if known is None and not any(map(_has_place, records.sites)):
+        raise InputError(
+            f"{records.file} has no column for station_id, and no station list knows "
+            f"{' or '.join(map(repr, names))}. Say which station it is with --set "
+            "input.station_id=ID, or name the column with input.columns.station_id."
+        )
+    known = known or Site("", " ".join(reversed(names[-2:])))
+    return replace(
+        records, sites=[site._replace(id=known.id, name=known.name) for site in records.sites]
+    )
+
+
+def _refuse_ambiguous(parts: Sequence[Records], station_lists: StationLists) -> None:
+    """Stop with every station that has no place of its own and several in a list."""
+    phrases: dict[str, str] = {}
+    for records in parts:
+        for site in records.sites:
+            listing, entries = ("", []) if _has_place(site) else station_lists.find(site)
+            if len(entries) > 1:
+                candidates = "; ".join(
+                    f"{e.id} {e.name} at {e.lat:g}, {e.lon:g}" for e in entries[:20]
+                )
+                label = site.id or site.name
+                phrase = (
+                    f"{records.file}: the station {label!r} matches several in {listing}: "
+                    f"{candidates}."
+                )
+                phrases.setdefault(label, phrase)
+    if phrases:
+        remedy = (
+            "Give a further --stations file with only those that you mean; the last list decides."
+        )
+        raise InputError("\n".join([*phrases.values(), remedy]))
+
+
+def _locate(records: Records, station_lists: StationLists, findings: Findings) -> Records:
     rows = np.bincount(records.site, minlength=len(records.sites))
     sites, placed = list(records.sites), np.zeros(len(records.sites), bool)
     for k in np.flatnonzero(rows):
-        site, doubt = _with_listed_details(sites[k], station_lists, records.file)
+        site, doubt = _with_listed_details(sites[k], station_lists)
         if site.elevation < limits.LOWEST_M or site.elevation > limits.HIGHEST_M:
             doubt = f"the elevation {site.elevation:g} m is impossible, and is taken as unknown"
             site = site._replace(elevation=np.nan)
         fault = _fault(site)
         if fault or doubt:
             reason = f"{fault}; {counted(rows[k], 'row')} left out" if fault else doubt
-            where = {
-                "file": records.file,
-                "line": records.line[np.argmax(records.site == k)],
-                "station": site.id,
-            }
-            findings.add("rejected" if fault else "suspect", "place", reason, **where)
-        sites[k], placed[k] = (
-            site._replace(lon=site.lon - 360 if site.lon > 180 else site.lon),
-            not fault,
-        )
+            line = records.line[np.argmax(records.site == k)]
+            action: Action = "rejected" if fault else "suspect"
+            findings.add(action, "place", reason, file=records.file, line=line, station=site.id)
+        sites[k] = site._replace(lon=site.lon - 360 if site.lon > 180 else site.lon)
+        placed[k] = not fault
     return replace(records, sites=sites).where(placed[records.site])
 
 
-def _with_listed_details(site: Site, station_lists: StationLists, file: str) -> tuple[Site, str]:
-    listing, entries = station_lists.find(site)
-    has_place = not np.isnan(site.lat + site.lon)
-    if len(entries) > 1 and not has_place:
-        candidates = "; ".join(f"{e.id} {e.name} at {e.lat:g}, {e.lon:g}" for e in entries[:20])
-        raise InputError(
-            f"{file}: the station {site.id or site.name!r} matches several in {listing}: "
-            f"{candidates}. "
-            "Give a further --stations file with only the one that you mean; the last list decides."
+def _with_namesakes_apart(parts: list[Records], findings: Findings) -> list[Records]:
+    """Stations known only by one name, at places far apart, each get their place in their id."""
+    namesakes: dict[str, set[tuple[float, float]]] = defaultdict(set)
+    for records in parts:
+        for site in records.sites:
+            if site.id and site.id == site.name and not _fault(site):
+                namesakes[site.id].add((site.lat, site.lon))
+    ids = {}
+    for name, found in namesakes.items():
+        points = sorted(found)
+        if len(points) == 1:
+            continue
+        groups = groups_within(
+            places_of_sites([Site("", "", *point) for point in points]), _SAME_STATION_KM
         )
+        if groups.any():
+            for point, group in zip(points, groups, strict=True):
+                ids[name, *point] = "{} ({:g}, {:g})".format(name, *points[group])
+            reason = (
+                f"{len(set(groups))} stations far apart have this name; each keeps its own days"
+            )
+            findings.add("note", "same_name", reason, file="", station=name)
+    if not ids:
+        return parts
+    return [
+        replace(
+            part, sites=[s._replace(id=ids.get((s.id, s.lat, s.lon), s.id)) for s in part.sites]
+        )
+        for part in parts
+    ]
+
+
+def _with_listed_details(site: Site, station_lists: StationLists) -> tuple[Site, str]:
+    """The site with what a list adds to it, and any doubt that the list raises."""
+    listing, entries = station_lists.find(site)
+    if not entries and not _has_place(site) and (entry := station_lists.by_internal_id(site)):
+        site, entries = site._replace(id=entry.id), [entry]
+    as_given = site._replace(id=site.id or site.name)
     if len(entries) != 1:
-        return site._replace(id=site.id or site.name), ""
+        return as_given, ""
     listed = entries[0]._replace(
         id=site.id or entries[0].id or site.name, name=site.name or entries[0].name
     )
-    if has_place:
-        km = (
-            distances_km(places_of_sites([site]), places_of_sites([listed]))[0, 0]
-            if not _fault(site)
-            else 0
-        )
+    if _has_place(site):
+        km = 0.0 if _fault(site) else _km_between(site[2:4], listed[2:4])
         if km > _SAME_STATION_KM:
-            doubt = f"it lies {km:.0f} km from its place in {listing}; this file's place is used"
-            return site._replace(id=listed.id), doubt
+            return (
+                as_given,
+                f"it lies {km:.0f} km from its place in {listing}; this file's place is used",
+            )
         listed = listed._replace(lat=site.lat, lon=site.lon)
-    return listed if np.isnan(site.elevation) else listed._replace(elevation=site.elevation), ""
+    return listed if math.isnan(site.elevation) else listed._replace(elevation=site.elevation), ""
+
+
+@lru_cache(maxsize=2**12)
+def _km_between(one: tuple[float, float], other: tuple[float, float]) -> float:
+    places = places_of_sites([Site("", "", *one), Site("", "", *other)])
+    return float(distances_km(places, places)[0, 1])
 
 
 def _fault(site: Site) -> str:

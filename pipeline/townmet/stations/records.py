@@ -1,18 +1,12 @@
 """What every reader gives: the rows of one file, and the stations that they name."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from townmet.common.arrays import Array
-from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
-
-_NO_VALUE_CODES = np.array(
-    [-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -9999, -9999.9, -99999], "float32"
-)
-_NO_VALUE_CODES = np.append(_NO_VALUE_CODES, np.array([999, 999.9, 9999, 9999.9, 99999], "float32"))
 
 
 class Site(NamedTuple):
@@ -25,21 +19,27 @@ class Site(NamedTuple):
     elevation: float = np.nan
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What a reader needs besides the bytes."""
+class ColumnUse(NamedTuple):
+    """How a column was understood."""
 
-    options: InputSettings
-    findings: Findings
-    mapped: set[str] = field(
-        default_factory=set
-    )  # the roles whose title in `options.columns` some file has
+    title: str
+    role: str
+    unit: str = ""
+    unit_from: str = ""  # `the file`, `the format`, `the settings`, `the values` or `assumed`
 
 
 @dataclass(frozen=True)
 class StationList:
     file: str
     sites: list[Site]
+    internal_ids: tuple[str, ...] = ()  # ECCC's "Station ID" of each site, where the list has it
+    columns: tuple[ColumnUse, ...] = ()
+    ignored: tuple[str, ...] = ()
+    format: str = "station list"
+
+    @property
+    def rows(self) -> int:
+        return len(self.sites)
 
 
 @dataclass(frozen=True)
@@ -53,18 +53,41 @@ class Records:
     day: Array
     line: Array  # 0 in a file that has no lines
     values: dict[str, Array]
-    ignored: tuple[str, ...] = ()  # columns of a user's own table that have no role
+    columns: tuple[ColumnUse, ...] = ()
+    ignored: tuple[str, ...] = ()  # the columns that have no role
+    time: Array | None = None  # where rows have a time of day: its seconds, or a code for it
+    in_utc: bool = False  # `time` is seconds in UTC
+    day_settled: bool = False  # a setting or the format says which day a row's time stands for
+    station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
+    doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
+
+    @property
+    def rows(self) -> int:
+        return len(self.day)
+
+    def values_of(self, name: str) -> Array:
+        """All missing, if the file lacks the element."""
+        return self.values.get(name, np.broadcast_to(np.float32("nan"), len(self.day)))
 
     def where(self, keep: Array) -> "Records":
         if keep.all():
             return self
         values = {name: array[keep] for name, array in self.values.items()}
+        time = None if self.time is None else self.time[keep]
         return replace(
-            self, site=self.site[keep], day=self.day[keep], line=self.line[keep], values=values
+            self,
+            site=self.site[keep],
+            day=self.day[keep],
+            line=self.line[keep],
+            values=values,
+            time=time,
         )
 
     def has_value(self) -> Array:
-        return np.logical_or.reduce([~np.isnan(array) for array in self.values.values()])
+        filled = np.zeros(len(self.day), bool)
+        for array in self.values.values():
+            filled |= ~np.isnan(array)
+        return filled
 
     def report(
         self,
@@ -97,16 +120,4 @@ class Records:
         self.values[variable][rows] = np.nan
 
 
-def converted(values: Array, scale: float, offset: float) -> Array:
-    """Values in townmet's unit. Codes such as -999, which stand for no value, become NaN first."""
-    odd = np.flatnonzero((values >= 99) | (values <= -99))
-    codes = (
-        _NO_VALUE_CODES
-        if scale >= 0.5
-        else _NO_VALUE_CODES[(_NO_VALUE_CODES < -900) | (_NO_VALUE_CODES > 9e4)]
-    )
-    values[odd[np.isin(values[odd], codes)]] = np.nan
-    if (scale, offset) == (1, 0):
-        return values
-    with np.errstate(over="ignore"):
-        return (values.astype(float) * scale + offset).round(4).astype("float32")
+FileContents: TypeAlias = list[Records | StationList]

@@ -200,9 +200,9 @@ def _variables(archive: Archive, asked: list[str], period: str) -> list[str]:
             hint = suggestion(name, stored)
             if name in extra_names():
                 extra = ",".join([*archive.contents.extra, name])
-                hint = f"To add it in place, run with --set output.extra={extra} from now on."
+                hint = f" To add it in place, run with --set output.extra={extra} from now on."
             raise InputError(
-                f"{archive.folder} has no variable {name}. {hint} It has {', '.join(stored)}."
+                f"{archive.folder} has no variable {name}.{hint} It has {', '.join(stored)}."
             )
     if "quality" in names and period != "day":
         raise InputError("The flags in quality have no mean or sum. Export them with --period day.")

@@ -88,7 +88,10 @@ class Splitter:
     def _stretches(self, start: int) -> Iterator[tuple[int, int, int]]:
         """Start, stop and first line number of stretches that end between rows."""
         data = self.source.data
-        line, quoted = data.count(b"\n", 0, start) + 1, data.find(b'"', start) >= 0
+        line, quoted = (
+            data.count(b"\n", 0, start) + self.source.first_line,
+            data.find(b'"', start) >= 0,
+        )
         while True:
             stop = data.find(b"\n", start + _PIECE_BYTES) + 1 or len(data)
             if quoted and data.count(b'"', start, stop) % 2:

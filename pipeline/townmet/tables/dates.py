@@ -9,7 +9,6 @@ import unicodedata
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.days import day_number
@@ -17,6 +16,7 @@ from townmet.common.errors import InputError
 from townmet.tables.cells import Words
 
 NO_DAY = -(2**30)
+MONTH_LENGTHS = (28, 29, 30, 31)
 ORDERS = ("dmy", "mdy", "ymd")
 # How each month's name begins, in English or French.
 _MONTHS = (
@@ -34,8 +34,11 @@ _MONTHS = (
     "dec",
 )
 _TIME = re.compile(
-    r"(t|,? +)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d*)?$"
+    r"(t|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(:(?P<second>\d\d)([.,]\d+)?)?"
+    r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|[a-z]{1,3}t|(utc|gmt)?[+-]\d\d?:?\d*)?$"
 )
+_UTC = re.compile(r"z|utc|gmt|(utc|gmt)?[+-]0+:?0*")
+_SERIAL_OF_2000 = 36526
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _SERIAL = re.compile(r"\d{5}([.,]0*)?")
 _SERIAL_OF_1970 = 25569
@@ -46,6 +49,11 @@ def _day(year: int, month: int, day: int) -> int:
         return day_number(dt.date(year, month, day))
     except (ValueError, OverflowError):
         return NO_DAY
+
+
+def _day_of_year(year: int, number: int) -> int:
+    first, last = _day(year, 1, 1), _day(year, 12, 31)
+    return first + number - 1 if first != NO_DAY and 1 <= number <= last - first + 1 else NO_DAY
 
 
 def _year(text: str) -> int:
@@ -67,6 +75,8 @@ def _readings(text: str) -> tuple[int, int, int]:
     text = _WEEKDAY.sub("", _TIME.sub("", re.sub(r"(?<=[a-z])\?", "", text)))
     if _SERIAL.fullmatch(text):
         return _certain(int(text[:5]) - _SERIAL_OF_1970)
+    if re.fullmatch(r"\d{7}(\.0)?", text):
+        return _certain(_day_of_year(int(text[:4]), int(text[4:7])))
     if re.fullmatch(r"\d{8}(\.0)?", text):
         return _certain(_day(int(text[:4]), int(text[4:6]), int(text[6:8])))
     parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", text))
@@ -94,22 +104,68 @@ def _certain(day: int) -> tuple[int, int, int]:
     return day, day, day
 
 
-def has_serials(column: Words) -> bool:
-    return any(map(_SERIAL.fullmatch, column.texts[:50]))
+def is_date(text: str) -> bool:
+    """Whether the text is a date beyond doubt, as a bare number of a few digits is not."""
+    return len(text) > 5 and max(_readings(text)) != NO_DAY
 
 
-def has_hours(column: Words, series: Array) -> bool:
-    """Whether a day commonly comes with several times of day in one series.
+def day_of_yyddd(text: str) -> int:
+    """A date written as a year of two or four digits and the day's number in it."""
+    digits = text.removesuffix(".0").zfill(5)
+    if not (digits.isascii() and digits.isdigit()):
+        return NO_DAY
+    return _day_of_year(_year(digits[:-3]), int(digits[-3:]))
 
-    `series` numbers each row's.
+
+def five_digit_form(column: Words, order: str | None, file: str) -> str:
+    """`serial` or `yyddd`, for dates that are numbers of five digits; else empty.
+
+    23152 is a spreadsheet's 21 May 1963, and a crop model's 1 June 2023.
     """
+    if order == "yyddd" and any(text.isdigit() for text in column.texts[:50]):
+        return order
+    if not any(map(_SERIAL.fullmatch, column.texts[:50])):
+        return ""
+    numbers = np.unique([int(text[:5]) for text in column.texts if _SERIAL.fullmatch(text)])
+    within_year = numbers % 1000
+    if order == "serial" or ((within_year < 1) | (within_year > 366)).mean() > 0.02:
+        return "serial"
+    turns_the_year = (within_year[:-1] >= 365) & (np.diff(numbers) > 600) & (within_year[1:] == 1)
+    if turns_the_year.any() or numbers[0] - _SERIAL_OF_1970 > day_number(dt.date.today()) + 366:
+        return "yyddd"
+    if numbers[0] >= _SERIAL_OF_2000:  # as yyddd these are 1936 or later, before crop models
+        return "serial"
+    raise InputError(
+        f"{file}: the date {numbers[0]:05} may be a year and a day of the year, or a "
+        "spreadsheet's day number. Say which with --set input.date_order=yyddd (or serial)."
+    )
+
+
+def clock_times(column: Words) -> tuple[Array, bool] | None:
+    """The seconds since midnight in each row's date, and whether in UTC; None if none has any."""
     if not any(":" in text for text in column.texts):
-        return False
-    days = pd.factorize(pd.Series(map(_readings, column.texts)))[0]
-    if days.max() + 1 == len(days):
-        return False
-    apart = series.astype("int64") * len(days)
-    return len(pd.unique(apart + column.codes)) > 1.5 * len(pd.unique(apart + days[column.codes]))
+        return None
+    seconds, in_utc = np.zeros(len(column.texts), "int32"), False
+    for number, text in enumerate(column.texts):
+        if match := _TIME.search(text.lower()):
+            hour = int(match["hour"])
+            if match["half"]:
+                hour = hour % 12 + 12 * match["half"].startswith("p")
+            seconds[number] = 3600 * hour + 60 * int(match["minute"]) + int(match["second"] or 0)
+            in_utc |= bool(_UTC.fullmatch(match["zone"] or ""))
+    return seconds[column.codes], in_utc
+
+
+def days_from_day_of_year(year: Array, number: Array) -> Array:
+    ones = np.ones(len(year))
+    first, last = days_from_parts(year, ones, ones), days_from_parts(year, 12 * ones, 31 * ones)
+    valid = (
+        (first != NO_DAY)
+        & (number == np.rint(number))
+        & (number >= 1)
+        & (number <= last - first + 1)
+    )
+    return np.where(valid, first + np.where(valid, number, 1) - 1, NO_DAY).astype("int32")
 
 
 def days_from_parts(year: Array, month: Array, day: Array) -> Array:
@@ -138,6 +194,7 @@ def parse_days(
         stated = np.where(full, readings[0], NO_DAY)[column.codes]
         agreed = np.where((stated == NO_DAY) | (stated == known), known, NO_DAY)
         return np.where(known == NO_DAY, stated, agreed)
+    order = order if order in ORDERS else None
     if order is None and not certain.all():
         order = _settle(readings[:, ~certain], readings)
         if order is None:
@@ -152,12 +209,14 @@ def parse_days(
 
 
 def _settle(doubtful: Array, everything: Array) -> str | None:
-    """The only order that fits every date; or, of several, the only one in which the days
-    run on.
-    """
+    """The only order that fits every date; or, of several, the only one whose days run on."""
     valid = doubtful != NO_DAY
     fitting = [k for k in range(3) if valid[k].sum() == valid.any(axis=0).sum()]
     if len({doubtful[k].tobytes() for k in fitting}) > 1:
         steps = {k: np.diff(np.unique(everything[k][everything[k] != NO_DAY])) for k in fitting}
-        fitting = [k for k in fitting if (steps[k] == 1).sum() > len(steps[k]) / 2]
+        # A year of months, read the other way, would pass for the first twelve days of January.
+        monthly = [
+            k for k in fitting if len(steps[k]) > 11 and np.isin(steps[k], MONTH_LENGTHS).all()
+        ]
+        fitting = monthly or [k for k in fitting if (steps[k] == 1).sum() > len(steps[k]) / 2]
     return ORDERS[fitting[0]] if len({doubtful[k].tobytes() for k in fitting}) == 1 else None

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from townmet.common.errors import InputError
 from townmet.elements.catalogue import units_of
 from townmet.elements.units import unit_key
 
@@ -17,6 +16,7 @@ _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 class Column(NamedTuple):
     at: int
     unit: str
+    title: str = ""  # the known title that it matched
 
 
 @lru_cache(maxsize=2**12)
@@ -33,40 +33,30 @@ def _splits(cell: str) -> tuple[tuple[str, str], ...]:
         return (*ways, (plain(match[1]), match[2]))
     return (
         *ways,
-        *((plain(cell[: gap.start()]), cell[gap.end() :]) for gap in re.finditer("[ _/°]", cell)),
+        *((plain(cell[: gap.start()]), cell[gap.end() :]) for gap in re.finditer("[ _/°.]", cell)),
     )
 
 
-def match_header(
-    header: Sequence[str], titles: Titles, file: str | None = None
-) -> dict[str, Column]:
-    """The column of each role that the header has.
-
-    With `file`, a role that two columns claim is an error.
-    """
+def match_header(header: Sequence[str], titles: Titles) -> dict[str, list[Column]]:
+    """For each role that the header has, the columns that claim it under its best title."""
     header = [cell.translate(_WIDE_BRACKETS).strip() for cell in header]
-    known: dict[str, list[tuple[int, str]]] = {}
+    readings: dict[str, list[tuple[int, str]]] = {}
     for at, cell in enumerate(header):
         for title, unit in _splits(cell[:200]):
-            known.setdefault(title, []).append((at, unit))
-    columns: dict[str, Column] = {}
+            readings.setdefault(title, []).append((at, unit))
+    found = {}
     for role, names in titles.items():
         for name in names:
-            claims = [
-                Column(at, unit or _bracketed(header[at]))
-                for at, unit in known.get(plain(name) or "?", [])
-                if not unit or _bracketed(header[at]) or unit_key(unit) in units_of(role)
-            ]
-            exact = [claim for claim in claims if header[claim.at] == name]
-            if file and len({claim.at for claim in exact or claims}) > 1:
-                both = " and ".join(repr(header[claim.at]) for claim in claims)
-                raise InputError(
-                    f"{file} has two columns for {role}: {both}. Rename or remove one."
-                )
+            claims: dict[int, Column] = {}
+            for at, unit in readings.get(plain(name) or "?", []):
+                bracketed = _bracketed(header[at])
+                if not unit or bracketed or unit_key(unit) in units_of(role):
+                    claims.setdefault(at, Column(at, unit or bracketed, name))
             if claims:
-                columns[role] = (exact or claims)[0]
+                exact = [claim for claim in claims.values() if header[claim.at] == name]
+                found[role] = exact or list(claims.values())
                 break
-    return columns
+    return found
 
 
 def _bracketed(cell: str) -> str:

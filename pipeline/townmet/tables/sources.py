@@ -31,6 +31,7 @@ _UNPACKING_FAULTS = (
     lzma.LZMAError,
     zipfile.BadZipFile,
 )
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}  # .xlsx, .xlsb, .ods
 _NOT_DATA = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/|read_?me|licen[sc]e|thumbs\.db|desktop\.ini|townmet_)"
     r"|\.(md|pdf|png|jpe?g|docx?|toml|log|py|r|sh|bak|tmp|part|crdownload)$",
@@ -44,6 +45,8 @@ class Source:
 
     name: str
     data: bytes
+    first_line: int = 1  # of a part of a file
+    sheet: str = ""  # of a workbook
 
 
 def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[Path]:
@@ -124,7 +127,7 @@ class _Unpacker:
                 ]
             else:
                 archive = zipfile.ZipFile(io.BytesIO(source.data))
-                if "xl/workbook.xml" in archive.namelist():
+                if _WORKBOOK_PARTS & set(archive.namelist()):
                     self._spend(source.name, sum(member.file_size for member in archive.infolist()))
                     yield source
                     return

@@ -11,9 +11,11 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, require_extra, some
 from townmet.common.files import unguard_text
 from townmet.common.geodesy import Places
+from townmet.tables.header_search import find_header
 from townmet.tables.sources import Source, load, unpack
-from townmet.tables.table import Table, find_header
-from townmet.tables.text import as_text, is_workbook, sheets
+from townmet.tables.table import Table
+from townmet.tables.text import as_text
+from townmet.tables.workbooks import is_workbook, sheets
 from townmet.townships.survey import list_townships, sample_points, township_at, township_code
 
 log = logging.getLogger(__name__)
@@ -53,7 +55,9 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
         raise InputError(
             f"{path} needs the columns id, lat and lon, or one column of township codes."
         )
+    header.refuse_rivals(source.name)
     table = Table.read(source, header)
+    table.refuse_unless_rows_fit()
     if len(table.lines) > limits.TARGETS:
         raise InputError(
             f"{path} has {len(table.lines):,} targets; the limit is {limits.TARGETS:,}."

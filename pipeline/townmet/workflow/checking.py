@@ -29,6 +29,7 @@ class CheckSummary:
     last_day: str
     values: pd.DataFrame  # count and mean of each variable, after quality control
     findings: pd.DataFrame
+    tables: pd.DataFrame  # how each file, sheet or part was understood
 
 
 def check(
@@ -67,7 +68,7 @@ def check(
     Returns
     -------
     CheckSummary
-        Counts, and the DataFrames `files`, `values` and `findings`.
+        Counts, and the DataFrames `files`, `tables`, `values` and `findings`.
 
     Raises
     ------
@@ -86,7 +87,7 @@ def check(
         write_table(
             observations.table(checked.days).sort_values("station_id", kind="stable"), Path(tidy)
         )
-        if any(path.samefile(tidy) for path in find_files(settings.inputs, settings.out)):
+        if any(path.samefile(tidy) for path in find_files(settings.all_inputs, settings.out)):
             log.warning(
                 f"{tidy} now lies among the inputs, where it may override later corrections. "
                 "Move it away."
@@ -110,4 +111,5 @@ def check(
         str(date_of(checked.days[-1])),
         pd.DataFrame.from_dict(values, orient="index", columns=["count", "mean"]),
         checked.findings.table(),
+        pd.DataFrame(checked.tables),
     )

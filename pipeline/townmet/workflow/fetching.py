@@ -114,11 +114,10 @@ def daily(
         if folder := settings.fetch.folder:
             fetched = fetch(start, end, settings=settings, progress=progress)
             others = [path for path in settings.inputs if path.resolve() != folder.resolve()]
-            if not fetched.files and not others:
+            if not (fetched.files or others or settings.sources):
                 raise TownmetError(f"The service has no observations from {start} to {end}.")
-            settings = with_arguments(
-                settings, inputs=_with_window(settings.inputs, folder, fetched)
-            )
+            inputs = tuple(_with_window(settings.inputs, folder, fetched))
+            settings = settings.model_copy(update={"inputs": inputs})
             recorder.lap("fetching")
         options = RunOptions(start, end, workers, scheduler, force, progress)
         return update_archive(settings, recorder, options)

@@ -95,7 +95,9 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
         contents = Contents(targets, methods.variables, methods.recorded_settings(settings))
-        checked = read_and_check(settings, options.start, options.end, options.progress)
+        checked = read_and_check(
+            settings, options.start, options.end, options.progress, methods.observed
+        )
         network = find_network(methods, checked, targets)
         warn_of(checked.findings)
         input_years = digest_input(checked.observations, checked.days, methods.observed, network)

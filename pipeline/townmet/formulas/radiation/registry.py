@@ -63,6 +63,6 @@ def find_model(name: str) -> Model:
     if name not in MODELS:
         known = ", ".join(sorted(MODELS))
         raise InputError(
-            f"radiation.model is {name!r}. {suggestion(name, MODELS)} The models: {known}."
+            f"radiation.model is {name!r}.{suggestion(name, MODELS)} The models: {known}."
         )
     return MODELS[name]

@@ -1,63 +1,66 @@
-"""Tables with a header: townmet's own CSV, ECCC, MSC GeoMet, ACIS, and any other through a column
-map.
-"""
+"""A table's observations, or its list of stations."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from townmet.common import limits
 from townmet.common.arrays import Array
-from townmet.common.errors import InputError, some
-from townmet.common.files import unguard_text
-from townmet.elements.catalogue import observed_elements, quantity_of
-from townmet.readers.table.titles import FORMATS, PREAMBLE, titles_with
-from townmet.stations.records import Reading, Records, Site, StationList, converted
-from townmet.tables.cells import Words
-from townmet.tables.dates import NO_DAY, days_from_parts, has_hours, has_serials, parse_days
-from townmet.tables.headers import match_header, plain
-from townmet.tables.numbers import parse_number
-from townmet.tables.sources import Source
-from townmet.tables.table import Header, Table, find_header
-from townmet.townships.survey import list_townships, township_code
-
-_DATE_PARTS = ("year", "month", "day")
-_PLACE = ("lat", "lon", "elevation_m")
-# NOAA's attributes are a list, whose second entry names the quality check that a value failed.
-_UNUSABLE = re.compile(
-    r"[mnyl]|missing|unavailable|invalid|failed|rejected|bad|\w?,[a-z],.*", re.IGNORECASE
+from townmet.common.errors import InputError
+from townmet.elements.catalogue import observed_elements
+from townmet.elements.table import TEMPERATURES
+from townmet.readers.context import Reading, names_of
+from townmet.readers.table import noaa
+from townmet.readers.table.days import DATE_NUMBERS, days_of, with_times, without_undated_rows
+from townmet.readers.table.formats import TableFormat
+from townmet.readers.table.joined import parts_of
+from townmet.readers.table.refusals import lacking, refuse_if_lacking
+from townmet.readers.table.roles import (
+    STATION_ROLES,
+    has_date,
+    has_values,
+    is_mapped,
+    understand,
+    unused_titles,
 )
-_ESTIMATED = re.compile("[ef]|estimated|interpolated|filled|modell?ed", re.IGNORECASE)
-_ACCUMULATED = re.compile("[af]", re.IGNORECASE)
+from townmet.readers.table.sites import first_rows, preamble_site, sites_of
+from townmet.readers.table.titles import titles_with
+from townmet.readers.table.values import read_values
+from townmet.readers.units import unit_of
+from townmet.stations.records import ColumnUse, FileContents, Records, Site, StationList
+from townmet.tables.header_search import Header, find_header
+from townmet.tables.headers import Titles
+from townmet.tables.sources import Source
+from townmet.tables.table import Table, conversion
 
 
-class UnknownTable(InputError):
-    """No line of the file reads as a header."""
+def read_table(
+    source: Source, reading: Reading, known: TableFormat | None = None, lines: Array | None = None
+) -> FileContents:
+    """Read a table, or each of several that were joined.
 
-
-def read_delimited(
-    source: Source, reading: Reading, lines: Array | None = None
-) -> Records | StationList:
-    """Observations, or a station list.
-
-    `lines` gives each row's line in the file that it was made from.
+    A reader that has turned another format into a table says what it knows in `known`, and in
+    `lines` each row's line in the original.
     """
-    header = _with_coordinates(find_header(source, titles_with(reading.options.columns)))
-    reading.mapped.update(_mapped_roles(header, reading))
-    roles = header.columns.keys()
-    dated = "date" in roles or roles >= set(_DATE_PARTS)
-    preamble = _preamble_site(header, source.name)
-    named = bool(roles & {"station_id", "name", "township"} or preamble)
-    is_list = named and not dated and roles >= {"lat", "lon"} and not roles & {"tmax", "tmin"}
-    present = {"station_id": named, "date": dated, "tmax": "tmax" in roles, "tmin": "tmin" in roles}
-    missing = [role for role, found in present.items() if not found]
-    if missing and not is_list:
-        raise _lacking(source.name, header, missing)
-    table = Table.read(
-        source, header, [*observed_elements(), *_DATE_PARTS], reading.options.decimal
-    )
+    titles = titles_with(reading.options.columns, known.key if known else "")
+    source, header = _with_header(source, titles)
+    header, format_ = understand(source, header, reading, known)
+    if site := preamble_site(header, source.name):
+        format_ = format_._replace(site=site)
+    is_list = _is_station_list(header)
+    if not is_list:
+        refuse_if_lacking(
+            source.name, header, [r for r in header.columns if is_mapped(r, header, reading)]
+        )
+    numeric = [*observed_elements(), *DATE_NUMBERS, "value"]
+    table = Table.read(source, header, numeric, reading.options.decimal)
+    if lines is None and not is_list:
+        self_contained = format_.site is None and format_.key != "NOAA"
+        parts = parts_of(source, table, titles, self_contained)
+        if len(parts) > 1:
+            return [content for part in parts for content in read_table(part, reading, known)]
+    table.refuse_unless_rows_fit()
     if lines is not None:
         table = replace(table, lines=lines[table.lines - 2])
     if len(table.lines) > limits.ROWS:
@@ -67,241 +70,108 @@ def read_delimited(
         reading.findings.add(
             "rejected", "row", reason, file=table.name, line=line, value=cells[0][:60]
         )
-    sites, site = (
-        ([preamble], np.zeros(len(table.lines), "int32")) if preamble else _sites(table, reading)
-    )
-    if is_list and len(site) > 3 * len(sites) and all(site.id or site.name for site in sites):
-        raise _lacking(source.name, header, missing)  # observations after all, under unknown titles
     if is_list:
-        return StationList(table.name, [site for site in sites if site.id or site.name])
-    kind, used = _format(header), {column.at for column in header.columns.values()}
-    if kind == "NOAA daily summaries" and not (
-        header.columns["tmax"].unit or _default_unit(table, "tmax", reading)
-    ):
-        raise InputError(
-            f"{table.name} holds NOAA's daily summaries, which do not state their unit. "
-            "Say which with --set "
-            "input.units.temperature=0.1C (or C, or F), or use the station's GHCN-Daily .dly file."
-        )
-    ignored = [
-        title
-        for at, title in enumerate(header.cells)
-        if kind == "table" and at not in used and title.strip()
-    ]
-    records = Records(
-        table.name, kind, sites, site, _days(table, site, reading), table.lines, {}, tuple(ignored)
-    )
-    for variable in observed_elements():
-        if variable in table:
-            _read_variable(table, variable, records, reading)
-    return _identified_and_dated(table, records, reading)
-
-
-def _lacking(file: str, header: Header, missing: list[str]) -> InputError:
-    return (InputError if len(missing) < 3 else UnknownTable)(
-        f"{file} has no column for {', '.join(missing)}. Its header reads: "
-        f"{some([repr(cell[:40]) for cell in header.cells], 8)}. "
-        "If it has them under other titles, name "
-        f'them, as in --set input.columns.{missing[-1]}="TITLE". '
-        "A station list needs station_id, lat and lon."
-    )
-
-
-def _with_coordinates(header: Header) -> Header:
-    """GeoMet's x and y are its coordinates: its LATITUDE and LONGITUDE, where present,
-    are coded.
-    """
-    columns = {role: column for role, column in header.columns.items() if role not in ("x", "y")}
-    if header.columns.keys() >= {"geomet", "x", "y"}:
-        columns |= {"lon": header.columns["x"], "lat": header.columns["y"]}
-    return header._replace(columns=columns)
-
-
-def _format(header: Header) -> str:
-    if "geomet" in header.columns:
-        return "MSC GeoMet"
-    if "township" in header.columns and "station_id" not in header.columns:
-        return "ACIS township"
-    if "tmaxattributes" in map(plain, header.cells):
-        return "NOAA daily summaries"
-    title = plain(header.cells[header.columns["tmax"].at])
-    return next((name for start, name in FORMATS.items() if title.startswith(start)), "table")
-
-
-def _preamble_site(header: Header, file: str) -> Site | None:
-    if header.columns.keys() & {"station_id", "name", "township"}:
-        return None
-    pairs = [row for row in header.preamble if len(row) >= 2]
-    found = match_header([row[0] for row in pairs], PREAMBLE)
-    cells = {role: pairs[column.at][1].strip() for role, column in found.items()}
-    if not cells.get("station_id") and not cells.get("name"):
-        return None
-    numbers = [parse_number(cells.get(role, ""), None, False) for role in _PLACE]
-    if None in numbers:
-        raise InputError(
-            f"{file}: the station's {_PLACE[numbers.index(None)]} above the header is not a number."
-        )
-    return Site(
-        cells.get("station_id", ""), cells.get("name", ""), *np.array(numbers, float).tolist()
-    )
-
-
-def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array]:
-    """The distinct combinations of id, name and place, and which of them each row has."""
-    by_township = "station_id" not in table and "name" not in table
-    columns = {role: table.words(role) for role in ("name", *_PLACE)}
-    columns["station_id"] = table.words("township" if by_township else "station_id")
-    site, count = columns["station_id"].codes, len(columns["station_id"].texts)
-    for role in ("name", *_PLACE):
-        if (size := len(columns[role].texts)) > 1:
-            site, distinct = pd.factorize(site.astype("int64") * size + columns[role].codes)
-            count = len(distinct)
-    if count > limits.STATIONS:
-        raise InputError(
-            f"{table.name} has {count:,} stations or places; the limit is {limits.STATIONS:,}."
-        )
-    example = np.zeros(count, "int32")
-    example[site[::-1]] = np.arange(len(site) - 1, -1, -1, dtype="int32")
-    ids, names = (
-        [unguard_text(text) for text in columns[role].at(example)]
-        for role in ("station_id", "name")
-    )
-    place = []
-    for role in _PLACE:
-        parsed = np.array(table.parse(role, columns[role]), object)[columns[role].codes[example]]
-        for k in np.flatnonzero([cell is None for cell in parsed]):
-            text = columns[role].at(example[k])
-            if plain(text) != plain(table.header.cells[table.header.columns[role].at]):
-                where = {
-                    "file": table.name,
-                    "line": table.lines[example[k]],
-                    "station": ids[k] or names[k],
-                }
-                reading.findings.add(
-                    "rejected", "number", "not a number", variable=role, value=text, **where
-                )
-        place.append(parsed.astype(float))
-    place[2][np.isin(place[2], (-999, -999.9, -9999, 9999))] = np.nan
-    place[2] *= table.conversion("elevation_m", _default_unit(table, "elevation_m", reading))[0]
-    sites = [
-        Site(*cells) for cells in zip(ids, names, *(array.tolist() for array in place), strict=True)
-    ]
-    return _at_centres(sites) if by_township and "lat" not in table else sites, site.astype(
-        "int32", copy=False
-    )
-
-
-def _at_centres(sites: list[Site]) -> list[Site]:
-    centres = list_townships()[["lat", "lon", "elevation"]]
-    codes = [township_code(site.id) or "" for site in sites]
-    found = centres.reindex(codes).to_numpy().tolist()
+        return [_station_list(table, reading)]
+    if format_.key == "NOAA" and noaa.is_access_file(source.data):
+        format_ = TableFormat("NOAA daily summaries, access file", "GHCN")
     return [
-        Site(code or site.id, "", *place)
-        for site, code, place in zip(sites, codes, found, strict=True)
+        _observations(table, format_._replace(names=(*format_.names, *names_of(source))), reading)
     ]
 
 
-def _days(table: Table, site: Array, reading: Reading) -> Array:
-    known = None
-    if all(part in table for part in _DATE_PARTS):
-        known = days_from_parts(*(table.numbers(part).values for part in _DATE_PARTS))
-        if "date" not in table:
-            return known
-    dates = table.words("date")
-    if has_hours(dates, site):
+def _with_header(source: Source, titles: Titles) -> tuple[Source, Header]:
+    """Columns parted by spaces are the last thing tried, since titles may hold spaces too."""
+    header = find_header(source, titles)
+    if len(header.columns) < 3 and b" " in source.data[:10_000]:
+        start = source.data[: source.data.find(b"\n", 20_000) % (len(source.data) + 1)]
+        spaced = find_header(replace(source, data=spaces_as_tabs(start)), titles)
+        if len(spaced.columns) > len(header.columns) and (
+            has_date(spaced.columns) or _is_station_list(spaced)
+        ):
+            source = replace(source, data=spaces_as_tabs(source.data))
+            return source, find_header(source, titles)
+    return source, header
+
+
+def spaces_as_tabs(data: bytes) -> bytes:
+    """Spaces inside quotes stay, as does the one between a date and its time."""
+    cell = re.compile(rb'"[^"]*"|\S+(?: \d\d?:\d\d\S*)?')
+    return b"\n".join(b"\t".join(cell.findall(line)) for line in data.split(b"\n"))
+
+
+def _is_station_list(header: Header) -> bool:
+    roles = header.columns.keys()
+    is_placed = roles >= {"lat", "lon"} and bool(roles & {*STATION_ROLES, "other_id"})
+    return is_placed and not has_date(header.columns) and not roles & {*TEMPERATURES, "value"}
+
+
+def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array, list[ColumnUse]]:
+    """The sites, each row's site, and how every column that holds no element was understood."""
+    header = table.header
+    stated = header.columns["elevation_m"].unit if "elevation_m" in table else ""
+    uses = [
+        ColumnUse(header.cells[column.at], role)
+        for role, column in header.columns.items()
+        if role not in observed_elements() and role != "elevation_m"
+    ]
+    unit = ""
+    if "elevation_m" in table:
+        mapped = is_mapped("elevation_m", header, reading)
+        unit, origin = unit_of("elevation_m", stated, "", reading, mapped)
+        uses.append(
+            ColumnUse(header.cells[header.columns["elevation_m"].at], "elevation_m", unit, origin)
+        )
+    return *sites_of(table, conversion("elevation_m", unit, table.name), reading.findings), uses
+
+
+def _station_list(table: Table, reading: Reading) -> StationList:
+    sites, site_of_row, uses = _sites(table, reading)
+    named = [k for k, site in enumerate(sites) if site.id or site.name]
+    if len(site_of_row) > 3 * len(sites) and len(named) == len(sites):
+        # Many rows for each station are observations after all, under unknown titles.
+        raise lacking(
+            table.name, table.header, [] if has_values(table.header.columns) else list(TEMPERATURES)
+        )
+    internal_ids = table.words("internal_id").at(first_rows(site_of_row, len(sites))[named])
+    return StationList(
+        table.name,
+        [sites[k] for k in named],
+        tuple(internal_ids),
+        tuple(uses),
+        unused_titles(table.header),
+    )
+
+
+def _observations(table: Table, format_: TableFormat, reading: Reading) -> Records:
+    sites, site_of_row, uses = _sites(table, reading)
+    names_stations = bool(table.header.columns.keys() & STATION_ROLES)
+    if not names_stations:
+        sites = [format_.site] * len(sites) if format_.site else sites
+        if not (sites[0].id or sites[0].name):
+            sites = [site._replace(id=reading.station_given()) for site in sites]
+    records = Records(
+        table.name, format_.name, sites, site_of_row, days_of(table, reading), table.lines, {}
+    )
+    value_uses, unused_labels = read_values(table, format_.key, records, reading)
+    if "value" in table and not value_uses and not records.doubts:
         raise InputError(
-            f"{table.name} has several times a day. townmet needs one row a day for each station."
+            f"{table.name} is a long table with no element that townmet knows: it has "
+            f'{", ".join(unused_labels[:8])}. Name them, as in --set input.columns.tmax="LABEL".'
         )
-    if known is None and has_serials(dates):
-        reading.findings.add(
-            "note", "date", "dates are read as spreadsheet day numbers", file=table.name
-        )
-    return parse_days(dates, reading.options.date_order, table.name, table.lines, known)
-
-
-def _mapped_roles(header: Header, reading: Reading) -> set[str]:
-    """The roles whose title in the column map this header has."""
-    return set(
-        match_header(
-            header.cells, {role: [title] for role, title in reading.options.columns.items()}
-        )
+    records = replace(
+        with_times(records, table),
+        columns=(*uses, *value_uses),
+        ignored=(*unused_titles(table.header), *unused_labels),
+        station_names=() if names_stations else format_.names,
     )
+    records = without_undated_rows(records, table, reading)
+    return _without_nameless_rows(records, reading) if names_stations else records
 
 
-def _default_unit(table: Table, role: str, reading: Reading) -> str:
-    """The unit from the settings.
-
-    Beside a mapped title, it holds only for the files that have that title.
-    """
-    mapped = {str(key): title for key, title in reading.options.columns.items()}.get(role)
-    if mapped and role not in _mapped_roles(table.header, reading):
-        return ""
-    return next(
-        (
-            unit
-            for key, unit in reading.options.units.items()
-            if (q := quantity_of(role)) and key == q.name
-        ),
-        "",
-    )
-
-
-def _read_variable(table: Table, variable: str, records: Records, reading: Reading) -> None:
-    values, unreadable, texts = table.numbers(variable, "float32")
-    trace = np.array(
-        [variable == "precip" and text.lower() in ("t", "tr", "trace") for text in texts], bool
-    )
-    values[unreadable[trace]] = 0
-    records.values[variable] = converted(
-        values, *table.conversion(variable, _default_unit(table, variable, reading))
-    )
-    told = ~trace & (records.day[unreadable] != NO_DAY)
-    cells = np.array(texts, object)[told]
-    if variable in ("tmax", "tmin") and len(cells) > max(
-        2, int(np.count_nonzero(~np.isnan(values)))
-    ):
-        line = table.lines[unreadable[told][0]]
-        raise InputError(
-            f"{table.name}, line {line}: "
-            f"{variable} {cells[0]!r} is not a number, like most of them."
-        )
-    records.report(
-        reading.findings, "rejected", "number", "not a number", unreadable[told], variable, cells
-    )
-    if f"{variable}_flag" in table:
-        flags = table.words(f"{variable}_flag")
-        rules = {_UNUSABLE: "the source marks it missing or failed"}
-        if variable == "precip":
-            rules[_ACCUMULATED] = "the source marks it a total of several days"
-        if not reading.options.use_estimated:
-            rules[_ESTIMATED] = "the source marks it estimated"
-        for pattern, reason in rules.items():
-            records.leave_out(reading.findings, variable, _matches(flags, pattern), "flag", reason)
-
-
-def _matches(column: Words, pattern: re.Pattern[str]) -> Array:
-    return np.array([bool(pattern.fullmatch(text)) for text in column.texts])[column.codes]
-
-
-def _identified_and_dated(table: Table, records: Records, reading: Reading) -> Records:
-    """Without the rows that name no station or no day.
-
-    Empty rows and repeated headers go unreported.
-    """
-    nameless = np.array([not (site.id or site.name) for site in records.sites])[records.site]
-    undated = records.day == NO_DAY
-    if not (nameless.any() or undated.any()):
+def _without_nameless_rows(records: Records, reading: Reading) -> Records:
+    nameless = np.array([not (site.id or site.name) for site in records.sites])
+    if not nameless.any():
         return records
-    dates, filled = table.words("date"), records.has_value()
-    rows = np.flatnonzero(undated & filled)
-    if undated.sum() > len(undated) / 2 and len(rows) > np.count_nonzero(filled & ~undated):
-        raise InputError(
-            f"{table.name}, line {table.lines[rows[0]]}: "
-            f"{dates.at(rows[0])!r} is not a date that can be read, "
-            "like most in the file. Write dates as YYYY-MM-DD, or check input.date_order."
-        )
-    reason = "not a date" + (", or not that of Year, Month and Day" if "year" in table else "")
-    records.report(reading.findings, "rejected", "date", reason, rows, value=dates.at(rows))
-    rows = np.flatnonzero(nameless & ~undated & filled)
+    rows = np.flatnonzero(nameless[records.site] & records.has_value())
     records.report(reading.findings, "rejected", "row", "the row names no station", rows)
-    return records.where(~undated & ~nameless)
+    return records.where(~nameless[records.site])

@@ -1,16 +1,14 @@
-"""The column titles of each table format.
+"""The titles of a table's columns. Letter case, spaces, accents and punctuation do not count.
 
-Letter case, spaces, accents and punctuation do not count.
+The elements' own titles are in `elements/table.py`.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 from townmet.elements.catalogue import observed_elements
 from townmet.tables.headers import Titles
 
-# For each role: the titles of townmet, ECCC (English, French), MSC GeoMet, ACIS and NOAA, in order
-# of preference.
+# In order of preference.
 _TITLES = {
     "station_id": (
         "Climate ID",
@@ -19,45 +17,56 @@ _TITLES = {
         "station_id",
         "Station",
     ),
-    "township": ("Township",),
+    "township": ("Township", "township_id"),
     "name": ("name", "Station Name", "Nom de la Station", "Nom"),
-    "date": ("date", "Date/Time", "Date/Heure", "LOCAL_DATE"),
+    "date": ("date", "Date/Time", "Date/Heure", "LOCAL_DATE", "TIMESTAMP", "YYYYMMDD"),
     "year": ("Year", "Année", "LOCAL_YEAR"),
     "month": ("Month", "Mois", "LOCAL_MONTH"),
     "day": ("Day", "Jour", "LOCAL_DAY"),
+    "day_of_year": ("day_of_year", "yday", "doy", "jday", "Julian Day"),
+    "time": ("Time", "Hour", "Heure", "LOCAL_HOUR", "hr", "hhmm", "Obs Time", "Time of Day"),
     "lat": ("lat", "Latitude (Decimal Degrees)", "Latitude (degrés décimaux)", "Latitude"),
-    "lon": ("lon", "Longitude (Decimal Degrees)", "Longitude (degrés décimaux)", "Longitude"),
-    "elevation_m": ("elevation_m", "Elevation", "Altitude"),
-    # GeoMet's coordinates. They count only beside its own id column.
+    "lon": (
+        "lon",
+        "Longitude (Decimal Degrees)",
+        "Longitude (degrés décimaux)",
+        "Longitude",
+        "Long",
+        "lng",
+    ),
+    "elevation_m": ("elevation_m", "Elevation", "Altitude", "elev", "alt"),
+    # The roles below count only beside others, or where others are absent: see `roles.py`.
+    "other_id": ("StnId", "stn", "Site ID", "Site", "Station Code", "Station Number"),
+    "internal_id": ("Station ID", "STN_ID"),
     "x": ("x",),
     "y": ("y",),
-    "geomet": ("CLIMATE_IDENTIFIER",),
+    "element": ("element", "datatype", "variable", "parameter"),
+    "value": ("value", "DATA_VALUE"),
+    "value_unit": ("unit", "units"),
+    "day_length": ("dayl",),
 }
-_FLAG_ENDS = ("Flag", "Indicateur", "Source Flag", "Attributes")
-
-# What each format's Tmax column is called, for naming the format.
-FORMATS = {"maxtemp": "ECCC bulk", "tempmax": "ECCC bulk, French", "airtempmax": "ACIS station"}
-# What the first lines of an old ECCC file are called.
+# Formats whose titles mean the same in any table. Others' count only in files of that format.
+_GENERAL_FORMATS = ("ECCC", "GeoMet", "ACIS", "other")
+# What the lines above an old ECCC file's header are called.
 PREAMBLE = {"station_id": ("Climate Identifier", "Identification Climat", "ID climatologique")} | {
     role: _TITLES[role] for role in ("name", "lat", "lon", "elevation_m")
 }
 
 
-def titles_with(columns: Mapping[Any, str]) -> Titles:
-    """The known titles, led by the user's own.
-
-    A title that the user has mapped loses its usual role.
-    """
-    known = {}
+def element_titles(format_: str = "") -> dict[str, list[str]]:
+    """`format_` is a key of the table of elements, whose own titles then count too."""
+    found = {}
     for name, observed in observed_elements().items():
-        titles = [name, *(t for f in ("ECCC", "GeoMet", "ACIS") for t in observed.titles_in(f))]
-        known[name] = tuple(titles)
-        known[f"{name}_flag"] = tuple(f"{t} {end}" for t in titles for end in _FLAG_ENDS)
+        formats = (format_, *_GENERAL_FORMATS)
+        found[name] = [name, *(title for key in formats for title in observed.titles_in(key))]
+    return found
+
+
+def titles_with(columns: Mapping[str, str], format_: str = "") -> Titles:
+    """The known titles, led by the user's own. A mapped title loses its usual role."""
     taken = {title.lower() for title in columns.values()}
-    return {
-        role: (
-            *([columns[role]] if role in columns else []),
-            *(t for t in titles if t.lower() not in taken),
-        )
-        for role, titles in (_TITLES | known).items()
-    }
+    found = {}
+    for role, titles in (_TITLES | element_titles(format_)).items():
+        own = [columns[role]] if role in columns else []
+        found[role] = own + [title for title in titles if title.lower() not in taken]
+    return found

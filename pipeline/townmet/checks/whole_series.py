@@ -1,0 +1,146 @@
+"""Each station's years as wholes: a wrong unit, days that run one off, a year copied from
+another.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from townmet.checks import neighbour_series
+from townmet.checks.daily_values import NEIGHBOURHOOD_KM
+from townmet.common.arrays import Array
+from townmet.common.days import date_of, days_of_year, split_days
+from townmet.common.errors import InputError
+from townmet.common.geodesy import Neighbours
+from townmet.stations.findings import Findings
+from townmet.stations.observations import Observations
+
+_FAR_C = 8.0  # on average from its neighbours, below which a station's unit is not questioned
+_COPIED_MONTHS = 2
+
+
+class _Year(NamedTuple):
+    days: range
+    sites: Array
+    tmax: Array  # (site, day)
+    first_rows: Array  # of each site, in the observations
+
+
+def judge_series(
+    observations: Observations, within: range, implausible: str, findings: Findings
+) -> None:
+    """Stop for a station that is plainly in a wrong unit. All else here is only reported."""
+    months: list[tuple[int, _Year, Array]] = []
+    for days in observations.years(within):
+        sites = observations.sites_on(days)
+        rows, cells = observations.cells(days, sites)
+        tmax = np.full((len(sites), len(days)), np.nan, "float32")
+        tmax.reshape(-1)[cells] = observations.values["tmax"][rows]
+        first_rows = np.zeros(len(sites), int)
+        first_rows[cells[::-1] // len(days)] = rows[::-1]
+        year = _Year(days, sites, tmax, first_rows)
+        others = observations.others_near(sites, NEIGHBOURHOOD_KM)
+        others = others.where(~np.isnan(tmax).all(axis=1)[others.index])
+        theirs = neighbour_series.mean_of_neighbours(tmax, others)
+        _judge_units(observations, year, theirs, implausible, findings)
+        if (elsewhere := _in_other_files(observations, year, others)) is not others:
+            of_other_files = neighbour_series.mean_of_neighbours(tmax, elsewhere)
+            _judge_units(observations, year, of_other_files, implausible, findings)
+        _report_days_off(observations, year, theirs, findings)
+        months.append(
+            (date_of(days.start).year, year._replace(tmax=tmax[:0]), _month_signatures(year))
+        )
+    _report_copied_years(observations, months, findings)
+
+
+def _in_other_files(observations: Observations, year: _Year, others: Neighbours) -> Neighbours:
+    """Only the neighbours from another file. A file's own stations share its unit."""
+    origin = observations.origin["tmax"][year.first_rows]
+    file = np.searchsorted(observations.origins.starts, origin, side="right")
+    if file.min() == file.max():
+        return others
+    return others.where(file[others.index] != file[:, None])
+
+
+def _judge_units(
+    observations: Observations, year: _Year, theirs: Array, implausible: str, findings: Findings
+) -> None:
+    far = np.flatnonzero(neighbour_series.mean_gap(year.tmax, theirs) > _FAR_C)
+    for misreading in neighbour_series.MISREADINGS if len(far) else ():
+        likely, plain = neighbour_series.looks_misread(year.tmax[far], theirs[far], misreading)
+        reason = (
+            f"beside its neighbours' on the same days, its temperatures look like {misreading.name}"
+        )
+        if plain.any() and implausible == "stop":
+            row = year.first_rows[far[plain]][:1]
+            file = observations.origins.of(observations.origin["tmax"][row])["file"][0]
+            raise InputError(
+                f"{file}: station {observations.ids[observations.site[row]][0]} in "
+                f"{date_of(year.days.start).year}: {reason}, or else theirs are wrong. Give each "
+                "file its own input.units.temperature with [[sources]]; townmet check shows the "
+                "units. If the values are true, set qc.implausible=report."
+            )
+        observations.report(
+            findings, "suspect", "implausible", reason, year.first_rows[far[likely]], "tmax"
+        )
+
+
+def _report_days_off(
+    observations: Observations, year: _Year, theirs: Array, findings: Findings
+) -> None:
+    off = neighbour_series.days_off(year.tmax, theirs)
+    for step, word in ((1, "after"), (-1, "before")):
+        reason = (
+            f"this year its Tmax comes a day {word} its neighbours'. If it or they are read in "
+            f"the morning or stamped at the day's end, see input.day_shift={-step}"
+        )
+        observations.report(
+            findings, "suspect", "day_offset", reason, year.first_rows[off == step], "tmax"
+        )
+
+
+def _month_signatures(year: _Year) -> Array:
+    """For each site and month, a number that only the same first 28 days of Tmax would give.
+
+    It is 0 where there are too few days, or too little change, to tell a copy from chance.
+    """
+    whole = days_of_year(date_of(year.days.start).year)
+    values = np.full((len(year.sites), len(whole)), np.nan, "float32")
+    values[:, year.days.start - whole.start : year.days.stop - whole.start] = year.tmax
+    starts = np.array([month.start - whole.start for month in split_days(whole, "M")])
+    values = values[:, starts[:, None] + np.arange(28)]
+    weights = np.random.default_rng(0).integers(1, 2**40, 28)
+    signatures = np.rint(np.nan_to_num(values).clip(-1e3, 1e3) * 100).astype("int64") @ weights
+    changes = np.count_nonzero(np.abs(np.diff(values)) > 0, axis=2)
+    return np.where(changes >= 14, signatures, 0)
+
+
+def _report_copied_years(
+    observations: Observations, years: list[tuple[int, _Year, Array]], findings: Findings
+) -> None:
+    if len(years) < 2:
+        return
+    table = np.zeros((len(years), len(observations.sites), 12), "int64")
+    for k, (_, year, signatures) in enumerate(years):
+        table[k, year.sites] = signatures
+    order = np.argsort(table, axis=0, kind="stable")
+    in_order = np.take_along_axis(table, order, axis=0)
+    same_months: dict[tuple[int, int, int], int] = defaultdict(int)
+    for rank, site, month in np.argwhere((in_order[1:] == in_order[:-1]) & (in_order[1:] != 0)):
+        same_months[order[rank, site, month], order[rank + 1, site, month], site] += 1
+    for (one, other, site), count in same_months.items():
+        if count >= _COPIED_MONTHS:
+            number, year, _ = years[one]
+            reason = (
+                f"in {count} months its Tmax of {number} is that of {years[other][0]}, day for "
+                "day: one year is a copy of the other. Leave it out with --start and --end"
+            )
+            observations.report(
+                findings,
+                "suspect",
+                "copied_year",
+                reason,
+                year.first_rows[year.sites == site],
+                "tmax",
+            )

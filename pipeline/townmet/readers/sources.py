@@ -1,0 +1,91 @@
+"""Which files to read, each with its own settings, and whether those settings had any effect."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from townmet.common.errors import InputError
+from townmet.settings.model import InputSettings, Settings, SourceSettings
+from townmet.tables.sources import find_files
+
+log = logging.getLogger(__name__)
+
+
+class InputFile(NamedTuple):
+    path: Path
+    options: InputSettings
+    sources: tuple[int, ...]  # the positions of the `[[sources]]` that it belongs to
+    is_station_list: bool  # it was given as one
+
+
+def input_files(settings: Settings) -> list[InputFile]:
+    """The inputs, then the sources' files that are not among them, then the station lists."""
+    if not settings.all_inputs:
+        raise InputError(
+            "Name the station files or folders to read, as arguments or with `inputs` in the "
+            "config file."
+        )
+    inputs = find_files(settings.inputs, settings.out)
+    lists = find_files(settings.stations)
+    sources_of: dict[Path, tuple[int, ...]] = {}
+    named = {path.resolve() for path in [*inputs, *lists]} if settings.sources else set()
+    for number, source in enumerate(settings.sources):
+        is_read = source.path in settings.all_inputs
+        paths = find_files([source.path], settings.out)
+        for path in paths:
+            sources_of[path.resolve()] = (*sources_of.get(path.resolve(), ()), number)
+            if is_read and path.resolve() not in named:
+                inputs.append(path)
+                named.add(path.resolve())
+        if not any(path.resolve() in named for path in paths):
+            log.warning(f"The source {source.path} is not read: the inputs given replace it.")
+
+    files = []
+    for position, path in enumerate([*inputs, *lists]):
+        numbers = sources_of.get(path.resolve(), ()) if sources_of else ()
+        options = settings.input
+        for number in numbers:
+            options = settings.sources[number].over(options)
+        files.append(InputFile(path, options, numbers, is_station_list=position >= len(inputs)))
+    return files
+
+
+def report_idle_settings(
+    settings: Settings, files: Sequence[InputFile], obeyed: Sequence[set[str]]
+) -> None:
+    """A general setting that no file took is a warning. A source's own is an error.
+
+    `obeyed` holds, for each file, the keys of the settings that its reader followed.
+    """
+    anywhere = set().union(*obeyed)
+    for key, value in _explicit(settings.input).items():
+        if key not in anywhere:
+            log.warning(f"input.{key} is {value!r}, but no file {_NEEDS[key.partition('.')[0]]}.")
+    for number, source in enumerate(settings.sources):
+        own = [keys for file, keys in zip(files, obeyed, strict=True) if number in file.sources]
+        if own:
+            _refuse_idle(source, set().union(*own))
+
+
+_NEEDS = {
+    "columns": "has such a column",
+    "units": "has a column that takes it: a unit that a file or its format gives wins",
+    "station_id": "lacks a station of its own",
+}
+
+
+def _explicit(options: InputSettings) -> dict[str, str]:
+    """The settings that a file may have no use for."""
+    keys = {f"columns.{role}": title for role, title in options.columns.items()}
+    keys |= {f"units.{quantity}": unit for quantity, unit in options.units.items()}
+    return keys | ({"station_id": options.station_id} if options.station_id else {})
+
+
+def _refuse_idle(source: SourceSettings, obeyed: set[str]) -> None:
+    for key, value in _explicit(source.input).items():
+        if key not in obeyed:
+            raise InputError(
+                f"The source {source.path} has input.{key} = {value!r}, but none of its files "
+                f"{_NEEDS[key.partition('.')[0]]}. Mend or remove the setting."
+            )

@@ -1,0 +1,66 @@
+"""The day of each row of a table, and its time of day where it has one."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
+from townmet.readers.context import Reading
+from townmet.stations.records import Records
+from townmet.tables import dates
+from townmet.tables.dates import NO_DAY
+from townmet.tables.table import Table
+
+DATE_NUMBERS = ("year", "month", "day", "day_of_year")
+
+
+def days_of(table: Table, reading: Reading) -> Array:
+    from_numbers = None
+    if all(role in table for role in ("year", "month", "day")):
+        year, month, day = (table.numbers(role).values for role in ("year", "month", "day"))
+        from_numbers = dates.days_from_parts(year, month, day)
+    elif "date" not in table:
+        year, number = (table.numbers(role).values for role in ("year", "day_of_year"))
+        return dates.days_from_day_of_year(year, number)
+    if from_numbers is not None and "date" not in table:
+        return from_numbers
+    column, order = table.words("date"), reading.options.date_order
+    form = dates.five_digit_form(column, order, table.name) if from_numbers is None else ""
+    if form == "yyddd":
+        return np.array([dates.day_of_yyddd(text) for text in column.texts], "int32")[column.codes]
+    if form == "serial":
+        reading.findings.add(
+            "note", "date", "dates are read as spreadsheet day numbers", file=table.name
+        )
+    return dates.parse_days(column, order, table.name, table.lines, from_numbers)
+
+
+def with_times(records: Records, table: Table) -> Records:
+    """A time of day may stand in the date, or in a column of its own."""
+    seconds, in_utc = dates.clock_times(table.words("date")) or (None, False)
+    if "time" in table and (seconds is None or not seconds.any()):
+        return replace(records, time=table.words("time").codes)
+    return replace(records, time=seconds, in_utc=in_utc)
+
+
+def without_undated_rows(records: Records, table: Table, reading: Reading) -> Records:
+    """Rows with values but no date are reported. If most are so, the file is refused."""
+    undated = records.day == NO_DAY
+    if not undated.any():
+        return records
+    filled = records.has_value()
+    rows = np.flatnonzero(undated & filled)
+    texts = table.words("date").at(rows)
+    if undated.sum() > len(undated) / 2 and len(rows) > np.count_nonzero(filled & ~undated):
+        remedy = "Write dates as YYYY-MM-DD, or check input.date_order."
+        if re.fullmatch(r"(\d{4}\W?\d\d?|(\d\d?|[A-Za-z]{3,9})\W+\d{4})", texts[0]):
+            remedy = "The rows seem to be months, and townmet needs daily values."
+        raise InputError(
+            f"{table.name}, line {table.lines[rows[0]]}: {texts[0]!r} is not a date that can be "
+            f"read, like most in the file. {remedy}"
+        )
+    reason = "not a date" + (", or not that of Year, Month and Day" if "year" in table else "")
+    records.report(reading.findings, "rejected", "date", reason, rows, value=texts)
+    return records.where(~undated)
