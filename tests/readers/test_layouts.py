@@ -151,6 +151,7 @@ LAYOUTS = {
         IN_F,
     ),
     "NOAA standard": (lines(NOAA, US + ",Butte,2021-07-0{d},{pin},{xf},{nf}"), IN_F),
+    "NOAA, in lower case": (lines(NOAA.lower(), US + ",Butte,2021-07-0{d},{pin},{xf},{nf}"), IN_F),
     "NOAA access": (
         lines("STATION,DATE,PRCP,TMAX,TMIN", US + ',2021-07-0{d},"{p10:5}","{x10:5}","{n10:5}"'),
         IN_F,

@@ -119,6 +119,15 @@ def _other_unit(records: Records, tmax: Array, tmin: Array) -> Fault | None:
                 f"{_UNIT_REMEDY.format(unit)}"
             )
             return Fault(reason.removesuffix("."), rows[sign])
+    if np.count_nonzero(beyond_records) >= 3 and (
+        whose := _too_many_for_slips(records, rows[beyond_records], 0.3)
+    ):
+        reason = (
+            f"many temperatures {whose} are beyond the world's records, as on line "
+            f"{records.line[rows[beyond_records][0]]}. Is input.units.temperature right for it, or "
+            "is that a code for no value? If so, blank it"
+        )
+        return Fault(reason, rows[beyond_records])
     return None
 
 

@@ -13,7 +13,7 @@ from townmet.stations.records import FileContents, Records
 from townmet.tables.sources import Source
 
 _ROW = re.compile(
-    rb"\s*[12]\d{3}[ \t,]+[01]?\d[ \t,]+[0-3]?\d([ \t,]+(-?[\d.]+|NA)){3}[ \t]*(\n|$)"
+    rb"\s*[12]\d{3}(\.0)?([ \t,;]+[0-3]?\d(\.0)?){2}([ \t,;]+(-?[\d.]+|NA|NaN)){3}[ \t]*(\n|$)"
 )
 _HEADER = b"year,month,day,precip (mm),tmax (C),tmin (C)\n"
 
@@ -24,7 +24,7 @@ def is_rclimdex(source: Source) -> bool:
 
 def read_rclimdex(source: Source, reading: Reading) -> FileContents:
     rows = (
-        re.sub(rb"[ \t]*,[ \t]*|[ \t]+", b",", line.strip()) for line in source.data.split(b"\n")
+        re.sub(rb"[ \t]*[,;][ \t]*|[ \t]+", b",", line.strip()) for line in source.data.split(b"\n")
     )
     table = replace(source, data=_HEADER + b"\n".join(rows), first_line=source.first_line - 1)
     contents = read_table(table, reading, TableFormat("RClimDex"))

@@ -53,5 +53,5 @@ def _is_noaa(header: Header, titles: set[str], first_row: list[str]) -> bool:
     station = header.columns.get("station_id")
     if station is None or station.at >= len(first_row):
         return False
-    has_noaa_titles = "datatype" in titles or bool({"TMAX", "TMIN", "PRCP"} & set(header.cells))
+    has_noaa_titles = bool(titles & {"datatype", "prcp"} or {"TMAX", "TMIN"} & set(header.cells))
     return has_noaa_titles and bool(_GHCN_ID.fullmatch(first_row[station.at].strip()))

@@ -18,7 +18,7 @@ from townmet.readers.table.titles import titles_with
 from townmet.readers.units import Unit, UnitInDoubt, converted, unit_of
 from townmet.stations.records import ColumnUse, Records
 from townmet.tables.dates import NO_DAY
-from townmet.tables.headers import match_header
+from townmet.tables.headers import Column, Titles, match_header
 from townmet.tables.table import Numbers, Table, conversion
 
 _SECONDS_A_DAY = 86_400
@@ -83,8 +83,7 @@ def _rows_by_label(table: Table, format_: str, reading: Reading) -> Iterator[_Se
     labels, units = table.words("element"), table.words("value_unit")
     values, unreadable, texts = table.numbers("value", "float32")
     titles = titles_with(reading.options.columns, "GHCN" if format_ == "NOAA" else format_)
-    claims = match_header(labels.texts, {name: titles[name] for name in observed_elements()})
-    for name, label in ((name, label) for name, found in claims.items() for label in found):
+    for name, label in _labels_of_elements(labels.texts, titles):
         mapped = label.title == reading.options.columns.get(name)
         reading.obeyed.update([f"columns.{name}"] * mapped)
         of_label = labels.codes == label.at
@@ -97,6 +96,14 @@ def _rows_by_label(table: Table, format_: str, reading: Reading) -> Iterator[_Se
             stated = units.texts[code] or label.unit or table.header.columns["value"].unit
             unit = unit_of(name, stated, format_, reading, mapped)
             yield _Series(name, "value", labels.texts[label.at], numbers, unit, mapped)
+
+
+def _labels_of_elements(labels: list[str], titles: Titles) -> Iterator[tuple[str, Column]]:
+    """Each element's best title among the labels, in all the spellings that it comes in."""
+    for name, claims in match_header(labels, {n: titles[n] for n in observed_elements()}).items():
+        for at, label in enumerate(labels):
+            for claim in match_header([label], {name: [claims[0].title]}).get(name, []):
+                yield name, claim._replace(at=at)
 
 
 def _settled_unit(series: _Series, others: list[_Series], format_: str) -> Unit:
@@ -112,7 +119,7 @@ def _settled_unit(series: _Series, others: list[_Series], format_: str) -> Unit:
     )
     if series.element == "precip" and in_fahrenheit and noaa.has_decimals(series.numbers.values, 2):
         raise UnitInDoubt(
-            f"{series.title!r} has no unit, and beside Fahrenheit its hundredths may be inches. "
+            f"{series.title!r} has no unit, and beside Fahrenheit it may be inches. "
             "Say which with input.units.precip=in (or mm)"
         )
     return series.unit
