@@ -10,7 +10,7 @@ DAYS := $(if $(DATE),--start $(DATE) --end $(DATE),$(or $(strip $(SPAN)),--lates
 SETTINGS := $(addprefix --set ,$(SET))
 export DATABASE_URL
 
-.PHONY: help run fetch daily backfill gis load validate test test-systems lint bench accuracy archive
+.PHONY: help run fetch daily backfill gis load validate verify test test-systems lint bench accuracy archive
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -41,6 +41,9 @@ load: archive ## Load the latest day, or START= END=, into PostGIS: DATABASE_URL
 
 validate: $(VENV)/installed ## Measure the errors, into report.html
 	$(TOWNMET) validate $(LOCAL) $(SPAN) $(SETTINGS)
+
+verify: archive ## Check every file of the archive for damage
+	$(TOWNMET) verify $(LOCAL)
 
 test: $(VENV)/developing ## Run the tests
 	$(BIN)/pytest -n auto

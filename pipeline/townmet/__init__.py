@@ -13,6 +13,7 @@ from townmet.version import __version__
 if TYPE_CHECKING:
     from townmet import radiation
     from townmet.archive.opening import open_archive
+    from townmet.archive.verification import verify
     from townmet.evaluation.calibration import calibrate
     from townmet.evaluation.estimation import estimate
     from townmet.evaluation.validation import validate
@@ -45,6 +46,7 @@ __all__ = [
     "radiation",
     "run",
     "validate",
+    "verify",
 ]
 
 # Each name loads on first use, so that a command pays only for the libraries that it needs.
@@ -63,6 +65,7 @@ _HOMES = {
     "open_archive": "archive.opening",
     "run": "workflow.running",
     "validate": "evaluation.validation",
+    "verify": "archive.verification",
 }
 
 

@@ -270,3 +270,28 @@ def test_only_a_close_name_is_suggested(archive, tmp_path, options):
     with pytest.raises(townmet.InputError) as caught:
         townmet.export_archive(archive, tmp_path / "t", **{"format": "csv"} | options)
     assert "Did you mean" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("period", "days"), [("month", 10), ("year", 41)])
+def test_the_latest_period_is_that_period_so_far(archive, tmp_path, period, days):
+    options = {"layout": "tidy", "period": period, "townships": EDMONTON}
+    latest = table(archive, tmp_path, latest=True, **options)
+    assert latest["tmax_days"].tolist() == [days]
+    assert latest.iloc[0].equals(table(archive, tmp_path, **options).iloc[-1])
+
+
+@pytest.mark.parametrize(("place", "warned"), [("far", True), ("=1+1", False)])
+def test_a_selection_with_no_data_gets_a_warning(points, tmp_path, caplog, place, warned):
+    table(points, tmp_path, townships=place)
+    assert ("Every value is blank" in caplog.text) == warned
+
+
+def test_a_netcdf_grid_says_what_its_means_and_flags_are(archive, tmp_path):
+    options = {"format": "netcdf-grid", "townships": EDMONTON}
+    townmet.export_archive(archive, tmp_path / "m.nc", period="month", **options)
+    months = xr.load_dataset(tmp_path / "m.nc")
+    assert months["tmin"].cell_methods == "time: minimum within days time: mean over days"
+    assert months[months["time"].climatology][1, 1] == np.datetime64("2024-02-01")
+    townmet.export_archive(archive, tmp_path / "q.nc", variables="quality", **options)
+    flags = xr.load_dataset(tmp_path / "q.nc", decode_cf=False)["quality"]
+    assert flags.dtype == flags.flag_masks.dtype == "int16"

@@ -83,3 +83,16 @@ def test_netcdf_hours_sum_to_their_days(archive, tmp_path):
 def test_a_clock_far_from_the_sun_gets_a_warning(archive, tmp_path, caplog, offset, warned):
     townmet.hourly(archive, tmp_path / "h.csv", townships="T053R24W4", utc_offset=offset)
     assert ("about -8 by the sun" in caplog.text) == warned
+
+
+@pytest.mark.parametrize("offset", [-7, -6.5])
+def test_utc_gives_the_same_hours_on_another_clock(archive, tmp_path, caplog, offset):
+    options = {"townships": "T053R24W4", "start": "2024-02-10", "utc_offset": offset}
+    in_utc = xr.load_dataset(townmet.hourly(archive, tmp_path / "u.nc", utc=True, **options))
+    assert not caplog.text
+    local = xr.load_dataset(townmet.hourly(archive, tmp_path / "l.nc", **options))
+    assert "Add --utc" in caplog.text
+    assert ((local["time"].values - in_utc["time"].values) / np.timedelta64(1, "h") == offset).all()
+    np.testing.assert_equal(local["rs"].values, in_utc["rs"].values)
+    rows = pd.read_csv(townmet.hourly(archive, tmp_path / "u.csv", utc=True, **options))
+    assert pd.to_datetime(rows["time"]).tolist() == list(in_utc.indexes["time"].tz_localize("UTC"))

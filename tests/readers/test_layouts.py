@@ -78,7 +78,10 @@ API = [
 ]
 TOA5 = (
     '"TOA5","Kettle '
-    'Hill","CR1000","7","OS","CPU:d.CR1","9","Day"\n"TIMESTAMP","RECORD","AirTC_Max","AirTC_Min","Rain_mm_Tot"\n"TS","RN","Deg C","Deg C","mm"\n"","","Max","Min","Tot"'
+    'Hill","CR1000","7","OS","CPU:d.CR1","9","Day"\n'
+    '"TIMESTAMP","RECORD","AirTC_Max","AirTC_Min","Rain_mm_Tot"\n'
+    '"TS","RN","Deg C","Deg C","mm"\n'
+    '"","","Max","Min","Tot"'
 )
 DSSAT = (
     "*WEATHER DATA : Synthetic\n\n@ INSI      LAT     LONG  ELEV\n  KETT   52.500 -113.000   "

@@ -29,6 +29,7 @@ from support import (
     program,
     sample,
     settings,
+    update,
     write,
 )
 
@@ -64,13 +65,19 @@ def products(tmp_path_factory, archive):
             **span,
         )
     townmet.hourly(folder / "accurate", folder / "hours.nc")
-    return [archive / "townmet_2024.nc", *folder.glob("*/*.nc"), folder / "hours.nc"]
+    townmet.hourly(folder / "accurate", folder / "utc.nc", utc=True, utc_offset=-6.5)
+    grid = {"format": "netcdf-grid", "resolution_m": 5000}
+    townmet.export_archive(
+        archive, folder / "days.nc", variables="tmax,rs,quality", latest=True, **grid
+    )
+    townmet.export_archive(archive, folder / "months.nc", period="month", **grid)
+    return [archive / "townmet_2024.nc", *folder.glob("*/*.nc"), *sorted(folder.glob("*.nc"))]
 
 
 def test_compliance_checker_has_no_remark(products):
     checker = Path(sys.executable).with_name("compliance-checker")
     report = output_of(checker, "--test=cf:1.11", "--criteria", "strict", *products)
-    assert report.count("All tests passed!") == len(products) == 5
+    assert report.count("All tests passed!") == len(products) == 8
 
 
 def test_cdo_reads_the_values_with_no_warning(archive, products):
@@ -87,6 +94,21 @@ def test_cdo_reads_the_values_with_no_warning(archive, products):
             products[0],
         )
         assert float(found) == pytest.approx(load(archive)[name].sel(time="2024-01-15").max())
+
+
+def test_cdo_finds_a_place_in_every_kind_of_file(archive, products, tmp_path):
+    def at_edmonton(path, *steps):
+        return output_of(
+            program("cdo"), "-s", "outputf,%.2f", *steps, "-remapnn,lon=-113.5_lat=53.59", path
+        )
+
+    expected = load(archive)["tmax"].sel(township="T053R24W4")[-1].item()
+    for path in (products[0], next(path for path in products if path.name == "days.nc")):
+        assert float(at_edmonton(path, "-seldate,2024-02-10", "-selname,tmax")) == pytest.approx(
+            expected
+        )
+    for path in products:
+        output_of(program("cdo"), "-s", "remapnn,lon=-113.5_lat=53.59", path, tmp_path / "one.nc")
 
 
 @pytest.mark.parametrize(("kind", "name"), [("geotiff", "t.tif"), ("netcdf-grid", "t.nc")])
@@ -213,6 +235,21 @@ def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, 
         (31, False),
         (10, True),
     ]
+
+
+def test_postgis_warns_of_other_settings_and_a_role_with_grants_can_load(
+    tmp_path, database, caplog
+):
+    for name, kt in (("one", 0.16), ("other", 0.19)):
+        update(tmp_path, sample(end="2023-07-01"), name, radiation__kt=kt)
+    townmet.export_archive(tmp_path / "one", database, format="postgis", table_prefix="g_")
+    with psycopg.connect(database) as connection:
+        connection.execute("CREATE ROLE loader LOGIN PASSWORD 'x'")
+        connection.execute("GRANT ALL ON ALL TABLES IN SCHEMA public TO loader")
+    as_loader = "postgresql://loader:x@" + database.partition("@")[2]
+    for name, warned in (("one", False), ("other", True)):
+        townmet.export_archive(tmp_path / name, as_loader, format="postgis", table_prefix="g_")
+        assert ("radiation.kt is 0.16 there but 0.19 here" in caplog.text) == warned
 
 
 def test_postgis_keeps_text_as_text_and_a_failed_load_changes_nothing(tmp_path, database):

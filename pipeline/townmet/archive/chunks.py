@@ -5,6 +5,7 @@ format on every core, several times faster.
 """
 
 import io
+import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -23,6 +24,7 @@ from townmet.archive.layout import (
     target_blocks,
     write_skeleton,
 )
+from townmet.archive.seal import seal_for
 from townmet.common.arrays import Array
 from townmet.common.days import overlap, position
 from townmet.common.files import partial_name, write_failure
@@ -30,7 +32,7 @@ from townmet.common.files import partial_name, write_failure
 
 def compress(stored: Array, width: int) -> list[bytes]:
     """A block of (target, day) as chunks of `CHUNK_DAYS` days by `width` targets."""
-    count = -(-stored.shape[1] // CHUNK_DAYS)
+    count = math.ceil(stored.shape[1] / CHUNK_DAYS)
     if stored.size and stored.min() == stored.max():  # as flags often are
         return [
             _constant_chunk(stored[:1, :1].astype(stored.dtype.newbyteorder("<")).tobytes(), width)
@@ -72,6 +74,7 @@ def write_partial(
                         variable.id.write_direct_chunk((number * CHUNK_DAYS, targets.start), chunk)
         with partial.open("wb") as output:
             output.write(image.getbuffer())
+            output.write(seal_for(image.getbuffer()))
             output.flush()
             os.fsync(output.fileno())
     except (OSError, RuntimeError) as error:
@@ -100,7 +103,9 @@ def read_cells(variable: Any, days: range, targets: range) -> Array:
             return variable[days.start : days.stop, targets.start : targets.stop]
         kind, (height, width) = variable.dtype, variable.chunks
         corners = [(d, t) for d in _starts(days, height) for t in _starts(targets, width)]
-        chunks = [variable.id.read_direct_chunk(corner)[1] for corner in corners]
+        skipped_filters, chunks = zip(*map(variable.id.read_direct_chunk, corners), strict=True)
+    if any(skipped_filters):  # HDF5 would take such a chunk's bytes for its values
+        raise ValueError(f"a chunk of {variable.name} is marked as not compressed")
     cells = np.empty((len(days), len(targets)), kind)
     for (day, target), chunk in zip(corners, chunks, strict=True):
         planes = np.frombuffer(isal_zlib.decompress(chunk), "uint8").reshape(

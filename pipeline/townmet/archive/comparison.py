@@ -16,12 +16,12 @@ from townmet.settings.model import recorded_defaults
 
 def differences(stored: Contents, wanted: Contents) -> list[str]:
     """How the settings and targets differ, as phrases. `output.extra` may differ: it can grow."""
-    return _of_settings(stored.settings, wanted.settings) + _of_targets(
+    return differences_of_settings(stored.settings, wanted.settings) + _of_targets(
         stored.targets, wanted.targets
     )
 
 
-def _of_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+def differences_of_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     """A setting that is not recorded did not exist then, and so had the effect of its default."""
     found = []
     defaults = recorded_defaults() if stored.keys() != wanted.keys() else {}

@@ -39,6 +39,7 @@ TARGET_COLUMNS: dict[str, tuple[str, dict[str, str]]] = {
     "range": ("i2", {"long_name": "Range number, westward from the meridian", "units": "1"}),
     "township_number": ("i2", {"long_name": "Township number, northward from 49 N", "units": "1"}),
 }
+_PLACING = {"coordinates": "lat lon township_id", "grid_mapping": "crs"}
 _NAD83 = {
     "long_name": "Coordinate reference system",
     "grid_mapping_name": "latitude_longitude",
@@ -131,6 +132,7 @@ def add_time(file: Any, starts: Array, ends: Array, unit: str, meaning: str) -> 
         "bounds": "time_bounds",
     }
     attributes |= {"units": f"{unit} since 1970-01-01 00:00:00", "calendar": "standard"}
+    # This came in CF-1.12. The IOOS checker asks for it in 1.11, and other readers pass it over.
     attributes["units_metadata"] = "leap_seconds: none"
     add_variable(file, "time", "i4", ("time",), attributes, chunksizes=(366,))[:] = starts
     add_variable(file, "time_bounds", "i4", ("time", "bounds"), {}, chunksizes=(366, 2))[:] = np.c_[
@@ -156,13 +158,15 @@ def add_targets(file: Any, targets: pd.DataFrame) -> dict[str, str]:
     variable[:] = ids.view("S1").reshape(len(ids), -1)
     for name, (kind, attributes) in TARGET_COLUMNS.items():
         if name in targets:
+            # Without coordinates of their own, CDO cannot remap a file that holds these.
+            attributes = attributes if name in ("lat", "lon") else attributes | _PLACING
             fill = np.nan if name == "elevation" else None
             variable = add_variable(
                 file, name, kind, ("township",), attributes, zlib=True, complevel=1, fill_value=fill
             )
             variable[:] = targets[name].to_numpy()
     add_variable(file, "crs", "i4", (), _NAD83)[...] = 0
-    return {"coordinates": "lat lon township_id", "grid_mapping": "crs"}
+    return _PLACING
 
 
 def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> None:

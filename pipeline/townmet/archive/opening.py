@@ -15,7 +15,7 @@ from townmet.archive.layout import (
     Contents,
     year_paths,
 )
-from townmet.archive.reading import StoredPart, YearFile, read_stored
+from townmet.archive.reading import StoredPart, YearFile, faults_as_damage, is_sealed, read_stored
 from townmet.common.arrays import Array
 from townmet.common.days import date_spans, days_of_year, overlap
 from townmet.common.errors import InputError, some
@@ -124,6 +124,8 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
     """
     import xarray as xr
 
+    for path in year_paths(Path(archive)).values():
+        is_sealed(path)  # xarray would not notice all damage
     opened = Archive.open(archive)
     opened.warn_of_days_not_run(opened.contents.variables)
     files = [_open_year(file) for file in opened.files]
@@ -165,9 +167,10 @@ def _open_year(file: YearFile) -> "xr.Dataset":
         "input_digest",
         *(f"{name}_stations" for name in file.provenance.counts),
     ]
-    return xr.open_dataset(
-        file.path, engine="netcdf4", drop_variables=hidden, decode_timedelta=False, cache=False
-    )
+    with faults_as_damage(file.path):
+        return xr.open_dataset(
+            file.path, engine="netcdf4", drop_variables=hidden, decode_timedelta=False, cache=False
+        )
 
 
 def _lazy(

@@ -12,6 +12,7 @@ import numpy as np
 from townmet.archive.growth import refuse_misfit
 from townmet.archive.layout import NOT_RUN, Contents, Provenance, year_path, year_paths
 from townmet.archive.reading import DamagedFile, StoredPart, YearFile
+from townmet.archive.verification import verified_file
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, days_of_year, overlap, position
 
@@ -223,7 +224,9 @@ def _stored_files(folder: Path, update: Update, input_years: set[int]) -> dict[i
     files = {}
     for year, path in year_paths(folder).items():
         try:
-            file = YearFile.read(path, year)
+            file = verified_file(path, year, thorough=year in needed)
+            if year not in needed and file.contents.extra != update.contents.extra:
+                verified_file(path, year)  # it is about to be written again
             refuse_misfit(file, update.contents, update.needs.variables_with, update.force)
             files[year] = file
         except DamagedFile as error:

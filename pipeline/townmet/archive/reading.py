@@ -20,6 +20,7 @@ from townmet.archive.layout import (
     Contents,
     Provenance,
 )
+from townmet.archive.seal import check_seal
 from townmet.common.arrays import Array
 from townmet.common.days import days_of_year, overlap, position
 from townmet.common.errors import InputError, TownmetError
@@ -32,6 +33,7 @@ _FAULTS: Any = (
     TypeError,
     RuntimeError,
     OverflowError,
+    AttributeError,
     isal_zlib.error,
 )
 
@@ -49,22 +51,32 @@ class DamagedFile(TownmetError):
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def faults_as_damage(path: Path) -> Iterator[None]:
     try:
-        with path.open(
-            "rb"
-        ) as stream:  # a plain stream takes no HDF5 file lock, which a reader might hold
-            with HDF5_LOCK:
-                file = h5py.File(stream, "r")
-            try:
-                yield file
-            finally:
-                with HDF5_LOCK:
-                    file.close()
+        yield
     except PermissionError:
         raise TownmetError(f"{path} cannot be read: permission denied.") from None
     except _FAULTS as error:
         raise DamagedFile(path, error) from error
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    # A plain stream takes no HDF5 file lock, which a reader might hold.
+    with faults_as_damage(path), path.open("rb") as stream:
+        with HDF5_LOCK:
+            file = h5py.File(stream, "r")
+        try:
+            yield file
+        finally:
+            with HDF5_LOCK:
+                file.close()
+
+
+def is_sealed(path: Path) -> bool:
+    """Whether the file has a checksum. If it has one and does not match it, it is damaged."""
+    with faults_as_damage(path), path.open("rb") as stream:
+        return check_seal(stream)
 
 
 class StoredPart(NamedTuple):

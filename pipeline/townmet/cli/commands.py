@@ -8,6 +8,7 @@ from typer import Exit, Option, Typer
 import townmet
 from townmet.cli import console
 from townmet.cli import options as o
+from townmet.common.errors import counted
 
 app = Typer(
     add_completion=False,
@@ -266,6 +267,7 @@ def hourly(
     utc_offset: Annotated[
         float, Option(metavar="HOURS", help="The standard time, in hours ahead of UTC.")
     ] = -7,
+    utc: Annotated[bool, Option("--utc", help="Write the times in UTC.")] = False,
     config: o.Config = None,
 ) -> None:
     """Split archived days into hours."""
@@ -277,6 +279,7 @@ def hourly(
         townships=township or None,
         at=at or None,
         utc_offset=utc_offset,
+        utc=utc,
     )
     console.show_written([written])
 
@@ -375,3 +378,11 @@ def validate(
         )
     print(*metrics["verdict"], sep="\n")
     console.show_written([out / "report.html", out / "metrics.json"])
+
+
+@app.command()
+def verify(archive: o.Archive = None, config: o.Config = None) -> None:
+    """Check every file of an archive for damage."""
+    with console.progress_bar() as progress:
+        files = townmet.verify(o.archive_folder(archive, config), progress=progress)
+    print(f"Whole: {counted(len(files), 'file')}, {files[0].name} to {files[-1].name}")

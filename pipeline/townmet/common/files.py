@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,7 @@ from townmet.common.errors import InputError, TownmetError
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
+_RENAME_WAITS_S = (0.05, 0.1, 0.25, 0.5, 1, 0)
 _PARTIAL = ".partial"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -46,13 +48,27 @@ def move_into_place(partial: Path, path: Path) -> None:
     """Rename a flushed file, and flush the rename where the system can."""
     with suppress(FileNotFoundError):
         partial.chmod(path.stat().st_mode)
-    partial.replace(path)
+    _replace(partial, path)
     with suppress(OSError):  # Windows and some network file systems cannot flush a folder
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses to rename over a file that a viewer or a virus scanner has open."""
+    for wait_s in _RENAME_WAITS_S:
+        try:
+            partial.replace(path)
+            return
+        except PermissionError:
+            time.sleep(wait_s)
+    raise TownmetError(
+        f"{path} could not be replaced, and is as it was. Another program holds it open, or it is "
+        "read-only. Close that program and run the same command again."
+    )
 
 
 def write_failure(path: Path, error: Exception) -> TownmetError:

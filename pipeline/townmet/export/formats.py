@@ -72,7 +72,7 @@ def export_archive(
     at
         Places as (latitude, longitude) [degrees], each standing for the township that holds it.
     latest
-        Only the last day with data.
+        Only the last day with data; with a `period`, the one that holds that day, so far.
     variables
         By default `tmax`, `tmin`, `rs` and the archive's extras.
     period
@@ -108,11 +108,14 @@ def export_archive(
     if latest and (start or end):
         raise InputError("Give --latest, or --start and --end, but not both.")
     if latest:
-        start = end = latest_day(archive)
+        end = str(latest_day(archive))
+        start = {"month": f"{end[:7]}-01", "year": f"{end[:4]}-01-01"}.get(period, end)
     screen = Screen(min_stations, max_closest_km, max_farthest_km)
     selection = select(archive, start, end, townships, at, variables, period, screen)
     options = Options(layout, per_township, encoding, crs, resolution_m, table_prefix)
-    return [str(written) for written in FORMATS[format](selection, str(out), options)]
+    written = FORMATS[format](selection, str(out), options)
+    selection.warn_if_blank()
+    return list(map(str, written))
 
 
 def _check_file_name(out: str, format: str) -> None:

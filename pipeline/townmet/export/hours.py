@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,7 @@ def hourly(
     townships: Iterable[str] | None = None,
     at: Iterable[Point] | Point | None = None,
     utc_offset: float = -7,
+    utc: bool = False,
 ) -> Path:
     """Split archived days into 24 hours of `rs` [MJ m-2 in the hour] and `temperature` [C].
 
@@ -55,6 +57,8 @@ def hourly(
         Places as (latitude, longitude) [degrees], each standing for the township that holds it.
     utc_offset
         The standard time of the days [hours ahead of UTC]. Times mark the start of the hour.
+    utc
+        Write the same hours with their times in UTC, which is what NetCDF tools take them for.
 
     Returns
     -------
@@ -79,12 +83,37 @@ def hourly(
             f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by "
             "the sun."
         )
-    zone = "{}{:02}:{:02}".format(
-        "-" if utc_offset < 0 else "+", *divmod(round(abs(utc_offset) * 60), 60)
+    clock = _Clock(round(utc_offset * 60), utc)
+    is_netcdf = path.suffix.lower() == ".nc"
+    if is_netcdf and clock.minutes_ahead:
+        log.warning(
+            f"The times in {path} are local standard time, UTC{clock.zone}, but NetCDF tools take "
+            "times for UTC. Add --utc to write them in UTC."
+        )
+    (_write_netcdf if is_netcdf else _write_csv)(
+        path, selection, _hours(selection, utc_offset), clock
     )
-    write = _write_netcdf if path.suffix.lower() == ".nc" else _write_csv
-    write(path, selection, _hours(selection, utc_offset), zone)
+    selection.warn_if_blank()
     return path
+
+
+class _Clock(NamedTuple):
+    """The clock that the file's times are read on."""
+
+    local_minutes_ahead: int  # of UTC
+    is_utc: bool
+
+    @property
+    def minutes_ahead(self) -> int:
+        return 0 if self.is_utc else self.local_minutes_ahead
+
+    @property
+    def zone(self) -> str:
+        hours, minutes = divmod(abs(self.minutes_ahead), 60)
+        return f"{'-' if self.minutes_ahead < 0 else '+'}{hours:02}:{minutes:02}"
+
+    def minutes_of(self, local_hours: Array) -> Array:
+        return 60 * local_hours - self.local_minutes_ahead + self.minutes_ahead
 
 
 def _hours(
@@ -116,13 +145,23 @@ def _write_netcdf(
     path: Path,
     selection: Selection,
     parts: Iterable[tuple[Piece, Array, dict[str, Array]]],
-    zone: str,
+    clock: _Clock,
 ) -> None:
     every = np.arange(selection.days.start * 24, selection.days.stop * 24)
+    minutes = clock.minutes_of(every)
+    unit, length = ("minutes", 1) if minutes[0] % 60 else ("hours", 60)
+    meaning = "UTC" if clock.is_utc else f"standard time, UTC{clock.zone}"
     width = min(len(selection.targets), 900)
+    chunks = (24 * min(len(selection.days), 900 // width), width)
     with netcdf_file(path, "Hourly temperature and solar radiation by township", selection) as file:
-        add_time(file, every, every + 1, "hours", f"Start of the hour in standard time, UTC{zone}")
-        file["time"].utc_offset = zone
+        add_time(
+            file,
+            minutes // length,
+            (minutes + 60) // length,
+            unit,
+            f"Start of the hour in {meaning}",
+        )
+        file["time"].utc_offset = clock.zone
         placing = add_targets(file, selection.targets)
         for name, attributes in _ATTRIBUTES.items():
             add_variable(
@@ -133,7 +172,7 @@ def _write_netcdf(
                 attributes | placing,
                 zlib=True,
                 complevel=1,
-                chunksizes=(24 * min(len(selection.days), 900 // width), width),
+                chunksizes=chunks,
                 fill_value=np.float32("nan"),
             )
         for _, hours, values in parts:
@@ -145,15 +184,15 @@ def _write_csv(
     path: Path,
     selection: Selection,
     parts: Iterable[tuple[Piece, Array, dict[str, Array]]],
-    zone: str,
+    clock: _Clock,
 ) -> None:
+    def texts(hours: Array) -> Array:
+        times = clock.minutes_of(hours)[:, None].astype("datetime64[m]")
+        return times.astype(str).astype(object) + clock.zone
+
     with csv_file(path, "utf-8") as file:
         file.write("township_id,time,time_end,rs,temperature\n")
         for piece, hours, values in parts:
-            times = (
-                (hours[:, None] + end).astype("datetime64[h]").astype(str).astype(object)
-                + f":00{zone}"
-                for end in (0, 1)
-            )
             numbers = number_texts(values["rs"].round(4), 4), number_texts(values["temperature"], 2)
-            file.write("\n".join(as_lines([id_texts(piece), *times, *numbers], "C")) + "\n")
+            columns = [id_texts(piece), texts(hours), texts(hours + 1), *numbers]
+            file.write("\n".join(as_lines(columns, "C")) + "\n")

@@ -1,18 +1,32 @@
 """PostGIS: a table of townships and a table of values, loaded by COPY in one transaction."""
 
+import json
+import logging
 import re
 import urllib.parse
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from townmet.archive.comparison import differences_of_settings
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.export.options import Options
 from townmet.export.rows import as_lines, number_texts, quoted, text_columns
 from townmet.summaries.periods import PERIOD_NAMES
 from townmet.summaries.selection import Selection
+
+log = logging.getLogger(__name__)
+
+
+class _Table(NamedTuple):
+    """Names here are townmet's own or checked. Users' text travels only as COPY data."""
+
+    name: str
+    key: Mapping[str, str]  # columns, with their SQL types
+    columns: Mapping[str, str]
+    indexed: str
 
 
 def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
@@ -51,6 +65,7 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
             cursor.execute("CREATE EXTENSION IF NOT EXISTS postgis")
             _load_townships(cursor, tables[0], selection)
             _load_values(cursor, tables[1], selection)
+            _record_settings(cursor, f"{options.table_prefix}settings", tables[1], selection)
     except psycopg.Error as error:
         raise TownmetError(
             f"Nothing was loaded into PostGIS: {_without(str(error), parts.get('password'))}"
@@ -84,8 +99,7 @@ def _load_townships(cursor: Any, table: str, selection: Selection) -> None:
     columns = {name: _number_type(decimals[name]) for name in names} | {
         "geom": f"geometry({kind}, 4269)"
     }
-    _upsert(cursor, table, {"township_id": "text"}, columns, [lines])
-    cursor.execute(f"CREATE INDEX IF NOT EXISTS {table}_geom ON {table} USING gist (geom)")
+    _upsert(cursor, _Table(table, {"township_id": "text"}, columns, "USING gist (geom)"), [lines])
 
 
 def _load_values(cursor: Any, table: str, selection: Selection) -> None:
@@ -98,40 +112,71 @@ def _load_values(cursor: Any, table: str, selection: Selection) -> None:
     pieces = selection.by_time(names, 200_000)
     _upsert(
         cursor,
-        table,
-        key,
-        columns,
+        _Table(table, key, columns, "(date)"),
         (as_lines([ids, *text_columns(p, variables, by_day).values()]) for p in pieces),
     )
-    cursor.execute(f"CREATE INDEX IF NOT EXISTS {table}_date ON {table} (date)")
 
 
 def _number_type(decimals: int) -> str:
     return "double precision" if decimals else "integer"
 
 
-def _upsert(
-    cursor: Any,
-    table: str,
-    key: Mapping[str, str],
-    columns: Mapping[str, str],
-    batches: Iterable[list[str]],
-) -> None:
-    """Names here are townmet's own or checked above. Users' text travels only as COPY data."""
-    definitions = ", ".join(f'"{name}" {kind}' for name, kind in {**key, **columns}.items())
-    names, keys = (", ".join(f'"{name}"' for name in group) for group in ([*key, *columns], key))
-    cursor.execute(f"CREATE TABLE IF NOT EXISTS {table} ({definitions}, PRIMARY KEY ({keys}))")
+def _exists(cursor: Any, table: str) -> bool:
+    """Even with IF NOT EXISTS, creating needs rights that a role which only loads may lack."""
+    return cursor.execute("SELECT to_regclass(%s)", [table]).fetchone()[0] is not None
+
+
+def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
+    name, every = table.name, {**table.key, **table.columns}
+    definitions = ", ".join(f'"{column}" {kind}' for column, kind in every.items())
+    names = ", ".join(f'"{column}"' for column in every)
+    keys = ", ".join(f'"{column}"' for column in table.key)
+    if not _exists(cursor, name):
+        cursor.execute(f"CREATE TABLE {name} ({definitions}, PRIMARY KEY ({keys}))")
+        cursor.execute(f"CREATE INDEX ON {name} {table.indexed}")
     present = {
-        column.name for column in cursor.execute(f"SELECT * FROM {table} LIMIT 0").description
+        column.name for column in cursor.execute(f"SELECT * FROM {name} LIMIT 0").description
     }
-    for name in [name for name in columns if name not in present]:
-        cursor.execute(f'ALTER TABLE {table} ADD COLUMN "{name}" {columns[name]}')
-    cursor.execute(f"CREATE TEMPORARY TABLE incoming_{table} ({definitions}) ON COMMIT DROP")
-    with cursor.copy(f"COPY incoming_{table} FROM STDIN (FORMAT csv, ENCODING 'UTF8')") as copy:
+    for column in [column for column in table.columns if column not in present]:
+        cursor.execute(f'ALTER TABLE {name} ADD COLUMN "{column}" {table.columns[column]}')
+    cursor.execute(f"CREATE TEMPORARY TABLE incoming_{name} ({definitions}) ON COMMIT DROP")
+    with cursor.copy(f"COPY incoming_{name} FROM STDIN (FORMAT csv, ENCODING 'UTF8')") as copy:
         for lines in batches:
             copy.write(("\n".join(lines) + "\n").encode())
-    updates = ", ".join(f'"{name}" = excluded."{name}"' for name in columns)
+    updates = ", ".join(f'"{column}" = excluded."{column}"' for column in table.columns)
     cursor.execute(
-        f"INSERT INTO {table} ({names}) SELECT * FROM incoming_{table} ON CONFLICT ({keys}) DO "
-        f"UPDATE SET {updates}"
+        f"INSERT INTO {name} ({names}) SELECT * FROM incoming_{name} "
+        f"ON CONFLICT ({keys}) DO UPDATE SET {updates}"
     )
+
+
+def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection) -> None:
+    """Keep a row for each change of the settings behind a table's values, and warn of it."""
+    import psycopg
+
+    settings = dict(selection.settings)
+    try:
+        with cursor.connection.transaction():
+            if not _exists(cursor, table):
+                cursor.execute(
+                    f"CREATE TABLE {table} (table_name text, settings jsonb, loaded timestamptz)"
+                )
+            last = cursor.execute(
+                f"SELECT settings FROM {table} WHERE table_name = %s ORDER BY loaded DESC LIMIT 1",
+                [loaded],
+            ).fetchone()
+            changes = differences_of_settings(last[0], settings) if last else []
+            if changes:
+                log.warning(
+                    f"{loaded} was last loaded with other settings: {'; '.join(changes)}. Its rows "
+                    "may now be a mix. --table-prefix keeps archives apart."
+                )
+            if changes or not last:
+                cursor.execute(
+                    f"INSERT INTO {table} VALUES (%s, %s, clock_timestamp())",
+                    [loaded, json.dumps(settings)],
+                )
+    except psycopg.errors.InsufficientPrivilege:
+        log.warning(
+            f"The settings are not recorded or compared: this role may not create or write {table}."
+        )

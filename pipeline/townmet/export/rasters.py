@@ -3,6 +3,7 @@ NetCDF.
 """
 
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from townmet.archive.layout import add_time, add_variable
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import replacing, write_failure
+from townmet.elements.variables import Variable
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import Options
 from townmet.summaries.selection import Selection
@@ -199,33 +201,60 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
     starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
     with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
         add_time(file, starts, stops, "days", "First day of the period")
-        for axis, centres in (("y", grid.y), ("x", grid.x)):
-            file.createDimension(axis, len(centres))
-            attributes = {
-                "standard_name": f"projection_{axis}_coordinate",
-                "long_name": f"{axis} of the pixel's centre",
-            }
-            add_variable(
-                file, axis, "f8", (axis,), attributes | {"units": "m", "axis": axis.upper()}
-            )[:] = centres
-        mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf()}
-        add_variable(file, "crs", "i4", (), mapping)[...] = 0
+        _add_grid(file, grid)
         for name, column in columns.items():
-            variable = add_variable(
-                file,
-                name,
-                "f4",
-                ("time", "y", "x"),
-                column.description() | {"grid_mapping": "crs"},
-                zlib=True,
-                complevel=1,
-                shuffle=False,
-                fill_value=NO_DATA,
-                chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
-            )
-            variable.set_var_chunk_cache(2**22)
-            if "flag_masks" in column.more:
-                variable.flag_masks = variable.flag_masks.astype("float32")
+            _add_image_variable(file, name, column, grid)
+        if any("over days" in column.more.get("cell_methods", "") for column in columns.values()):
+            _make_climatological(file)
         for name, number, image in grid.images(selection, list(selection.variables)):
             file[name][number] = image
     return [Path(out)]
+
+
+def _add_grid(file: Any, grid: Grid) -> None:
+    for axis, centres in (("y", grid.y), ("x", grid.x)):
+        file.createDimension(axis, len(centres))
+        attributes = {
+            "standard_name": f"projection_{axis}_coordinate",
+            "long_name": f"{axis} of the pixel's centre",
+            "units": "m",
+            "axis": axis.upper(),
+        }
+        add_variable(file, axis, "f8", (axis,), attributes)[:] = centres
+    with warnings.catch_warnings(action="ignore"):  # that a PROJ string says less than the WKT
+        for_cdo = {"proj_params": grid.crs.to_proj4().replace(" +type=crs", "")}
+    mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf(), **for_cdo}
+    add_variable(file, "crs", "i4", (), mapping)[...] = 0
+
+
+def _add_image_variable(file: Any, name: str, column: Variable, grid: Grid) -> None:
+    attributes = column.description() | {"grid_mapping": "crs"}
+    is_flags = "flag_masks" in attributes  # bits belong to whole numbers
+    if is_flags:
+        attributes["flag_masks"] = column.more["flag_masks"].astype("int16")
+    variable = add_variable(
+        file,
+        name,
+        "i2" if is_flags else "f4",
+        ("time", "y", "x"),
+        attributes,
+        zlib=True,
+        complevel=1,
+        shuffle=False,
+        fill_value=NO_DATA,
+        chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
+    )
+    variable.set_var_chunk_cache(2**22)
+
+
+def _make_climatological(file: Any) -> None:
+    """CF allows "within days" and "over days" only on such a time axis, and then wants
+    them always.
+    """
+    time = file["time"]
+    time.renameAttribute("bounds", "climatology")
+    file["time_bounds"].setncatts({"units": time.units, "calendar": time.calendar})
+    for variable in file.variables.values():
+        method = getattr(variable, "cell_methods", "")
+        if method and "over days" not in method:
+            variable.cell_methods = f"{method} within days {method} over days"

@@ -69,7 +69,7 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
                 add(
                     partial,
                     layer,
-                    period_columns(piece, selection.period == "day") | values,
+                    _with_time(period_columns(piece, selection.period == "day") | values),
                     number > 0,
                     indexed,
                 )
@@ -85,6 +85,11 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
     except (RuntimeError, sqlite3.Error) as error:  # pyogrio's errors are RuntimeErrors
         raise write_failure(Path(out), error) from error
     return [Path(out)]
+
+
+def _with_time(columns: dict[str, Array]) -> dict[str, Array]:
+    """QGIS shows a Date one frame early. Noon lies within its day in any time zone."""
+    return columns | {"time": columns["date"].astype("datetime64[ms]") + np.timedelta64(12, "h")}
 
 
 def _refuse_other_layers(path: Path) -> None:

@@ -66,11 +66,9 @@ class Graphs:
         self._blocks = target_blocks(len(self._targets))
 
     def year(self, plan: YearPlan) -> Delayed:
-        """A task that gives a `YearResult`. A current file is only read through, for damage."""
+        """A task that gives a `YearResult`. A file that is current is left alone."""
         if plan.current:
-            variables = self.contents.variables
-            checks = [_task("verify", _verify, plan, variables, block)() for block in self._blocks]
-            return _task("verified", _verified)(*checks)
+            return _task("count", _unchanged, plan, len(self._targets))()
         fields = []
         for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True):
             fields.append(_task("fields", _with_stored, plan, self.methods, block)(fresh))
@@ -133,15 +131,12 @@ class Graphs:
 def _with_stored(
     plan: YearPlan, methods: Methods, block: slice, fresh: Mapping[str, Array] | None
 ) -> Mapping[str, Array]:
-    """The fields over the plan's span: freshly interpolated days laid over stored ones.
-
-    All stored variables are read, even those about to be replaced, so that no damage is written
-    over unseen.
-    """
+    """The fields over the plan's span: freshly interpolated days laid over stored ones."""
     interpolated_days = plan.any_fresh
-    if fresh and interpolated_days.all() and not plan.stored:
+    if fresh and all(replaced.all() for replaced in plan.fresh.values()):
         return fresh
-    stored = read_stored(plan.stored, methods.variables, plan.span, range(block.start, block.stop))
+    names = [name for element in plan.fresh for name in methods.interpolated_from(element)]
+    stored = read_stored(plan.stored, names, plan.span, range(block.start, block.stop))
     for element, replaced in plan.fresh.items():
         for name in methods.interpolated_from(element):
             if fresh:
@@ -176,10 +171,12 @@ def _write(plan: YearPlan, contents: Contents, *blocks: _Block) -> YearResult:
     return YearResult(path, np.sum([block.out_of_range for block in blocks], axis=0), seconds)
 
 
-def _verify(plan: YearPlan, names: list[str], block: slice) -> Array:
-    stored = read_stored(plan.stored, names, plan.provenance.days, range(block.start, block.stop))
-    return _out_of_range(stored["tmax_n"].T, stored["tmin_n"].T)
-
-
-def _verified(*out_of_range: Array) -> YearResult:
-    return YearResult(None, np.sum(out_of_range, axis=0), 0.0)
+def _unchanged(plan: YearPlan, targets: int) -> YearResult:
+    counts = [
+        read_stored(
+            plan.stored, ("tmax_n", "tmin_n"), plan.provenance.days, range(block.start, block.stop)
+        )
+        for block in target_blocks(targets)
+    ]
+    out_of_range = sum(_out_of_range(block["tmax_n"].T, block["tmin_n"].T) for block in counts)
+    return YearResult(None, np.asarray(out_of_range), 0.0)

@@ -2,8 +2,9 @@
 time.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ from townmet.summaries.places import Point, lat_lon, position_at, position_of
 from townmet.summaries.screening import Screen
 from townmet.townships.survey import list_townships
 
+log = logging.getLogger(__name__)
+
 _CELLS_AT_ONCE = 500_000
 
 
@@ -44,10 +47,16 @@ class Selection:
     periods: Sequence[range]  # whole months or years, even where the days cover only part of one
     variables: Sequence[str]
     screen: Screen
+    _with_values: set[str] = field(default_factory=set, init=False)  # as found so far
 
     @property
     def are_townships(self) -> bool:
         return "south" in self.targets
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """Those that shaped the values."""
+        return self.archive.contents.settings
 
     def with_flags(self) -> list[str]:
         """The variables for a table: by the day, each with its flags."""
@@ -79,7 +88,7 @@ class Selection:
                 variable.label,
                 variable.standard_name,
                 method,
-                more=variable.more,
+                more=variable.more | _of_extremes(variable),
                 decimals=variable.decimals or 2,
             )
             found[f"{name}_days"] = Variable(
@@ -117,16 +126,28 @@ class Selection:
             (part, self.screen.read(self.archive, names, part, positions))
             for part in cut(days, step)
         )
-        if self.period != "day":
-            return Piece(
-                periods, self.targets.iloc[which], summarise(parts, periods, names, len(which))
+        if self.period == "day":
+            read = [values for _, values in parts]
+            values = {name: np.concatenate([r[name] for r in read]) for name in names}
+        else:
+            values = summarise(parts, periods, names, len(which))
+        self._with_values.update(name for name in names if not np.isnan(values[name]).all())
+        return Piece(periods, self.targets.iloc[which], values)
+
+    def warn_if_blank(self) -> None:
+        """To be called once all has been read."""
+        if not self._with_values & set(self.variables):
+            log.warning(
+                "Every value is blank: there is no data for these days and places, or none passes "
+                "the screening, or a sum lacks some of its days."
             )
-        read = [values for _, values in parts]
-        return Piece(
-            periods,
-            self.targets.iloc[which],
-            {name: np.concatenate([r[name] for r in read]) for name in names},
-        )
+
+
+def _of_extremes(variable: Variable) -> dict[str, str]:
+    """A mean of daily maxima is not the mean temperature: CF section 7.4."""
+    if variable.cell_method not in ("maximum", "minimum"):
+        return {}
+    return {"cell_methods": f"time: {variable.cell_method} within days time: mean over days"}
 
 
 def refuse_archive_file(path: Path) -> None:

@@ -117,7 +117,9 @@ def _settled_unit(series: _Series, others: list[_Series], format_: str) -> Unit:
     in_fahrenheit = any(
         unit_key(units[name].text)[:1] == "f" for name in units.keys() & TEMPERATURES
     )
-    if series.element == "precip" and in_fahrenheit and noaa.has_decimals(series.numbers.values, 2):
+    # `precip` is townmet's own title, and in mm unless its values speak against that.
+    is_own = series.title == "precip" and not noaa.has_decimals(series.numbers.values, 2)
+    if series.element == "precip" and in_fahrenheit and not is_own:
         raise UnitInDoubt(
             f"{series.title!r} has no unit, and beside Fahrenheit it may be inches. "
             "Say which with input.units.precip=in (or mm)"

@@ -1,0 +1,69 @@
+"""Reading all of a file that has no seal, as release 1.0.0 wrote them, in a process of its own.
+
+A damaged file can crash or hang HDF5, which must not take the run with it.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+
+from townmet.archive.chunks import read_cells
+from townmet.archive.reading import DamagedFile
+from townmet.elements.catalogue import all_variables
+
+_SECONDS, _BYTES_A_SECOND = 30, 10**6  # allowed, which is far more than a sound file takes
+
+
+def inspect_unsealed(path: Path) -> None:
+    """Raise `DamagedFile` unless townmet and the NetCDF library read the same from all of it."""
+    command = [sys.executable, "-m", __name__, str(path)]
+    allowed_s = _SECONDS + path.stat().st_size / _BYTES_A_SECOND
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=allowed_s)
+    except subprocess.TimeoutExpired:
+        raise DamagedFile(path, "reading it does not end") from None
+    if done.returncode:
+        last_lines = done.stderr.strip().splitlines()[-1:] or ["reading it crashes"]
+        raise DamagedFile(path, last_lines[0])
+
+
+def read_everything(path: Path) -> None:
+    """Any exception means damage."""
+    content = path.read_bytes()
+    with (
+        netCDF4.Dataset("file", memory=content) as theirs,
+        path.open("rb") as stream,
+        h5py.File(stream) as ours,
+    ):
+        theirs.set_auto_maskandscale(False)
+        vars(theirs)
+        for name, variable in theirs.variables.items():
+            vars(variable)
+            values = variable[...]
+            _check_chunks(ours[name])
+            if name in all_variables():
+                if variable.dimensions != ("time", "township"):
+                    raise ValueError(f"{name} has the wrong dimensions")
+                days, targets = map(range, values.shape)
+                if not np.array_equal(values, read_cells(ours[name], days, targets)):
+                    raise ValueError(f"{name} does not read the same way twice")
+        time = theirs["time"][:]
+        if not np.array_equal(theirs["time_bounds"][:], np.c_[time, time + 1]):
+            raise ValueError("its time bounds are not its days")
+
+
+def _check_chunks(variable: h5py.Dataset) -> None:
+    """HDF5 reads a chunk that its index has lost as fill values, and a wrongly marked one raw."""
+    if variable.chunks:
+        for part in variable.iter_chunks():
+            skipped_filters, _ = variable.id.read_direct_chunk(tuple(axis.start for axis in part))
+            if skipped_filters:
+                raise ValueError(f"a chunk of {variable.name} is marked as not filtered")
+
+
+if __name__ == "__main__":
+    read_everything(Path(sys.argv[1]))
