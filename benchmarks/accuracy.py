@@ -7,22 +7,20 @@ import logging
 import runpy
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import rdata
 
 import townmet
 from townmet import radiation
-from townmet.common.geodesy import Places, find_others
-from townmet.evaluation.statistics import SEASONS, agreement
-from townmet.interpolation.inverse_distance import InverseDistance
-from townmet.interpolation.kriging import Kriging
+from townmet.common.geodesy import Places, groups_within
+from townmet.evaluation.statistics import agreement
 
 FIT_PRAIRIE = Path(__file__).parents[1] / "scripts" / "fit_prairie.py"
 PRAIRIE_SOURCES = runpy.run_path(str(FIT_PRAIRIE))["SOURCES"]
-NINETY_PERCENT = 1.6449  # standard deviations either side
+TWIN_KM = 1.0
 MJ_PER_WATT_HOUR = 0.0036
 DUTCH = "radiation/netherlands_2013_2017.csv"
 
@@ -42,15 +40,17 @@ def show(title: str, rows: dict) -> None:
 
 
 def temperature(data: Path, work: Path) -> None:
-    means = pd.read_csv(data / "alberta/daily_mean_2008_2009.csv").rename(columns={"tmean": "tmax"})
-    means.assign(tmin=np.nan).to_csv(work / "means.csv", index=False)
-    networks = {
-        "Alberta farmland": data / "alberta/daily_2007_2009.csv",
-        "Alberta daily mean": work / "means.csv",
-    }
-    rows = {}
-    for title, path in (networks | {"Netherlands": data / DUTCH}).items():
-        scores = townmet.validate(path, stations=data / "alberta/stations.csv")["temperature"]
+    """Kriging against inverse distance, with each site left out in turn."""
+    table = {}
+    for title, rows in temperature_networks(data):
+        rows = without_twins(rows)
+        rows.to_csv(work / "network.csv", index=False)
+        heights = rows["elevation_m"]
+        print(
+            f"{title}: {rows['station_id'].nunique()} sites, {heights.min():.0f} to "
+            f"{heights.max():.0f} m, {rows['date'].min()} to {rows['date'].max()}"
+        )
+        scores = townmet.validate(work / "network.csv")["temperature"]
         for name in ("tmax", "tmin"):
             plain, kriged = scores["idw"][name], scores["kriging"][name]
             if plain["n"]:
@@ -60,68 +60,42 @@ def temperature(data: Path, work: Path) -> None:
                     "% lower": 100 - 100 * kriged["mae"] / plain["mae"],
                 }
                 inside = kriged["inside_90_percent_interval"]
-                rows[f"{title}, {name}"] = row | {
-                    f"% inside, {s}": 100 * inside[s] for s in ("Dec-Feb", "Jun-Aug")
+                table[f"{title}, {name}"] = row | {
+                    f"% inside, {season}": 100 * inside.get(season, np.nan)
+                    for season in ("all", "Dec-Feb", "Jun-Aug")
                 }
-    show("Left-out mean absolute error, C", rows)
+    show("Left-out mean absolute error, C", table)
 
 
-def mountains(data: Path, work: Path) -> None:
-    """Monthly means in Colorado west of 105 W, 1990 to 1997, and days on a synthetic network."""
-    rows = {"Synthetic": left_out(*synthetic_mountains())}
-    if (path := data / "COmonthlyMet.rda").exists():
-        colorado = rdata.read_rda(path, default_encoding="ascii")
-        (lon, lat) = np.asarray(colorado["CO.loc"]).T
-        height = np.asarray(colorado["CO.elev"], float)
-        for name in ("tmax", "tmin"):
-            values = np.asarray(colorado[f"CO.{name}"], float)[-8:].reshape(96, -1).T
-            used = (lon < -105) & ~np.isnan(values).all(axis=1)
-            month = np.arange(96) % 12 + 1
-            seasons = (np.isin(month, SEASONS[season]) for season in ("Dec-Feb", "Jun-Aug"))
-            rows[f"Colorado, {used.sum()}, {name}"] = left_out(
-                Places(lat, lon, height)[used], values[used], *seasons
-            )
-    else:
-        print(
-            f"Colorado is left out: {path} is absent. "
-            "It is in the R package fields (Debian's r-cran-fields)."
-        )
-    show("Left-out mean absolute error in mountains, C", rows)
+def temperature_networks(data: Path) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each network's title, and its rows with the stations' places."""
+
+    def read(path: Path) -> pd.DataFrame:
+        return pd.read_csv(path, dtype={"station_id": str})
+
+    farmland = read(data / "alberta/daily_2007_2009.csv").merge(read(data / "alberta/stations.csv"))
+    yield "Alberta farmland", farmland[farmland["date"] >= "2008"]  # its 2007 is a copy of 2008
+    means = read(data / "alberta/daily_mean_2008_2009.csv")
+    yield "Alberta daily mean", means.assign(tmax=means["tmean"], tmin=np.nan)
+    yield "Netherlands", read(data / DUTCH)
+    for path in sorted((data / "networks").glob("*.csv.gz")):
+        name = path.name.rsplit("_", 2)[0]
+        yield name, read(path).merge(read(path.with_name(f"{name}_stations.csv")))
 
 
-def left_out(
-    places: Places, values: np.ndarray, winter: np.ndarray, summer: np.ndarray
-) -> dict[str, float]:
-    """Both methods' leave-one-out errors, and how often kriging's 90% interval holds."""
-    values, others = values.astype("float32"), find_others(places, 200)
-    plain, kriged = (
-        method.leave_one_out(places, values, others) for method in (InverseDistance(), Kriging())
-    )
-    idw, kriging = (np.nanmean(np.abs(estimate.value - values)) for estimate in (plain, kriged))
-    covered = np.abs(kriged.value - values) <= NINETY_PERCENT * kriged.sd
-    inside = np.where(np.isnan(values), np.nan, 100 * covered)
-    row = {"idw": idw, "kriging": kriging, "% lower": 100 - 100 * kriging / idw}
-    return row | {
-        "% inside, Dec-Feb": np.nanmean(inside[:, winter]),
-        "% inside, Jun-Aug": np.nanmean(inside[:, summer]),
-    }
+def without_twins(rows: pd.DataFrame) -> pd.DataFrame:
+    """The temperatures alone, and of stations within 1 km of each other only the longest record.
 
-
-def synthetic_mountains() -> tuple[Places, np.ndarray, np.ndarray, np.ndarray]:
-    """Forty stations some 20 km apart, from 70 to 2,750 m.
-
-    Valleys have inversions in winter, and there is 1.3 C of local noise.
+    A twin that stayed in would give away the value of the station left out.
     """
-    rng = np.random.default_rng(3)
-    height = 70 + 2680 * np.linspace(0, 1, 40) ** 1.8
-    places = Places(rng.uniform(46, 47, 40), rng.uniform(10.5, 12, 40), height)
-    winter = np.arange(720) < 360
-    lapse = rng.normal(np.where(winter, -4.5, -6.5), 1)
-    inversion = rng.exponential(np.where(winter, 3, 0.5))
-    values = lapse * height[:, None] / 1000 - inversion * np.exp(-height[:, None] / 500)
-    values += np.c_[places.lat - 46, places.lon - 11] @ rng.normal(0, 1, (2, 720))
-    noisy = values + rng.normal(0, 0.8, (40, 1)) + rng.normal(0, 1, values.shape)
-    return places, noisy, winter, ~winter
+    place = ["lat", "lon", "elevation_m"]
+    rows = rows[["station_id", "date", *place, "tmax", "tmin"]]
+    rows = rows.dropna(subset=["tmax", "tmin"], how="all")
+    by_station = rows.groupby("station_id")
+    longest_first = by_station.size().sort_values(ascending=False, kind="stable").index
+    places = Places(*by_station[place].first().loc[longest_first].to_numpy(float).T)
+    first_of_site = np.unique(groups_within(places, TWIN_KM))
+    return rows[rows["station_id"].isin(longest_first[first_of_site])]
 
 
 def models(data: Path, work: Path) -> None:
@@ -207,7 +181,7 @@ def hours(data: Path, work: Path) -> None:
 
 if __name__ == "__main__":
     logging.getLogger("townmet").setLevel(logging.ERROR)
-    cases = {case.__name__: case for case in (temperature, mountains, models, prairie, hours)}
+    cases = {case.__name__: case for case in (temperature, models, prairie, hours)}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[2:] or cases:
             cases[name](Path(sys.argv[1]), Path(folder))

@@ -103,9 +103,13 @@ def test_on_synthetic_mountains_the_error_falls_by_over_half():
 
 
 def test_on_alberta_farmland_it_beats_the_published_method_and_knows_its_error(tmp_path):
-    inputs = real("alberta/daily_2007_2009.csv")
+    inputs = real("alberta/daily_2007_2009.csv")  # its 2007 is a copy of 2008
     scores = townmet.validate(
-        inputs, tmp_path, stations=real("alberta/stations.csv"), settings=settings()
+        inputs,
+        tmp_path,
+        stations=real("alberta/stations.csv"),
+        start="2008-01-01",
+        settings=settings(),
     )["temperature"]
     for name, published, gain in (("tmax", 1.25, 0.14), ("tmin", 1.54, 0.03)):
         assert scores["idw"][name]["mae"] == pytest.approx(published, abs=0.08)

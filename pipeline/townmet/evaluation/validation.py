@@ -22,10 +22,9 @@ from townmet.evaluation.statistics import agreement, radiation_scores
 from townmet.evaluation.verdict import verdict_of
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import MODELS
-from townmet.grid.methods import Methods
+from townmet.grid.methods import Methods, kriging_on_terrain
 from townmet.grid.radiation_choice import is_capped, require_inputs
 from townmet.interpolation.base import Method
-from townmet.interpolation.kriging import Kriging
 from townmet.readers.checked_input import CheckedInput, read_and_check, warn_of
 from townmet.settings.coefficient_files import read_calibration
 from townmet.settings.model import RadiationSettings, Settings, with_arguments
@@ -129,7 +128,7 @@ def _temperature(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
     """Leave-one-out scores for each interpolation method."""
     interpolators: dict[str, Method] = {
         "idw": methods.others,
-        "kriging": Kriging(methods.others.neighbours),
+        "kriging": kriging_on_terrain(methods.others.neighbours),
     }
     found = {}
     for name, method in interpolators.items():

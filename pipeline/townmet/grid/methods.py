@@ -16,6 +16,12 @@ from townmet.interpolation.base import Method
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import REACH_KM, Kriging
 from townmet.settings.model import Settings
+from townmet.townships.targets import terrain_at
+
+
+def kriging_on_terrain(neighbours: int) -> Kriging:
+    """Kriging for `run` and `validate` alike: townships' elevations stand in for unknown ones."""
+    return Kriging(neighbours, terrain_at)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Methods:
     def of(cls, settings: Settings) -> "Methods":
         chosen = settings.interpolation
         plain = InverseDistance(chosen.neighbours, chosen.power)
-        method = Kriging(chosen.neighbours) if chosen.method == "kriging" else plain
+        method = kriging_on_terrain(chosen.neighbours) if chosen.method == "kriging" else plain
         estimator = make_estimator(settings.radiation)
         return cls(
             method,

@@ -9,14 +9,19 @@ import pandas as pd
 from townmet.checks.station_places import report_out_of_range
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, some
-from townmet.common.geodesy import in_range
+from townmet.common.geodesy import Places, in_range
 from townmet.elements.table import TEMPERATURES
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
 from townmet.readers.checked_input import CheckedInput
-from townmet.townships.targets import places_of
+from townmet.townships.targets import places_of, terrain_at
 
 log = logging.getLogger(__name__)
+
+_WITHOUT_HEIGHT = {
+    "station": "Kriging uses such a station only for targets where it must do without heights",
+    "target": "Kriging does without heights there",
+}
 
 
 class Network(NamedTuple):
@@ -54,9 +59,9 @@ def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame)
         if name not in TEMPERATURES and not observations.has(name):
             log.warning(f"The input has no {name}, so none is stored for its days.")
     if methods.is_kriging:
-        unknown = in_reach & np.isnan(observations.places.elevation)
-        _warn_of_unknown_elevations("station", list(observations.ids[unknown]))
-        _warn_of_unknown_elevations("target", list(targets.index[np.isnan(places.elevation)]))
+        stations = observations.places[in_reach]
+        _warn_of_unknown_elevations("station", observations.ids[in_reach], stations)
+        _warn_of_unknown_elevations("target", targets.index.to_numpy(), places)
     return Network(near, in_reach)
 
 
@@ -64,9 +69,19 @@ def _has_temperature_columns(checked: CheckedInput) -> bool:
     return any(use.role in TEMPERATURES for table in checked.tables for use in table.columns)
 
 
-def _warn_of_unknown_elevations(noun: str, ids: list[str]) -> None:
-    if ids:
+def _warn_of_unknown_elevations(noun: str, ids: Array, places: Places) -> None:
+    """Say what kriging does about them, which depends on whether the terrain is known."""
+    unknown = np.isnan(places.elevation)
+    if not unknown.any():
+        return
+    on_terrain = ~np.isnan(terrain_at(places[unknown])[0])
+    if inside := list(ids[unknown][on_terrain]):
         log.warning(
-            f"Kriging does without heights around {counted(len(ids), noun)} "
-            f"of unknown elevation: {some(ids)}."
+            f"The elevation of {counted(len(inside), noun)} is unknown: {some(inside)}. "
+            "Kriging takes the township's mean elevation, with a wider error."
+        )
+    if outside := list(ids[unknown][~on_terrain]):
+        log.warning(
+            f"The elevation of {counted(len(outside), noun)} outside Alberta's townships is "
+            f"unknown: {some(outside)}. {_WITHOUT_HEIGHT[noun]}."
         )

@@ -5,7 +5,8 @@ day's silent stations are taken out of it by a small downdate. Heights z are in 
 transpose.
 
 1. The model. A station's anomaly y = T - lapse z, under the usual lapse rate, is an unknown mean
-   plus a field of covariance scale (K + nugget I). `covariance` gives K.
+   plus a field of covariance scale (K + nugget I). `covariance` gives K. A station or target whose
+   height is only estimated has an error of its own besides, which adds to its nugget.
 
 2. Ordinary kriging, in its dual form. A border of ones makes the mean an unknown of the system:
 
@@ -103,11 +104,17 @@ def covariance(rows: Places, columns: Places) -> Array:
     return result
 
 
-def _bordered_systems(stations: Places) -> Array:
+def _variance_from(height_error: Array) -> Array:
+    """What an error in height [m] adds to a place's variance, through the lapse rate."""
+    mean_square_lapse = _LAPSE**2 / _PRIOR_SCALE + _LAPSE_VARIANCE  # in units of a usual scale
+    return mean_square_lapse * (height_error / 1000) ** 2
+
+
+def _bordered_systems(stations: Places, height_error: Array) -> Array:
     """The matrix A of step 2 for each nugget, on (nugget, station + 1, station + 1)."""
     count = len(stations)
     systems = np.ones((len(_NUGGETS), count + 1, count + 1))
-    nuggets = _NUGGETS[:, None, None] * np.eye(count)
+    nuggets = (_NUGGETS[:, None, None] + _variance_from(height_error)) * np.eye(count)
     systems[:, :-1, :-1] = covariance(stations, stations) + nuggets
     systems[:, -1, -1] = 0
     return systems
@@ -158,9 +165,13 @@ class _Downdate(NamedTuple):
 
 @dataclass
 class GaussianField:
-    """`values` are (station, day). Every station has an elevation, and every day a station."""
+    """`values` are (station, day). Every station has an elevation, and every day a station.
+
+    `height_error` is the standard deviation of each elevation [m]: zero where it was given.
+    """
 
     stations: Places
+    height_error: Array
     values: Array
 
     def __post_init__(self) -> None:
@@ -170,7 +181,7 @@ class GaussianField:
         heights = np.where(np.isnan(self.values), np.nan, self._height[:, None])
         self._height_range = np.nanmin(heights, axis=0), np.nanmax(heights, axis=0)
 
-        self._system = _bordered_systems(self.stations)
+        self._system = _bordered_systems(self.stations, self.height_error)
         self._inverse = np.linalg.inv(self._system)
         self._log_determinant = np.linalg.slogdet(self._system).logabsdet
 
@@ -213,7 +224,7 @@ class GaussianField:
             downdate = _Downdate(days[likeliest == nugget], pattern.silent, root)
             self._downdates.setdefault(nugget, []).append(downdate)
 
-    def predict(self, targets: Places) -> tuple[Array, Array]:
+    def predict(self, targets: Places, height_error: Array) -> tuple[Array, Array]:
         """The value and its standard deviation, on (target, day)."""
         height = targets.elevation[:, None] / 1000
         links = np.vstack([covariance(self.stations, targets), np.ones(len(targets))])  # k
@@ -223,6 +234,7 @@ class GaussianField:
         value = links.T @ self._weights + _LAPSE * height - extra_lapse * beyond
 
         own_variance = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2  # k0
+        own_variance += _variance_from(height_error)
         variance = np.empty((self.values.shape[1], len(targets)))
         for nugget, downdates in self._downdates.items():
             kriging_weights = self._inverse[nugget] @ links  # B k

@@ -27,6 +27,8 @@ _TITLES = {
     "elevation_m": ("elevation_m", "elevation", "elev", "altitude"),
 }
 _BOUNDS = {"lat": (-90, 90), "lon": (-180, 360), "elevation_m": (limits.LOWEST_M, limits.HIGHEST_M)}
+_TOWNSHIP_DEGREES = (0.087, 0.15)  # about one township, north to south and east to west
+_PLAIN_ERROR_M = 30.0  # of a township's mean elevation as a point's, in flat country
 
 
 def places_of(targets: pd.DataFrame) -> Places:
@@ -133,6 +135,23 @@ def _townships(file: str, texts: dict[int, str]) -> pd.DataFrame:
     return townships.loc[list(codes.values())]
 
 
+def terrain_at(places: Places) -> tuple[Array, Array]:
+    """The mean elevation of each place's township, and how far off that may be [m].
+
+    The error grows with the relief, the standard deviation among the nine townships around the
+    place. It follows that of the Alberta stations in ECCC's inventory, from 40 m on the plains to
+    400 m in the Rockies. Both results are NaN outside Alberta.
+    """
+    north, east = (np.mgrid[-1:2, -1:2].reshape(2, -1).T * _TOWNSHIP_DEGREES).T
+    around = township_at(places.lat[:, None] + north, places.lon[:, None] + east)
+    heights = np.where(around >= 0, list_townships()["elevation"].to_numpy(float)[around], np.nan)
+    own = heights[:, 4]  # the middle of the nine
+    inside = ~np.isnan(own)
+    relief = np.full(len(places), np.nan)
+    relief[inside] = np.nanstd(heights[inside], axis=1)
+    return own, np.hypot(_PLAIN_ERROR_M, 2 * relief)
+
+
 def with_assumed_elevations(places: Places) -> Places:
     """An unknown elevation becomes the township's, else sea level.
 
@@ -140,8 +159,7 @@ def with_assumed_elevations(places: Places) -> Places:
     """
     if not np.isnan(places.elevation).any():
         return places
-    at = township_at(places.lat, places.lon)
-    fallback = np.where(at >= 0, list_townships()["elevation"].to_numpy()[at], 0.0)
+    fallback = np.nan_to_num(terrain_at(places)[0])
     return Places(
         places.lat, places.lon, np.where(np.isnan(places.elevation), fallback, places.elevation)
     )
