@@ -35,6 +35,7 @@ def read_geojson(source: Source, reading: Reading) -> FileContents:
         raise InputError(
             f"{source.name} is JSON but holds no GeoJSON features. It begins: {source.data[:120]!r}"
         )
+    _report_if_partial(content.get("numberMatched"), len(features), source.name, reading)
     if not features:  # how the service says that it has nothing for these days
         return [StationList(source.name, [])]
     rows = [_row(feature, number, source.name) for number, feature in enumerate(features, 1)]
@@ -46,6 +47,16 @@ def read_geojson(source: Source, reading: Reading) -> FileContents:
     writer.writerows(rows)
     table = Source(source.name, text.getvalue().encode(errors="replace"))
     return read_table(table, reading, lines=_feature_lines(source.data, len(rows)))
+
+
+def _report_if_partial(matched: Any, held: int, file: str, reading: Reading) -> None:
+    """The service answers a page at a time, and a saved page looks like a whole reply."""
+    if isinstance(matched, int) and matched > held:
+        reason = (
+            f"it holds only {held} of the {matched} records that matched (numberMatched); "
+            "give the other pages too, or download with `townmet fetch`"
+        )
+        reading.findings.add("suspect", "partial_reply", reason, file=file)
 
 
 def _row(feature: Any, number: int, file: str) -> dict[str, Any]:

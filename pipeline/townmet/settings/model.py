@@ -178,6 +178,9 @@ class FetchSettings(_Section):
     retries: Annotated[int, Field(ge=0, le=10), _Number] = 5
     backoff_s: Annotated[float, Field(ge=0, le=600), _Number] = 1.0
     page_size: Annotated[int, Field(ge=1, le=10_000), _Number] = 10_000
+    source: Annotated[Literal["geomet", "datamart"], _Word] = "geomet"
+    datamart_url: Annotated[str | None, _Optional] = None
+    interval_s: Annotated[Annotated[float, Field(ge=0, le=600)] | None, _Number, _Optional] = None
 
 
 class Settings(_Section):

@@ -9,7 +9,7 @@ from townmet.common.days import DateLike, as_date, as_span
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import PathLike
 from townmet.common.progress import Progress, quietly
-from townmet.download.geomet import FetchSummary, download
+from townmet.download.folder import FetchSummary
 from townmet.settings.model import Settings, with_arguments
 
 if TYPE_CHECKING:
@@ -34,9 +34,10 @@ def fetch(
     out
         The folder to download to, which is then ready for `run`. By default `fetch.folder`.
     url
-        Another server than the one in the settings.
+        Another server than the one in the settings. Datamart's files are asked of it too, unless
+        `fetch.datamart_url` is set.
     settings
-        From `load_settings`. Its section `fetch` applies.
+        From `load_settings`. Its section `fetch` applies; `fetch.source` chooses the service.
     progress
         Called with a stage's name, the steps done and the steps in all.
 
@@ -52,6 +53,8 @@ def fetch(
     TownmetError
         If the server keeps failing. The same call then resumes.
     """
+    from townmet.download import datamart, geomet  # only a download needs the HTTP library
+
     settings = with_arguments(settings)
     folder = settings.fetch.folder if out is None else Path(out).expanduser()
     if folder is None:
@@ -59,6 +62,7 @@ def fetch(
             "Say where to download to, with --out or with fetch.folder in the config file."
         )
     service = settings.fetch if url is None else settings.fetch.model_copy(update={"url": url})
+    download = datamart.download if service.source == "datamart" else geomet.download
     return download(as_span(start, end), folder, service, settings.output.lock_wait_s, progress)
 
 

@@ -1,0 +1,154 @@
+"""ECCC's daily observations from MSC Datamart, a year at a time, into the same files as GeoMet's.
+
+The station list comes from GeoMet, as the usage policy rules out Datamart's directory listings.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import closing
+from http import HTTPStatus
+from pathlib import Path
+
+from townmet.common.days import date_of, split_days
+from townmet.common.locking import locked
+from townmet.common.progress import Progress
+from townmet.download.connection import Connection, RefusedError, checked_address
+from townmet.download.datamart_files import (
+    LIST_PROPERTIES,
+    StationYear,
+    days_of_record,
+    files_for,
+    has_file_name,
+)
+from townmet.download.folder import (
+    FetchSummary,
+    Row,
+    days_to_download,
+    month_file,
+    store_stations,
+    summarise,
+    update_station_days,
+)
+from townmet.download.geomet import list_stations
+from townmet.download.journal import Journal
+from townmet.download.ogc_features import Service
+from townmet.settings.model import FetchSettings
+
+log = logging.getLogger(__name__)
+
+_PUBLIC_DATAMART = "https://dd.weather.gc.ca"
+
+
+def datamart_server(settings: FetchSettings) -> tuple[str, str]:
+    """The server that has the files, and the setting that names it.
+
+    Whoever points `fetch.url` at a server of their own sends nothing to ECCC's.
+    """
+    if settings.datamart_url is not None:
+        return checked_address(settings.datamart_url, "fetch.datamart_url"), "fetch.datamart_url"
+    url = checked_address(settings.url, "fetch.url")
+    if url == FetchSettings().url:
+        return _PUBLIC_DATAMART, "fetch.datamart_url"
+    return url, "fetch.url"
+
+
+def download(
+    days: range, folder: Path, settings: FetchSettings, wait_s: float, progress: Progress
+) -> FetchSummary:
+    """A station's days that come back replace those in the folder.
+
+    After a failure, the same call skips the files that it has.
+    """
+    wanted, rows = days_to_download(days), 0
+    server, setting = datamart_server(settings)
+    with closing(Connection(settings)) as connection:
+        service = Service(connection, settings)
+        with locked(folder, wait_s):
+            journal = Journal(folder, f"datamart {server} {days}")
+            stations = list_stations(service, LIST_PROPERTIES)
+            store_stations(folder, stations)
+            years = _years_left(_with_file_names(stations), wanted, journal)
+            total = sum(map(len, years.values()))
+            datamart = _Datamart(connection, server, setting, journal)
+            for year, files in years.items():
+                found: list[Row] = []
+                for file in files:
+                    progress("Downloading", datamart.asked, total)
+                    found += datamart.rows_of(file)
+                rows += _store_year(folder, year, found)
+                journal.mark_done(str(year))
+            journal.clear()
+    if missing := datamart.missing:
+        named = ", ".join(missing[:3]) + (", ..." if len(missing) > 3 else "")
+        advice = f" Check {setting}." if len(missing) == total else ""
+        log.warning(
+            f"{len(missing)} of the {total} files that the station list points to are missing "
+            f"from {server} (HTTP 404): {named}.{advice}"
+        )
+    return summarise(folder, split_days(wanted, "M"), rows)
+
+
+def _with_file_names(stations: Sequence[Row]) -> list[Row]:
+    recording = [station for station in stations if days_of_record(station)]
+    if unnamed := [station for station in recording if not has_file_name(station)]:
+        log.warning(
+            f"The station list gives no usable province or id for {len(unnamed)} of its stations, "
+            f"such as {unnamed[0]['CLIMATE_IDENTIFIER']!r}. Their files cannot be asked for."
+        )
+    return list(filter(has_file_name, recording))
+
+
+def _years_left(
+    stations: Sequence[Row], days: range, journal: Journal
+) -> dict[range, list[StationYear]]:
+    years = split_days(days, "Y")
+    return {year: files_for(stations, year) for year in years if not journal.is_done(str(year))}
+
+
+class _Datamart:
+    """Gets files, and counts them. The journal holds each until its year is stored."""
+
+    def __init__(self, connection: Connection, server: str, setting: str, journal: Journal) -> None:
+        self._connection, self._journal = connection, journal
+        self._server, self._setting = server, setting
+        self.asked = 0
+        self.missing: list[str] = []
+
+    def rows_of(self, file: StationYear) -> list[Row]:
+        self.asked += 1
+        address = file.address(self._server)
+        return self._connection.retrying(address, lambda: self._try(file, address))
+
+    def _try(self, file: StationYear, address: str) -> list[Row]:
+        held = self._journal.held(file.name)
+        if held:
+            return file.rows(held)
+        if held is None:
+            try:
+                body = self._connection.get(address, self._setting)
+            except RefusedError as refusal:
+                if refusal.status != HTTPStatus.NOT_FOUND:
+                    raise
+                self._journal.hold(file.name, b"")  # stands for a missing file
+            else:
+                rows = file.rows(body)  # first, so that a broken reply is never held
+                self._journal.hold(file.name, body)
+                return rows
+        self.missing.append(file.name)
+        return []
+
+
+def _store_year(folder: Path, days: range, rows: Sequence[Row]) -> int:
+    """Store those rows that lie in `days`, and count them."""
+    first, last = str(date_of(days[0])), str(date_of(days[-1]))
+    by_month = defaultdict(list)
+    for row in rows:
+        if first <= row["LOCAL_DATE"] <= last:
+            by_month[row["LOCAL_DATE"][:7]].append(row)
+    if not by_month:
+        log.warning(f"The service has no observations from {first} to {last}.")
+    for month in split_days(days, "M"):
+        if of_month := by_month.get(f"{date_of(month.start):%Y-%m}"):
+            update_station_days(month_file(folder, month), of_month)
+    return sum(map(len, by_month.values()))
