@@ -17,6 +17,7 @@ import townmet
 from townmet import radiation
 from townmet.common.geodesy import Places, groups_within
 from townmet.evaluation.statistics import agreement
+from townmet.formulas.radiation.registry import find_model
 
 FIT_PRAIRIE = Path(__file__).parents[1] / "scripts" / "fit_prairie.py"
 PRAIRIE_SOURCES = runpy.run_path(str(FIT_PRAIRIE))["SOURCES"]
@@ -42,7 +43,7 @@ def show(title: str, rows: dict) -> None:
 def temperature(data: Path, work: Path) -> None:
     """Kriging against inverse distance, with each site left out in turn."""
     table = {}
-    for title, rows in temperature_networks(data):
+    for title, rows in networks(data):
         rows = without_twins(rows)
         rows.to_csv(work / "network.csv", index=False)
         heights = rows["elevation_m"]
@@ -67,7 +68,7 @@ def temperature(data: Path, work: Path) -> None:
     show("Left-out mean absolute error, C", table)
 
 
-def temperature_networks(data: Path) -> Iterator[tuple[str, pd.DataFrame]]:
+def networks(data: Path) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each network's title, and its rows with the stations' places."""
 
     def read(path: Path) -> pd.DataFrame:
@@ -153,6 +154,74 @@ def prairie(data: Path, work: Path) -> None:
     show("RMSE of prairie on stations and years left out, MJ/m2 a day", table)
 
 
+def humidity(data: Path, work: Path) -> None:
+    """Each Alberta year is left out of the fits of both `prairie` and its humidity terms."""
+    alberta = townmet.estimate(data / PRAIRIE_SOURCES[0])
+    plain, others = find_model("prairie"), [data / name for name in PRAIRIE_SOURCES[1:]]
+    defaults, years = plain.function.__kwdefaults__, alberta["date"].dt.year
+    for year in years.unique():
+        alberta[years != year].to_csv(work / "seen.csv", index=False)
+        alberta[years == year].to_csv(work / "unseen.csv", index=False)
+        for model, seen in (("prairie", others), ("prairie_humidity", [])):
+            chosen = settings(radiation__model=model)
+            fit = townmet.calibrate([work / "seen.csv", *seen], work / "c.toml", settings=chosen)
+            chosen = settings(radiation__coefficients=work / "c.toml")
+            found = townmet.estimate(work / "unseen.csv", settings=chosen)
+            alberta.loc[years == year, model] = found["rs_estimated"].to_numpy()
+            # `prairie_humidity` calls `prairie` with its defaults, which have seen the year.
+            refitted = fit.fits[0].coefficients if model == "prairie" else defaults
+            plain.function.__kwdefaults__ = refitted
+    rmse = {
+        name: agreement(alberta[name], alberta["rs"])["rmse"]
+        for name in ("rs_estimated", "prairie", "prairie_humidity")
+    }
+    table = {
+        n: {"rmse": e, "% lower": 100 - 100 * e / rmse["rs_estimated"]} for n, e in rmse.items()
+    }
+    show("RMSE on Alberta years left out, MJ/m2 a day; rs_estimated is hargreaves_samani", table)
+
+
+def elements(data: Path, work: Path) -> None:
+    """Precipitation, humidity, wind and evapotranspiration, with each site left out in turn."""
+    table = {}
+    for title, rows in networks(data):
+        if "precip" not in rows or title == "Netherlands":
+            continue
+        rows.to_csv(work / "network.csv", index=False)
+        for method in ("idw", "kriging"):
+            chosen = settings(
+                interpolation__method=method,
+                radiation__blend=True,
+                input__wind_height_m=3 if title == "arizona" else 2,
+            )
+            found = townmet.validate(work / "network.csv", settings=chosen)["elements"]
+            for name, ways in found.items():
+                ours, other = ways["product"], ways.get("idw") or ways["et0"]
+                table[f"{name}, {title}, {method}"] = {
+                    "mae": ours["mae"],
+                    "plain idw or et0": other["mae"],
+                    "% lower": 100 - 100 * ours["mae"] / other["mae"],
+                    **{f"% {key}": 100 * ours[key] for key in ours if key.endswith("ratio")},
+                }
+    show("Left-out mean absolute error", dict(sorted(table.items())))
+
+
+def evapotranspiration(data: Path, work: Path) -> None:
+    """An archive whose targets are Arizona's stations, against the network's own values."""
+    listing = data / "networks/arizona_stations.csv"
+    daily = next(data.glob("networks/arizona_2*.csv.gz"))
+    chosen = settings(output__extra="et0_pm", radiation__blend=True, input__wind_height_m=3)
+    townmet.run(daily, work / "arizona", stations=listing, targets=listing, settings=chosen)
+    rows = pd.read_csv(daily, parse_dates=["date"]).set_index(["date", "station_id"])
+    with townmet.open_archive(work / "arizona") as archive:
+        ours = archive["et0_pm"].to_series().reindex(rows.index)
+    scores = agreement(ours, rows["et_published"])
+    show(
+        "et0_pm against AZMET's, mm a day",
+        {"Arizona": {n: scores[n] for n in ("n", "mae", "bias", "rmse")}},
+    )
+
+
 def hours(data: Path, work: Path) -> None:
     """Measured days are split into hours, so that this is the error of the split alone."""
     rows = pd.read_csv(data / "radiation/smith_creek_hourly.csv", parse_dates=["time_hour_ending"])
@@ -181,7 +250,10 @@ def hours(data: Path, work: Path) -> None:
 
 if __name__ == "__main__":
     logging.getLogger("townmet").setLevel(logging.ERROR)
-    cases = {case.__name__: case for case in (temperature, models, prairie, hours)}
+    cases = {
+        case.__name__: case
+        for case in (temperature, models, prairie, humidity, elements, evapotranspiration, hours)
+    }
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[2:] or cases:
             cases[name](Path(sys.argv[1]), Path(folder))

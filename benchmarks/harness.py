@@ -60,15 +60,15 @@ def best_time(function, repeats: int = 3) -> float:
 
 
 def network(
-    folder: Path, years: int, count: int = 500, open_share: float = 1.0
+    folder: Path, years: int, count: int = 500, open_share: float = 1.0, more: tuple[str, ...] = ()
 ) -> tuple[Path, Path]:
     """Observations and their station list, with 5% of values missing at random.
 
     With `open_share` under 1, each station is open for one stretch, and that share of them at any
-    time.
+    time. `more` names elements besides the temperatures.
     """
     observations, listing = (
-        folder / f"{kind}_{years}_{count}.csv" for kind in ("daily", "stations")
+        folder / f"{kind}_{years}_{count}_{len(more)}.csv" for kind in ("daily", "stations")
     )
     if observations.exists():
         return observations, listing
@@ -79,8 +79,10 @@ def network(
     opens = rng.uniform(-life, 365.25 * years, count) if open_share < 1 else np.zeros(count)
     for number, year in enumerate(range(LAST_YEAR + 1 - years, LAST_YEAR + 1)):
         dates = pd.date_range(f"{year}-01-01", f"{year}-12-31")
-        rows = SAMPLE["make_weather"](stations, dates, rng)[["station_id", "date", "tmax", "tmin"]]
-        for name in ("tmax", "tmin"):
+        rows = SAMPLE["make_weather"](stations, dates, rng)[
+            ["station_id", "date", "tmax", "tmin", *more]
+        ]
+        for name in ("tmax", "tmin", *more):
             rows.loc[rng.random(len(rows)) < 0.05, name] = np.nan
         age = (365.25 * number + np.arange(len(dates)) - opens[:, None]).ravel()
         rows[(age >= 0) & (age < life)].to_csv(

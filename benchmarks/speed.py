@@ -176,6 +176,19 @@ def kriging(work: Path) -> str:
     return f"{kriged.seconds / plain.seconds:.1f}x inverse distance: {kriged} against {plain}"
 
 
+def every_element(work: Path) -> str:
+    """Ten years with precipitation, humidity, wind and Penman-Monteith, against the default run."""
+    plain = run(work, network(work, 10))
+    files = network(work, 10, more=("precip", "rh_mean", "wind"))
+    extra = ("--set", "output.extra=precip,vp,rh,wind,et0,et0_pm")
+    full = run(work, files, *extra)
+    modelled = run(work, files, *extra, "--set", "radiation.model=prairie_humidity")
+    return (
+        f"{full.seconds / plain.seconds:.2f}x the default run: {full} against {plain}; "
+        f"with prairie_humidity {modelled.seconds / plain.seconds:.2f}x"
+    )
+
+
 def reading(work: Path) -> str:
     """Reading observations, against a bare `pandas.read_csv`."""
     observations, listing = network(work, 11)
@@ -220,6 +233,7 @@ CASES = (
     many_targets,
     historical,
     kriging,
+    every_element,
     reading,
     exports,
 )

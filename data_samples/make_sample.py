@@ -54,6 +54,32 @@ def _systems(
     return waves @ amplitudes
 
 
+def _moisture_and_wind(
+    stations: pd.DataFrame,
+    summer: np.ndarray,
+    clear: np.ndarray,
+    luck: np.ndarray,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Rain falls in cells under the thickest cloud, most in summer, and the air is moist there."""
+    days, shape = len(summer), clear.shape
+    cells = _systems(stations, days, 110, 0.2, rng)
+    lift = np.maximum(0.46 - clear + 0.08 * cells, 0)
+    precip = lift**1.3 * (23 + 16 * summer) * np.exp(0.35 * cells) * (0.75 + 0.25 * luck)
+    humidity = 93 - 38 * clear - 6 * summer + 5 * _systems(stations, days, 400, 0.6, rng)
+    southern = 1 + 0.05 * (54 - stations[["lat"]].to_numpy())
+    wind = (
+        2.6
+        * southern
+        * np.exp(0.35 * _systems(stations, days, 400, 0.4, rng) + rng.normal(0, 0.1, shape))
+    )
+    return {
+        "precip": np.where(precip < 0.2, 0, precip).round(1),
+        "rh_mean": np.clip(humidity + rng.normal(0, 2.5, shape), 15, 100).round(),
+        "wind": wind.round(1),
+    }
+
+
 def make_weather(
     stations: pd.DataFrame, dates: pd.DatetimeIndex, rng: np.random.Generator
 ) -> pd.DataFrame:
@@ -80,15 +106,14 @@ def make_weather(
         "date": dates.strftime("%Y-%m-%d").to_numpy(),
         "tmax": (mean + spread / 2).round(1),
         "tmin": (mean - spread / 2 + np.minimum(rng.normal(0, 0.7, (len(lat), 1)), 1)).round(1),
-        "precip": (
-            np.maximum(0, 0.5 - clear) * (20 + 12 * summer) * rng.exponential(1, shape)
-        ).round(1),
+        "precip": rng.exponential(1, shape),  # each gauge's luck, for now
         "rs": (ra * np.clip(0.14 + 0.65 * clear + rng.normal(0, 0.04, shape), 0.05, 0.8)).round(2),
         "cloud_okta": np.clip(8.6 - 8.6 * clear + rng.normal(0, 0.7, shape), 0, 8).round(),
         "sunshine_h": (
             hours * np.clip(1.25 * clear - 0.25 + rng.normal(0, 0.07, shape), 0, 0.97)
         ).round(1),
     }
+    columns |= _moisture_and_wind(stations, summer, clear, columns["precip"], rng.spawn(1)[0])
     return pd.DataFrame(
         {name: np.broadcast_to(cells, shape).ravel() for name, cells in columns.items()}
     )
@@ -100,6 +125,8 @@ def main(folder: Path) -> None:
     weather = make_weather(stations, pd.date_range("2023-07-01", "2024-06-30"), rng)
     measures_sky = weather["station_id"].isin(stations["station_id"][::4])
     weather.loc[~measures_sky, ["rs", "cloud_okta", "sunshine_h"]] = np.nan
+    measures_air = weather["station_id"].isin(stations["station_id"][::2])
+    weather.loc[~measures_air, ["rh_mean", "wind"]] = np.nan
     for name in ("tmax", "tmin"):
         weather.loc[rng.random(len(weather)) < 0.015, name] = np.nan
     outages = np.concatenate(

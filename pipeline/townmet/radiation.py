@@ -6,8 +6,10 @@ metres. No model is capped here.
 """
 
 from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
-from townmet.formulas.evapotranspiration import reference_evapotranspiration
+from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
+from townmet.formulas.humidity import relative_humidity, saturation_vapour_pressure, vapour_pressure
 from townmet.formulas.radiation.monthly import albrecht, dumas, gago, gago_from_mean_temperature
+from townmet.formulas.radiation.prairie_humidity_model import prairie_humidity
 from townmet.formulas.radiation.prairie_model import prairie
 from townmet.formulas.radiation.sky import angstrom_prescott, supit_van_kappel
 from townmet.formulas.radiation.temperature_range import (
@@ -19,6 +21,7 @@ from townmet.formulas.radiation.temperature_range import (
     samani,
 )
 from townmet.formulas.solar import clear_sky_radiation, daylight_hours, extraterrestrial_radiation
+from townmet.formulas.wind import wind_at_2_m
 
 __all__ = [
     "albrecht",
@@ -36,8 +39,14 @@ __all__ = [
     "hargreaves_samani",
     "hourly_radiation_shares",
     "hourly_temperatures",
+    "penman_monteith",
     "prairie",
+    "prairie_humidity",
     "reference_evapotranspiration",
+    "relative_humidity",
     "samani",
+    "saturation_vapour_pressure",
     "supit_van_kappel",
+    "vapour_pressure",
+    "wind_at_2_m",
 ]

@@ -145,8 +145,9 @@ def test_what_cannot_be_fitted_is_an_error_and_leaves_no_file(tmp_path, rows):
     assert not (tmp_path / "c.toml").exists()
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "prairie_humidity"])
 def test_every_model_fits_real_measurements(tmp_path, model):
+    """These stations have no humidity. That model is fitted by the script's test, on Alberta's."""
     calibration = townmet.calibrate(
         real("radiation/germany.csv"),
         tmp_path / "c.toml",

@@ -151,9 +151,10 @@ def test_every_model_gives_on_the_grid_what_it_gives_at_a_station_there(tmp_path
         "rs_estimated"
     ]
     assert at_station.count() > 30
-    np.testing.assert_allclose(
-        load(tmp_path / "out")["rs"].squeeze().sel(time=at_station.index), at_station, atol=0.0056
-    )
+    # The grid works from stored values, and 0.001 kPa is over 1% of the humidity on a cold day.
+    rounding = 0.02 if name == "prairie_humidity" else 0.0056
+    on_grid = load(tmp_path / "out")["rs"].squeeze().sel(time=at_station.index)
+    np.testing.assert_allclose(on_grid, at_station, atol=rounding)
     assert ("made for monthly means" in caplog.text) == (name in ("dumas", "albrecht", "gago"))
 
 

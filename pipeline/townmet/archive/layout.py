@@ -14,7 +14,7 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of
-from townmet.elements.catalogue import variable_named
+from townmet.elements.catalogue import quality_variable, variable_named
 from townmet.elements.variables import companions
 from townmet.version import __version__
 
@@ -190,11 +190,12 @@ def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> No
         placing = add_targets(file, contents.targets)
         chunks = (CHUNK_DAYS, target_blocks(len(contents.targets))[0].stop)
         for name in contents.variables:
-            variable = variable_named(name)
+            is_quality = name == "quality"
+            variable = quality_variable(contents.variables) if is_quality else variable_named(name)
             linked = [other for other in companions(name) if other in contents.variables]
             links = (
                 {"ancillary_variables": " ".join([*linked, "quality"])}
-                if linked or name == "rs"
+                if linked or name in ("rs", "et0_pm")
                 else {}
             )
             add_variable(

@@ -4,16 +4,21 @@ Only checks that look at a single day reject, so that a day's result never depen
 the run.
 """
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
-from townmet.checks import daily_values
+from townmet.checks import daily_values, gauges
 from townmet.common.arrays import Array
 from townmet.common.days import position
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
+from townmet.formulas.humidity import saturation_vapour_pressure
 from townmet.formulas.solar import ra_on_days
 from townmet.stations.findings import Action, Findings
 from townmet.stations.observations import Observations
+
+_SENSOR_MARGIN = 1.15  # a wet sensor reads a little above saturation
 
 
 def control(observations: Observations, within: range, spatial: str, findings: Findings) -> None:
@@ -70,6 +75,7 @@ def _reject_the_impossible(
         "tmax",
         "tmin",
     )
+    _reject_impossible_humidity(values, reject)
     if "rs" in values:
         ra = ra_on_days(observations.places.lat[observations.site[part]], observations.day[part])
         reject(
@@ -84,3 +90,44 @@ def _reject_the_impossible(
             daily_values.is_a_dead_sensor(values["rs"], ra),
             "rs",
         )
+
+
+def _reject_impossible_humidity(values: Mapping[str, Array], reject: Callable[..., None]) -> None:
+    if "rh_max" in values and "rh_min" in values:
+        crossed = values["rh_min"] > values["rh_max"]
+        reject("order", "the least humidity is above the greatest", crossed, "rh_max", "rh_min")
+    if "vp" in values:
+        too_moist = values["vp"] > _SENSOR_MARGIN * saturation_vapour_pressure(values["tmax"])
+        reject("humidity", "above saturation at Tmax: is it in hPa?", too_moist, "vp")
+    if "tdew" in values:
+        reject(
+            "humidity", "the dew point is above Tmax", values["tdew"] > values["tmax"] + 2, "tdew"
+        )
+
+
+def report_odd_gauges(observations: Observations, within: range, findings: Findings) -> None:
+    checks: dict[str, tuple[Callable[..., Array], str]] = {
+        "dry_gauge": (
+            gauges.starts_a_dry_spell_among_wet_neighbours,
+            f"zero for {gauges.DRY_DAYS} days or more from here, while its neighbours are wet",
+        ),
+        "lone_amount": (
+            gauges.is_a_lone_amount,
+            f"over {gauges.LONE_FACTOR} times the most of any neighbour",
+        ),
+        "gauge_total": (
+            gauges.total_is_out_of_scale,
+            "its total this year is many times more or less than its neighbours': is the unit "
+            "right?",
+        ),
+    }
+    for days in observations.years(within) if observations.has("precip") else ():
+        sites = observations.sites_on(days)
+        rows, cells = observations.cells(days, sites)
+        precip = observations.matrices(["precip"], days, sites)["precip"]
+        others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
+        has_gauge = np.isfinite(precip).sum(axis=1) > 0
+        others = others.where(has_gauge[others.index] & (others.km <= gauges.NEIGHBOURHOOD_KM))
+        for name, (check, reason) in checks.items():
+            flagged = rows[check(precip, others).reshape(-1)[cells]]
+            observations.report(findings, "suspect", name, reason, flagged, "precip")

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Neighbours
 
-_NEIGHBOURS = 8
+NEIGHBOURS = 8
 _LAG_DAYS, _LAG_GAIN, _LAG_CORRELATION = 60, 0.15, 0.5
 
 
@@ -30,7 +30,7 @@ MISREADINGS = (
 
 def mean_of_neighbours(values: Array, others: Neighbours) -> Array:
     """The mean of those of the nearest 8 that reported; NaN where none did."""
-    station, rank = np.nonzero(others.index[:, :_NEIGHBOURS] >= 0)
+    station, rank = np.nonzero(others.index[:, :NEIGHBOURS] >= 0)
     links = csr_array(
         (np.ones(len(station), "float32"), (station, others.index[station, rank])),
         shape=(len(values), len(values)),

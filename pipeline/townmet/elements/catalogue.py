@@ -1,27 +1,28 @@
 """Questions that the other layers ask of the table of elements."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from townmet.elements.definition import Element, Observed
+from townmet.elements.definition import Element, Observed, inputs_of
 from townmet.elements.table import ALWAYS_STORED, ELEMENTS, TEMPERATURES
 from townmet.elements.units import ELEVATION, Conversion, Quantity
 from townmet.elements.variables import Quality, Variable, flags_of
 from townmet.formulas.weather import fields_behind
 
-_QUALITY = Variable(
-    "Quality flags",
-    units="",
-    label="",
-    standard_name="status_flag",
-    dtype="int8",
-    decimals=0,
-    more={
-        "flag_masks": np.array(list(Quality), "int8"),
-        "flag_meanings": " ".join(Quality.__members__),
-    },
-)
+
+def quality_variable(stored: Iterable[str] = ELEMENTS) -> Variable:
+    """It lists a bit for an assumed input only beside an element that may assume one."""
+    possible = [
+        bit for name in stored if name in ELEMENTS for bit in ELEMENTS[name].assumes.values()
+    ]
+    special = [bit for element in ELEMENTS.values() for bit in element.assumes.values()]
+    bits = [bit for bit in Quality if bit in possible or bit not in special]
+    flags = {
+        "flag_masks": np.array(bits, "int8"),
+        "flag_meanings": " ".join(str(bit.name) for bit in bits),
+    }
+    return Variable("Quality flags", "", "", "status_flag", dtype="int8", decimals=0, more=flags)
 
 
 def observed_elements() -> dict[str, Observed]:
@@ -47,6 +48,12 @@ def made_from(name: str) -> list[str]:
     for field in fields_behind(element.inputs):
         names += made_from(field) if field != name else []
     return in_table_order(names)
+
+
+def measures_of(names: Collection[str]) -> list[str]:
+    """These observed elements, and those that a station may have in their place."""
+    formulas = [observed_elements()[name].otherwise for name in names]
+    return in_table_order([*names, *(name for formula in formulas for name in inputs_of(formula))])
 
 
 def products(extra: Iterable[str]) -> list[str]:
@@ -77,9 +84,11 @@ def all_variables() -> dict[str, Variable]:
     """Everything that an archive can hold on (time, township)."""
     found: dict[str, Variable] = {}
     for name, element in ELEMENTS.items():
+        if element.observed and element.observed.interpolation is None:
+            continue
         found |= {name: element.variable, **element.further}
         found |= _flag_variables(element) if element.observed else {}
-    return found | {"quality": _QUALITY}
+    return found | {"quality": quality_variable()}
 
 
 def variable_named(name: str) -> Variable:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from townmet.elements.units import Quantity
-from townmet.elements.variables import Variable
+from townmet.elements.variables import Quality, Variable
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,13 @@ class Observed:
     # For each format, its titles for the element, parted by `|`. The element's own name is always
     # known. A unit in brackets is the one that the format always uses.
     titles: Mapping[str, str] = field(default_factory=dict)
-    # `temperature` follows the setting interpolation.method.
-    interpolation: Literal["temperature", "inverse_distance"] = "inverse_distance"
+    # One of the ways in `grid/methods.py`; None for a measure that only goes into another element.
+    interpolation: (
+        Literal["inverse_distance", "temperature", "precipitation", "dew_point"] | None
+    ) = "inverse_distance"
+    # What a station without it may have instead: a formula whose parameters name those elements.
+    otherwise: Callable[..., Any] | None = None
+    usual_unit: bool = True  # a column with no unit may be taken to be in townmet's own
     cf_names: tuple[str, ...] = ()  # standard names by which to find it in NetCDF
     reaches_thousands: bool = False  # in some unit, so that `1,084` may be one number
     varies_daily: bool = False  # so that days of one value show a stuck sensor
@@ -40,6 +45,7 @@ class Element:
     """An element is observed, or derived from others by a formula.
 
     The formula's parameters name its inputs: stored elements, or what `formulas.weather` makes.
+    An observed element's formula adjusts its own interpolated value.
     """
 
     name: str
@@ -48,12 +54,16 @@ class Element:
     observed: Observed | None = None
     formula: Callable[..., Any] | None = None
     on_request: bool = True  # `output.extra` may name it
+    # The bit of `quality` for each input that the formula assumes where no station has it.
+    assumes: Mapping[str, Quality] = field(default_factory=dict)
     further: Mapping[str, Variable] = field(default_factory=dict)  # stored by some methods
 
     @property
     def inputs(self) -> list[str]:
         """The names of what the formula takes."""
-        if self.formula is None:
-            return []
-        parameters = inspect.signature(self.formula).parameters.values()
-        return [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+        return inputs_of(self.formula)
+
+
+def inputs_of(formula: Callable[..., Any] | None) -> list[str]:
+    parameters = inspect.signature(formula).parameters.values() if formula else ()
+    return [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]

@@ -1,9 +1,12 @@
 """The table of elements. A new observed or derived element is one more entry here."""
 
+from dataclasses import replace
+
 from townmet.elements import units
 from townmet.elements.definition import Element, Observed
-from townmet.elements.variables import Variable
-from townmet.formulas.evapotranspiration import reference_evapotranspiration
+from townmet.elements.variables import Quality, Variable
+from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
+from townmet.formulas.humidity import at_most_saturated, vapour_pressure
 
 ELEMENTS: dict[str, Element] = {}
 TEMPERATURES = ("tmax", "tmin")
@@ -125,10 +128,12 @@ register(
             cell_method="sum",
             offset=320,
             export_title="Precip. (mm)",
+            colours="YlGnBu",
         ),
         Observed(
             units.PRECIPITATION,
             limits=(0, 1900),
+            interpolation="precipitation",
             titles={
                 "ECCC": "Total Precip (mm)|Précip. tot. (mm)",
                 "GeoMet": "TOTAL_PRECIPITATION (mm)",
@@ -261,4 +266,184 @@ register(
         ),
         on_request=False,
     )
+)
+
+register(
+    Element(
+        "vp",
+        "humidity",
+        Variable(
+            "Daily mean vapour pressure",
+            units="kPa",
+            label="kPa",
+            standard_name="water_vapor_partial_pressure_in_air",
+            cell_method="mean",
+            decimals=3,
+            export_title="Vapour Pressure Avg. (kPa)",
+            colours="YlGnBu",
+        ),
+        Observed(
+            units.VAPOUR_PRESSURE,
+            limits=(0.001, 7.5),
+            titles={
+                "other": "Vapour Pressure|Vapor Pressure|Vapour Pressure Avg.",
+                "Daymet": "vp (Pa)",
+                "APSIM": "vp (hPa)",
+            },
+            interpolation="dew_point",
+            otherwise=vapour_pressure,
+            usual_unit=False,
+            cf_names=("water_vapor_partial_pressure_in_air",),
+            reaches_thousands=True,
+        ),
+        formula=at_most_saturated,
+    )
+)
+register(
+    Element(
+        "rh",
+        "relative humidity",
+        Variable(
+            "Daily mean relative humidity",
+            units="%",
+            label="%",
+            standard_name="relative_humidity",
+            cell_method="mean",
+            export_title="Relative Humidity Avg. (%)",
+            colours="YlGnBu",
+        ),
+        formula=lambda rh: rh,
+    )
+)
+register(
+    Element(
+        "wind",
+        "wind",
+        Variable(
+            "Daily mean wind speed at 2 m",
+            units="m s-1",
+            label="m/s",
+            standard_name="wind_speed",
+            cell_method="mean",
+            export_title="Wind Speed 2 m Avg. (m/s)",
+        ),
+        Observed(
+            units.WIND_SPEED,
+            limits=(0, 50),
+            titles={
+                "ACIS": "Wind Speed 2 m Avg.|Wind Speed 10 m Avg.",
+                "other": (
+                    "Wind Speed Avg.|Wind Speed|Avg Wind Speed|Mean Wind Speed|Wind Avg|wspd|ws|u2"
+                ),
+                "GHCN": "AWND (0.1 m/s)",
+                "NOAA metric": "AWND (m/s)",
+                "NOAA standard": "AWND (mph)",
+                "GSOD": "WDSP (knots)",
+                "meteostat": "wspd (km/h)",
+                "weatherstats": "avg_hourly_wind_speed (km/h)",
+                "DSSAT": "WIND (km/d)",
+                "APSIM": "wind (m/s)",
+                "TOA5": "WS_ms_Avg|WS_ms_S_WVT|WS_kph_Avg|WS_mph_Avg",
+                "NetCDF": "sfcwind",
+            },
+            usual_unit=False,
+            cf_names=("wind_speed",),
+        ),
+    )
+)
+register(
+    Element(
+        "et0_pm",
+        "Penman-Monteith evapotranspiration",
+        Variable(
+            "Daily Penman-Monteith reference evapotranspiration",
+            units="mm",
+            label="mm",
+            cell_method="sum",
+            export_title="Penman-Monteith Evapotranspiration (mm)",
+        ),
+        formula=penman_monteith,
+        assumes={"vp": Quality.humidity_assumed, "wind": Quality.wind_assumed},
+    )
+)
+
+
+def _register_measure(name: str, subject: str, observed: Observed) -> None:
+    """A measure of humidity that is read and checked, and goes into `vp`, but is never stored."""
+    unit = observed.quantity.label
+    measure = replace(observed, interpolation=None)
+    register(Element(name, subject, Variable(subject, unit, unit), measure, on_request=False))
+
+
+_PERCENT = (1, 105)  # wet sensors read a little over 100, and dead ones 0
+_register_measure(
+    "rh_mean",
+    "mean relative humidity",
+    Observed(
+        units.RELATIVE_HUMIDITY,
+        _PERCENT,
+        titles={
+            "ACIS": "Relative Humidity Avg.",
+            "other": "Relative Humidity|Mean Relative Humidity|RH Avg|Avg RH|Mean RH|rhum|RH",
+            "GHCN": "RHAV (%)",
+            "NOAA metric": "RHAV (%)",
+            "NOAA standard": "RHAV (%)",
+            "weatherstats": "avg_hourly_relative_humidity (%)",
+            "NetCDF": "hurs",
+        },
+        cf_names=("relative_humidity",),
+    ),
+)
+_register_measure(
+    "rh_max",
+    "maximum relative humidity",
+    Observed(
+        units.RELATIVE_HUMIDITY,
+        _PERCENT,
+        titles={
+            "GeoMet": "MAX_REL_HUMIDITY (%)",
+            "ACIS": "Relative Humidity Max.",
+            "other": "Max Relative Humidity|Max RH",
+            "GHCN": "RHMX (%)",
+            "NOAA metric": "RHMX (%)",
+            "NOAA standard": "RHMX (%)",
+            "NetCDF": "hursmax",
+        },
+        cf_names=("relative_humidity maximum",),
+    ),
+)
+_register_measure(
+    "rh_min",
+    "minimum relative humidity",
+    Observed(
+        units.RELATIVE_HUMIDITY,
+        _PERCENT,
+        titles={
+            "GeoMet": "MIN_REL_HUMIDITY (%)",
+            "ACIS": "Relative Humidity Min.",
+            "other": "Min Relative Humidity|Min RH",
+            "GHCN": "RHMN (%)",
+            "NOAA metric": "RHMN (%)",
+            "NOAA standard": "RHMN (%)",
+            "NetCDF": "hursmin",
+        },
+        cf_names=("relative_humidity minimum",),
+    ),
+)
+_register_measure(
+    "tdew",
+    "dew point",
+    Observed(
+        units.TEMPERATURE,
+        (-90, 40),
+        titles={
+            "other": "Dew Point|Dew Point Temp|Dew Point Avg|dewp|dwpt",
+            "GHCN": "ADPT (0.1 C)",
+            "GSOD": "DEWP (F)",
+            "DSSAT": "DEWP (C)",
+            "weatherstats": "avg_hourly_dew_point (C)",
+            "NetCDF": "tdps",
+        },
+        cf_names=("dew_point_temperature",),
+    ),
 )

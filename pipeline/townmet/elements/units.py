@@ -67,6 +67,22 @@ CLOUD = Quantity(
 )
 
 
+RELATIVE_HUMIDITY = Quantity("rh", "%", spelled("% percent pct") | spelled("1 fraction", 100.0))
+VAPOUR_PRESSURE = Quantity(
+    "vp", "kPa", spelled("kpa") | spelled("hpa mb mbar", 0.1) | spelled("pa", 1e-3)
+)
+WIND_SPEED = Quantity(
+    "wind",
+    "m/s",
+    spelled("ms ms1 mps meterssecond metressecond")
+    | spelled("0.1ms", 0.1)
+    | spelled("kmh kmh1 kmhr kph", 1 / 3.6)
+    | spelled("mph", 0.44704)
+    | spelled("kt kts kn knots", 1852 / 3600)
+    | spelled("km", 1 / 86.4),  # the day's run
+)
+
+
 def unit_key(text: str) -> str:
     """`c` for `°C` or `deg C`; `mjm2` for `MJ m-2 d-1` or `MJ/m²/day`."""
     text = unicodedata.normalize("NFKC", re.sub("[ºÂ]", "", text)).lower()

@@ -16,6 +16,8 @@ class Quality(IntFlag):
     tmin_above_tmax = 2
     radiation_above_clear_sky = 4
     radiation_capped = 8
+    humidity_assumed = 16
+    wind_assumed = 32
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ def calibrate(
     model = chosen_model(settings.radiation)[0]
     estimator = Estimator(model, capped=is_capped(model, settings.radiation))
     fixed = _fixed_coefficients(fix or {}, by, model.start)
-    checked = read_and_check(settings, start, end, progress)
+    checked = read_and_check(settings, start, end, progress, [*estimator.fields, "rs"])
     refuse_overwriting(checked, out)
     warn_of(checked.findings)
     if not len(measuring_sites(checked)):

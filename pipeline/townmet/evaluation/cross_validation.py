@@ -25,7 +25,7 @@ _DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]
 _NINETY_PERCENT = 1.6449  # standard deviations either side
 
 
-def _years(
+def matrices_by_year(
     checked: CheckedInput, variables: list[str]
 ) -> Iterator[tuple[range, Array, dict[str, Array]]]:
     """For each year: its days, its sites, and each variable on (site, day)."""
@@ -40,7 +40,7 @@ def temperature_errors(checked: CheckedInput, method: Method, radius_km: float) 
     With each come its C, the km to the closest station, and its deviation if the method gives one.
     """
     frames = []
-    for days, sites, observed in _years(checked, list(TEMPERATURES)):
+    for days, sites, observed in matrices_by_year(checked, list(TEMPERATURES)):
         stations = checked.observations.places[sites]
         others = find_others(stations, radius_km)
         columns: dict[str, Any] = {
@@ -103,7 +103,7 @@ def chain_estimates(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
         name: np.full(own["rs"].shape, np.nan, "float32")
         for name in (*methods.fields, "rs", "closest")
     }
-    for days, present, observed in _years(checked, [*methods.fields, "rs"]):
+    for days, present, observed in matrices_by_year(checked, [*methods.fields, "rs"]):
         here, there = np.isin(sites, present), np.isin(present, sites)
         for name, estimate in _left_out(checked, methods, days, present, observed).items():
             left_out[name][here, position(days, checked.days)] = estimate.value[there]

@@ -55,7 +55,7 @@ def estimate(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     estimator = make_estimator(settings.radiation)
-    checked = read_and_check(settings, start, end, progress)
+    checked = read_and_check(settings, start, end, progress, estimator.fields)
     observations = checked.observations
     refuse_overwriting(checked, out)
     require_inputs(estimator, observations)

@@ -6,6 +6,7 @@ import io
 import warnings
 from collections.abc import Mapping, Sequence
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from townmet.elements.catalogue import variable_named
 from townmet.evaluation.statistics import SEASONS
 from townmet.evaluation.verdict import METHOD_NAMES
 from townmet.export.maps import draw_cities, draw_points, draw_townships, project
@@ -64,6 +66,8 @@ def render(
         "variables": _VARIABLES,
         "seasons": SEASONS,
         "most_panels": _MOST_PANELS,
+        "units": {name: variable_named(name).label for name in metrics["elements"]},
+        "file_names": [Path(path).name for path in metrics["input"]["files"]],
     }
     return template.render(**metrics, **context, pictures=pictures, names=names, chosen=chosen)
 

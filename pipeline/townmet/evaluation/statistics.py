@@ -19,7 +19,7 @@ SEASONS = {
 _FEWEST_DAYS = {"week": 5, "month": 20}
 
 
-def _plain(scores: dict[str, float]) -> Scores:
+def plain_scores(scores: dict[str, float]) -> Scores:
     """Scores as JSON can hold them: rounded, and None where they are not finite."""
     plain: Scores = {}
     for name, score in scores.items():
@@ -35,7 +35,7 @@ def error_scores(errors: Array) -> Scores:
     errors = errors[~np.isnan(errors)]
     if not len(errors):
         return {"n": 0, "mae": None, "rmse": None, "bias": None}
-    return _plain(
+    return plain_scores(
         {
             "n": len(errors),
             "mae": np.abs(errors).mean(),
@@ -64,7 +64,7 @@ def agreement(estimated: Array, measured: Array) -> Scores:
             "intercept": (y.sum() - slope * x.sum()) / count,
             "r2": slope * (dx * dy).sum() / (dy * dy).sum(),
         }
-    return error_scores(y - x) | _plain(more)
+    return error_scores(y - x) | plain_scores(more)
 
 
 def means_by(rows: pd.DataFrame, step: str) -> pd.DataFrame:

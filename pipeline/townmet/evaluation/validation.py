@@ -17,6 +17,7 @@ from townmet.evaluation.cross_validation import (
     temperature_scores,
 )
 from townmet.evaluation.fitting import on_years_left_out, predict
+from townmet.evaluation.other_elements import element_scores
 from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement, radiation_scores
 from townmet.evaluation.verdict import verdict_of
@@ -67,9 +68,9 @@ def validate(
     -------
     dict
         The metrics: a `verdict` in plain sentences; the errors of `temperature` [C], of `radiation`
-        from a station's own weather and of the whole `chain` from the others' [MJ m-2 day-1]; and
-        the `townmet_version`, `settings` and `input`. With coefficients from a file, also the
-        errors of that `calibration`.
+        from a station's own weather and of the whole `chain` from the others' [MJ m-2 day-1]; those
+        of the other `elements`; and the `townmet_version`, `settings` and `input`. With
+        coefficients from a file, also the errors of that `calibration`.
 
     Raises
     ------
@@ -81,7 +82,7 @@ def validate(
         require_extra("plots", "matplotlib", "jinja2")
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     methods = Methods.of(settings)
-    checked = read_and_check(settings, start, end, progress)
+    checked = read_and_check(settings, start, end, progress, methods.observed)
     require_inputs(methods.radiation, checked.observations)
     warn_of(checked.findings)
     metrics: dict[str, Any] = {
@@ -108,7 +109,8 @@ def validate(
     }
     progress("Validating", 2, 4)
     metrics["chain"] = _chain(checked, methods) if pairs and metrics["temperature"] else {}
-    if not pairs and not metrics["temperature"]:
+    metrics["elements"] = element_scores(checked, methods)
+    if not (pairs or metrics["temperature"] or metrics["elements"]):
         raise InputError(
             "There is nothing to validate. That takes measured radiation (rs), or two stations "
             f"within {methods.radius_km:g} km that report on the same day."

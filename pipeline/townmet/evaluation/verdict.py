@@ -9,7 +9,12 @@ _RIVAL_COVERAGE = 0.9  # of the chosen model's count, for another model to be co
 
 
 def verdict_of(metrics: Mapping[str, Any]) -> list[str]:
-    return [*_of_temperature(metrics), *_of_radiation(metrics), *_of_chain(metrics)]
+    return [
+        *_of_temperature(metrics),
+        *_of_radiation(metrics),
+        *_of_chain(metrics),
+        *_of_elements(metrics["elements"]),
+    ]
 
 
 def _of_temperature(metrics: Mapping[str, Any]) -> Iterator[str]:
@@ -92,3 +97,23 @@ def _of_chain(metrics: Mapping[str, Any]) -> Iterator[str]:
     if "left_out_blended" in chain:
         rmse = chain["left_out_blended"]["rmse"]
         yield f"Corrected by the other pyranometers (radiation.blend), it is {rmse:.2f}."
+
+
+def _of_elements(scores: Mapping[str, Any]) -> Iterator[str]:
+    if "precip" in scores:
+        precip = scores["precip"]["product"]
+        yield f"Daily precipitation is off by {precip['mae']:.2f} mm on average."
+        if precip["total_ratio"] and precip["wet_days_ratio"]:
+            yield (
+                f"Its total is {precip['total_ratio']:.0%} of the gauges', "
+                f"and it has {precip['wet_days_ratio']:.0%} of their wet days."
+            )
+    for name, subject, unit in (("vp", "Vapour pressure", "kPa"), ("wind", "Wind", "m/s")):
+        if name in scores:
+            yield f"{subject} is off by {scores[name]['product']['mae']:.2f} {unit} on average."
+    if "et0_pm" in scores:
+        ours, plain = (scores["et0_pm"][way]["mae"] for way in ("product", "et0"))
+        yield (
+            f"Against Penman-Monteith from a station's own measurements, et0_pm is off by "
+            f"{ours:.2f} mm a day, and et0 by {plain:.2f}."
+        )

@@ -59,12 +59,16 @@ def _file_name(code: str) -> str:
 
 @contextmanager
 def csv_file(path: Path, encoding: str) -> Iterator[TextIO]:
+    refusal = f"{path} cannot be written with --encoding {encoding}"
     try:
         "".encode(codecs.lookup(encoding).name)
+    except LookupError as error:
+        raise InputError(f"{refusal}: {error}.") from None
+    try:
         with replacing(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
             yield file
-    except (LookupError, UnicodeError) as error:
-        raise InputError(f"{path} cannot be written with --encoding {encoding}: {error}.") from None
+    except UnicodeError as error:
+        raise InputError(f"{refusal}: {error}.") from None
 
 
 def id_texts(piece: Piece) -> Array:
@@ -86,7 +90,8 @@ def _service_titles() -> dict[str, str]:
     variables = all_variables()
     elements = list(dict.fromkeys(["tmin", *ELEMENTS]))
     names = elements + [name for element in elements for name in ELEMENTS[element].further]
-    titles = {name: variables[name].export_title for name in names if variables[name].export_title}
+    stored = [name for name in names if name in variables]
+    titles = {name: variables[name].export_title for name in stored if variables[name].export_title}
     return _KEY_TITLES | titles
 
 

@@ -10,6 +10,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import calendar_of, months_of
 from townmet.common.geodesy import Places
 from townmet.formulas import solar
+from townmet.formulas.humidity import relative_humidity
 
 
 @dataclass
@@ -65,6 +66,7 @@ class _Derived(NamedTuple):
     after: int = 0
 
 
+_BEHIND_RH = ("tmax", "tmin", "vp")
 _DERIVED = {
     "lat": _Derived(lambda w: w.places.lat[:, None]),
     "elevation": _Derived(lambda w: w.places.elevation[:, None]),
@@ -74,6 +76,8 @@ _DERIVED = {
         lambda w: w.by_latitude(lambda lat: solar.daylight_hours(lat, calendar_of(w.days)[0]))
     ),
     "tmean": _Derived(lambda w: (w["tmax"] + w["tmin"]) / 2, ("tmax", "tmin")),
+    "rh": _Derived(lambda w: relative_humidity(w["vp"], w["tmax"], w["tmin"]), _BEHIND_RH),
+    "rh_previous": _Derived(lambda w: w.shifted("rh", -1), _BEHIND_RH, before=1),
     "tmax_previous": _Derived(lambda w: w.shifted("tmax", -1), ("tmax",), before=1),
     "precip_previous": _Derived(lambda w: w.shifted("precip", -1), ("precip",), before=1),
     "tmax_next": _Derived(lambda w: w.shifted("tmax", 1), ("tmax",), after=1),

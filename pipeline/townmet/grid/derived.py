@@ -1,6 +1,7 @@
 """The second stage: derived variables, from the interpolated ones as they are stored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -55,28 +56,35 @@ def _derive_block(
 
 
 def _derive(methods: Methods, weather: Weather) -> dict[str, Array]:
+    adjusted = {
+        name: _by_formula(ELEMENTS[name], weather, {})
+        for name in methods.derived
+        if name in methods.fields
+    }
+    weather = replace(weather, fields={**weather.fields, **adjusted})
     residuals = None
     if methods.blend:
         residuals = Residuals(weather["rs_miss"], weather["rs_c"] / methods.radius_km)
     rs, above_clear_sky = methods.radiation.estimate(weather, residuals)
-    results = {"rs": rs, "quality": _quality(methods, weather, above_clear_sky)}
+    results = {**adjusted, "rs": rs}
     for name in methods.derived:
-        if name not in results:
-            results[name] = _by_formula(ELEMENTS[name], weather, rs)
-    return results
+        if name in ELEMENTS and name not in results:
+            results[name] = _by_formula(ELEMENTS[name], weather, {"rs": rs})
+    return results | {"quality": _quality(methods, weather, above_clear_sky, results)}
 
 
-def _by_formula(element: Element, weather: Weather, rs: Array) -> Array:
-    """A formula sees radiation as it is stored, so that a user can repeat it from the archive."""
-    stored = variable_named("rs")
-    inputs = {
-        name: stored.unpack(stored.pack(rs)) if name == "rs" else weather[name]
-        for name in element.inputs
-    }
+def _by_formula(element: Element, weather: Weather, derived: Mapping[str, Array]) -> Array:
+    """A formula sees other derived values as they are stored, so that a user can repeat it."""
+    inputs = {}
+    for name in element.inputs:
+        stored = variable_named(name) if name in derived else None
+        inputs[name] = stored.unpack(stored.pack(derived[name])) if stored else weather[name]
     return np.broadcast_to(cast(Callable[..., Array], element.formula)(**inputs), weather.shape)
 
 
-def _quality(methods: Methods, weather: Weather, above_clear_sky: Array) -> Array:
+def _quality(
+    methods: Methods, weather: Weather, above_clear_sky: Array, results: Mapping[str, Array]
+) -> Array:
     needed = {*TEMPERATURES, *methods.radiation.required_fields}
     lacking = np.logical_or.reduce([np.isnan(weather[name]) for name in needed])
     bright = (
@@ -87,5 +95,8 @@ def _quality(methods: Methods, weather: Weather, above_clear_sky: Array) -> Arra
         Quality.tmin_above_tmax: weather["tmin"] > weather["tmax"],
         bright: above_clear_sky,
     }
+    for name, values in results.items():
+        for source, bit in ELEMENTS[name].assumes.items():
+            flags[bit] = np.isnan(weather[source]) & ~np.isnan(values)
     bits = [marked.view("int8") * np.int8(bit) for bit, marked in flags.items()]
     return np.bitwise_or.reduce(bits)

@@ -7,6 +7,7 @@ from typing import Any
 from townmet.elements.catalogue import all_variables, in_table_order, made_from, observed_elements
 from townmet.elements.table import ELEMENTS, TEMPERATURES
 from townmet.elements.variables import companions, flags_of
+from townmet.formulas.humidity import dew_point, saturation_vapour_pressure
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.weather import days_behind
 from townmet.grid.radiation_choice import (
@@ -15,8 +16,12 @@ from townmet.grid.radiation_choice import (
 from townmet.interpolation.base import Method
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import REACH_KM, Kriging
+from townmet.interpolation.precipitation import Precipitation
+from townmet.interpolation.transformed import Transformed
 from townmet.settings.model import Settings
 from townmet.townships.targets import terrain_at
+
+_DEW_POINT_LAPSE = -2.0  # C per km
 
 
 def kriging_on_terrain(neighbours: int) -> Kriging:
@@ -61,9 +66,14 @@ class Methods:
 
     @property
     def flagged(self) -> list[str]:
-        """The interpolated elements that are products, and so are stored with N, C and F."""
+        """The interpolated elements that are stored with N, C and F.
+
+        They are the products, what those rest on, and any input of the radiation model that has a
+        formula of its own.
+        """
         behind_extras = [field for name in self.extra for field in made_from(name)]
-        return in_table_order([*TEMPERATURES, *behind_extras])
+        adjusted = [name for name in self.radiation.fields if ELEMENTS[name].formula]
+        return in_table_order([*TEMPERATURES, *behind_extras, *adjusted])
 
     @property
     def fields(self) -> list[str]:
@@ -71,8 +81,20 @@ class Methods:
         return in_table_order([*self.flagged, *self.radiation.fields])
 
     def interpolator(self, name: str) -> Method:
-        way = observed_elements()[name].interpolation
-        return self.temperatures if way == "temperature" else self.others
+        """What is only the radiation model's input, and no product, takes inverse distance."""
+        return self.product_interpolator(name) if name in self.flagged else self.others
+
+    def product_interpolator(self, name: str) -> Method:
+        kriging = self.temperatures if isinstance(self.temperatures, Kriging) else None
+        match observed_elements()[name].interpolation:
+            case "temperature":
+                return self.temperatures
+            case "precipitation":
+                return Precipitation(self.others.neighbours, kriging and replace(kriging, lapse=0))
+            case "dew_point":
+                method = replace(kriging, lapse=_DEW_POINT_LAPSE) if kriging else self.others
+                return Transformed(method, dew_point, saturation_vapour_pressure)
+        return self.others
 
     @property
     def observed(self) -> list[str]:
@@ -91,7 +113,8 @@ class Methods:
     @property
     def derived(self) -> list[str]:
         """The variables that are worked out from the interpolated ones as they are stored."""
-        by_formula = [name for name in self.extra if ELEMENTS[name].formula]
+        stored = in_table_order([*self.flagged, *self.extra])
+        by_formula = [name for name in stored if ELEMENTS[name].formula]
         return ["rs", *by_formula, "quality"]
 
     @property
@@ -100,9 +123,12 @@ class Methods:
         stored.update(self.derived)
         return [name for name in all_variables() if name in stored]
 
+    def with_extra(self, extra: Iterable[str]) -> "Methods":
+        """The same methods with another `output.extra`."""
+        return replace(self, extra=tuple(extra))
+
     def variables_with(self, extra: Iterable[str]) -> list[str]:
-        """The variables that these methods would give with another `output.extra`."""
-        return replace(self, extra=tuple(extra)).variables
+        return self.with_extra(extra).variables
 
     def days_needed(self, days: range) -> range:
         """These days, and those around them that their derived values depend on."""

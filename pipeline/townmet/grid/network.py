@@ -10,7 +10,7 @@ from townmet.checks.station_places import report_out_of_range
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, some
 from townmet.common.geodesy import Places, in_range
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.table import ELEMENTS, TEMPERATURES
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
 from townmet.readers.checked_input import CheckedInput
@@ -57,7 +57,12 @@ def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame)
         )
     for name in methods.flagged:
         if name not in TEMPERATURES and not observations.has(name):
-            log.warning(f"The input has no {name}, so none is stored for its days.")
+            assuming = [extra for extra in methods.extra if name in ELEMENTS[extra].assumes]
+            instead = f" {assuming[0]} assumes it, as `quality` says." if assuming else ""
+            subject = ELEMENTS[name].subject
+            log.warning(
+                f"The input has no {subject}, so no {name} is stored for its days.{instead}"
+            )
     if methods.is_kriging:
         stations = observations.places[in_reach]
         _warn_of_unknown_elevations("station", observations.ids[in_reach], stations)

@@ -63,7 +63,7 @@ _SILL = 8.0
 _LAYER_SHARE = 0.1
 _LAYER_KM = 0.5
 # The prior of the lapse rate, in C per km.
-_LAPSE = -5.0
+USUAL_LAPSE = -5.0
 _LAPSE_VARIANCE = 9.0
 _NUGGETS = np.array([0.05, 0.25, 1.0, 4.0])
 _NUGGET_PRIOR = np.array([1.0, 1.5, 1.2, 0.7])
@@ -104,17 +104,17 @@ def covariance(rows: Places, columns: Places) -> Array:
     return result
 
 
-def _variance_from(height_error: Array) -> Array:
+def _variance_from(height_error: Array, lapse: float) -> Array:
     """What an error in height [m] adds to a place's variance, through the lapse rate."""
-    mean_square_lapse = _LAPSE**2 / _PRIOR_SCALE + _LAPSE_VARIANCE  # in units of a usual scale
+    mean_square_lapse = lapse**2 / _PRIOR_SCALE + _LAPSE_VARIANCE  # in units of a usual scale
     return mean_square_lapse * (height_error / 1000) ** 2
 
 
-def _bordered_systems(stations: Places, height_error: Array) -> Array:
+def _bordered_systems(stations: Places, own_variance: Array) -> Array:
     """The matrix A of step 2 for each nugget, on (nugget, station + 1, station + 1)."""
     count = len(stations)
     systems = np.ones((len(_NUGGETS), count + 1, count + 1))
-    nuggets = (_NUGGETS[:, None, None] + _variance_from(height_error)) * np.eye(count)
+    nuggets = (_NUGGETS[:, None, None] + own_variance) * np.eye(count)
     systems[:, :-1, :-1] = covariance(stations, stations) + nuggets
     systems[:, -1, -1] = 0
     return systems
@@ -173,15 +173,18 @@ class GaussianField:
     stations: Places
     height_error: Array
     values: Array
+    lapse: float = USUAL_LAPSE
 
     def __post_init__(self) -> None:
         self._height = self.stations.elevation / 1000
         # A silent station's anomaly is 0 here; the downdate removes its effect.
-        self._anomaly = np.nan_to_num(self.values - _LAPSE * self._height[:, None])
+        self._anomaly = np.nan_to_num(self.values - self.lapse * self._height[:, None])
         heights = np.where(np.isnan(self.values), np.nan, self._height[:, None])
         self._height_range = np.nanmin(heights, axis=0), np.nanmax(heights, axis=0)
 
-        self._system = _bordered_systems(self.stations, self.height_error)
+        self._system = _bordered_systems(
+            self.stations, _variance_from(self.height_error, self.lapse)
+        )
         self._inverse = np.linalg.inv(self._system)
         self._log_determinant = np.linalg.slogdet(self._system).logabsdet
 
@@ -231,10 +234,10 @@ class GaussianField:
         # Outside the stations' heights the day's own lapse rate gives way to the usual one.
         beyond = height - np.clip(height, *self._height_range)
         extra_lapse = _LAPSE_VARIANCE * (self._height @ self._weights[:-1])
-        value = links.T @ self._weights + _LAPSE * height - extra_lapse * beyond
+        value = links.T @ self._weights + self.lapse * height - extra_lapse * beyond
 
         own_variance = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2  # k0
-        own_variance += _variance_from(height_error)
+        own_variance += _variance_from(height_error, self.lapse)
         variance = np.empty((self.values.shape[1], len(targets)))
         for nugget, downdates in self._downdates.items():
             kriging_weights = self._inverse[nugget] @ links  # B k

@@ -26,7 +26,7 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Neighbours, Places
 from townmet.interpolation.base import Estimate, Predictor
-from townmet.interpolation.gaussian_field import GaussianField, alike_days
+from townmet.interpolation.gaussian_field import USUAL_LAPSE, GaussianField, alike_days
 from townmet.interpolation.inverse_distance import InverseDistance
 
 REACH_KM = 1500.0  # stations farther than this from every target are left out
@@ -73,6 +73,7 @@ class Kriging:
 
     neighbours: int = 8
     terrain: Terrain | None = None
+    lapse: float = USUAL_LAPSE  # the usual change of the values with a km of height
 
     def fit(self, stations: Places, values: Array) -> Predictor:
         return _Fitted(self, _locate(stations, self.terrain), values)
@@ -82,11 +83,11 @@ class Kriging:
         nearest = InverseDistance(self.neighbours)
         with_height = np.where(located.has_height, values, np.nan)
         flags = nearest.leave_one_out(stations, with_height, others)
-        by_height = _estimate(flags, _Fields(located, with_height).leave_one_out())
+        by_height = _estimate(flags, _Fields(located, with_height, self.lapse).leave_one_out())
         if located.has_height.all():
             return by_height
         flags = nearest.leave_one_out(stations, values, others)
-        level = _estimate(flags, _Fields(located.levelled(), values).leave_one_out())
+        level = _estimate(flags, _Fields(located.levelled(), values, self.lapse).leave_one_out())
         count = InverseDistance(self.neighbours, power=0)
         lacking = count.leave_one_out(stations, _lacking_height(located, values), others).value
         return _either(_heights_serve(located, lacking), by_height, level)
@@ -98,12 +99,12 @@ class _Fitted:
     def __init__(self, method: Kriging, stations: _Located, values: Array) -> None:
         self._method, self._stations, self._values = method, stations, values
         with_height = np.where(stations.has_height, values, np.nan)
-        self._by_height = _Fields(stations, with_height)
+        self._by_height = _Fields(stations, with_height, method.lapse)
         self._flags = InverseDistance(method.neighbours).fit(stations.places, with_height)
 
     @cached_property
     def _level(self) -> "_Fields":
-        return _Fields(self._stations.levelled(), self._values)
+        return _Fields(self._stations.levelled(), self._values, self._method.lapse)
 
     @cached_property
     def _level_flags(self) -> Predictor:
@@ -158,7 +159,7 @@ class _Fields:
     Every station that reports has a height.
     """
 
-    def __init__(self, stations: _Located, values: Array) -> None:
+    def __init__(self, stations: _Located, values: Array, lapse: float) -> None:
         self._shape = values.shape
         reported = ~np.isnan(values)
         self._parts = []
@@ -173,6 +174,7 @@ class _Fields:
                 stations.places[used],
                 stations.height_error[used],
                 values[np.ix_(used, days)].astype(float),
+                lapse,
             )
             self._parts.append((used, days, field))
 

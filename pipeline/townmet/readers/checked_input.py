@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from townmet.checks.control import control
+from townmet.checks.control import control, report_odd_gauges
 from townmet.checks.row_shape import possible_days
 from townmet.checks.station_places import report_odd_elevations
 from townmet.checks.whole_series import judge_series
@@ -15,6 +15,7 @@ from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, guard_text, replacing
 from townmet.common.progress import Progress, quietly
+from townmet.elements.catalogue import measures_of
 from townmet.elements.table import TEMPERATURES
 from townmet.readers.files import FileRead, TableRead, read_observations
 from townmet.settings.model import Settings
@@ -47,12 +48,14 @@ def read_and_check(
     start: DateLike | None,
     end: DateLike | None,
     progress: Progress = quietly,
-    needed: Collection[str] = TEMPERATURES,
+    needed: Collection[str] | None = TEMPERATURES,
 ) -> CheckedInput:
-    """`needed` names the elements that the work will use."""
+    """`needed` names the elements that the work will use; None, to check all as they are given."""
     wanted = as_span(start, end)
     findings = Findings()
-    observations, files, tables = read_observations(settings, findings, needed, progress)
+    observations, files, tables = read_observations(
+        settings, findings, measures_of(needed or ()), progress
+    )
     years = observations.years(wanted)
     if not years:
         span = observations.span
@@ -66,6 +69,10 @@ def read_and_check(
     days = range(years[0].start, years[-1].stop)
     judge_series(observations, days, settings.qc.implausible, findings)
     control(observations, days, settings.qc.spatial, findings)
+    if settings.qc.spatial != "off" and (needed is None or "precip" in needed):
+        report_odd_gauges(observations, days, findings)
+    if needed is not None:
+        observations.fill_from_other_measures()
     if settings.interpolation.method == "kriging":
         report_odd_elevations(observations, findings)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)

@@ -11,7 +11,7 @@ from townmet.readers.context import Reading
 from townmet.readers.table.formats import TableFormat
 from townmet.readers.table.joined import cut_at
 from townmet.readers.table.reading import read_table
-from townmet.stations.records import FileContents, Site
+from townmet.stations.records import FileContents, Records, Site
 from townmet.tables.dates import NO_DAY, day_of_yyddd
 from townmet.tables.numbers import parse_number
 from townmet.tables.sources import Source
@@ -56,7 +56,12 @@ def _read_dssat(source: Source, reading: Reading) -> FileContents:
     known = TableFormat(
         "DSSAT", "DSSAT", Site("", "", lat, lon, elevation), (about.get("INSI", ""),)
     )
-    return read_table(replace(source, data="\n".join(rows).encode()), reading, known)
+    contents = read_table(replace(source, data="\n".join(rows).encode()), reading, known)
+    height = _number(about.get("WNDHT", ""))
+    return [
+        replace(found, wind_height_m=height) if isinstance(found, Records) and height > 0 else found
+        for found in contents
+    ]
 
 
 def _under_titles(titles: str, line: str) -> dict[str, str]:

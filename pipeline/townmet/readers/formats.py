@@ -7,6 +7,7 @@ from townmet.readers import campbell, crop_models, daymet, geojson, ghcn, netcdf
 from townmet.readers.context import Reading
 from townmet.readers.table.reading import read_table
 from townmet.readers.table.refusals import UnknownTable
+from townmet.readers.wind import bring_wind_to_2_m
 from townmet.stations.records import FileContents, Records
 from townmet.tables.dates import is_date
 from townmet.tables.sources import Source, unpack
@@ -29,7 +30,22 @@ READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], FileContents
 
 def read_contents(packed: Source, reading: Reading) -> FileContents:
     contents = [content for source in unpack(packed) for content in _read_unpacked(source, reading)]
-    return [reading.shifted(found) if isinstance(found, Records) else found for found in contents]
+    return [
+        _finished(found, reading) if isinstance(found, Records) else found for found in contents
+    ]
+
+
+def _finished(records: Records, reading: Reading) -> Records:
+    """The steps that are the same after every reader."""
+    for name in ("rh_mean", "rh_max", "rh_min"):
+        values = records.values_of(name)
+        if (values > 0).any() and not (values > 1.05).any():
+            del records.values[name]
+            records.doubts[name] = (
+                f"{records.file}: {name} is never above 1. If it is a fraction, say so with "
+                "input.units.rh=fraction."
+            )
+    return bring_wind_to_2_m(reading.shifted(records), reading)
 
 
 def _read_unpacked(source: Source, reading: Reading) -> FileContents:

@@ -149,6 +149,7 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
         time=seconds.astype("int32"),
         in_utc=not has_bounds,
         station_names=() if is_named else names_of(source),
+        wind_height_m=_height_of(dataset, found.get("wind")),
     )
     for name in elements:
         try:
@@ -166,6 +167,13 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
                 reading.findings, name, marked, "flag", f"the source marks it {meaning}"
             )
     return records.where(records.day != NO_DAY)
+
+
+def _height_of(dataset: "xr.Dataset", variable: "xr.Variable | None") -> float | None:
+    """The height that a variable's own coordinates give it [m]."""
+    names = str(variable.encoding.get("coordinates", "")).split() if variable is not None else []
+    heights = [dataset[name] for name in names if name.startswith("height") and name in dataset]
+    return float(heights[0]) if len(heights) == 1 and heights[0].size == 1 else None
 
 
 def _flagged(

@@ -72,14 +72,16 @@ _NEEDS = {
     "columns": "has such a column",
     "units": "has a column that takes it: a unit that a file or its format gives wins",
     "station_id": "lacks a station of its own",
+    "wind_height_m": "has wind of no stated height",
 }
 
 
-def _explicit(options: InputSettings) -> dict[str, str]:
+def _explicit(options: InputSettings) -> dict[str, object]:
     """The settings that a file may have no use for."""
-    keys = {f"columns.{role}": title for role, title in options.columns.items()}
+    keys: dict[str, object] = {f"columns.{role}": title for role, title in options.columns.items()}
     keys |= {f"units.{quantity}": unit for quantity, unit in options.units.items()}
-    return keys | ({"station_id": options.station_id} if options.station_id else {})
+    single = {"station_id": options.station_id, "wind_height_m": options.wind_height_m}
+    return keys | {key: value for key, value in single.items() if value}
 
 
 def _refuse_idle(source: SourceSettings, obeyed: set[str]) -> None:

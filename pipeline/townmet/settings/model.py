@@ -84,6 +84,9 @@ class InputSettings(_Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     use_estimated: bool = True
+    wind_height_m: Annotated[Annotated[float, Field(ge=0.5, le=100)] | None, _Number, _Optional] = (
+        None
+    )
     station_id: Annotated[str | None, BeforeValidator(_text), _Optional] = None
     day_shift: Annotated[Annotated[int, Field(ge=-2, le=2)] | None, _Number, _Optional] = None
     columns: dict[str, str] = {}

@@ -11,6 +11,8 @@ from townmet.common.arrays import Array
 from townmet.common.days import dates_of, days_of_year, overlap, years_of
 from townmet.common.geodesy import Neighbours, Places, find_others
 from townmet.elements.catalogue import observed_elements
+from townmet.elements.definition import inputs_of
+from townmet.elements.table import TEMPERATURES
 from townmet.stations.findings import Action, Findings
 from townmet.stations.places import places_of_sites
 from townmet.stations.records import Site
@@ -95,6 +97,18 @@ class Observations:
         for name in found.keys() & self.values.keys():
             found[name].reshape(-1)[positions] = self.values[name][rows]
         return found
+
+    def fill_from_other_measures(self) -> None:
+        """Work out an element where a station has only other measures of it, as for humidity."""
+        for name, observed in observed_elements().items():
+            inputs = [key for key in inputs_of(observed.otherwise) if key in self.values]
+            measures = [key for key in inputs if key not in TEMPERATURES]
+            if observed.otherwise is None or not measures:
+                continue
+            made = observed.otherwise(**{key: self.values[key] for key in inputs}).astype("float32")
+            own = self.values.get(name, made)
+            self.values[name] = np.where(np.isnan(own), made, own)
+            self.origin.setdefault(name, self.origin[measures[0]])
 
     def has(self, variable: str) -> bool:
         return variable in self.values and not np.isnan(self.values[variable]).all()

@@ -59,6 +59,7 @@ class Records:
     in_utc: bool = False  # `time` is seconds in UTC
     day_settled: bool = False  # a setting or the format says which day a row's time stands for
     station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
+    wind_height_m: float | None = None  # where the file gives it apart from the title
     doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
 
     @property

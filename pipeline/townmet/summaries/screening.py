@@ -38,7 +38,11 @@ class Screen:
         values = archive.read({*names, *flags}, days, targets)
         for name, elements in sources.items():
             for element in elements:
-                values[name][self._fails(*(values[flag] for flag in flags_of(element)))] = np.nan
+                count, closest_km, farthest_km = (values[flag] for flag in flags_of(element))
+                failed = self._fails(count, closest_km, farthest_km)
+                if name in ELEMENTS and element in ELEMENTS[name].assumes:
+                    failed &= count > 0  # an assumed value rests on no station; `quality` tells
+                values[name][failed] = np.nan
         return {name: values[name] for name in names}
 
     def _fails(self, count: Array, closest_km: Array, farthest_km: Array) -> Array:

@@ -77,7 +77,7 @@ def check(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
     points = load_targets(settings.targets, None, settings.input.encoding)
-    checked = read_and_check(settings, start, end, progress)
+    checked = read_and_check(settings, start, end, progress, needed=None)
     observations = checked.observations
     report_out_of_range(observations, points, settings.interpolation.radius_km, checked.findings)
     warn_of(checked.findings)

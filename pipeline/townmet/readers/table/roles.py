@@ -8,9 +8,10 @@ from townmet.elements.table import TEMPERATURES
 from townmet.readers.context import Reading
 from townmet.readers.table.formats import TableFormat, recognise
 from townmet.readers.table.titles import element_titles, titles_with
+from townmet.readers.wind import HEIGHT
 from townmet.tables.dates import is_date
 from townmet.tables.header_search import Header, split_line
-from townmet.tables.headers import Column, match_header, plain
+from townmet.tables.headers import Column, Titles, match_header, plain
 from townmet.tables.sources import Source
 
 STATION_ROLES = {"station_id", "name", "township"}
@@ -33,9 +34,8 @@ def understand(
     if _has_row_names(header, first_row):
         header = header._replace(cells=["", *header.cells]).with_titles(titles_with(mapped))
     format_ = known or recognise(header, first_row)
-    header = header.with_titles(
-        titles_with(mapped, "GHCN" if format_.key == "NOAA" else format_.key)
-    )
+    titles = titles_with(mapped, "GHCN" if format_.key == "NOAA" else format_.key)
+    header = header.with_titles(_with_wind_heights(titles, header.cells))
     columns = dict(header.columns)
     # Of two columns for a role that the work can do without, neither is used.
     needless = header.rivals.keys() - _ESSENTIAL - mapped.keys()
@@ -70,6 +70,17 @@ def has_date(columns: dict[str, Column]) -> bool:
 def unused_titles(header: Header) -> tuple[str, ...]:
     used = {column.at for column in header.columns.values()}
     return tuple(title for at, title in enumerate(header.cells) if at not in used and title.strip())
+
+
+def _with_wind_heights(titles: Titles, cells: list[str]) -> Titles:
+    """A title of wind may have any height in it. Of several, the nearest to 2 m is best."""
+    known, found = set(map(plain, titles["wind"])), {}
+    for cell in cells:
+        height = HEIGHT.search(cell)
+        title = re.sub(r"\s*[(\[][^(\[]*[)\]]\s*$", "", cell)
+        if height and plain(HEIGHT.sub("", title)) in known:
+            found[title] = abs(float(height[1]) - 2)
+    return {**titles, "wind": [*titles["wind"], *sorted(found, key=found.__getitem__)]}
 
 
 def _first_row(source: Source, header: Header) -> list[str]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.elements.catalogue import observed_elements
+from townmet.elements.catalogue import observed_elements, quantity_of
 from townmet.elements.table import TEMPERATURES
-from townmet.elements.units import unit_key
+from townmet.elements.units import TEMPERATURE, unit_key
 from townmet.readers.context import Reading
 from townmet.readers.flags import LEAST_COMPLETE_PERCENT, Verdict, apply_flags
 from townmet.readers.table import noaa
@@ -108,12 +108,20 @@ def _labels_of_elements(labels: list[str], titles: Titles) -> Iterator[tuple[str
 
 def _settled_unit(series: _Series, others: list[_Series], format_: str) -> Unit:
     """townmet's own unit is assumed only where nothing speaks against it."""
-    if series.unit.source != "assumed":
-        return series.unit
     units = {other.element: other.unit for other in others}
+    is_dew_point = series.element not in TEMPERATURES and quantity_of(series.element) is TEMPERATURE
+    if is_dew_point and "tmax" in units and series.unit.source != "the file" and format_ != "NOAA":
+        return units["tmax"]
+    if series.unit.source != "assumed" and not (is_dew_point and format_ == "NOAA"):
+        return series.unit
     if format_ == "NOAA":
         system = noaa.system_of({other.element: other.numbers.values for other in others}, units)
         return noaa.unit_in(system, series.element, series.numbers.values)
+    observed = observed_elements()[series.element]
+    if not observed.usual_unit and series.title.strip().lower() != series.element:
+        raise UnitInDoubt(
+            f"{series.title!r} has no unit. Say which with input.units.{observed.quantity.name}"
+        )
     in_fahrenheit = any(
         unit_key(units[name].text)[:1] == "f" for name in units.keys() & TEMPERATURES
     )

@@ -1,0 +1,86 @@
+"""Vapour pressure [kPa] and relative humidity [%], by FAO-56 (Allen et al. 1998), chapter 3."""
+
+import numpy as np
+
+from townmet.formulas.elementwise import choose, known_or
+from townmet.formulas.solar import Values
+
+# Of FAO-56's equation 11.
+_AT_FREEZING_KPA, _SLOPE, _OFFSET_C = 0.6108, 17.27, 237.3
+
+
+def saturation_vapour_pressure(temperature: Values) -> Values:
+    """e°(T) = 0.6108 exp(17.27 T / (T + 237.3)): FAO-56 equation 11.
+
+    Parameters
+    ----------
+    temperature
+        Air temperature or dew point [C].
+
+    Returns
+    -------
+    Vapour pressure at saturation over water [kPa].
+    """
+    return _AT_FREEZING_KPA * np.exp(_SLOPE * temperature / (temperature + _OFFSET_C))
+
+
+def dew_point(vp: Values) -> Values:
+    """The temperature [C] at which `vp` [kPa] saturates the air; NaN unless `vp` is above zero."""
+    ratio = np.log(choose(vp > 0, vp, np.nan) / _AT_FREEZING_KPA)
+    return _OFFSET_C * ratio / (_SLOPE - ratio)
+
+
+def vapour_pressure(
+    tmax: Values,
+    tmin: Values,
+    tdew: Values = np.nan,
+    rh_max: Values = np.nan,
+    rh_min: Values = np.nan,
+    rh_mean: Values = np.nan,
+) -> Values:
+    """The day's vapour pressure from the best measure that there is, in FAO-56's order.
+
+    That is the dew point (equation 14), else both extremes of relative humidity (17), else its
+    maximum (18), else its mean (19).
+
+    Parameters
+    ----------
+    tmax, tmin, tdew
+        The day's extremes of temperature, and its dew point [C].
+    rh_max, rh_min, rh_mean
+        Relative humidity [%]. NaN stands for what is not measured.
+
+    Returns
+    -------
+    Vapour pressure [kPa]; NaN with no measure of humidity.
+    """
+    at_tmax, at_tmin = saturation_vapour_pressure(tmax), saturation_vapour_pressure(tmin)
+    from_extremes = (at_tmin * rh_max + at_tmax * rh_min) / 200
+    from_maximum = at_tmin * rh_max / 100
+    from_mean = (at_tmax + at_tmin) * rh_mean / 200
+    from_relative = known_or(from_extremes, known_or(from_maximum, from_mean))
+    return known_or(saturation_vapour_pressure(tdew), from_relative)
+
+
+def relative_humidity(vp: Values, tmax: Values, tmin: Values) -> Values:
+    """RH = 100 vp / mean(e°(Tmax), e°(Tmin)), at most 100: FAO-56 equation 19, turned round.
+
+    Parameters
+    ----------
+    vp
+        Vapour pressure [kPa].
+    tmax, tmin
+        The day's extremes of temperature [C].
+
+    Returns
+    -------
+    The day's mean relative humidity [%].
+    """
+    saturated = (saturation_vapour_pressure(tmax) + saturation_vapour_pressure(tmin)) / 2
+    return np.minimum(100 * vp / saturated, 100)
+
+
+def at_most_saturated(vp: Values, tmax: Values) -> Values:
+    """`vp` [kPa], but not above saturation at `tmax` [C], also once it is rounded to 0.001."""
+    ceiling = np.floor(1000 * saturation_vapour_pressure(tmax)) / 1000
+    return choose(vp > ceiling, ceiling, vp)

@@ -1,0 +1,85 @@
+"""Precipitation in two steps: first wet or dry, then the amount.
+
+Interpolating amounts alone spreads every shower as drizzle. Here a target is wet only if enough of
+the weight around it is on wet gauges. The drizzle that this removes is real rain that fell
+somewhere between the gauges, and there is more of it the farther apart they are, so wet targets
+get it back by their distance from the closest gauge.
+
+The constants were chosen on gauges left out in Alberta, British Columbia and Montana.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from townmet.common.arrays import Array
+from townmet.common.geodesy import Neighbours, Places
+from townmet.interpolation.base import Estimate, Method, Predictor
+from townmet.interpolation.inverse_distance import InverseDistance
+
+WET_MM = 0.5
+_POWER = 2.0  # rain changes over shorter distances than temperature does
+_FAR_KM = 100.0  # beyond it, no more is given back
+_AT_GAUGE_KM = 0.001
+# For inverse distance and for kriging: the share of wet weight that makes a target wet, and what
+# the amount is multiplied by beside a gauge and far from one.
+_WET_SHARE, _GAIN = 0.40, (1.0, 1.24)
+_KRIGED_WET_SHARE, _KRIGED_GAIN = 0.43, (1.05, 1.22)
+# These give the kriged fields about the spread of temperatures, for which kriging's prior is made.
+_WET_SCALE, _ROOT_SCALE = 5.0, 2.0
+
+
+@dataclass(frozen=True)
+class Precipitation:
+    """With `kriging`, which should expect no lapse rate, both steps also use elevation."""
+
+    neighbours: int = 8
+    kriging: Method | None = None
+
+    def fit(self, stations: Places, values: Array) -> Predictor:
+        predictors = [method.fit(stations, field) for method, field in self._fields(values)]
+        return _Fitted(self._combined, predictors)
+
+    def leave_one_out(self, stations: Places, values: Array, others: Neighbours) -> Estimate:
+        fields = self._fields(values)
+        return self._combined(
+            *(method.leave_one_out(stations, field, others) for method, field in fields)
+        )
+
+    def _fields(self, values: Array) -> list[tuple[Method, Array]]:
+        """What is interpolated, and how: the amount, being wet, and with kriging the root too."""
+        nearest = InverseDistance(self.neighbours, _POWER)
+        wet = np.where(np.isnan(values), np.nan, values >= WET_MM).astype("float32")
+        if self.kriging is None:
+            return [(nearest, values), (nearest, wet)]
+        return [
+            (nearest, values),
+            (self.kriging, _WET_SCALE * wet),
+            (self.kriging, _ROOT_SCALE * np.sqrt(values)),
+        ]
+
+    def _combined(self, amount: Estimate, wet: Estimate, root: Estimate | None = None) -> Estimate:
+        if root is None:
+            value = amount.value * _gain(amount.c, *_GAIN) * (wet.value >= _WET_SHARE)
+            return amount._replace(value=np.where(amount.c <= _AT_GAUGE_KM, amount.value, value))
+        share = wet.value / _WET_SCALE
+        # The root tames downpours. Squaring it counts the dry share twice, so one is taken out.
+        kriged = (np.maximum(root.value, 0) / _ROOT_SCALE) ** 2 / np.clip(
+            share, _KRIGED_WET_SHARE, 1
+        )
+        value = (kriged + amount.value) / 2 * _gain(amount.c, *_KRIGED_GAIN)
+        return amount._replace(value=value * (share >= _KRIGED_WET_SHARE))
+
+
+def _gain(closest_km: Array, near: float, far: float) -> Array:
+    return near + (far - near) / _FAR_KM * np.minimum(closest_km, _FAR_KM)
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    combine: Callable[..., Estimate]
+    predictors: list[Predictor]
+
+    def __call__(self, targets: Places, near: Neighbours) -> Estimate:
+        return self.combine(*(predict(targets, near) for predict in self.predictors))
