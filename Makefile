@@ -8,9 +8,14 @@ LOCAL := --config "$(or $(CONFIG),configs/sample.toml)"
 SPAN := $(if $(START),--start $(START)) $(if $(END),--end $(END))
 DAYS := $(if $(DATE),--start $(DATE) --end $(DATE),$(or $(strip $(SPAN)),--latest))
 SETTINGS := $(addprefix --set ,$(SET))
+SEASON ?= 05-01:08-31
+VARIABLES ?= gdd chu
+# The sample holds one year, and so has no normal.
+NORMAL ?= $(if $(CONFIG),1991-2020)
+SO_FAR := --period season --season $(SEASON) $(if $(NORMAL),--normal $(NORMAL))
 export DATABASE_URL
 
-.PHONY: help run fetch daily backfill gis load validate verify test test-systems lint bench accuracy archive
+.PHONY: help run fetch daily backfill season gis load validate verify test test-systems lint bench accuracy archive
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -30,6 +35,11 @@ daily: $(VENV)/installed ## Fetch and rerun the days up to yesterday, or DATE=
 backfill: $(VENV)/installed ## Fetch and run a span: START= END=
 	$(if $(and $(START),$(END)),,$(error Give both START=YYYY-MM-DD and END=YYYY-MM-DD))
 	$(TOWNMET) daily $(LIVE) --start $(START) --date $(END) $(SETTINGS)
+
+season: archive ## The season so far as maps and a table, in out/season: SEASON= NORMAL= VARIABLES=
+	$(TOWNMET) export $(LOCAL) $(SO_FAR) $(addprefix --variable ,$(VARIABLES)) --with-place --format csv \
+		--out out/season/season.csv --latest
+	$(foreach name,$(VARIABLES),$(TOWNMET) map $(LOCAL) $(SO_FAR) --variable $(name) --out out/season/$(name).png &&) true
 
 gis: archive ## Export the latest day, or DATE=, as GeoPackage and GeoTIFF into out/gis
 	$(TOWNMET) export $(LOCAL) $(DAYS) --format gpkg --out out/gis/townships.gpkg

@@ -1,7 +1,7 @@
 """Daily temperature and solar radiation for Alberta's townships, from weather stations.
 
-The names in `__all__` here and in `townmet.radiation` are the public interface. Every other module
-is private.
+The names in `__all__` here, in `townmet.radiation` and in `townmet.indices` are the public
+interface. Every other module is private.
 """
 
 import importlib
@@ -11,7 +11,7 @@ from townmet.common.errors import InputError, TownmetError
 from townmet.version import __version__
 
 if TYPE_CHECKING:
-    from townmet import radiation
+    from townmet import indices, radiation
     from townmet.archive.opening import open_archive
     from townmet.archive.verification import verify
     from townmet.evaluation.calibration import calibrate
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from townmet.export.maps import draw_map
     from townmet.settings.loading import load_settings
     from townmet.settings.model import Settings
+    from townmet.summaries.datasets import summarise
     from townmet.townships.survey import list_townships
     from townmet.workflow.checking import check
     from townmet.workflow.fetching import daily, fetch
@@ -40,11 +41,13 @@ __all__ = [
     "export_archive",
     "fetch",
     "hourly",
+    "indices",
     "list_townships",
     "load_settings",
     "open_archive",
     "radiation",
     "run",
+    "summarise",
     "validate",
     "verify",
 ]
@@ -64,14 +67,15 @@ _HOMES = {
     "load_settings": "settings.loading",
     "open_archive": "archive.opening",
     "run": "workflow.running",
+    "summarise": "summaries.datasets",
     "validate": "evaluation.validation",
     "verify": "archive.verification",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "radiation":
-        return importlib.import_module("townmet.radiation")
+    if name in ("indices", "radiation"):
+        return importlib.import_module(f"townmet.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'townmet' has no attribute {name!r}")
     return getattr(importlib.import_module(f"townmet.{_HOMES[name]}"), name)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,7 +48,7 @@ class Archive:
                 f"{folder} is not an archive: it has no townmet_YYYY.nc. Make one with townmet run."
             )
         years = [year for year in paths if within is None or overlap(within, days_of_year(year))]
-        files = [YearFile.read(paths[year], year) for year in years]
+        files = [_header(paths[year], year, _stamp(paths[year])) for year in years]
         files = [file for file in files if within is None or overlap(within, file.provenance.days)]
         if not files:
             first, last = (
@@ -60,7 +60,7 @@ class Archive:
                 f"{folder} has none of those days. Its days lie between {span[0]} and {span[1]}."
             )
         for file in files[1:]:
-            if found := differences(file.contents, files[0].contents):
+            if found := _differences(file, files[0]):
                 raise InputError(
                     f"{file.path} does not belong with {files[0].path}: {'; '.join(found)}."
                 )
@@ -95,10 +95,39 @@ class Archive:
         """Values on (day, target) for the targets at these positions."""
         hull = range(targets.min(), targets.max() + 1)
         stored = read_stored(self.parts, names, days, hull)
+        columns = slice(None) if np.array_equal(targets, hull) else targets - hull.start
         return {
-            name: variable_named(name).unpack(cells[:, targets - hull.start])
-            for name, cells in stored.items()
+            name: variable_named(name).unpack(cells[:, columns]) for name, cells in stored.items()
         }
+
+    def days_with(self, element: str) -> Array:
+        """The days on which stations reported all that an element cannot do without."""
+        needed = set(made_from(element)) - set(ELEMENTS[element].assumes)
+        found = []
+        for file, part in zip(self.files, self.parts, strict=True):
+            reported = np.full(len(part.days), element in part.variables)
+            for source in needed & file.provenance.counts.keys():
+                reported &= file.provenance.counts[source] > 0
+            found.append(np.array(part.days)[reported])
+        return np.concatenate(found)
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    """What changes when a file is replaced."""
+    with faults_as_damage(path):
+        status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+# A program that asks many questions, as the viewer does, reads and compares each header once.
+@lru_cache(maxsize=128)
+def _header(path: Path, year: int, stamp: tuple[int, ...]) -> YearFile:
+    return YearFile.read(path, year)
+
+
+@lru_cache(maxsize=128)
+def _differences(file: YearFile, other: YearFile) -> list[str]:
+    return differences(file.contents, other.contents)
 
 
 def open_archive(archive: PathLike) -> "xr.Dataset":

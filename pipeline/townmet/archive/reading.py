@@ -87,7 +87,7 @@ class StoredPart(NamedTuple):
     variables: Collection[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class YearFile:
     path: Path
     contents: Contents
@@ -154,8 +154,10 @@ def read_stored(
         shared = overlap(days, part.days)
         if not shared:
             continue
-        rows = range(shared.start - part.days.start, shared.stop - part.days.start)
         with _opened(part.path) as file:
+            with HDF5_LOCK:  # a run may since have replaced the file by one that starts earlier
+                first_day = int(file["time"][0])
+            rows = range(shared.start - first_day, shared.stop - first_day)
             for name in found.keys() & part.variables:
                 with HDF5_LOCK:
                     variable = file[name]

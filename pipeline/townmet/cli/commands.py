@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 import townmet
-from townmet.cli import console
+from townmet.cli import console, exporting
 from townmet.cli import options as o
+from townmet.cli.groups import GroupedHelp
 from townmet.common.errors import counted
 
 app = Typer(
@@ -161,127 +162,9 @@ def daily(
     console.show_run(summary)
 
 
-@app.command()
-def export(
-    format_: Annotated[
-        str, Option("--format", metavar="NAME", help="csv, gpkg, geotiff, netcdf-grid or postgis.")
-    ],
-    out: Annotated[
-        str,
-        Option(
-            metavar="PATH_OR_URL", help="A file or folder; for postgis, postgresql://USER@HOST/DB."
-        ),
-    ],
-    archive: o.Archive = None,
-    start: o.Start = None,
-    end: o.End = None,
-    latest: Annotated[bool, Option("--latest", help="Only the last day with data.")] = False,
-    township: o.Townships = None,
-    at: o.At = None,
-    variable: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Such as tmax or rs. May be repeated.")
-    ] = None,
-    period: Annotated[
-        str, Option(metavar="NAME", help="day; or month, year or all, for means and sums.")
-    ] = "day",
-    min_stations: Annotated[
-        int | None, Option(metavar="N", help="Blank values that rest on fewer stations.")
-    ] = None,
-    max_closest_km: Annotated[
-        float | None, Option(metavar="KM", help="Blank values whose C is larger.")
-    ] = None,
-    max_farthest_km: Annotated[
-        float | None, Option(metavar="KM", help="Blank values whose F is larger.")
-    ] = None,
-    layout: Annotated[
-        str, Option(metavar="NAME", help="csv: acis, the provincial service's, or tidy.")
-    ] = "acis",
-    per_township: Annotated[
-        bool, Option("--per-township", help="csv: a file for each township, in a folder.")
-    ] = False,
-    encoding: Annotated[
-        str, Option(metavar="NAME", help="csv: such as utf-8 or latin-1.")
-    ] = "utf-8-sig",
-    crs: Annotated[
-        str, Option(metavar="CODE", help="Rasters: a projection in metres.")
-    ] = "EPSG:3400",
-    resolution_m: Annotated[
-        float, Option(metavar="M", help="Rasters: the size of a pixel.")
-    ] = 1000,
-    table_prefix: Annotated[
-        str, Option(metavar="TEXT", help="postgis: the start of table names.")
-    ] = "townmet_",
-    config: o.Config = None,
-) -> None:
-    """Export an archive as tables, layers, rasters or to PostGIS."""
-    written = townmet.export_archive(
-        o.archive_folder(archive, config),
-        out,
-        format=format_.lower(),
-        start=start,
-        end=end,
-        latest=latest,
-        townships=township or None,
-        at=at or None,
-        variables=variable or None,
-        period=period.lower(),
-        min_stations=min_stations,
-        max_closest_km=max_closest_km,
-        max_farthest_km=max_farthest_km,
-        layout=layout,
-        per_township=per_township,
-        encoding=encoding,
-        crs=crs,
-        resolution_m=resolution_m,
-        table_prefix=table_prefix,
-    )
-    console.show_written(written)
-
-
-@app.command("map")
-def draw_map(
-    out: Annotated[Path, Option(metavar="FILE", help="The picture: .png, .svg or .pdf.")],
-    archive: o.Archive = None,
-    date: Annotated[
-        str | None, Option("--date", metavar="DATE", help="By default the last day with data.")
-    ] = None,
-    variable: Annotated[
-        str, Option(metavar="NAME", help="A variable or flag, such as tmax or tmax_c.")
-    ] = "rs",
-    title: Annotated[str | None, Option(metavar="TEXT", help="A line above the heading.")] = None,
-    config: o.Config = None,
-) -> None:
-    """Draw one variable on one day."""
-    folder = o.archive_folder(archive, config)
-    console.show_written([townmet.draw_map(folder, out, date=date, variable=variable, title=title)])
-
-
-@app.command()
-def hourly(
-    out: Annotated[Path, Option(metavar="FILE", help="A .nc or .csv file.")],
-    archive: o.Archive = None,
-    start: o.Start = None,
-    end: o.End = None,
-    township: o.Townships = None,
-    at: o.At = None,
-    utc_offset: Annotated[
-        float, Option(metavar="HOURS", help="The standard time, in hours ahead of UTC.")
-    ] = -7,
-    utc: Annotated[bool, Option("--utc", help="Write the times in UTC.")] = False,
-    config: o.Config = None,
-) -> None:
-    """Split archived days into hours."""
-    written = townmet.hourly(
-        o.archive_folder(archive, config),
-        out,
-        start=start,
-        end=end,
-        townships=township or None,
-        at=at or None,
-        utc_offset=utc_offset,
-        utc=utc,
-    )
-    console.show_written([written])
+app.command(cls=GroupedHelp)(exporting.export)
+app.command("map", cls=GroupedHelp)(exporting.draw_map)
+app.command()(exporting.hourly)
 
 
 @app.command()

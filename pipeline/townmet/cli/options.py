@@ -59,14 +59,6 @@ Archive = Annotated[
     Path | None,
     Argument(metavar="DIR", help="The archive; by default `out` of --config.", show_default=False),
 ]
-Townships = Annotated[
-    list[str] | None,
-    Option("--township", metavar="CODE", help="A township such as T053R24W4. May be repeated."),
-]
-At = Annotated[
-    list[str] | None,
-    Option("--at", metavar="LAT,LON", help="The township at a place, such as 53.55,-113.49."),
-]
 
 
 def archive_folder(given: Path | None, config: Path | None) -> Path:

@@ -40,6 +40,11 @@ class Variable:
         return self.cell_method == "sum"
 
     @property
+    def title(self) -> str:
+        """The name and the unit, for people."""
+        return f"{self.long_name} ({self.label})" if self.label else self.long_name
+
+    @property
     def fill(self) -> int | None:
         return -_LARGEST - 1 if self.decimals else None
 

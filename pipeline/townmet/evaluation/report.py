@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from townmet.elements.catalogue import variable_named
 from townmet.evaluation.statistics import SEASONS
 from townmet.evaluation.verdict import METHOD_NAMES
-from townmet.export.maps import draw_cities, draw_points, draw_townships, project
+from townmet.export.drawing import draw_cities, draw_points, draw_townships, project
 from townmet.formulas.radiation.registry import MODELS
 from townmet.stations.records import Site
 from townmet.townships.survey import list_townships, township_at

@@ -1,30 +1,38 @@
 """The export formats, and the one call that reaches them all."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError, suggestion
 from townmet.common.files import PathLike
-from townmet.export.options import Options
+from townmet.export.crop_models import CROP_MODELS, write_crop_weather
+from townmet.export.options import Options, refuse_archive_file
+from townmet.export.parquet import write_parquet
 from townmet.export.postgis import load_postgis
 from townmet.export.rasters import write_geotiff, write_netcdf_grid
 from townmet.export.tables import write_csv
 from townmet.export.vectors import write_gpkg
 from townmet.summaries.places import Point
+from townmet.summaries.question import Question
 from townmet.summaries.screening import Screen
-from townmet.summaries.selection import Selection, latest_day, refuse_archive_file, select
+from townmet.summaries.selecting import select
+from townmet.summaries.selection import Selection
 
 FORMATS: dict[str, Callable[[Selection, str, Options], Sequence[Path | str]]] = {
     "csv": write_csv,
+    "parquet": write_parquet,
     "gpkg": write_gpkg,
     "geotiff": write_geotiff,
     "netcdf-grid": write_netcdf_grid,
     "postgis": load_postgis,
+    **{name: partial(write_crop_weather, name) for name in CROP_MODELS},
 }
 # Programs choose their reader by a file's ending, so each of these is kept for its own format.
 _SUFFIXES = {
     ".csv": ["csv"],
+    ".parquet": ["parquet"],
     ".gpkg": ["gpkg"],
     ".tif": ["geotiff"],
     ".nc": ["netcdf-grid"],
@@ -54,8 +62,17 @@ def export_archive(
     crs: str = "EPSG:3400",
     resolution_m: float = 1000,
     table_prefix: str = "townmet_",
+    season: str | None = None,
+    accumulate: bool = False,
+    normal: str | tuple[int, int] | None = None,
+    base_c: float = 5.0,
+    frost_c: float = 0.0,
+    zones: PathLike | None = None,
+    zone_field: str | None = None,
+    zone_layer: str | None = None,
+    with_place: bool = False,
 ) -> list[str]:
-    """Export an archive as a table, a layer, a raster or into PostGIS.
+    """Export an archive as a table, a layer, a raster, crop-model weather or into PostGIS.
 
     Parameters
     ----------
@@ -64,19 +81,30 @@ def export_archive(
     out
         A file or folder; for `postgis`, a URL such as postgresql://USER@HOST/DATABASE.
     format
-        `csv`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`.
+        `csv`, `parquet`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`; or `dssat`, `apsim`,
+        `pcse` or `aquacrop`, which write a folder with a file for each township.
     start, end
         The first and last day, as dates or YYYY-MM-DD. By default all of the archive.
     townships
-        Township codes, or ids of your own targets. With neither this nor `at`, all of them.
+        Township codes, legal land descriptions, or ids of your own targets. By default all.
     at
         Places as (latitude, longitude) [degrees], each standing for the township that holds it.
     latest
         Only the last day with data; with a `period`, the one that holds that day, so far.
     variables
-        By default `tmax`, `tmin`, `rs` and the archive's extras.
+        Variables, or indices such as `gdd`. By default `tmax`, `tmin`, `rs` and the extras.
     period
-        `day`; or `month`, `year` or `all`, for means and sums. A sum is blank if a day is missing.
+        `day`; or `month`, `year`, `season` or `all`, for means and sums. A sum is blank if a day
+        is missing.
+    season, accumulate, normal
+        The span of each year, as MM-DD:MM-DD; running totals by day; the years to compare with,
+        as YYYY-YYYY. `summarise` says more of these and the next.
+    base_c, frost_c
+        The base of degree days, and the threshold of frost [C].
+    zones, zone_field, zone_layer
+        A file of polygons to average over, the field that names them, and its layer.
+    with_place
+        Add latitude, longitude and elevation to each row of a table or layer.
     min_stations, max_closest_km, max_farthest_km
         Blank the values whose N is smaller, or whose C or F [km] is larger.
     layout, per_township, encoding
@@ -98,24 +126,54 @@ def export_archive(
     TownmetError
         For a damaged archive, a full disk or a failed load.
     """
+    question = Question(
+        start=start,
+        end=end,
+        latest=latest,
+        townships=townships,
+        at=at,
+        zones=zones,
+        zone_field=zone_field,
+        zone_layer=zone_layer,
+        variables=variables,
+        base_c=base_c,
+        frost_c=frost_c,
+        period=period,
+        season=season,
+        accumulate=accumulate,
+        normal=normal,
+        screen=Screen(min_stations, max_closest_km, max_farthest_km),
+    )
+    options = Options(
+        layout=layout,
+        per_township=per_township,
+        encoding=encoding,
+        crs=crs,
+        resolution_m=resolution_m,
+        table_prefix=table_prefix,
+        with_place=with_place,
+    )
+    check_format(format)
+    if format != "postgis":
+        _check_file_name(str(out), format)
+    if zones is not None and format != "postgis" and Path(out).resolve() == Path(zones).resolve():
+        raise InputError(f"{zones} holds the zones, which would be lost. Use another --out.")
+    return write_selection(select(archive, question), str(out), format, options)
+
+
+def write_selection(selection: Selection, out: str, format: str, options: Options) -> list[str]:
+    written = FORMATS[format](selection, out, options)
+    if format not in CROP_MODELS:  # they stop at any blank
+        selection.warn_of_blanks()
+    return list(map(str, written))
+
+
+def check_format(format: str) -> None:
     if format not in FORMATS:
         raise InputError(
             f"--format is {format!r}.{suggestion(format, FORMATS)} The formats: "
             f"{', '.join(FORMATS)}."
         )
-    if format != "postgis":
-        _check_file_name(str(out), format)
-    if latest and (start or end):
-        raise InputError("Give --latest, or --start and --end, but not both.")
-    if latest:
-        end = str(latest_day(archive))
-        start = {"month": f"{end[:7]}-01", "year": f"{end[:4]}-01-01"}.get(period, end)
-    screen = Screen(min_stations, max_closest_km, max_farthest_km)
-    selection = select(archive, start, end, townships, at, variables, period, screen)
-    options = Options(layout, per_township, encoding, crs, resolution_m, table_prefix)
-    written = FORMATS[format](selection, str(out), options)
-    selection.warn_if_blank()
-    return list(map(str, written))
 
 
 def _check_file_name(out: str, format: str) -> None:
@@ -123,6 +181,9 @@ def _check_file_name(out: str, format: str) -> None:
         raise InputError(
             f"--out should be a file or folder for --format {format}. Only postgis takes a URL."
         )
-    if format not in _SUFFIXES.get(suffix := Path(out).suffix.lower(), [format]):
+    suffix = Path(out).suffix.lower()
+    if format in CROP_MODELS and suffix in (".wth", ".met", ".csv", ".txt"):
+        raise InputError(f"--format {format} writes a file for each township. Give --out a folder.")
+    if format not in _SUFFIXES.get(suffix, [format]):
         raise InputError(f"{out} ends in {suffix}, which is not the ending of --format {format}.")
     refuse_archive_file(Path(out))

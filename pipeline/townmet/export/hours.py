@@ -14,11 +14,14 @@ from townmet.common.errors import InputError
 from townmet.common.files import PathLike
 from townmet.elements.catalogue import variable_named
 from townmet.export.netcdf import netcdf_file
+from townmet.export.options import refuse_archive_file
 from townmet.export.rows import as_lines, number_texts
 from townmet.export.tables import csv_file, id_texts
 from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
 from townmet.summaries.places import Point
-from townmet.summaries.selection import Piece, Selection, refuse_archive_file, select
+from townmet.summaries.question import Question
+from townmet.summaries.selecting import select
+from townmet.summaries.selection import Piece, Selection
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +55,7 @@ def hourly(
     start, end
         The first and last day, as dates or YYYY-MM-DD. By default all of the archive.
     townships
-        Township codes, or ids of your own targets. With neither this nor `at`, all of them.
+        Township codes, legal land descriptions, or ids of your own targets. By default all.
     at
         Places as (latitude, longitude) [degrees], each standing for the township that holds it.
     utc_offset
@@ -76,7 +79,7 @@ def hourly(
     if not -12 <= utc_offset <= 14:
         raise InputError(f"--utc-offset is {utc_offset:g}, but it should be from -12 to 14 hours.")
     refuse_archive_file(path)
-    selection = select(archive, start, end, townships, at)
+    selection = select(archive, Question(start=start, end=end, townships=townships, at=at))
     sun_time = float(selection.targets["lon"].median()) / 15
     if abs((utc_offset - sun_time + 12) % 24 - 12) > 3:
         log.warning(
@@ -93,7 +96,7 @@ def hourly(
     (_write_netcdf if is_netcdf else _write_csv)(
         path, selection, _hours(selection, utc_offset), clock
     )
-    selection.warn_if_blank()
+    selection.warn_of_blanks()
     return path
 
 

@@ -1,32 +1,36 @@
-"""One variable on one day, as a picture for a bulletin."""
+"""One variable or index, for one day or period, as a picture for a bulletin."""
 
+import datetime as dt
+import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.common.days import DateLike, as_date
+from townmet.common.days import DateLike
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import PathLike, replacing
-from townmet.elements.catalogue import variable_named
-from townmet.elements.variables import Quality
-from townmet.summaries.selection import latest_day, select
-from townmet.townships.survey import list_townships
-
-_CITIES = {
-    "Edmonton": (53.55, -113.49),
-    "Calgary": (51.05, -114.07),
-    "Lethbridge": (49.69, -112.84),
-    "Medicine Hat": (50.04, -110.68),
-    "Red Deer": (52.27, -113.81),
-    "Grande Prairie": (55.17, -118.80),
-    "Fort McMurray": (56.73, -111.38),
-    "High Level": (58.52, -117.14),
-}
+from townmet.elements.variables import Quality, Variable
+from townmet.export.drawing import (
+    draw_cities,
+    draw_points,
+    draw_scale_bar,
+    draw_townships,
+    draw_zones,
+)
+from townmet.summaries.captions import method_in_words, period_in_words
+from townmet.summaries.measures import DAY_OF_YEAR, frost_year, split_normal_column
+from townmet.summaries.question import Question
+from townmet.summaries.scales import colour_limits
+from townmet.summaries.screening import Screen
+from townmet.summaries.selecting import select_one_period
+from townmet.summaries.selection import Selection
+from townmet.version import __version__
 
 _NO_DATA = "#d4d4d4"
+_MOST_STEPS = 16  # whole numbers that each get a colour of their own
 
 
 def draw_map(
@@ -36,8 +40,24 @@ def draw_map(
     date: DateLike | None = None,
     variable: str = "rs",
     title: str | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    period: str = "day",
+    season: str | None = None,
+    accumulate: bool = False,
+    normal: str | tuple[int, int] | None = None,
+    base_c: float = 5.0,
+    frost_c: float = 0.0,
+    townships: Iterable[str] | None = None,
+    zones: PathLike | None = None,
+    zone_field: str | None = None,
+    zone_layer: str | None = None,
+    min_stations: int | None = None,
+    max_closest_km: float | None = None,
+    max_farthest_km: float | None = None,
+    colour_range: str | tuple[float, float] | None = None,
 ) -> Path:
-    """Draw one variable as a map.
+    """Draw one variable or index as a map.
 
     Parameters
     ----------
@@ -46,11 +66,20 @@ def draw_map(
     out
         A .png, .svg or .pdf file.
     date
-        The day, as a date or YYYY-MM-DD. By default the latest with data.
+        The day, or a day of the period, as a date or YYYY-MM-DD. By default the latest with data.
     variable
-        A variable or flag, such as `tmax` or `tmax_c`.
+        A variable, flag or index, such as `tmax`, `tmax_c` or `gdd`. With `normal` the map is of
+        its departure, unless you name `NAME_normal` or `NAME_percentile`.
     title
         A line above the heading.
+    start, end
+        In place of `date`: a span to sum or average over. With a `period`, the last one in it.
+    period, season, accumulate, normal, base_c, frost_c
+        As in `summarise`. A month, year or season that is under way is drawn to date.
+    townships, zones, zone_field, zone_layer, min_stations, max_closest_km, max_farthest_km
+        As in `summarise`.
+    colour_range
+        The ends of the colour scale, as a pair or LOW:HIGH. By default those of the values.
 
     Returns
     -------
@@ -60,123 +89,137 @@ def draw_map(
     Raises
     ------
     InputError
-        For a day or variable that the archive lacks, or without the extra `plots`.
+        For days or a variable that the archive lacks, or without the extra `plots`.
     """
     require_extra("plots", "matplotlib")
-    from matplotlib.figure import Figure
-
-    path, day = Path(out), as_date(latest_day(archive) if date is None else date, "--date")
+    path, limits = Path(out), _limits_given(colour_range)
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} should end in .png, .svg or .pdf.")
-    selection = select(archive, day, day, variables=variable)
+    question = Question(
+        start=start,
+        end=end,
+        townships=townships,
+        zones=zones,
+        zone_field=zone_field,
+        zone_layer=zone_layer,
+        variables=variable,
+        base_c=base_c,
+        frost_c=frost_c,
+        period=period,
+        season=season,
+        accumulate=accumulate,
+        normal=normal,
+        screen=Screen(min_stations, max_closest_km, max_farthest_km),
+    )
+    selection = select_one_period(archive, question, date)
     name = selection.variables[0]
-    values = next(selection.by_time([name])).values[name][0].astype(float)
-    figure = Figure(figsize=(6.2, 8.6), layout="constrained")
-    axes = figure.subplots()
-    style = _style(name, values)
-    if selection.are_townships:
-        drawn = draw_townships(axes, selection.targets, array=values, **style)
-        draw_cities(axes)
-    else:
-        drawn = draw_points(axes, selection.targets, values, **style)
-    _explain(figure, axes, drawn, name, values)
-    heading = f"{variable_named(name).long_name}\n{day.day} {day:%B %Y}"
-    figure.suptitle(f"{title}\n{heading}" if title else heading, fontsize=12, parse_math=False)
+    if normal is not None:
+        name += "_" + (split_normal_column(variable.strip().lower())[1] or "anomaly")
+    figure = map_figure(selection, name, title, limits)
+    selection.warn_of_blanks()
     with replacing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)
     return path
 
 
-def _style(name: str, values: Array) -> dict[str, Any]:
+def map_figure(
+    selection: Selection, name: str, title: str | None, limits: tuple[float, float] | None
+) -> Any:
+    from matplotlib.figure import Figure
+
+    measured, targets = selection.variables[:1], selection.targets
+    column = selection.columns(measured)[name]
+    values = selection.whole(measured).values[name][0].astype(float)
+    figure = Figure(figsize=(6.2, 8.6), layout="constrained")
+    axes = figure.subplots()
+    style = _style(name, column, values, limits)
+    if selection.zones is not None:
+        drawn = draw_zones(axes, targets["outline"], array=values, **style)
+    elif selection.are_townships:
+        drawn = draw_townships(axes, targets, array=values, **style)
+    else:
+        drawn = draw_points(axes, targets, values, **style)
+    if selection.zones is not None or selection.are_townships:
+        draw_cities(axes)
+        draw_scale_bar(axes)
+    else:
+        draw_scale_bar(axes, targets["lat"].mean())
+    _explain_blanks(axes, values)
+    if not np.isnan(values).all():
+        _add_colour_bar(axes, drawn, name, column, frost_year(name, selection.periods[0]))
+    heading = [
+        *textwrap.wrap(column.long_name, 52),
+        period_in_words(selection.timeline, selection.periods[0]),
+    ]
+    figure.suptitle(
+        "\n".join([title, *heading] if title else heading), fontsize=12, parse_math=False
+    )
+    method = method_in_words(selection.settings, name.startswith(("rs", "et0_pm", "water_balance")))
+    source = textwrap.fill(f"{method}. Drawn by townmet {__version__}.", 100)
+    figure.supxlabel(source, fontsize=7.5, color="#555", parse_math=False)
+    return figure
+
+
+def _limits_given(given: str | tuple[float, float] | None) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    try:
+        low, high = map(float, given.split(":") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not -np.inf < low < high < np.inf:
+        raise InputError(f"--colour-range is {given!r}, but it should be LOW:HIGH, such as 0:30.")
+    return low, high
+
+
+def _style(
+    name: str, column: Variable, values: Array, limits: tuple[float, float] | None
+) -> dict[str, Any]:
     from matplotlib import colormaps, colors
 
-    scale = colormaps[variable_named(name).colours].with_extremes(bad=_NO_DATA)
-    steps = np.unique(values)
-    if variable_named(name).decimals or len(steps) > 16:
-        return {"cmap": scale}
-    return {
-        "cmap": scale,
-        "norm": colors.BoundaryNorm(np.append(steps, steps[-1] + 1) - 0.5, scale.N),
-    }
+    scale = colormaps[column.colours].with_extremes(bad=_NO_DATA)
+    steps = np.unique(values[~np.isnan(values)])
+    is_count = not column.decimals and column.label != DAY_OF_YEAR
+    if is_count and limits is None and 0 < len(steps) <= _MOST_STEPS:
+        return {
+            "cmap": scale,
+            "norm": colors.BoundaryNorm(np.append(steps, steps[-1] + 1) - 0.5, scale.N),
+        }
+    return {"cmap": scale, "norm": colors.Normalize(*(limits or colour_limits(name, values)))}
 
 
-def _explain(figure: Any, axes: Any, drawn: Any, name: str, values: Array) -> None:
+def _explain_blanks(axes: Any, values: Array) -> None:
     from matplotlib.patches import Patch
 
-    missing = np.isnan(values)
-    if missing.any():
-        axes.legend(
-            handles=[Patch(facecolor=_NO_DATA, label="No data")], loc="lower left", frameon=False
-        )
-    if missing.all():
-        return
-    bar = figure.colorbar(drawn, ax=axes, shrink=0.55, label=variable_named(name).label)
+    if np.isnan(values).any():
+        blank = Patch(facecolor=_NO_DATA, label="No value")
+        axes.legend(handles=[blank], loc="lower left", bbox_to_anchor=(0, 0.05), frameon=False)
+
+
+def _add_colour_bar(axes: Any, drawn: Any, name: str, column: Variable, year: int) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    values = drawn.get_array()
+    beyond = (bool(values.min() < drawn.norm.vmin), bool(values.max() > drawn.norm.vmax))
+    extend = {(True, True): "both", (True, False): "min", (False, True): "max"}.get(
+        beyond, "neither"
+    )
+    bar = axes.figure.colorbar(drawn, ax=axes, shrink=0.55, label=column.label, extend=extend)
     if (edges := getattr(drawn.norm, "boundaries", None)) is not None:
-        steps = np.unique(values).astype(int).tolist()
+        steps = (edges[:-1] + 0.5).astype(int).tolist()
         labels = [_meaning(step) if name == "quality" else str(step) for step in steps]
         bar.set_ticks((edges[:-1] + edges[1:]) / 2, labels=labels)
         bar.minorticks_off()
+    elif column.label == DAY_OF_YEAR:
+        bar.locator = MaxNLocator(8, integer=True)
+        bar.formatter = FuncFormatter(lambda day, _: _day_in_words(day, year))
+        bar.set_label("")
+
+
+def _day_in_words(day_of_year: float, year: int) -> str:
+    date = dt.date(year, 1, 1) + dt.timedelta(round(day_of_year) - 1)
+    return f"{date.day} {date:%b}"
 
 
 def _meaning(flags: int) -> str:
     return ",\n".join(str(flag.name).replace("_", " ") for flag in Quality(flags)) or "no flag"
-
-
-def project(lon: Any, lat: Any) -> Any:
-    """Alberta 10-TM."""
-    import pyproj
-
-    return pyproj.Transformer.from_crs("EPSG:4269", "EPSG:3400", always_xy=True).transform(lon, lat)
-
-
-def draw_townships(axes: Any, townships: pd.DataFrame, **style: Any) -> Any:
-    """The townships, over the rest of the province in a faint tint."""
-    from matplotlib.collections import PolyCollection
-
-    for part, look in ((list_townships(), {"facecolor": "#f3f3f3"}), (townships, style)):
-        corners = project(
-            part[["west", "east", "east", "west"]].to_numpy(),
-            part[["south", "south", "north", "north"]].to_numpy(),
-        )
-        drawn = axes.add_collection(
-            PolyCollection(list(np.dstack(corners)), edgecolors="face", linewidths=0.3, **look)
-        )
-    axes.set(aspect="equal")
-    axes.margins(0.03)
-    axes.set_axis_off()
-    return drawn
-
-
-def draw_cities(axes: Any) -> None:
-    from matplotlib.patheffects import withStroke
-
-    for city, (lat, lon) in _CITIES.items():
-        place, leftward = project(lon, lat), lon > -112
-        axes.plot(*place, "o", color="white", markeredgecolor="black", markersize=4.5)
-        axes.annotate(
-            city,
-            place,
-            (-5 if leftward else 5, 3),
-            textcoords="offset points",
-            fontsize=8.5,
-            ha="right" if leftward else "left",
-            path_effects=[withStroke(linewidth=2.2, foreground="white")],
-        )
-
-
-def draw_points(axes: Any, places: pd.DataFrame, values: Array, **style: Any) -> Any:
-    """Points anywhere on Earth, on axes of longitude and latitude."""
-    size = np.clip(30_000 / len(places), 2, 90)
-    drawn = axes.scatter(
-        places["lon"],
-        places["lat"],
-        size,
-        values,
-        plotnonfinite=True,
-        edgecolors="#333",
-        linewidths=size / 200,
-        **style,
-    )
-    axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
-    axes.set_aspect(1 / max(0.1, np.cos(np.radians(places["lat"].mean()))), adjustable="datalim")
-    return drawn

@@ -13,11 +13,28 @@ from townmet.archive.comparison import differences_of_settings
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.export.options import Options
+from townmet.export.outlines import geometry_type, well_known_texts
 from townmet.export.rows import as_lines, number_texts, quoted, text_columns
-from townmet.summaries.periods import PERIOD_NAMES
-from townmet.summaries.selection import Selection
+from townmet.summaries.selection import Piece, Selection
 
 log = logging.getLogger(__name__)
+
+_TIME_TYPES = {
+    "date": "date",
+    "since": "date",
+    "end_date": "date",
+    "days": "integer",
+    "season": "text",
+    "to_date": "boolean",
+}
+_TIME_COMMENTS = {
+    "date": "The day, or the first day of the period",
+    "since": "The first day of the running total",
+    "end_date": "The last day of the period",
+    "days": "The number of days in the period",
+    "season": "The span of each year, as MM-DD:MM-DD",
+    "to_date": "Whether the season was still under way on end_date",
+}
 
 
 class _Table(NamedTuple):
@@ -55,7 +72,10 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
             "In a password, write @ as %40, "
             "/ as %2F and % as %25, or put it in PGPASSWORD or ~/.pgpass."
         )
-    tables = [options.table_prefix + name for name in ("townships", PERIOD_NAMES[selection.period])]
+    names = ["townships", selection.timeline.name]
+    if selection.zones is not None:
+        names = ["zones", f"zone_{selection.timeline.name}"]
+    tables = [options.table_prefix + name for name in names]
     try:
         with psycopg.connect(out, connect_timeout=parts.get("connect_timeout") or 20) as connection:
             cursor = connection.cursor()
@@ -65,6 +85,7 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
             cursor.execute("CREATE EXTENSION IF NOT EXISTS postgis")
             _load_townships(cursor, tables[0], selection)
             _load_values(cursor, tables[1], selection)
+            _describe(cursor, tables[1], tables[0], selection)
             _record_settings(cursor, f"{options.table_prefix}settings", tables[1], selection)
     except psycopg.Error as error:
         raise TownmetError(
@@ -85,36 +106,82 @@ def _ids(selection: Selection) -> Any:
 
 def _load_townships(cursor: Any, table: str, selection: Selection) -> None:
     targets = selection.targets
-    if selection.are_townships:
-        kind, edges = "Polygon", targets[["west", "south", "east", "north"]].to_numpy()
-        shapes = [f"POLYGON(({w} {s},{e} {s},{e} {n},{w} {n},{w} {s}))" for w, s, e, n in edges]
-    else:
-        kind, shapes = "Point", [f"POINT({x} {y})" for x, y in targets[["lon", "lat"]].to_numpy()]
     names = [name for name in TARGET_COLUMNS if name in targets]
     decimals = {name: 8 * (TARGET_COLUMNS[name][0] == "f8") for name in names}
     texts = [number_texts(targets[name].to_numpy(), decimals[name]) for name in names]
-    lines = as_lines(
-        [_ids(selection), *texts, np.array([f'"SRID=4269;{shape}"' for shape in shapes], object)]
-    )
-    columns = {name: _number_type(decimals[name]) for name in names} | {
-        "geom": f"geometry({kind}, 4269)"
-    }
-    _upsert(cursor, _Table(table, {"township_id": "text"}, columns, "USING gist (geom)"), [lines])
+    shapes = np.array([f'"SRID=4269;{shape}"' for shape in well_known_texts(targets)], object)
+    columns = {name: _number_type(decimals[name]) for name in names}
+    columns["geom"] = f"geometry({geometry_type(targets)}, 4269)"
+    definition = _Table(table, {selection.id_name: "text"}, columns, "USING gist (geom)")
+    _upsert(cursor, definition, [as_lines([_ids(selection), *texts, shapes])])
 
 
 def _load_values(cursor: Any, table: str, selection: Selection) -> None:
-    names, by_day, ids = selection.with_flags(), selection.period == "day", _ids(selection)
-    variables = selection.columns(names)
-    key = {"township_id": "text", "date": "date"} | ({} if by_day else {"end_date": "date"})
-    columns = ({} if by_day else {"days": "integer"}) | {
-        n: _number_type(v.decimals) for n, v in variables.items()
+    """A season's end is no part of its key: the row to date gives way to a later one."""
+    names, ids = selection.with_flags(), _ids(selection)
+    times = list(selection.timeline.columns(selection.periods[:1]))
+    keyed = ("date", "season") if "season" in times else ("date", "since", "end_date")
+    key = {selection.id_name: "text"} | {name: _TIME_TYPES[name] for name in times if name in keyed}
+    columns = {name: _TIME_TYPES[name] for name in times if name not in keyed}
+    columns |= {
+        name: _number_type(column.decimals) for name, column in selection.columns(names).items()
     }
-    pieces = selection.by_time(names, 200_000)
+
+    def lines(piece: Piece) -> list[str]:
+        texts = {selection.id_name: ids, **text_columns(selection, piece, Options())}
+        return as_lines(texts[name] for name in (*key, *columns))
+
     _upsert(
-        cursor,
-        _Table(table, key, columns, "(date)"),
-        (as_lines([ids, *text_columns(p, variables, by_day).values()]) for p in pieces),
+        cursor, _Table(table, key, columns, "(date)"), map(lines, selection.by_time(names, 200_000))
     )
+
+
+def _describe(cursor: Any, table: str, places: str, selection: Selection) -> None:
+    """Give each column a comment, and the table a view with geometry, if this role may.
+
+    A comment holds the column's threshold or normal, so it also shows when those have changed.
+    """
+    import psycopg
+    from psycopg import sql
+
+    stored = dict(
+        cursor.execute(
+            "SELECT attname, col_description(attrelid, attnum) FROM pg_attribute "
+            "WHERE attrelid = %s::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum",
+            [table],
+        ).fetchall()
+    )
+    comments = {
+        name: column.title for name, column in selection.columns(selection.with_flags()).items()
+    }
+    if changed := [name for name in comments if stored[name] not in (None, comments[name])]:
+        log.warning(
+            f"In {table}, {changed[0]} was {stored[changed[0]]!r} but is "
+            f"{comments[changed[0]]!r} in this load. "
+            "Its rows may now be a mix. --table-prefix keeps them apart."
+        )
+    comments = {name: text for name, text in (_TIME_COMMENTS | comments).items() if name in stored}
+    comments = {name: text for name, text in comments.items() if stored[name] != text}
+    view = f"{table}_map"
+    if not comments and _exists(cursor, view):
+        return
+    keys = ", ".join(
+        name
+        for name in (selection.id_name, *_TIME_TYPES)
+        if name in stored and name not in ("days", "to_date")
+    )
+    try:
+        with cursor.connection.transaction():
+            for name, text in comments.items():
+                cursor.execute(sql.SQL(f'COMMENT ON COLUMN {table}."{name}" IS {{}}').format(text))
+            # GIS programs want one unique column. New columns come last, as a replaced view needs.
+            cursor.execute(
+                f"CREATE OR REPLACE VIEW {view} AS "
+                f"SELECT concat_ws(' ', {keys}) AS id, geom, {table}.* "
+                f"FROM {table} JOIN {places} USING ({selection.id_name})"
+            )
+    except psycopg.errors.InsufficientPrivilege:
+        log.warning(f"{table} has no new comments or view: this role does not own it.")
 
 
 def _number_type(decimals: int) -> str:
@@ -143,6 +210,13 @@ def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
     with cursor.copy(f"COPY incoming_{name} FROM STDIN (FORMAT csv, ENCODING 'UTF8')") as copy:
         for lines in batches:
             copy.write(("\n".join(lines) + "\n").encode())
+    if "to_date" in table.columns:
+        # Columns that this load leaves alone would keep the totals of a shorter span.
+        same_key = " AND ".join(f'old."{column}" = new."{column}"' for column in table.key)
+        cursor.execute(
+            f"DELETE FROM {name} old USING incoming_{name} new "
+            f"WHERE {same_key} AND old.end_date <> new.end_date"
+        )
     updates = ", ".join(f'"{column}" = excluded."{column}"' for column in table.columns)
     cursor.execute(
         f"INSERT INTO {name} ({names}) SELECT * FROM incoming_{name} "

@@ -1,29 +1,23 @@
-"""A regular grid in which each pixel holds its township's value: Cloud-Optimized GeoTIFF and CF
-NetCDF.
-"""
+"""Rasters: Cloud-Optimized GeoTIFF and CF NetCDF."""
 
 import tempfile
 import warnings
-from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from townmet.archive.layout import add_time, add_variable
-from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import replacing, write_failure
 from townmet.elements.variables import Variable
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import Options
+from townmet.export.pixels import NO_DATA, Grid
+from townmet.summaries.periods import Timeline
 from townmet.summaries.selection import Selection
-from townmet.townships.survey import list_townships, township_at
 
-NO_DATA = -9999.0
-_MOST_PIXELS = 100_000_000
 _MOST_BANDS = 65_535
 # GDAL's COG driver puts all bands in each tile, so its memory grows with the span. Beyond a month
 # of bands the plain driver writes the same arrangement band by band, which GDAL's COG validator
@@ -37,74 +31,6 @@ _COG_BY_BAND = {
     "interleave": "band",
     "zlevel": 3,
 }
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Pixel centres from the north-west, and the target under each: -1 for none."""
-
-    crs: Any
-    size: float
-    x: Array
-    y: Array
-    target: Array
-
-    @classmethod
-    def over(cls, selection: Selection, options: Options) -> "Grid":
-        import pyproj
-
-        if not selection.are_townships:
-            raise InputError(
-                "This archive holds points from --targets, which have no outlines to fill a raster "
-                "with. "
-                "Export it as gpkg, csv or postgis."
-            )
-        try:
-            crs = pyproj.CRS(options.crs)
-        except pyproj.exceptions.CRSError:
-            raise InputError(
-                f"--crs {options.crs} is not a known coordinate reference system."
-            ) from None
-        if not crs.is_projected or crs.axis_info[0].unit_name != "metre":
-            raise InputError(
-                f"--crs {options.crs} should be a projection in metres, such as EPSG:3400."
-            )
-        forward = pyproj.Transformer.from_crs("EPSG:4269", crs, always_xy=True)
-        edges, size = selection.targets, options.resolution_m
-        corners = forward.transform(
-            edges[["west", "east"] * 2].to_numpy(), edges[["south"] * 2 + ["north"] * 2].to_numpy()
-        )
-        if not (
-            1 <= size <= 10_000
-            and np.ptp(corners[0]) * np.ptp(corners[1]) / size**2 <= _MOST_PIXELS
-        ):
-            raise InputError(
-                f"--resolution-m is {size:g}. "
-                f"It should be 1 to 10,000 and give at most {_MOST_PIXELS:,} pixels."
-            )
-        x, y = ((np.arange(c.min() // size, c.max() // size + 1) + 0.5) * size for c in corners)
-        number = np.append(edges.index.get_indexer(list_townships().index), -1).astype("int32")
-        target = np.empty((len(y), len(x)), "int32")
-        for start in range(0, len(y), 256):
-            lon, lat = forward.transform(
-                *np.meshgrid(x, y[::-1][start : start + 256]), direction="INVERSE"
-            )
-            target[start : start + 256] = number[township_at(lat, lon)]
-        return cls(crs, size, x, y[::-1], target)
-
-    def images(self, selection: Selection, names: list[str]) -> Iterator[tuple[str, int, Array]]:
-        """The column's name, the period's number and the image, for each column and period."""
-        done = 0
-        for piece in selection.by_time(names):
-            for name, cells in piece.values.items():
-                table = np.pad(
-                    np.nan_to_num(cells, nan=NO_DATA).astype("float32"),
-                    ((0, 0), (0, 1)),
-                    constant_values=NO_DATA,
-                )
-                for number, row in enumerate(table, done):
-                    yield name, number, row.take(self.target, mode="wrap")
-            done += len(piece.periods)
 
 
 def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path]:
@@ -182,7 +108,7 @@ def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Pa
         for column, variable in selection.columns([name]).items():
             with drafts[column] as draft:
                 draft.descriptions = [
-                    f"{column} {selection.label(period)}" for period in selection.periods
+                    f"{column} {selection.timeline.label(period)}" for period in selection.periods
                 ]
                 halvings = range(1, int(np.ceil(np.log2(max(grid.target.shape) / 512))) + 1)
                 draft.build_overviews([2**k for k in halvings], rasterio.enums.Resampling.nearest)
@@ -201,6 +127,7 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
     starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
     with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
         add_time(file, starts, stops, "days", "First day of the period")
+        _mark_partial_periods(file, selection.timeline)
         _add_grid(file, grid)
         for name, column in columns.items():
             _add_image_variable(file, name, column, grid)
@@ -209,6 +136,19 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
         for name, number, image in grid.images(selection, list(selection.variables)):
             file[name][number] = image
     return [Path(out)]
+
+
+def _mark_partial_periods(file: Any, timeline: Timeline) -> None:
+    if timeline.is_running:
+        file["time"][:] = [period[-1] for period in timeline.periods]
+        file["time"].long_name = "Last day of the running total"
+    elif timeline.kind == "season":
+        about = {
+            "long_name": "1 for a season that was still under way, and is given to date",
+            "units": "1",
+        }
+        to_date = [period == timeline.to_date for period in timeline.periods]
+        add_variable(file, "to_date", "i1", ("time",), about)[:] = to_date
 
 
 def _add_grid(file: Any, grid: Grid) -> None:

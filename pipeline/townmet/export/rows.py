@@ -3,15 +3,15 @@
 Each distinct value is formatted once, which is what makes it quick.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.common.days import dates_of
 from townmet.elements.variables import Variable
-from townmet.summaries.selection import Piece
+from townmet.export.options import Options
+from townmet.summaries.selection import Piece, Selection
 
 
 def quoted(text: str) -> str:
@@ -25,26 +25,27 @@ def number_texts(values: Array, decimals: int) -> Array:
     return texts[codes].reshape(values.shape)
 
 
-def period_columns(piece: Piece, by_day: bool) -> dict[str, Array]:
-    """`date`; and for longer periods also their last day, `end_date`, and their length, `days`."""
-    first, last = (np.array([[period[end]] for period in piece.periods]) for end in (0, -1))
-    if by_day:
-        return {"date": dates_of(first)}
-    return {
-        "date": dates_of(first),
-        "end_date": dates_of(last),
-        "days": (last - first + 1).astype("int32"),
-    }
+PLACE_COLUMNS = {
+    "lat": Variable("Latitude", "degrees_north", "°", decimals=6, export_title="Latitude (°)"),
+    "lon": Variable("Longitude", "degrees_east", "°", decimals=6, export_title="Longitude (°)"),
+    "elevation": Variable("Elevation", "m", "m", decimals=1, export_title="Elevation (m)"),
+}
 
 
-def text_columns(piece: Piece, columns: Mapping[str, Variable], by_day: bool) -> dict[str, Array]:
-    """The period and the values as text that broadcasts to (period, target)."""
+def place_columns(piece: Piece, options: Options) -> dict[str, Array]:
+    return {name: piece.targets[name].to_numpy() for name in PLACE_COLUMNS if options.with_place}
+
+
+def text_columns(selection: Selection, piece: Piece, options: Options) -> dict[str, Array]:
+    """The period, the place and the values as text that broadcasts to (period, target)."""
     texts = {
-        name: cells.astype(str).astype(object)
-        for name, cells in period_columns(piece, by_day).items()
+        name: np.char.lower(cells.astype(str)).astype(object)
+        for name, cells in selection.timeline.columns(piece.periods).items()
     }
+    columns = selection.columns(selection.with_flags()) | PLACE_COLUMNS
+    numbers = place_columns(piece, options) | piece.values
     return texts | {
-        name: number_texts(piece.values[name], column.decimals) for name, column in columns.items()
+        name: number_texts(cells, columns[name].decimals) for name, cells in numbers.items()
     }
 
 

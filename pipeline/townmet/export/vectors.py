@@ -12,8 +12,9 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra, some
 from townmet.common.files import replacing, write_failure
 from townmet.export.options import Options
-from townmet.export.rows import period_columns
-from townmet.summaries.periods import PERIOD_NAMES
+from townmet.export.outlines import geometry_type, shapes_of
+from townmet.export.rows import place_columns
+from townmet.summaries.periods import PERIOD_NAMES, RUNNING_NAME
 from townmet.summaries.selection import Selection
 
 _INDEXED_FEATURES = (
@@ -28,14 +29,7 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
 
     _refuse_other_layers(Path(out))
     targets, names = selection.targets, selection.with_flags()
-    if selection.are_townships:
-        kind, shapes = (
-            "Polygon",
-            shapely.box(*targets[["west", "south", "east", "north"]].to_numpy().T),
-        )
-    else:
-        kind, shapes = "Point", shapely.points(targets[["lon", "lat"]].to_numpy())
-    geometry, ids = shapely.to_wkb(shapes), targets.index.to_numpy(object)
+    geometry, ids = shapely.to_wkb(shapes_of(targets)), targets.index.to_numpy(object)
 
     def add(
         path: Path, layer: str, columns: Mapping[str, Array], append: bool, indexed: bool
@@ -47,17 +41,17 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
             str(path),
             wkb,
             fields,
-            ["township_id", *columns],
+            [selection.id_name, *columns],
             layer=layer,
             driver="GPKG",
-            geometry_type=kind,
+            geometry_type=geometry_type(targets),
             crs="EPSG:4269",
             append=append,
             dataset_options={"VERSION": "1.2"},
             layer_options={"SPATIAL_INDEX": "YES" if indexed else "NO"},
         )
 
-    layer = PERIOD_NAMES[selection.period]
+    layer = selection.timeline.name
     indexed = len(targets) * len(selection.periods) <= _INDEXED_FEATURES
     try:
         with replacing(Path(out), ".gpkg") as partial:
@@ -69,13 +63,17 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
                 add(
                     partial,
                     layer,
-                    _with_time(period_columns(piece, selection.period == "day") | values),
+                    _with_time(
+                        selection.timeline.columns(piece.periods)
+                        | place_columns(piece, options)
+                        | values
+                    ),
                     number > 0,
                     indexed,
                 )
             add(
                 partial,
-                "townships",
+                "townships" if selection.zones is None else "zones",
                 {n: targets[n].to_numpy() for n in TARGET_COLUMNS if n in targets},
                 False,
                 True,
@@ -97,8 +95,19 @@ def _refuse_other_layers(path: Path) -> None:
     if path.is_file():
         with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path)) as database:
             layers = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
-            if others := sorted(layers - {*PERIOD_NAMES.values(), "townships"}):
+            if others := sorted(
+                layers - {*PERIOD_NAMES.values(), RUNNING_NAME, "townships"} - _own_zones(layers)
+            ):
                 raise InputError(
                     f"{path} has other layers, which would be lost: {some(others)}. "
                     "Use another --out."
                 )
+
+
+def _own_zones(layers: set[str]) -> set[str]:
+    """A layer named `zones` is a user's own, unless it lies beside a layer of values."""
+    return (
+        {"zones"}
+        if layers & {*PERIOD_NAMES.values(), RUNNING_NAME} and "townships" not in layers
+        else set()
+    )

@@ -11,7 +11,7 @@ _MM_PER_MJ = 0.408  # the depth of water that 1 MJ m-2 evaporates
 
 _ALBEDO = 0.23  # of the reference grass
 _STEFAN_BOLTZMANN = 4.903e-9  # MJ K-4 m-2 day-1
-_USUAL_WIND = 2.0  # m s-1
+USUAL_WIND = 2.0  # m s-1
 
 
 def reference_evapotranspiration(tmax: Values, tmin: Values, ra: Values) -> Values:
@@ -78,7 +78,7 @@ def penman_monteith(
     at_tmin = saturation_vapour_pressure(tmin)
     actual = known_or(vp, at_tmin)
     deficit = np.maximum((saturation_vapour_pressure(tmax) + at_tmin) / 2 - actual, 0)
-    wind = known_or(wind, _USUAL_WIND)
+    wind = known_or(wind, USUAL_WIND)
     slope = 4098 * saturation_vapour_pressure(tmean) / (tmean + 237.3) ** 2
     pressure = 101.3 * ((293 - 0.0065 * elevation) / 293) ** 5.26
     psychrometric = 0.000665 * pressure

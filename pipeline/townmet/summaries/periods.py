@@ -1,59 +1,174 @@
-"""Months, years and other periods, and the means and sums over them."""
+"""The periods that rows stand for: days, months, years, seasons, or running spans of them."""
 
-from collections.abc import Iterable, Sequence
+import calendar
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from townmet.common.arrays import Array
-from townmet.common.days import overlap, split_days
+from townmet.common.days import date_of, dates_of, day_number, overlap, split_days
 from townmet.common.errors import InputError
-from townmet.elements.catalogue import variable_named
 
+# The names of their layers and tables.
 PERIOD_NAMES = {
     "day": "daily",
     "month": "monthly",
     "year": "yearly",
+    "season": "seasonal",
     "all": "period",
-}  # of layers and tables
+}
+RUNNING_NAME = "running"
+_LEAP_YEAR = 2000
 
 
 def cut(days: range, step: int) -> list[range]:
     return [days[start : start + step] for start in range(0, len(days), step)]
 
 
-def summarise(
-    parts: Iterable[tuple[range, dict[str, Array]]],
-    periods: Sequence[range],
-    names: Sequence[str],
-    targets: int,
-) -> dict[str, Array]:
-    """Means over the valid days. A sum is missing unless every day of its period is valid."""
-    totals = {name: np.zeros((2, len(periods), targets)) for name in names}
-    starts = np.array([period.start for period in periods])
-    for days, values in parts:
-        which, firsts = np.unique(
-            np.searchsorted(starts, days, side="right") - 1, return_index=True
-        )
-        for name, cells in values.items():
-            totals[name][:, which] += np.add.reduceat(
-                [np.nan_to_num(cells), ~np.isnan(cells)], firsts, axis=1, dtype=float
+def _day(year: int, month: int, day: int) -> int:
+    """Days since 1970. In a year that has no 29 February, the 28th stands for it."""
+    return day_number(dt.date(year, month, min(day, calendar.monthrange(year, month)[1])))
+
+
+@dataclass(frozen=True)
+class Season:
+    """The same span of each year, from one (month, day) to another."""
+
+    first: tuple[int, int]
+    last: tuple[int, int]
+
+    @classmethod
+    def parse(cls, text: str) -> "Season":
+        try:
+            first, last = (
+                dt.date(_LEAP_YEAR, *map(int, re.split("-", end))) for end in str(text).split(":")
             )
-    lengths, found = np.array([[len(period)] for period in periods]), {}
-    for name, (total, count) in totals.items():
-        is_sum = variable_named(name).cell_method == "sum"
-        value = total if is_sum else total / np.maximum(count, 1)
-        valid = count == lengths if is_sum else count > 0
-        found[name] = np.where(valid, value, np.nan).round(variable_named(name).decimals or 2)
-        found[f"{name}_days"] = count.astype("int32")
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"--season is {text!r}, but it should be MM-DD:MM-DD, such as 05-01:08-31."
+            ) from None
+        if (first.month, first.day) == (2, 29):
+            raise InputError("--season cannot start on 02-29, which most years lack. Use 03-01.")
+        return cls((first.month, first.day), (last.month, last.day))
+
+    def __str__(self) -> str:
+        return "{:02}-{:02}:{:02}-{:02}".format(*self.first, *self.last)
+
+    def starting_in(self, year: int) -> range:
+        last_year = year + (self.last < self.first)
+        return range(_day(year, *self.first), _day(last_year, *self.last) + 1)
+
+    def latest_by(self, day: int) -> range:
+        """The season that holds this day, or else the last one before it."""
+        year = date_of(day).year
+        return self.starting_in(year if self.starting_in(year).start <= day else year - 1)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The period of each row, in order."""
+
+    kind: str  # a key of PERIOD_NAMES
+    periods: Sequence[range]
+    season: Season | None = None
+    is_running: bool = False  # each period ends on its row's day, and starts where its total does
+    to_date: range | None = None  # the period that is still under way, and was cut at the last day
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether rows hold the days' own values."""
+        return self.kind == "day" and not self.is_running
+
+    @property
+    def name(self) -> str:
+        return RUNNING_NAME if self.is_running else PERIOD_NAMES[self.kind]
+
+    def label(self, period: range) -> str:
+        first, last = str(date_of(period[0])), str(date_of(period[-1]))
+        if self.is_running:
+            return f"{last} since {first}"
+        if period == self.to_date:
+            return f"{first}/{last} to date"
+        return {"day": first, "month": first[:7], "year": first[:4]}.get(
+            self.kind, f"{first}/{last}"
+        )
+
+    def columns(self, periods: Sequence[range]) -> dict[str, Array]:
+        """What tells a table's rows apart in time, as columns on (period, 1)."""
+        first, last = (np.array([[period[end]] for period in periods]) for end in (0, -1))
+        if self.is_daily:
+            return {"date": dates_of(first)}
+        days = (last - first + 1).astype("int32")
+        if self.is_running:
+            return {"date": dates_of(last), "since": dates_of(first), "days": days}
+        found = {"date": dates_of(first), "end_date": dates_of(last), "days": days}
+        if self.kind == "season":
+            found["season"] = np.full(first.shape, str(self.season), object)
+            found["to_date"] = np.array([[period == self.to_date] for period in periods])
+        return found
+
+    def same_days(self, period: range, year: int) -> range:
+        """The period's calendar days, starting in another year.
+
+        A span holds 29 February in the years that have it. So does a month or season that is
+        defined to end with February.
+        """
+        first, last = date_of(period[0]), date_of(period[-1])
+        last_day = last.day
+        to_leap_day = self.kind == "month" or (
+            self.kind == "season" and self.season is not None and self.season.last == (2, 29)
+        )
+        is_whole = not self.is_running and period != self.to_date
+        if to_leap_day and is_whole and (last + dt.timedelta(1)).month != last.month:
+            last_day = 31
+        start = _day(year, first.month, first.day)
+        return range(start, _day(year + last.year - first.year, last.month, last_day) + 1)
+
+
+def whole_periods(kind: str, days: range, season: Season | None) -> list[range]:
+    """The months, years or seasons that hold any of these days."""
+    if season is not None:
+        years = range(date_of(days[0]).year - 1, date_of(days[-1]).year + 1)
+        around = [season.starting_in(year) for year in years]
+    else:
+        around = split_days(range(days.start - 366, days.stop + 366), kind[0].upper())
+    found = [whole for whole in around if overlap(whole, days)]
+    if not found:
+        raise InputError(
+            f"--season {season} has no day from {date_of(days[0])} to {date_of(days[-1])}."
+        )
     return found
 
 
-def periods_of(days: range, asked: range, period: str) -> list[range]:
-    if period not in PERIOD_NAMES:
-        raise InputError(
-            f"--period is {period!r}, but it should be one of {', '.join(PERIOD_NAMES)}."
-        )
-    if period in ("day", "all"):
-        return cut(days, 1) if period == "day" else [asked]
-    around = split_days(range(days.start - 366, days.stop + 366), period[0].upper())
-    return [whole for whole in around if overlap(whole, days)]
+def timeline_of(
+    kind: str,
+    season: Season | None,
+    running: bool,
+    days: range,
+    asked: range,
+    under_way_on: int | None,
+) -> Timeline:
+    """The rows for `days`, which are those of `asked` that the archive has.
+
+    A period that holds the day `under_way_on` is cut there.
+    """
+    if season is None and kind in ("day", "all"):
+        wholes = [asked]
+    else:
+        wholes = whole_periods(kind, days, season)
+    if running or kind == "day":
+        rows = [
+            range(whole.start if running else day, day + 1)
+            for whole in wholes
+            for day in overlap(whole, days)
+        ]
+        return Timeline(kind, rows, season, running)
+    if under_way_on is not None:
+        for number, whole in enumerate(wholes):
+            if under_way_on in whole[:-1]:
+                so_far = range(whole.start, under_way_on + 1)
+                return Timeline(kind, [*wholes[:number], so_far], season, to_date=so_far)
+    return Timeline(kind, wholes, season)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Places, distances_km
-from townmet.townships.survey import list_townships, township_at, township_code
+from townmet.townships.descriptions import township_of
+from townmet.townships.survey import list_townships, township_at
 from townmet.townships.targets import places_of
 
 Point: TypeAlias = (
@@ -29,11 +30,13 @@ def lat_lon(point: Any) -> tuple[float, float]:
 
 
 def position_of(targets: pd.DataFrame, text: str) -> int:
-    for code in (text, township_code(text)):
-        if code in targets.index:
-            return int(targets.index.get_loc(code))
+    """The target with this id, or the township that a legal land description lies in."""
+    code = text if text in targets.index else township_of(text)
+    if code in targets.index:
+        return int(targets.index.get_loc(code))
+    subject = f"{text}, in {code}," if code and code != text else text
     raise InputError(
-        f"--township {text} is not in the archive, whose ids are like {targets.index[0]}."
+        f"--township {subject} is not in the archive, whose ids are like {targets.index[0]}."
     )
 
 

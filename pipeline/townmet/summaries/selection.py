@@ -1,57 +1,64 @@
-"""What to export: which days, targets and variables, screened and summed, read a bounded piece at a
-time.
-"""
+"""The answer to a question, ready to be read a bounded piece at a time by whatever shows it."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from numbers import Real
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
-from townmet.archive.reading import YearFile
 from townmet.common.arrays import Array
-from townmet.common.days import DateLike, as_span, dates_of, overlap
-from townmet.common.errors import InputError, suggestion
-from townmet.common.files import PathLike
-from townmet.elements.catalogue import extra_names, products, variable_named
 from townmet.elements.variables import Variable, companions
-from townmet.summaries.periods import cut, periods_of, summarise
-from townmet.summaries.places import Point, lat_lon, position_at, position_of
-from townmet.summaries.screening import Screen
-from townmet.townships.survey import list_townships
+from townmet.summaries import columns
+from townmet.summaries.measures import Measure, measure_named
+from townmet.summaries.normals import Normal, mean_of_years, percentile_among
+from townmet.summaries.periods import Timeline
+from townmet.summaries.question import Question
+from townmet.summaries.totals import CELLS_AT_ONCE, Reader, Summary
+from townmet.summaries.zones import Zones
 
 log = logging.getLogger(__name__)
 
-_CELLS_AT_ONCE = 500_000
+_YEARLY_CELLS_AT_ONCE = 12_000_000  # of a normal's years, which are held together
 
 
 class Piece(NamedTuple):
     periods: Sequence[range]
     targets: pd.DataFrame
-    values: dict[str, Array]  # on (period, target)
+    values: dict[str, Array]  # each column, on (period, target)
 
 
 @dataclass(frozen=True)
 class Selection:
     archive: Archive
-    positions: Array  # of the targets in the archive
-    targets: pd.DataFrame  # with the edges of townships
-    days: range
-    period: str
-    periods: Sequence[range]  # whole months or years, even where the days cover only part of one
-    variables: Sequence[str]
-    screen: Screen
-    _with_values: set[str] = field(default_factory=set, init=False)  # as found so far
+    question: Question
+    targets: pd.DataFrame  # townships with their edges, points, or zones with their outlines
+    positions: Array  # in the archive, of the targets or of the zones' townships
+    days: range  # those asked for, as far as the archive goes
+    timeline: Timeline
+    measures: Mapping[str, Measure]
+    normal: Normal | None = None
+    zones: Zones | None = None
+    _remarks: dict[str, None] = field(default_factory=dict, init=False)  # on what was read so far
+    _with_values: set[str] = field(default_factory=set, init=False)
+
+    @property
+    def variables(self) -> list[str]:
+        return list(self.measures)
+
+    @property
+    def periods(self) -> Sequence[range]:
+        return self.timeline.periods
 
     @property
     def are_townships(self) -> bool:
         return "south" in self.targets
+
+    @property
+    def id_name(self) -> str:
+        return "township_id" if self.zones is None else "zone_id"
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -59,50 +66,30 @@ class Selection:
         return self.archive.contents.settings
 
     def with_flags(self) -> list[str]:
-        """The variables for a table: by the day, each with its flags."""
-        if self.period != "day":
-            return list(self.variables)
-        names = [
-            *self.variables,
-            *(flag for name in self.variables for flag in companions(name)),
-            "quality",
-        ]
-        return [name for name in dict.fromkeys(names) if name in self.archive.contents.variables]
+        """The variables for a table: by the day and township, each with its flags."""
+        if not self.timeline.is_daily or self.zones is not None:
+            return self.variables
+        flags = [*(flag for name in self.variables for flag in companions(name)), "quality"]
+        stored = [name for name in flags if name in self.archive.contents.variables]
+        return list(dict.fromkeys([*self.variables, *stored]))
 
     def columns(self, names: Iterable[str]) -> dict[str, Variable]:
-        """What `names` become: over a period, each gains a count of its valid days."""
+        """What `names` become: each value, and those of the columns beside it that apply."""
         found = {}
-        for name in names:
-            variable = variable_named(name)
-            if self.period == "day":
-                found[name] = variable
-                continue
-            method = "sum" if variable.cell_method == "sum" else "mean"
-            title = (
-                f"{'Total' if method == 'sum' else 'Mean'} "
-                f"{variable.long_name[0].lower()}{variable.long_name[1:]}"
+        for name, measure in self._measures_named(names).items():
+            value = columns.value_column(
+                name, measure.variable, self.timeline, self.zones is not None
             )
-            found[name] = Variable(
-                title,
-                variable.units,
-                variable.label,
-                variable.standard_name,
-                method,
-                more=variable.more | _of_extremes(variable),
-                decimals=variable.decimals or 2,
-            )
-            found[f"{name}_days"] = Variable(
-                f"Days with {name}", "1", "days", dtype="int32", decimals=0
-            )
+            found[name] = value
+            if not self.timeline.is_daily:
+                found[f"{name}_days"] = columns.days_column(name, value)
+            if self.normal and name in self.measures:
+                found |= columns.normal_columns(name, value, self.normal)
+            if self.zones is not None:
+                found[f"{name}_coverage"] = columns.coverage_column(name, value)
         return found
 
-    def label(self, period: range) -> str:
-        first, last = dates_of(np.array([period[0], period[-1]])).astype(str)
-        return {"day": first, "month": first[:7], "year": first[:4], "all": f"{first}/{last}"}[
-            self.period
-        ]
-
-    def by_time(self, names: Sequence[str], cells: int = _CELLS_AT_ONCE) -> Iterator[Piece]:
+    def by_time(self, names: Sequence[str], cells: int = CELLS_AT_ONCE) -> Iterator[Piece]:
         """All targets, for a few periods at a time."""
         step = max(1, cells // len(self.targets))
         for start in range(0, len(self.periods), step):
@@ -112,119 +99,128 @@ class Selection:
 
     def by_target(self, names: Sequence[str]) -> Iterator[Piece]:
         """All periods, for a few targets at a time."""
-        step = max(1, _CELLS_AT_ONCE // 2 // len(self.periods))
+        step = max(1, CELLS_AT_ONCE // 2 // len(self.periods))
         for start in range(0, len(self.targets), step):
             yield self._piece(
                 names, self.periods, np.arange(start, min(start + step, len(self.targets)))
             )
 
-    def _piece(self, names: Sequence[str], periods: Sequence[range], which: Array) -> Piece:
-        positions = self.positions[which]
-        step = max(1, min(366, _CELLS_AT_ONCE // len(which)))
-        days = overlap(range(periods[0].start, periods[-1].stop), self.days)
-        parts = (
-            (part, self.screen.read(self.archive, names, part, positions))
-            for part in cut(days, step)
-        )
-        if self.period == "day":
-            read = [values for _, values in parts]
-            values = {name: np.concatenate([r[name] for r in read]) for name in names}
-        else:
-            values = summarise(parts, periods, names, len(which))
-        self._with_values.update(name for name in names if not np.isnan(values[name]).all())
-        return Piece(periods, self.targets.iloc[which], values)
+    def whole(self, names: Sequence[str]) -> Piece:
+        return self._piece(names, self.periods, np.arange(len(self.targets)))
 
-    def warn_if_blank(self) -> None:
+    def warn_of_blanks(self) -> None:
         """To be called once all has been read."""
+        for remark in self._remarks:
+            log.warning(remark)
         if not self._with_values & set(self.variables):
             log.warning(
                 "Every value is blank: there is no data for these days and places, or none passes "
                 "the screening, or a sum lacks some of its days."
             )
 
+    def _measures_named(self, names: Iterable[str]) -> dict[str, Measure]:
+        return {name: measure_named(name, self.archive, self.question) for name in names}
 
-def _of_extremes(variable: Variable) -> dict[str, str]:
-    """A mean of daily maxima is not the mean temperature: CF section 7.4."""
-    if variable.cell_method not in ("maximum", "minimum"):
-        return {}
-    return {"cell_methods": f"time: {variable.cell_method} within days time: mean over days"}
-
-
-def refuse_archive_file(path: Path) -> None:
-    if path.exists() and path in year_paths(path.parent).values():
-        raise InputError(f"{path} is a file of an archive. Write to another name.")
-
-
-def latest_day(folder: PathLike) -> DateLike:
-    """The last day on which a station in range had Tmax."""
-    for year, path in reversed(year_paths(Path(folder)).items()):
-        provenance = YearFile.read(path, year).provenance
-        if len(days := np.array(provenance.days)[provenance.counts["tmax"] > 0]):
-            return str(dates_of(days[-1]))
-    raise InputError(f"{Archive.open(folder).folder} has no day with data.")
-
-
-def select(
-    folder: PathLike,
-    start: DateLike | None = None,
-    end: DateLike | None = None,
-    townships: Iterable[str] | None = None,
-    at: Iterable[Point] | Point | None = None,
-    variables: Iterable[str] | None = None,
-    period: str = "day",
-    screen: Screen = Screen(),  # noqa: B008
-) -> Selection:
-    wanted, points = as_span(start, end), [lat_lon(point) for point in _listed(at, "at")]
-    archive = Archive.open(folder, wanted)
-    days = overlap(
-        wanted,
-        range(archive.files[0].provenance.days.start, archive.files[-1].provenance.days.stop),
-    )
-    targets = archive.contents.targets
-    if "meridian" in targets:
-        targets = targets.join(list_townships()[["south", "north", "east", "west"]])
-    positions = [position_of(targets, code) for code in _listed(townships, "townships")]
-    positions += [position_at(targets, *point) for point in points]
-    chosen = np.array(list(dict.fromkeys(positions)) or range(len(targets)))
-    asked = range(
-        days.start if start is None else wanted.start, days.stop if end is None else wanted.stop
-    )
-    names = _variables(archive, _listed(variables, "variables"), period)
-    archive.warn_of_days_not_run(names, days)
-    return Selection(
-        archive,
-        chosen,
-        targets.iloc[chosen],
-        days,
-        period,
-        periods_of(days, asked, period),
-        names,
-        screen,
-    )
-
-
-def _listed(given: Iterable[Any] | None, name: str) -> list[Any]:
-    """One text, or one pair of numbers, stands for a list of it."""
-    if given is None:
-        return []
-    items = [given] if isinstance(given, str) else list(given)
-    if not items:
-        raise InputError(f"{name} is empty. Leave it out to take all.")
-    return [items] if name == "at" and isinstance(items[0], Real) else items
-
-
-def _variables(archive: Archive, asked: list[str], period: str) -> list[str]:
-    stored = archive.contents.variables
-    names = list(dict.fromkeys(name.strip().lower() for text in asked for name in text.split(",")))
-    for name in names:
-        if name not in stored:
-            hint = suggestion(name, stored)
-            if name in extra_names():
-                extra = ",".join([*archive.contents.extra, name])
-                hint = f" To add it in place, run with --set output.extra={extra} from now on."
-            raise InputError(
-                f"{archive.folder} has no variable {name}.{hint} It has {', '.join(stored)}."
+    def _piece(self, names: Sequence[str], periods: Sequence[range], which: Array) -> Piece:
+        zones = None if self.zones is None else self.zones[which]
+        positions = self.positions[which] if zones is None else zones.positions
+        # A running total starts with its season, even where the rows shown start later.
+        within = None if self.timeline.is_running else self.days
+        reader = Reader(
+            self.archive, self.question.screen, self._measures_named(names), positions, within
+        )
+        cells = CELLS_AT_ONCE
+        if self.normal:
+            cells = min(
+                cells, _YEARLY_CELLS_AT_ONCE // len(self.normal.years) // len(self.measures)
             )
-    if "quality" in names and period != "day":
-        raise InputError("The flags in quality have no mean or sum. Export them with --period day.")
-    return names or products(archive.contents.extra)
+        step = max(1, cells // len(positions))
+        parts = [
+            self._values(reader, periods[start : start + step], zones)
+            for start in range(0, len(periods), step)
+        ]
+        values = {}
+        for name, column in self.columns(names).items():
+            joined = np.concatenate([part[name] for part in parts])
+            values[name] = joined.round(column.decimals) if joined.dtype.kind == "f" else joined
+        self._with_values.update(name for name in names if not np.isnan(values[name]).all())
+        return Piece(periods, self.targets.iloc[which], values)
+
+    def _values(
+        self, reader: Reader, periods: Sequence[range], zones: Zones | None
+    ) -> dict[str, Array]:
+        """Every column, before rounding. Each is worked out by township, and only then by zone."""
+        if self.timeline.is_daily:
+            daily = reader.daily([period.start for period in periods])
+            summaries = {name: Summary(cells, ~np.isnan(cells)) for name, cells in daily.items()}
+        else:
+            summaries = reader.over(periods)
+        lengths = np.array([[len(period)] for period in periods])
+        found: dict[str, Array] = {}
+        for name, summary in summaries.items():
+            found |= _own_columns(name, summary, zones)
+            if (np.isnan(summary.value) & (summary.valid_days == lengths)).any():
+                self._remark(
+                    f"{name} is blank where such a frost did not come within the period, or has "
+                    "not come yet. --period year looks at all days."
+                )
+        if self.normal:
+            others = replace(
+                reader,
+                measures={n: m for n, m in reader.measures.items() if n in self.measures},
+                within=None,
+            )
+            for name, yearly in self.normal.yearly(others, self.timeline, periods):
+                is_whole = summaries[name].valid_days == lengths
+                value = np.where(is_whole, summaries[name].value, np.nan)
+                if (~np.isnan(value) & np.isnan(yearly).all(axis=0)).any():
+                    self._remark(_why_no_normal(name, self.measures[name], self.normal))
+                found |= _against_normal(name, value, yearly, found, zones)
+        return found
+
+    def _remark(self, text: str) -> None:
+        self._remarks[text] = None
+
+
+def _own_columns(name: str, summary: Summary, zones: Zones | None) -> dict[str, Array]:
+    if zones is None:
+        return {name: summary.value, f"{name}_days": summary.valid_days}
+    used = ~np.isnan(summary.value)
+    return {
+        name: zones.mean(summary.value),
+        f"{name}_days": zones.count(summary.valid_days, used),
+        f"{name}_coverage": zones.share_of(used),
+    }
+
+
+def _against_normal(
+    name: str, value: Array, yearly: Array, own: dict[str, Array], zones: Zones | None
+) -> dict[str, Array]:
+    """`value` is on (period, township), and `yearly` on (year, period, township).
+
+    A zone's `own` columns are narrowed to those of its townships that have both a value and a
+    normal, so that a gap in the cold part of it cannot pass for a warm year.
+    """
+    normal, years = mean_of_years(yearly), (~np.isnan(yearly)).sum(axis=0, dtype="int32")
+    anomaly, yearly_anomalies = value - normal, yearly - normal
+    if zones is not None:
+        compared = ~np.isnan(anomaly)
+        anomaly, years = zones.mean(anomaly), zones.count(years, compared)
+        yearly_anomalies = zones.mean(np.where(compared, yearly_anomalies, np.nan))
+        of_compared = zones.mean(np.where(compared, normal, np.nan))
+        normal = np.where(np.isnan(anomaly), zones.mean(normal), of_compared)
+        narrowed = {name: normal + anomaly, f"{name}_coverage": zones.share_of(compared)}
+        own = {key: np.where(np.isnan(anomaly), own[key], cells) for key, cells in narrowed.items()}
+    return own | {
+        f"{name}_normal": normal,
+        f"{name}_anomaly": anomaly,
+        f"{name}_percentile": percentile_among(anomaly, yearly_anomalies),
+        f"{name}_years": years,
+    }
+
+
+def _why_no_normal(name: str, measure: Measure, normal: Normal) -> str:
+    reason = f"fewer than {normal.years_needed} of the years {normal} have every day"
+    if measure.of_whole_period:
+        reason += ", or one of them has no such frost within the period"
+    return f"Some values of {name} have no normal: {reason}."

@@ -36,10 +36,10 @@ _CODE = re.compile(
 def township_code(text: str) -> str | None:
     """`T053R24W4` for that code in any common spelling, such as `t53 r24 w4`; else None."""
     match = _CODE.fullmatch(text.strip())
-    return _code(*map(int, match.groups())) if match else None
+    return code_of(*map(int, match.groups())) if match else None
 
 
-def _code(township: int, range_: int, meridian: int) -> str:
+def code_of(township: int, range_: int, meridian: int) -> str:
     return f"T{township:03}R{range_:02}W{meridian}"
 
 
@@ -57,7 +57,7 @@ def _township_lines() -> Array:
     return np.array(lines)
 
 
-def _last_range(meridian: int, row: int) -> int:
+def last_range(meridian: int, row: int) -> int:
     """The number of the westernmost range of this row, west of this meridian."""
     bands = _LAST_RANGE[meridian]
     return bands[max(first_row for first_row in bands if first_row <= row)]
@@ -72,7 +72,7 @@ def survey_townships() -> pd.DataFrame:
         (row, range_, meridian)
         for row in range(1, _ROWS + 1)
         for meridian in _LAST_RANGE
-        for range_ in range(1, _last_range(meridian, row) + 1)
+        for range_ in range(1, last_range(meridian, row) + 1)
     ]
     rows, ranges, meridians = np.array(numbers).T
     lines = _township_lines()
@@ -91,7 +91,7 @@ def survey_townships() -> pd.DataFrame:
     degrees |= {"south": south, "north": north, "east": east, "west": west}
     # Rounded so that every machine gets the same centres, which archives compare.
     columns = {name: values.round(6) for name, values in degrees.items()}
-    index = pd.Index([_code(*number) for number in numbers], name="township_id")
+    index = pd.Index([code_of(*number) for number in numbers], name="township_id")
     return pd.DataFrame(
         {**columns, "meridian": meridians, "range": ranges, "township_number": rows}, index
     )

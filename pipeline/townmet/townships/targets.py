@@ -1,6 +1,7 @@
 """The points to estimate: all townships, some of them, or a user's own."""
 
 import logging
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ from townmet.tables.sources import Source, load, unpack
 from townmet.tables.table import Table
 from townmet.tables.text import as_text
 from townmet.tables.workbooks import is_workbook, sheets
-from townmet.townships.survey import list_townships, sample_points, township_at, township_code
+from townmet.townships.descriptions import parse_description, township_of
+from townmet.townships.survey import list_townships, sample_points, township_at
 
 log = logging.getLogger(__name__)
 
@@ -50,9 +52,12 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
     """A user's file of points, or of township codes with or without elevations."""
     source = next(unpack(load(path)))
     source = as_text(sheets(source)[0] if is_workbook(source) else source, encoding)
+    lines_of_text = _lines(source)
+    if lines_of_text and all(map(parse_description, lines_of_text.values())):
+        return _townships(source.name, lines_of_text)
     header = find_header(source, _TITLES)
     if not header.columns.keys() & {"lat", "lon", "elevation_m"} and len(header.cells) == 1:
-        return _listed_townships(source)
+        return _townships(source.name, lines_of_text)
     if "id" not in header.columns or ("lat" in header.columns) != ("lon" in header.columns):
         raise InputError(
             f"{path} needs the columns id, lat and lon, or one column of township codes."
@@ -76,10 +81,7 @@ def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
         array[rows] for array in (table.lines, ids, lat, lon, elevation)
     )
     if "lat" not in table:
-        targets = _townships(source.name, dict(zip(lines, ids, strict=True)))
-        return targets.assign(
-            elevation=np.where(np.isnan(elevation), targets["elevation"], elevation)
-        )
+        return _townships(source.name, dict(zip(lines, ids, strict=True)), elevation)
     incomplete = (ids == "") | np.isnan(lat + lon)
     _refuse(table.name, lines, incomplete, "a target needs an id, a lat and a lon")
     _refuse(table.name, lines, pd.Index(ids).duplicated(), "this id is used twice")
@@ -109,30 +111,46 @@ def _refuse(file: str, lines: Array, faulty: Array, reason: str) -> None:
         raise InputError(f"{file}, line {lines[faulty.argmax()]}: {reason}.")
 
 
-def _listed_townships(source: Source) -> pd.DataFrame:
-    """The townships of a plain list, one code to a line."""
-    cells = (line.strip(' \t",;') for line in source.data.decode().split("\n"))
-    codes = {line: cell for line, cell in enumerate(cells, 1) if cell and cell[0] != "#"}
-    if codes and not any(map(str.isdigit, codes[min(codes)])):
-        del codes[min(codes)]  # a title
-    return _townships(source.name, codes)
+def _lines(source: Source) -> dict[int, str]:
+    """The entries of a plain list, by their line numbers."""
+    cells = (line.strip(' \t\r",;') for line in source.data.decode().split("\n"))
+    entries = {line: cell for line, cell in enumerate(cells, 1) if cell and cell[0] != "#"}
+    if entries and not re.search(r"[\d,;\t]", entries[min(entries)]):
+        del entries[min(entries)]  # a title
+    return entries
 
 
-def _townships(file: str, texts: dict[int, str]) -> pd.DataFrame:
-    """The townships that `texts` name; its keys are line numbers."""
-    townships = list_townships()
-    codes = {line: township_code(text) for line, text in texts.items()}
-    for line, code in codes.items():
-        if code not in townships.index:
-            raise InputError(
-                f"{file}, line {line}: {texts[line]!r} is not an Alberta township like T053R24W4. "
-                "Other points need the columns id, lat and lon."
-            )
-    if not codes:
+def _townships(file: str, texts: dict[int, str], elevation: Array | None = None) -> pd.DataFrame:
+    """The townships that `texts` name or lie in; its keys are line numbers."""
+    if not texts:
         raise InputError(f"{file} has a header but no rows.")
-    repeated = pd.Index(codes.values()).duplicated()
-    _refuse(file, np.array(list(codes)), repeated, "this township is listed twice")
-    return townships.loc[list(codes.values())]
+    codes = [_township_on_line(file, line, text) for line, text in texts.items()]
+    lines = np.array(list(texts))
+    # Several fields may lie in one township, but a whole township is listed once.
+    places = [parse_description(text) for text in texts.values()]
+    is_whole = np.array([place is not None and place.section is None for place in places])
+    repeated = pd.Index(codes)[is_whole].duplicated()
+    _refuse(file, lines[is_whole], repeated, "this township is listed twice")
+    townships = list_townships().loc[codes]
+    if elevation is not None:
+        townships["elevation"] = np.where(np.isnan(elevation), townships["elevation"], elevation)
+    heights = townships["elevation"]
+    differs = (heights != heights.groupby(level=0).transform("first")).to_numpy()
+    _refuse(file, lines, differs, "this township has another elevation further up")
+    return townships[~townships.index.duplicated()]
+
+
+def _township_on_line(file: str, line: int, text: str) -> str:
+    try:
+        code = township_of(text)
+    except InputError as error:
+        raise InputError(f"{file}, line {line}: {error}") from None
+    if code is None:
+        raise InputError(
+            f"{file}, line {line}: {text!r} is not an Alberta township like T053R24W4 or "
+            "NW-12-53-24-W4. Other points need the columns id, lat and lon."
+        )
+    return code
 
 
 def terrain_at(places: Places) -> tuple[Array, Array]:

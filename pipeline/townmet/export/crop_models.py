@@ -1,0 +1,187 @@
+"""Weather for crop models: complete days for each township, and what had to be assumed."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from townmet.common.arrays import Array
+from townmet.common.days import as_span, date_of, date_spans, dates_of, months_of
+from townmet.common.errors import InputError, counted, some
+from townmet.common.files import write_text
+from townmet.elements.variables import Quality
+from townmet.export import crop_files
+from townmet.export.crop_files import SiteWeather
+from townmet.export.options import Options
+from townmet.export.tables import file_name
+from townmet.formulas.evapotranspiration import USUAL_WIND
+from townmet.formulas.humidity import saturation_vapour_pressure
+from townmet.summaries.measures import evapotranspiration_in, require_variables
+from townmet.summaries.question import Question
+from townmet.summaries.selecting import select
+from townmet.summaries.selection import Selection
+from townmet.townships.targets import places_of, with_assumed_elevations
+
+log = logging.getLogger(__name__)
+
+_DAYS_FOR_A_MONTHLY_MEAN = 20
+
+
+class CropModel(NamedTuple):
+    suffix: str
+    text_of: Callable[[SiteWeather], str]
+    needs: Sequence[str]  # on every day; `et0` stands for either kind
+    may_assume: Sequence[str] = ()
+    needs_climate: bool = False  # the annual mean and amplitude, for soil temperature
+
+
+_USUAL = ("rs", "tmax", "tmin", "precip")
+CROP_MODELS = {
+    "dssat": CropModel(".WTH", crop_files.dssat, _USUAL, needs_climate=True),
+    "apsim": CropModel(".met", crop_files.apsim, _USUAL, needs_climate=True),
+    "pcse": CropModel(".csv", crop_files.pcse, _USUAL, may_assume=("vp", "wind")),
+    "aquacrop": CropModel(".txt", crop_files.aquacrop, ("tmin", "tmax", "precip", "et0")),
+}
+
+
+def write_crop_weather(name: str, selection: Selection, out: str, options: Options) -> list[Path]:
+    """Nothing is written unless every township has every day."""
+    model, et0 = CROP_MODELS[name], evapotranspiration_in(selection.archive)
+    _check_question(name, selection)
+    needs = [et0 if need == "et0" else need for need in model.needs]
+    require_variables(selection.archive, needs, needed_for=f"--format {name}")
+    _refuse_gaps(name, selection, needs)
+    paths: list[Path] = []
+    sites_assuming: dict[str, list[str]] = {}
+    for site in _sites(selection, model, needs):
+        paths.append(Path(out) / f"{file_name(site.name)}{model.suffix}")
+        write_text(paths[-1], model.text_of(site))
+        for assumption in site.assumptions:
+            sites_assuming.setdefault(assumption, []).append(site.name)
+    for assumption, sites in sites_assuming.items():
+        log.warning(f"{assumption}: {some(sites, 3)}.")
+    return paths
+
+
+def _check_question(name: str, selection: Selection) -> None:
+    asked = selection.question
+    unfit = {
+        "--period": asked.period != "day",
+        "--season": asked.season,
+        "--accumulate": asked.accumulate,
+        "--normal": asked.normal,
+        "--zones": asked.zones,
+        "--variable": asked.variables,
+    }
+    if flags := [flag for flag, given in unfit.items() if given]:
+        raise InputError(
+            f"--format {name} holds the model's own variables, for unbroken days at one place. "
+            f"Leave out {' and '.join(flags)}, and choose the days with --start and --end."
+        )
+    wanted, days = as_span(asked.start, asked.end), selection.days
+    if (asked.start and wanted[0] < days[0]) or (asked.end and wanted[-1] > days[-1]):
+        raise InputError(
+            f"--format {name} needs every day, but of those asked for the archive has only "
+            f"{date_of(days[0])} to {date_of(days[-1])}. Run the rest, or change --start and --end."
+        )
+
+
+def _refuse_gaps(name: str, selection: Selection, needs: Sequence[str]) -> None:
+    for piece in selection.by_target(needs):
+        for variable, cells in piece.values.items():
+            if len(with_gaps := np.flatnonzero(np.isnan(cells).any(axis=0))):
+                township = piece.targets.index[with_gaps[0]]
+                days = np.array(selection.days)[np.isnan(cells[:, with_gaps[0]])]
+                raise InputError(
+                    f"--format {name} needs every day, but {township} has no {variable} on "
+                    f"{counted(len(days), 'day')}: {some(date_spans(days))}. Choose other days "
+                    "with --start and --end, screen less strictly, or run those days with more "
+                    "stations or a larger interpolation.radius_km. A daily CSV's flags say why."
+                )
+
+
+def _sites(selection: Selection, model: CropModel, needs: Sequence[str]) -> Iterator[SiteWeather]:
+    optional = [name for name in model.may_assume if name in selection.archive.contents.extra]
+    for piece in selection.by_target([*needs, *optional, "quality"]):
+        elevations = with_assumed_elevations(places_of(piece.targets)).elevation
+        if model.needs_climate:
+            monthly = _monthly_means(selection.days, piece.values)
+            if np.isnan(monthly).any():
+                monthly = _monthly_means_of_archive(selection, piece.targets)
+        for number, (name, target) in enumerate(piece.targets.iterrows()):
+            columns = {name: cells[:, number] for name, cells in piece.values.items()}
+            days = pd.DataFrame(columns, pd.DatetimeIndex(dates_of(selection.days)))
+            site = SiteWeather(str(name), target["lat"], target["lon"], elevations[number], days)
+            if np.isnan(target["elevation"]):
+                site = _assuming(
+                    site, "The elevation is assumed (the township mean, or else sea level)"
+                )
+            if model.needs_climate:
+                site = _with_climate(site, monthly[:, number])
+            yield _with_fallbacks(_with_et0(site), model.may_assume)
+
+
+def _assuming(site: SiteWeather, assumption: str) -> SiteWeather:
+    return replace(site, assumptions=(*site.assumptions, assumption))
+
+
+def _monthly_means(days: range, values: dict[str, Array]) -> Array:
+    """Mean temperature on (calendar month, target); NaN for a month with too few days."""
+    by_month = pd.DataFrame((values["tmax"] + values["tmin"]) / 2).groupby(months_of(days))
+    means = by_month.mean().where(by_month.count() >= min(_DAYS_FOR_A_MONTHLY_MEAN, len(days) // 2))
+    return means.reindex(range(1, 13)).to_numpy()
+
+
+def _monthly_means_of_archive(selection: Selection, targets: pd.DataFrame) -> Array:
+    question = Question(townships=list(targets.index), variables=["tmax", "tmin"])
+    every_day = select(selection.archive.folder, question)
+    pieces = every_day.by_target(["tmax", "tmin"])
+    return np.hstack([_monthly_means(every_day.days, piece.values) for piece in pieces])
+
+
+def _with_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
+    known = monthly[~np.isnan(monthly)]
+    if len(known) < 12:
+        site = _assuming(
+            site, f"TAV and AMP are from only {len(known)} of the 12 months. Replace them"
+        )
+    if not len(known):
+        known = ((site.days["tmax"] + site.days["tmin"]) / 2).to_numpy()
+    return replace(site, annual_mean=known.mean(), annual_amplitude=np.ptp(known))
+
+
+def _with_et0(site: SiteWeather) -> SiteWeather:
+    if "et0" in site.days:
+        return _assuming(site, "ET0 is that of Hargreaves-Samani, since the archive has no et0_pm")
+    if "et0_pm" in site.days:
+        if (site.days["quality"] & (Quality.humidity_assumed | Quality.wind_assumed)).any():
+            site = _assuming(
+                site, "ET0 rests on assumed humidity or wind on days when no station had them"
+            )
+        return replace(site, days=site.days.rename(columns={"et0_pm": "et0"}))
+    return site
+
+
+def _with_fallbacks(site: SiteWeather, names: Sequence[str]) -> SiteWeather:
+    """FAO-56's stand-ins for humidity and wind."""
+    fallbacks = {
+        "vp": (
+            saturation_vapour_pressure(site.days["tmin"]),
+            "Vapour pressure is assumed to be saturation at Tmin",
+        ),
+        "wind": (USUAL_WIND, f"Wind is assumed to be {USUAL_WIND:g} m/s"),
+    }
+    for name in names:
+        fallback, assumption = fallbacks[name]
+        stored = site.days.get(name, pd.Series(np.nan, site.days.index))
+        if stored.isna().any():
+            site = _assuming(
+                site,
+                f"{assumption} on {'all days' if stored.isna().all() else 'the days without it'}",
+            )
+            site = replace(site, days=site.days.assign(**{name: stored.fillna(fallback)}))
+    return site

@@ -1,0 +1,116 @@
+"""The parts of a map: townships, zones or points, towns, and a scale bar."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from townmet.common.arrays import Array
+from townmet.townships.survey import list_townships
+from townmet.townships.towns import LANDMARKS
+
+_KM_PER_DEGREE = 111.2
+
+
+def project(lon: Any, lat: Any) -> Any:
+    """Alberta 10-TM."""
+    import pyproj
+
+    return pyproj.Transformer.from_crs("EPSG:4269", "EPSG:3400", always_xy=True).transform(lon, lat)
+
+
+def draw_townships(axes: Any, townships: pd.DataFrame, **style: Any) -> Any:
+    """The townships, over the rest of the province in a faint tint."""
+    from matplotlib.collections import PolyCollection
+
+    for part, look in ((list_townships(), {"facecolor": "#f3f3f3"}), (townships, style)):
+        corners = project(
+            part[["west", "east", "east", "west"]].to_numpy(),
+            part[["south", "south", "north", "north"]].to_numpy(),
+        )
+        drawn = axes.add_collection(
+            PolyCollection(list(np.dstack(corners)), edgecolors="face", linewidths=0.3, **look)
+        )
+    axes.set(aspect="equal")
+    axes.margins(0.03)
+    axes.set_axis_off()
+    return drawn
+
+
+def draw_zones(axes: Any, outlines: pd.Series, **style: Any) -> Any:
+    """The zones, over the province in a faint tint."""
+    import shapely
+    from matplotlib.collections import PathCollection
+    from matplotlib.path import Path
+
+    draw_townships(axes, list_townships(), facecolor="#f3f3f3")
+    paths = []
+    for outline in outlines:
+        polygons = shapely.get_parts(shapely.normalize(outline))  # so that holes run the other way
+        rings = [np.column_stack(project(*ring.xy)) for ring in shapely.get_rings(polygons)]
+        paths.append(Path.make_compound_path(*(Path(ring, closed=True) for ring in rings)))
+    zones = PathCollection(paths, edgecolors="#444", linewidths=0.5, **style)
+    return axes.add_collection(zones, autolim=False)
+
+
+def draw_cities(axes: Any) -> list[Any]:
+    """A cross for each, since a dot would pass for a station. Gives the names as drawn."""
+    from matplotlib.patheffects import withStroke
+
+    halo = [withStroke(linewidth=2.4, foreground="white")]
+    names = []
+    for city, (lat, lon) in LANDMARKS.items():
+        place, leftward = project(lon, lat), lon > -112
+        axes.plot(*place, "+", color="#222", markersize=5, markeredgewidth=0.9, path_effects=halo)
+        name = axes.annotate(
+            city,
+            place,
+            (-4 if leftward else 4, 3),
+            textcoords="offset points",
+            fontsize=8.5,
+            style="italic",
+            ha="right" if leftward else "left",
+            path_effects=halo,
+        )
+        names.append(name)
+    return names
+
+
+def draw_points(axes: Any, places: pd.DataFrame, values: Array, **style: Any) -> Any:
+    """Points anywhere on Earth, on axes of longitude and latitude."""
+    size = np.clip(30_000 / len(places), 2, 90)
+    drawn = axes.scatter(
+        places["lon"],
+        places["lat"],
+        size,
+        values,
+        plotnonfinite=True,
+        edgecolors="#333",
+        linewidths=size / 200,
+        **style,
+    )
+    axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    axes.set_aspect(1 / max(0.1, np.cos(np.radians(places["lat"].mean()))), adjustable="datalim")
+    return drawn
+
+
+def draw_scale_bar(axes: Any, lat: float | None = None) -> None:
+    """For axes in metres; or, given a latitude, in degrees."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    km_per_unit = 0.001 if lat is None else _KM_PER_DEGREE * np.cos(np.radians(lat))
+    axes.autoscale_view()
+    at_most_km = np.ptp(axes.get_xlim()) * km_per_unit / 3
+    power = 10 ** np.floor(np.log10(at_most_km))
+    km = max(step * power for step in (1, 2, 5) if step * power <= at_most_km)
+    bar = AnchoredSizeBar(
+        axes.transData,
+        km / km_per_unit,
+        f"{km:g} km",
+        "lower left",
+        frameon=False,
+        sep=4,
+        label_top=True,
+        fontproperties={"size": 8.5},
+    )
+    axes.add_artist(bar)

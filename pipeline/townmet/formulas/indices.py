@@ -1,0 +1,169 @@
+"""Agronomic indices: what each day adds to a season's total, and the dates of frost."""
+
+from typing import Any
+
+import numpy as np
+
+from townmet.common.arrays import Array
+from townmet.common.days import calendar_of
+from townmet.formulas.elementwise import choose
+from townmet.formulas.solar import Values
+
+_JULY_15 = 196  # its day of the year, in a year of 365 days
+
+
+def growing_degree_days(tmax: Values, tmin: Values, *, base_c: float = 5.0) -> Values:
+    """A day's growing degree days: max(0, (Tmax + Tmin) / 2 - base).
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's extremes [C].
+    base_c
+        The temperature below which the crop does not develop [C].
+
+    Returns
+    -------
+    Degree days [C days]; NaN where a temperature is missing.
+    """
+    return np.maximum((tmax + tmin) / 2 - base_c, 0)
+
+
+def corn_heat_units(tmax: Values, tmin: Values) -> Values:
+    """A day's corn heat units: (Ymax + Ymin) / 2, where neither term is below zero.
+
+        Ymax = 3.33 (Tmax - 10) - 0.084 (Tmax - 10)^2,  Ymin = 1.8 (Tmin - 4.4)
+
+    Parameters
+    ----------
+    tmax, tmin
+        The day's extremes [C].
+
+    Returns
+    -------
+    Corn heat units; NaN where a temperature is missing.
+
+    References
+    ----------
+    Agriculture and Agri-Food Canada's definition. xclim has 4.44 in place of 4.4.
+    """
+    above_ten = tmax - 10
+    by_day = np.maximum(above_ten * (3.33 - 0.084 * above_ten), 0)
+    by_night = np.maximum(1.8 * (tmin - 4.4), 0)
+    return (by_day + by_night) / 2
+
+
+def frost_days(tmin: Values, *, frost_c: float = 0.0) -> Values:
+    """1 for a day with Tmin at or below the threshold, as Alberta defines frost; else 0.
+
+    Parameters
+    ----------
+    tmin
+        The day's minimum [C].
+    frost_c
+        The threshold [C]; -2 is usual for a killing frost.
+
+    Returns
+    -------
+    1 or 0; NaN where Tmin is missing.
+    """
+    return choose(np.isnan(tmin), np.nan, 1.0 * (tmin <= frost_c))
+
+
+def water_balance(precip: Values, et0: Values) -> Values:
+    """Precipitation less reference evapotranspiration.
+
+    Parameters
+    ----------
+    precip, et0
+        The day's amounts [mm].
+
+    Returns
+    -------
+    The balance [mm], negative for a deficit; NaN where either is missing.
+    """
+    return precip - et0
+
+
+def last_frost(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
+    """The last frost of spring: the last up to 15 July.
+
+    Parameters
+    ----------
+    tmin
+        Daily minima [C], with the days along the first axis.
+    dates
+        Their dates, in order, which meet one spring at most.
+    frost_c
+        The threshold [C].
+
+    Returns
+    -------
+    Its day of the year; NaN if there is no such frost, or any day is missing.
+    """
+    return _frost_date(tmin, dates, frost_c, in_spring=True)
+
+
+def first_frost(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
+    """The first frost of autumn: the first after 15 July.
+
+    Parameters
+    ----------
+    tmin
+        Daily minima [C], with the days along the first axis.
+    dates
+        Their dates, in order, which meet one autumn at most.
+    frost_c
+        The threshold [C].
+
+    Returns
+    -------
+    Its day of the year; NaN if there is no such frost, or any day is missing.
+    """
+    return _frost_date(tmin, dates, frost_c, in_spring=False)
+
+
+def frost_free_days(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
+    """The days between the last frost and the first: 23 May and 15 September give 114.
+
+    Parameters
+    ----------
+    tmin
+        Daily minima [C], with the days along the first axis.
+    dates
+        Their dates, in order, within one calendar year.
+    frost_c
+        The threshold [C].
+
+    Returns
+    -------
+    The number of days; NaN if either frost did not come, or any day is missing.
+    """
+    if len(np.unique(np.asarray(dates, "datetime64[Y]"))) > 1:
+        raise ValueError("The dates should lie within one calendar year.")
+    return first_frost(tmin, dates, frost_c=frost_c) - last_frost(tmin, dates, frost_c=frost_c) - 1
+
+
+def is_spring(days: Array | range) -> Array:
+    """Whether each day [since 1970] lies from 1 January to 15 July."""
+    day_of_year, year_length = calendar_of(days)
+    return day_of_year <= _JULY_15 + (year_length - 365)
+
+
+def _frost_date(tmin: Any, dates: Any, frost_c: float, in_spring: bool) -> Array:
+    tmin = np.asarray(tmin, float)
+    days = np.asarray(dates, "datetime64[D]").astype(int)
+    if len(tmin) != len(days):
+        raise ValueError("The first axis of tmin should have one value for each of the dates.")
+    in_half = is_spring(days) == in_spring
+    day_of_year = calendar_of(days[in_half])[0]
+    if (np.diff(day_of_year) <= 0).any():
+        raise ValueError(
+            "The dates should be in order, and meet one spring and one autumn at most."
+        )
+    # A frost is given its day of the year, and other days NaN, which fmax and fmin pass over.
+    numbers = day_of_year.reshape(-1, *[1] * (tmin.ndim - 1))
+    frosts = np.where(tmin[in_half] <= frost_c, numbers, np.nan)
+    found = (np.fmax if in_spring else np.fmin).reduce(frosts, axis=0, initial=np.nan)
+    is_whole = ~np.isnan(tmin).any(axis=0) & (np.diff(days) == 1).all()
+    return np.where(is_whole, found, np.nan)[()]

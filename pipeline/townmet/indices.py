@@ -1,0 +1,26 @@
+"""Agronomic indices. Temperatures are in degrees C, and a missing day is NaN, never zero.
+
+The daily ones take numbers, numpy arrays or xarray objects, and lazy arrays stay lazy. The frost
+dates take an array with the days along its first axis. `townmet.summarise` applies all of them
+to an archive.
+"""
+
+from townmet.formulas.indices import (
+    corn_heat_units,
+    first_frost,
+    frost_days,
+    frost_free_days,
+    growing_degree_days,
+    last_frost,
+    water_balance,
+)
+
+__all__ = [
+    "corn_heat_units",
+    "first_frost",
+    "frost_days",
+    "frost_free_days",
+    "growing_degree_days",
+    "last_frost",
+    "water_balance",
+]

@@ -1,0 +1,28 @@
+"""Periods and methods in words, for maps and the viewer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from townmet.common.days import date_of
+from townmet.summaries.periods import Timeline
+
+
+def period_in_words(timeline: Timeline, period: range) -> str:
+    first, last = date_of(period[0]), date_of(period[-1])
+    end = f"{last.day} {last:%B %Y}"
+    is_whole = period != timeline.to_date and not timeline.is_running
+    if is_whole and timeline.kind in ("month", "year"):
+        return f"{first:%B %Y}" if timeline.kind == "month" else str(first.year)
+    start = f"{first.day} {first:%B}" + (f" {first.year}" if first.year != last.year else "")
+    span = end if first == last else f"{start} to {end}"
+    return f"{span} ({timeline.kind} to date)" if period == timeline.to_date else span
+
+
+def method_in_words(settings: Mapping[str, Any], with_radiation: bool = True) -> str:
+    method = "kriging" if settings["interpolation.method"] == "kriging" else "inverse distance"
+    words = f"Estimated from weather stations by {method}"
+    if with_radiation:
+        model = settings["radiation.model"].replace("hargreaves_samani", "Hargreaves-Samani")
+        words += f"; radiation by {model}"
+        words += ", blended with measurements" if settings.get("radiation.blend") else ""
+    return words

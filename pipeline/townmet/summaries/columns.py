@@ -1,0 +1,107 @@
+"""The columns that a measure becomes, with their titles and units."""
+
+from dataclasses import replace
+
+from townmet.elements.variables import Variable
+from townmet.summaries.measures import DAY_OF_YEAR, INDICES
+from townmet.summaries.normals import Normal
+from townmet.summaries.periods import Timeline
+
+# Departures are red where it is warmer than normal, and brown where it is drier.
+_DEPARTURE_COLOURS = dict.fromkeys(["precip", "water_balance", "vp", "rh"], "BrBG")
+_DEPARTURE_COLOURS |= dict.fromkeys(["frost_days", "last_frost"], "RdBu")
+
+
+def value_column(name: str, variable: Variable, timeline: Timeline, by_zone: bool) -> Variable:
+    """A day's value, or its total or mean over the period."""
+    is_count = not variable.decimals
+    if name in INDICES:
+        column = replace(variable, decimals=1) if is_count and by_zone else variable
+    elif timeline.is_daily:
+        return replace(variable, decimals=2) if is_count and by_zone else variable
+    else:
+        subject = _in_a_sentence(variable.long_name)
+        column = replace(
+            variable,
+            long_name=f"Total {subject.removeprefix('daily ')}"
+            if variable.is_total
+            else f"Mean {subject}",
+            cell_method="sum" if variable.is_total else "mean",
+            more=variable.more | _of_extremes(variable),
+            decimals=variable.decimals or 2,
+        )
+    if timeline.is_running:
+        return replace(column, long_name=f"{column.long_name}, running total")
+    return column
+
+
+def days_column(name: str, value: Variable) -> Variable:
+    return _count(
+        f"Days with {name}", "days", f"{_subject(value)} Valid Days" if value.export_title else ""
+    )
+
+
+def coverage_column(name: str, value: Variable) -> Variable:
+    title = f"{_subject(value)} Share of Area" if value.export_title else ""
+    return Variable(
+        f"Share of the zone's area with {name}", "1", "share", decimals=4, export_title=title
+    )
+
+
+def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Variable]:
+    def titled(word: str, unit: str) -> str:
+        return f"{_subject(value)} {word} ({unit})" if value.export_title else ""
+
+    decimals = value.decimals or 1
+    difference = "days" if value.label == DAY_OF_YEAR else value.label
+    is_temperature = "units_metadata" in value.more
+    colours = _DEPARTURE_COLOURS.get(name, "RdBu_r")
+    return {
+        f"{name}_normal": replace(
+            value,
+            long_name=f"{value.long_name}, normal of {normal}",
+            decimals=decimals,
+            export_title=titled(f"Normal {normal}", value.label),
+        ),
+        f"{name}_anomaly": Variable(
+            f"{value.long_name}, departure from the normal of {normal}",
+            value.units,
+            difference,
+            decimals=decimals,
+            more={"units_metadata": "temperature: difference"} if is_temperature else {},
+            export_title=titled("Anomaly", difference),
+            colours=colours,
+        ),
+        f"{name}_percentile": Variable(
+            f"{value.long_name}, percentile among {normal}",
+            "%",
+            "percentile",
+            decimals=1,
+            export_title=titled("Percentile", "%"),
+            colours=colours,
+        ),
+        f"{name}_years": _count(
+            f"Years in the normal of {name}",
+            "years",
+            f"{_subject(value)} Years in Normal" if value.export_title else "",
+        ),
+    }
+
+
+def _count(long_name: str, label: str, title: str) -> Variable:
+    return Variable(long_name, "1", label, dtype="int32", decimals=0, export_title=title)
+
+
+def _subject(variable: Variable) -> str:
+    return variable.export_title.partition(" (")[0]
+
+
+def _in_a_sentence(text: str) -> str:
+    return text[0].lower() + text[1:]
+
+
+def _of_extremes(variable: Variable) -> dict[str, str]:
+    """A mean of daily maxima is not the mean temperature: CF section 7.4."""
+    if variable.cell_method not in ("maximum", "minimum"):
+        return {}
+    return {"cell_methods": f"time: {variable.cell_method} within days time: mean over days"}

@@ -1,0 +1,131 @@
+"""A summary as an xarray Dataset."""
+
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from townmet.archive.layout import TARGET_COLUMNS
+from townmet.common.days import DateLike
+from townmet.common.files import PathLike
+from townmet.summaries.places import Point
+from townmet.summaries.question import Question
+from townmet.summaries.screening import Screen
+from townmet.summaries.selecting import select
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def summarise(
+    archive: PathLike,
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    latest: bool = False,
+    townships: Iterable[str] | None = None,
+    at: Iterable[Point] | Point | None = None,
+    zones: PathLike | None = None,
+    zone_field: str | None = None,
+    zone_layer: str | None = None,
+    variables: Iterable[str] | None = None,
+    base_c: float = 5.0,
+    frost_c: float = 0.0,
+    period: str = "day",
+    season: str | None = None,
+    accumulate: bool = False,
+    normal: str | tuple[int, int] | None = None,
+    min_stations: int | None = None,
+    max_closest_km: float | None = None,
+    max_farthest_km: float | None = None,
+) -> "xr.Dataset":
+    """Variables and indices by day or period, for townships or zones, and against a normal.
+
+    Parameters
+    ----------
+    archive
+        The folder that `run` wrote.
+    start, end
+        The first and last day, as dates or YYYY-MM-DD. By default all of the archive.
+    latest
+        Only the last day with data; with a `period`, the one that holds that day, so far.
+    townships
+        Township codes, legal land descriptions, or ids of your own targets. By default all.
+    at
+        Places as (latitude, longitude) [degrees], each standing for the township that holds it.
+    zones, zone_field, zone_layer
+        A file of polygons to average over, the field that names them, and the layer if it has
+        several.
+    variables
+        The archive's variables, or the indices `gdd`, `chu`, `frost_days`, `last_frost`,
+        `first_frost`, `frost_free_days` and `water_balance`. By default `tmax`, `tmin`, `rs` and
+        the archive's extras.
+    base_c, frost_c
+        The base of degree days, and the temperature at or below which there is frost [C].
+    period
+        `day`; or `month`, `year`, `season` or `all`, for means and sums. A sum is blank if a day
+        is missing. A season that is under way is given to date.
+    season
+        The span of each year, as MM-DD:MM-DD. It may cross New Year.
+    accumulate
+        Running totals by day, from the start of the period, season or span.
+    normal
+        The first and last year, as YYYY-YYYY or a pair. Adds `NAME_normal`, `NAME_anomaly`,
+        `NAME_percentile` and `NAME_years`.
+    min_stations, max_closest_km, max_farthest_km
+        Blank the days whose N is smaller, or whose C or F [km] is larger.
+
+    Returns
+    -------
+    xarray.Dataset
+        In memory, on (time, township) or (time, zone), with the columns of a tidy export as its
+        variables and coordinates. `time` is a period's first day, or a running total's last.
+
+    Raises
+    ------
+    InputError
+        For a wrong argument, or days, places, variables or years that the archive lacks.
+    """
+    import xarray as xr
+
+    question = Question(
+        start=start,
+        end=end,
+        latest=latest,
+        townships=townships,
+        at=at,
+        zones=zones,
+        zone_field=zone_field,
+        zone_layer=zone_layer,
+        variables=variables,
+        base_c=base_c,
+        frost_c=frost_c,
+        period=period,
+        season=season,
+        accumulate=accumulate,
+        normal=normal,
+        screen=Screen(min_stations, max_closest_km, max_farthest_km),
+    )
+    selection = select(archive, question)
+    values, targets = selection.whole(selection.variables).values, selection.targets
+    selection.warn_of_blanks()
+    place = selection.id_name.removesuffix("_id")
+    times = {
+        name: cells[:, 0].astype("datetime64[s]") if cells.dtype.kind == "M" else cells[:, 0]
+        for name, cells in selection.timeline.columns(selection.periods).items()
+    }
+    coordinates = {"time": times.pop("date"), place: targets.index.to_numpy(object)}
+    return xr.Dataset(
+        {
+            name: (("time", place), values[name], column.description())
+            for name, column in selection.columns(selection.variables).items()
+        },
+        {
+            **coordinates,
+            **{name: ("time", cells) for name, cells in times.items()},
+            **{
+                name: (place, targets[name].to_numpy(), TARGET_COLUMNS[name][1])
+                for name in ("lat", "lon", "elevation")
+            },
+        },
+        {"townmet_settings": json.dumps(selection.settings, sort_keys=True)},
+    )

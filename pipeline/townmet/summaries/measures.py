@@ -1,0 +1,207 @@
+"""What can be asked for by name: an archive's variables, and the indices made from them."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from townmet.archive.opening import Archive
+from townmet.common.days import years_of
+from townmet.common.errors import InputError, suggestion
+from townmet.elements.catalogue import extra_names, products, variable_named
+from townmet.elements.variables import Variable
+from townmet.formulas import indices
+from townmet.summaries.question import Question, listed
+
+log = logging.getLogger(__name__)
+
+DAY_OF_YEAR = "day of the year"  # the label of what is shown as a date
+_COMMON_YEAR = 2001
+NORMAL_COLUMNS = ("normal", "anomaly", "percentile")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A stored variable, or an index that `formula` makes from the stored `inputs`."""
+
+    variable: Variable
+    inputs: Sequence[str]
+    formula: Callable[..., Any] = lambda stored: stored
+    of_whole_period: bool = False  # the formula takes all of a period's days, and their dates
+
+    @property
+    def needs_every_day(self) -> bool:
+        return self.variable.is_total or self.of_whole_period
+
+
+def _frost_event(
+    long_name: str, label: str, title: str, formula: Callable[..., Any], colours: str
+) -> Measure:
+    variable = Variable(
+        long_name + ", at or below {frost_c:g} °C",
+        "1",
+        label,
+        decimals=0,
+        export_title=f"{title} ({label})",
+        colours=colours,
+    )
+    return Measure(variable, ["tmin"], formula, of_whole_period=True)
+
+
+# A long name may hold a threshold, which the formula then takes too.
+INDICES = {
+    "gdd": Measure(
+        Variable(
+            "Growing degree days above {base_c:g} °C",
+            units="K d",
+            label="°C·days",
+            cell_method="sum",
+            more={"units_metadata": "temperature: difference"},
+            export_title="Growing Degree Days (base {base_c:g} °C)",
+            colours="YlOrRd",
+        ),
+        ["tmax", "tmin"],
+        indices.growing_degree_days,
+    ),
+    "chu": Measure(
+        Variable(
+            "Corn heat units",
+            "1",
+            "CHU",
+            cell_method="sum",
+            export_title="Corn Heat Units",
+            colours="YlOrRd",
+        ),
+        ["tmax", "tmin"],
+        indices.corn_heat_units,
+    ),
+    "frost_days": Measure(
+        Variable(
+            "Frost days, at or below {frost_c:g} °C",
+            "1",
+            "days",
+            cell_method="sum",
+            decimals=0,
+            export_title="Frost Days (at or below {frost_c:g} °C)",
+            colours="PuBu",
+        ),
+        ["tmin"],
+        indices.frost_days,
+    ),
+    "last_frost": _frost_event(
+        "Last frost of spring", DAY_OF_YEAR, "Last Frost", indices.last_frost, "viridis_r"
+    ),
+    "first_frost": _frost_event(
+        "First frost of autumn", DAY_OF_YEAR, "First Frost", indices.first_frost, "viridis"
+    ),
+    "frost_free_days": _frost_event(
+        "Days between frosts", "days", "Frost-Free Period", indices.frost_free_days, "viridis"
+    ),
+    "water_balance": Measure(
+        Variable(
+            "Precipitation less {evapotranspiration}",
+            "mm",
+            "mm",
+            cell_method="sum",
+            export_title="Water Balance (mm)",
+            colours="BrBG",
+        ),
+        ["precip", "et0_pm"],
+        indices.water_balance,
+    ),
+}
+
+
+def evapotranspiration_in(archive: Archive) -> str:
+    """Penman-Monteith's, unless the archive has only that of Hargreaves-Samani."""
+    stored = archive.contents.variables
+    return "et0" if "et0" in stored and "et0_pm" not in stored else "et0_pm"
+
+
+def measure_named(name: str, archive: Archive, question: Question) -> Measure:
+    if name not in INDICES:
+        return Measure(variable_named(name), [name])
+    index, et0 = INDICES[name], evapotranspiration_in(archive)
+    known = {"base_c": question.base_c, "frost_c": question.frost_c}
+    thresholds = {key: known[key] for key in index.formula.__kwdefaults__ or ()}
+    words = known | {
+        "evapotranspiration": "Penman-Monteith ET0" if et0 == "et0_pm" else "Hargreaves-Samani ET0"
+    }
+    variable = replace(
+        index.variable,
+        long_name=index.variable.long_name.format(**words),
+        export_title=index.variable.export_title.format(**words),
+    )
+    inputs = [et0 if source == "et0_pm" else source for source in index.inputs]
+    return Measure(variable, inputs, partial(index.formula, **thresholds), index.of_whole_period)
+
+
+def frost_year(name: str, period: range) -> int:
+    """The year in which to read a frost's day of the year. For a normal it has 365 days."""
+    if name.endswith("_normal"):
+        return _COMMON_YEAR
+    years = years_of(period)[indices.is_spring(period) == (name == "last_frost")]
+    return int(years[0]) if len(years) else _COMMON_YEAR
+
+
+def split_normal_column(name: str) -> tuple[str, str]:
+    """`gdd_anomaly` as `gdd` and `anomaly`; `gdd` as `gdd` and ""."""
+    subject, _, ending = name.rpartition("_")
+    return (subject, ending) if ending in NORMAL_COLUMNS else (name, "")
+
+
+def measures_asked(archive: Archive, question: Question) -> dict[str, Measure]:
+    """By default the archive's products; for running totals, those of them that add up."""
+    texts = listed(question.variables, "variables")
+    asked = [name.strip().lower() for text in texts for name in text.split(",")]
+    for name in asked:
+        if split_normal_column(name)[1] and question.normal is None:
+            raise InputError(f"{name} needs --normal YYYY-YYYY, such as 1991-2020.")
+    names = [split_normal_column(name)[0] for name in asked] or [
+        name
+        for name in products(archive.contents.extra)
+        if variable_named(name).is_total or not question.accumulate
+    ]
+    require_variables(archive, [name for name in names if name not in INDICES])
+    measures = {name: measure_named(name, archive, question) for name in names}
+    for name, measure in measures.items():
+        require_variables(archive, measure.inputs, needed_for=name)
+        _check_use(name, measure, question)
+    return measures
+
+
+def require_variables(archive: Archive, names: Sequence[str], needed_for: str = "") -> None:
+    """Stop with the remedy unless the archive has these."""
+    stored, extra = archive.contents.variables, archive.contents.extra
+    lacking = [name for name in names if name not in stored]
+    if not lacking:
+        if needed_for and "precip" in names and "precip" not in extra:
+            log.warning(
+                f"The precip of {archive.folder} is only its radiation model's input, and has too "
+                "many wet days. Add precip to output.extra for the real product."
+            )
+        return
+    hint = suggestion(lacking[0], [*stored, *INDICES])
+    if addable := [name for name in lacking if name in extra_names()]:
+        wanted = ",".join([*extra, *addable])
+        hint = f" To add it in place, run with --set output.extra={wanted} from now on."
+    purpose = f", which {needed_for} needs" if needed_for else ""
+    raise InputError(
+        f"{archive.folder} has no variable {' or '.join(lacking)}{purpose}.{hint} "
+        f"It has {', '.join(stored)}. The indices: {', '.join(INDICES)}."
+    )
+
+
+def _check_use(name: str, measure: Measure, question: Question) -> None:
+    is_plain = question.period == "day" and not (question.normal or question.zones)
+    if name == "quality" and not is_plain:
+        raise InputError(
+            "The flags in quality have no mean or sum. Export them with --period day, by township."
+        )
+    if question.accumulate and not measure.variable.is_total:
+        raise InputError(
+            f"{name} does not add up, so it has no running total. Leave out --accumulate."
+        )
+    if measure.of_whole_period and question.period in ("day", "month"):
+        raise InputError(f"{name} is found once a year. Give --period year, season or all.")
