@@ -10,6 +10,7 @@ DAYS := $(if $(DATE),--start $(DATE) --end $(DATE),$(or $(strip $(SPAN)),--lates
 SETTINGS := $(addprefix --set ,$(SET))
 SEASON ?= 05-01:08-31
 VARIABLES ?= gdd chu
+TO ?= out/season
 # The sample holds one year, and so has no normal.
 NORMAL ?= $(if $(CONFIG),1991-2020)
 SO_FAR := --period season --season $(SEASON) $(if $(NORMAL),--normal $(NORMAL))
@@ -36,10 +37,10 @@ backfill: $(VENV)/installed ## Fetch and run a span: START= END=
 	$(if $(and $(START),$(END)),,$(error Give both START=YYYY-MM-DD and END=YYYY-MM-DD))
 	$(TOWNMET) daily $(LIVE) --start $(START) --date $(END) $(SETTINGS)
 
-season: archive ## The season so far as maps and a table, in out/season: SEASON= NORMAL= VARIABLES=
+season: archive ## The season so far as maps and a table, into out/season or TO=: SEASON= NORMAL= VARIABLES=
 	$(TOWNMET) export $(LOCAL) $(SO_FAR) $(addprefix --variable ,$(VARIABLES)) --with-place --format csv \
-		--out out/season/season.csv --latest
-	$(foreach name,$(VARIABLES),$(TOWNMET) map $(LOCAL) $(SO_FAR) --variable $(name) --out out/season/$(name).png &&) true
+		--out $(TO)/season.csv --latest
+	$(foreach name,$(VARIABLES),$(TOWNMET) map $(LOCAL) $(SO_FAR) --variable $(name) --out $(TO)/$(name).png &&) true
 
 gis: archive ## Export the latest day, or DATE=, as GeoPackage and GeoTIFF into out/gis
 	$(TOWNMET) export $(LOCAL) $(DAYS) --format gpkg --out out/gis/townships.gpkg

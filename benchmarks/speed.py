@@ -189,6 +189,22 @@ def every_element(work: Path) -> str:
     )
 
 
+def season(work: Path) -> str:
+    """A season's degree days against a 30-year normal, against the script in season_peer.py."""
+    run(work, network(work, 30), repeats=1)
+    question = ("--variable", "gdd", "--period", "season", "--season", "05-01:08-31", "--latest")
+    question += ("--normal", f"{LAST_YEAR - 29}-{LAST_YEAR}", "--layout", "tidy")
+    output = ("--format", "csv", "--out", work / "ours.csv")
+    ours = measure("-m", "townmet", "export", work / "archive", *question, *output, repeats=3)
+    script = Path(__file__).with_name("season_peer.py")
+    theirs = measure(script, work / "archive", work / "theirs.csv", repeats=3)
+    np.testing.assert_allclose(
+        *(pd.read_csv(work / f"{whose}.csv")["gdd_anomaly"] for whose in ("ours", "theirs")),
+        atol=0.02,
+    )
+    return f"{theirs.seconds / ours.seconds:.1f}x plain xarray: {ours} against {theirs}"
+
+
 def reading(work: Path) -> str:
     """Reading observations, against a bare `pandas.read_csv`."""
     observations, listing = network(work, 11)
@@ -234,6 +250,7 @@ CASES = (
     historical,
     kriging,
     every_element,
+    season,
     reading,
     exports,
 )

@@ -7,7 +7,7 @@ import hypothesis
 import pytest
 
 import townmet
-from support import SAMPLE, SAMPLE_STATIONS, settings
+from support import FARMS, SAMPLE, SAMPLE_STATIONS, real, settings, write
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -36,3 +36,22 @@ def archive(tmp_path_factory):
         settings=chosen,
     )
     return folder
+
+
+@pytest.fixture(scope="session")
+def decades(tmp_path_factory):
+    """Real stations from 1999 to 20 June 2010, with precipitation, on the townships in `FARMS`.
+
+    The last of those has many days with no station in range. Tests only read it.
+    """
+    folder = tmp_path_factory.mktemp("decades")
+    townmet.run(
+        real("networks/prairie_1981_2010.csv.gz"),
+        folder / "archive",
+        stations=real("networks/prairie_stations.csv"),
+        targets=write(folder / "farms.txt", "\n".join(FARMS)),
+        start="1999-01-01",
+        end="2010-06-20",
+        settings=settings(output__extra=["precip", "et0"]),
+    )
+    return folder / "archive"

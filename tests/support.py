@@ -1,5 +1,6 @@
 """What the tests share: real data, small inputs, and plain reference versions."""
 
+import json
 import os
 import shutil
 import socket
@@ -21,6 +22,7 @@ SAMPLE = ROOT / "data_samples" / "synthetic_daily.csv"
 SAMPLE_STATIONS = ROOT / "data_samples" / "synthetic_stations.csv"
 GEOD = Geod(ellps="GRS80")
 HEADER = "station_id,date,lat,lon,tmax,tmin\n"
+FARMS = ["T009R21W4", "T053R24W4", "T053R25W4", "T054R24W4", "T110R19W5"]
 TOWNMET = [sys.executable, "-m", "townmet"]
 
 
@@ -165,3 +167,20 @@ def wait_for(condition, seconds=90):
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def zone_file(path, **rings):
+    """GeoJSON with a polygon for each name, from its corners as (lon, lat)."""
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name},
+            "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
+        }
+        for name, ring in rings.items()
+    ]
+    return write(path, json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def box(west, south, east, north):
+    return [(west, south), (east, south), (east, north), (west, north)]

@@ -191,7 +191,8 @@ def test_several_variables_go_to_a_folder_with_their_counts(archive, tmp_path):
     [
         ({"format": "geotif"}, "Did you mean geotiff"),
         ({"start": "2030-01-01"}, "between 2023-12-20 and 2024-02-10"),
-        ({"townships": ["T200R01W4"]}, "not in the archive"),
+        ({"townships": ["T200R01W4"]}, "townships run from 1 to 126"),
+        ({"townships": ["my farm"]}, "not in the archive"),
         ({"at": [(53.5, 113.5)]}, "negative in Alberta"),
         ({"variables": ["tmx"]}, "Did you mean tmax"),
         ({"period": "week"}, "--period"),

@@ -20,6 +20,7 @@ from support import (
     ROOT,
     SAMPLE,
     SAMPLE_STATIONS,
+    box,
     cli,
     few_townships,
     free_port,
@@ -31,6 +32,7 @@ from support import (
     settings,
     update,
     write,
+    zone_file,
 )
 
 pytestmark = pytest.mark.systems
@@ -45,7 +47,7 @@ PASSWORD = "s3cret/Pa55"
 
 
 @pytest.fixture(scope="module")
-def products(tmp_path_factory, archive):
+def products(tmp_path_factory, archive, decades):
     folder = tmp_path_factory.mktemp("products")
     span = {"stations": SAMPLE_STATIONS, "start": "2024-01-01", "end": "2024-01-03"}
     accurate = townmet.load_settings(ROOT / "configs" / "alberta-accurate.toml")
@@ -71,13 +73,17 @@ def products(tmp_path_factory, archive):
         archive, folder / "days.nc", variables="tmax,rs,quality", latest=True, **grid
     )
     townmet.export_archive(archive, folder / "months.nc", period="month", **grid)
+    season = {"period": "season", "season": "12-25:03-31", "variables": "gdd,tmin,rs"}
+    townmet.export_archive(archive, folder / "season.nc", **season, **grid)
+    season |= {"variables": "precip,gdd", "normal": "1999-2008", "start": "2010-03-30"}
+    townmet.export_archive(decades, folder / "running.nc", accumulate=True, **season, **grid)
     return [archive / "townmet_2024.nc", *folder.glob("*/*.nc"), *sorted(folder.glob("*.nc"))]
 
 
 def test_compliance_checker_has_no_remark(products):
     checker = Path(sys.executable).with_name("compliance-checker")
     report = output_of(checker, "--test=cf:1.11", "--criteria", "strict", *products)
-    assert report.count("All tests passed!") == len(products) == 8
+    assert report.count("All tests passed!") == len(products) == 10
 
 
 def test_cdo_reads_the_values_with_no_warning(archive, products):
@@ -235,6 +241,29 @@ def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, 
         (31, False),
         (10, True),
     ]
+
+
+def test_postgis_keeps_one_row_for_a_season_with_comments_and_a_view(decades, database, tmp_path):
+    asked = {"period": "season", "season": "05-01:08-31", "start": "2009-01-01", "variables": "gdd"}
+    asked |= {"normal": "1999-2008", "townships": "53-24-4"}
+    for end in ("2009-06-01", "2009-12-31"):
+        townmet.export_archive(
+            decades, database, format="postgis", table_prefix="s_", end=end, **asked
+        )
+    expected = townmet.summarise(decades, end=end, **asked)["gdd_anomaly"].item()
+    columns = "to_date, days, gdd_anomaly, GeometryType(geom)"
+    assert query(database, f"SELECT {columns} FROM s_seasonal_map") == [
+        (False, 123, expected, "POLYGON")
+    ]
+    comments = query(
+        database, "SELECT description FROM pg_description WHERE objoid = 's_seasonal'::regclass"
+    )
+    assert ("Growing degree days above 5 °C (°C·days)",) in comments
+    zones = zone_file(tmp_path / "z.geojson", **{"St. Anne's": box(-113.7, 53.55, -113.42, 53.68)})
+    asked |= {"townships": None, "zones": zones, "zone_field": "name", "accumulate": True}
+    townmet.export_archive(decades, database, format="postgis", table_prefix="s_", end=end, **asked)
+    found = query(database, "SELECT zone_id, count(DISTINCT id) FROM s_zone_running_map GROUP BY 1")
+    assert found == [("St. Anne's", 123)]
 
 
 def test_postgis_warns_of_other_settings_and_a_role_with_grants_can_load(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townmet.archive.layout import add_targets, add_time, add_variable
+from townmet.archive.layout import HDF5_LOCK, add_targets, add_time, add_variable
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike, calendar_of
 from townmet.common.errors import InputError
@@ -156,7 +156,10 @@ def _write_netcdf(
     meaning = "UTC" if clock.is_utc else f"standard time, UTC{clock.zone}"
     width = min(len(selection.targets), 900)
     chunks = (24 * min(len(selection.days), 900 // width), width)
-    with netcdf_file(path, "Hourly temperature and solar radiation by township", selection) as file:
+    with (
+        netcdf_file(path, "Hourly temperature and solar radiation by township", selection) as file,
+        HDF5_LOCK,
+    ):
         add_time(
             file,
             minutes // length,

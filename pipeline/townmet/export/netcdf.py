@@ -12,15 +12,22 @@ from townmet.summaries.selection import Selection
 
 @contextmanager
 def netcdf_file(path: Path, title: str, selection: Selection) -> Iterator[Any]:
-    """An open netCDF4 file with its global attributes.
+    """An open netCDF4 file with its global attributes, which becomes `path` if the block succeeds.
 
-    It becomes `path` only if the block succeeds.
+    Hold `HDF5_LOCK` to use the file, but not to read the selection, whose threads need it.
     """
     import netCDF4
 
     try:
-        with replacing(path) as partial, HDF5_LOCK, netCDF4.Dataset(partial, "w") as file:
-            describe(file, title, selection.archive.contents.settings)
-            yield file
+        with replacing(path) as partial:
+            with HDF5_LOCK:
+                file = netCDF4.Dataset(partial, "w")
+            try:
+                with HDF5_LOCK:
+                    describe(file, title, selection.archive.contents.settings)
+                yield file
+            finally:
+                with HDF5_LOCK:
+                    file.close()
     except RuntimeError as error:
         raise write_failure(path, error) from error

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from townmet.archive.layout import add_time, add_variable
+from townmet.archive.layout import HDF5_LOCK, add_time, add_variable
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import replacing, write_failure
 from townmet.elements.variables import Variable
@@ -123,19 +123,26 @@ def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Pa
 
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
-    grid, columns = Grid.over(selection, options), selection.columns(selection.variables)
-    starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
+    grid = Grid.over(selection, options)
     with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
-        add_time(file, starts, stops, "days", "First day of the period")
-        _mark_partial_periods(file, selection.timeline)
-        _add_grid(file, grid)
-        for name, column in columns.items():
-            _add_image_variable(file, name, column, grid)
-        if any("over days" in column.more.get("cell_methods", "") for column in columns.values()):
-            _make_climatological(file)
+        with HDF5_LOCK:
+            _define_images(file, selection, grid)
         for name, number, image in grid.images(selection, list(selection.variables)):
-            file[name][number] = image
+            with HDF5_LOCK:
+                file[name][number] = image
     return [Path(out)]
+
+
+def _define_images(file: Any, selection: Selection, grid: Grid) -> None:
+    columns = selection.columns(selection.variables)
+    starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
+    add_time(file, starts, stops, "days", "First day of the period")
+    _mark_partial_periods(file, selection.timeline)
+    _add_grid(file, grid)
+    for name, column in columns.items():
+        _add_image_variable(file, name, column, grid)
+    if any("over days" in column.more.get("cell_methods", "") for column in columns.values()):
+        _make_climatological(file)
 
 
 def _mark_partial_periods(file: Any, timeline: Timeline) -> None:

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 _SHARE_NEEDED = 0.8  # of the years, as the WMO asks
 _FEW_YEARS = 10
 _THREADS = 4
+_CELLS_FOR_THREADS = 50_000  # with less to read in a year, threads only wait for each other
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,8 @@ class Normal:
                 values[name][number] = summary.value
                 is_whole[name][number] = summary.valid_days == lengths
 
-        # With little to read, threads would only wait for each other.
-        with ThreadPoolExecutor(
-            _THREADS if len(reader.positions) * len(periods[-1]) > 50_000 else 1
-        ) as pool:
+        is_large = len(reader.positions) * len(periods[-1]) > _CELLS_FOR_THREADS
+        with ThreadPoolExecutor(_THREADS if is_large else 1) as pool:
             list(pool.map(read, range(len(self.years))))
         for name, cells in values.items():
             enough = is_whole[name].sum(axis=0) >= self.years_needed

@@ -54,6 +54,8 @@ def township_of(text: str) -> str | None:
 
 def parse_description(text: str) -> Description | None:
     tidy = text.strip().upper()
+    if re.fullmatch(r"[\d.]+[,;\s]+[-\u2212]?[\d.]+", tidy):
+        return None  # a latitude and a longitude
     for pattern, replacement in _TIDYING.items():
         tidy = re.sub(pattern, replacement, tidy)  # type: ignore[call-overload]
     if re.search(r"[^A-Z0-9\s.,;:/_\u2010-\u2015-]|\d{4}", tidy):
