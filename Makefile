@@ -16,7 +16,7 @@ NORMAL ?= $(if $(CONFIG),1991-2020)
 SO_FAR := --period season --season $(SEASON) $(if $(NORMAL),--normal $(NORMAL))
 export DATABASE_URL
 
-.PHONY: help run fetch daily backfill season gis load validate verify test test-systems lint bench accuracy archive
+.PHONY: help run fetch daily backfill season serve gis load validate verify test test-systems lint bench accuracy archive
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -41,6 +41,9 @@ season: archive ## The season so far as maps and a table, into out/season or TO=
 	$(TOWNMET) export $(LOCAL) $(SO_FAR) $(addprefix --variable ,$(VARIABLES)) --with-place --format csv \
 		--out $(TO)/season.csv --latest
 	$(foreach name,$(VARIABLES),$(TOWNMET) map $(LOCAL) $(SO_FAR) --variable $(name) --out $(TO)/$(name).png &&) true
+
+serve: archive ## Show the archive in the browser: PORT=
+	$(TOWNMET) serve $(LOCAL) $(if $(PORT),--port $(PORT))
 
 gis: archive ## Export the latest day, or DATE=, as GeoPackage and GeoTIFF into out/gis
 	$(TOWNMET) export $(LOCAL) $(DAYS) --format gpkg --out out/gis/townships.gpkg

@@ -24,6 +24,7 @@ LAYERS = [
     "summaries",
     "export",
     "evaluation",
+    "viewer",
     "cli",
 ]
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from townmet.settings.model import Settings
     from townmet.summaries.datasets import summarise
     from townmet.townships.survey import list_townships
+    from townmet.viewer.serving import serve
     from townmet.workflow.checking import check
     from townmet.workflow.fetching import daily, fetch
     from townmet.workflow.running import run
@@ -47,6 +48,7 @@ __all__ = [
     "open_archive",
     "radiation",
     "run",
+    "serve",
     "summarise",
     "validate",
     "verify",
@@ -67,6 +69,7 @@ _HOMES = {
     "load_settings": "settings.loading",
     "open_archive": "archive.opening",
     "run": "workflow.running",
+    "serve": "viewer.serving",
     "summarise": "summaries.datasets",
     "validate": "evaluation.validation",
     "verify": "archive.verification",

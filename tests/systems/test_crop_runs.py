@@ -47,7 +47,12 @@ def test_dssat_grows_wheat_and_less_of_it_in_the_drought_of_2002(
         )
         used = model.output_tables["Weather"]
         model.close()
-        for theirs, ours in {"SRAD": "rs", "TMXD": "tmax", "TMND": "tmin", "PRED": "precip"}.items():
+        for theirs, ours in {
+            "SRAD": "rs",
+            "TMXD": "tmax",
+            "TMND": "tmin",
+            "PRED": "precip",
+        }.items():
             assert list(used[theirs]) == pytest.approx(list(days[ours][used.index]), abs=0.051)
         assert len(used) > 90
         harvests[year] = result["harwt"]
@@ -83,7 +88,8 @@ def test_pcse_grows_wheat(decades, days, tmp_path, monkeypatch):
     assert last["DVS"] >= 2 and 100 < last["WSO"] < 1500  # ripe, with 1 to 15 t/ha
 
 
-def test_aquacrop_grows_barley_and_less_of_it_in_the_drought_of_2002(decades, days, tmp_path):
+def test_aquacrop_grows_barley_and_less_of_it_in_the_drought_of_2002(decades, days, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["model"])  # with -m among them, aquacrop imports nothing
     import aquacrop
     from aquacrop.utils import prepare_weather
 

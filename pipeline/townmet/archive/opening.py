@@ -19,7 +19,7 @@ from townmet.archive.reading import StoredPart, YearFile, faults_as_damage, is_s
 from townmet.common.arrays import Array
 from townmet.common.days import date_spans, days_of_year, overlap
 from townmet.common.errors import InputError, some
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, stamp_of
 from townmet.elements.catalogue import made_from, variable_named
 from townmet.elements.table import ELEMENTS
 
@@ -48,7 +48,7 @@ class Archive:
                 f"{folder} is not an archive: it has no townmet_YYYY.nc. Make one with townmet run."
             )
         years = [year for year in paths if within is None or overlap(within, days_of_year(year))]
-        files = [_header(paths[year], year, _stamp(paths[year])) for year in years]
+        files = [_header(paths[year], year) for year in years]
         files = [file for file in files if within is None or overlap(within, file.provenance.days)]
         if not files:
             first, last = (
@@ -112,16 +112,19 @@ class Archive:
         return np.concatenate(found)
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
-    """What changes when a file is replaced."""
+def state_of(folder: Path) -> tuple[tuple[int, ...], ...]:
+    """What changes whenever a run writes to the archive."""
+    return tuple(map(stamp_of, year_paths(folder).values()))
+
+
+def _header(path: Path, year: int) -> YearFile:
     with faults_as_damage(path):
-        status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return _header_as_stamped(path, year, stamp_of(path))
 
 
 # A program that asks many questions, as the viewer does, reads and compares each header once.
 @lru_cache(maxsize=128)
-def _header(path: Path, year: int, stamp: tuple[int, ...]) -> YearFile:
+def _header_as_stamped(path: Path, year: int, stamp: tuple[int, ...]) -> YearFile:
     return YearFile.read(path, year)
 
 

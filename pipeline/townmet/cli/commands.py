@@ -1,5 +1,7 @@
 """The commands. Each is a thin call of the Python function that does the work."""
 
+import signal
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -269,3 +271,23 @@ def verify(archive: o.Archive = None, config: o.Config = None) -> None:
     with console.progress_bar() as progress:
         files = townmet.verify(o.archive_folder(archive, config), progress=progress)
     print(f"Whole: {counted(len(files), 'file')}, {files[0].name} to {files[-1].name}")
+
+
+@app.command()
+def serve(
+    archive: o.Archive = None,
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help="Any other lets other machines in, with no login.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(metavar="N", help="0 takes a free one.")] = 8000,
+    config: o.Config = None,
+) -> None:
+    """Show an archive in the browser: maps, charts and downloads."""
+    for number in (signal.SIGINT, signal.SIGTERM):  # these are how a server is meant to end
+        signal.signal(number, lambda *_: sys.exit(0))
+    townmet.serve(
+        o.archive_folder(archive, config),
+        host=host,
+        port=port,
+        on_start=lambda address: print(f"Open {address} Ctrl-C stops it.", flush=True),
+    )

@@ -112,3 +112,9 @@ def guard_text(text: str) -> str:
 def unguard_text(text: str) -> str:
     """Undo `guard_text`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def stamp_of(path: Path) -> tuple[int, ...]:
+    """What changes when a file is replaced or rewritten, even with its old size and time."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -14,6 +14,8 @@ from townmet.summaries.periods import PERIOD_NAMES
 from townmet.summaries.places import Point
 from townmet.summaries.screening import Screen
 
+_MOST_NORMAL_YEARS = 150
+
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
@@ -72,7 +74,10 @@ class Question:
             raise InputError(
                 f"--normal is {text!r}, but it should be YYYY-YYYY, such as 1991-2020."
             )
-        return range(int(match[1]), int(match[2]) + 1)
+        years = range(int(match[1]), int(match[2]) + 1)
+        if len(years) > _MOST_NORMAL_YEARS:
+            raise InputError(f"--normal {text} should span at most {_MOST_NORMAL_YEARS} years.")
+        return years
 
 
 def listed(given: Iterable[Any] | None, name: str) -> list[Any]:

@@ -1,8 +1,9 @@
-"""The range of a colour scale, which maps, layers and the viewer share."""
+"""Colour scales, which maps, layers and the viewer share."""
 
 import numpy as np
 
 from townmet.common.arrays import Array
+from townmet.elements.variables import Variable
 from townmet.summaries.measures import split_normal_column
 
 
@@ -17,3 +18,10 @@ def colour_limits(name: str, values: Array) -> tuple[float, float]:
         reach = max(abs(low), abs(high)) or 1.0
         return -reach, reach
     return low, high if high > low else low + 1
+
+
+def colour_steps(column: Variable, count: int) -> list[str]:
+    """Even steps along a column's colour map, as #rrggbb."""
+    from matplotlib import colormaps, colors
+
+    return [colors.to_hex(step) for step in colormaps[column.colours](np.linspace(0, 1, count))]

@@ -33,7 +33,7 @@ class Screen:
     ) -> dict[str, Array]:
         if all(limit is None for limit in vars(self).values()):
             return archive.read(names, days, targets)
-        sources = {name: _screened_by(name, archive) for name in names}
+        sources = {name: screened_by(name, archive) for name in names}
         flags = {flag for elements in sources.values() for e in elements for flag in flags_of(e)}
         values = archive.read({*names, *flags}, days, targets)
         for name, elements in sources.items():
@@ -54,7 +54,7 @@ class Screen:
         return failed
 
 
-def _screened_by(name: str, archive: Archive) -> list[str]:
+def screened_by(name: str, archive: Archive) -> list[str]:
     """The elements whose N, C and F speak for a variable."""
     element = name.removesuffix("_sd")
     sources = made_from(element) if element in ELEMENTS else []

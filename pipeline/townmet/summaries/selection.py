@@ -108,6 +108,15 @@ class Selection:
     def whole(self, names: Sequence[str]) -> Piece:
         return self._piece(names, self.periods, np.arange(len(self.targets)))
 
+    def normal_years(self, name: str) -> Array:
+        """A measure in each year of the normal, on (year, period, township)."""
+        if self.normal is None:
+            return np.full((1, len(self.periods), len(self.positions)), np.nan)
+        reader = Reader(
+            self.archive, self.question.screen, {name: self.measures[name]}, self.positions
+        )
+        return dict(self.normal.yearly(reader, self.timeline, self.periods))[name]
+
     def warn_of_blanks(self) -> None:
         """To be called once all has been read."""
         for remark in self._remarks:

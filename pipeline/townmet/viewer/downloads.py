@@ -1,0 +1,108 @@
+"""Downloads, written by the code of `export`."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from fastapi import Response
+from fastapi.responses import FileResponse
+from starlette.background import BackgroundTask
+from starlette.exceptions import HTTPException
+
+from townmet.common.errors import InputError, TownmetError
+from townmet.export.crop_models import CROP_MODELS
+from townmet.export.formats import write_selection
+from townmet.viewer.export_requests import ExportRequest
+from townmet.viewer.messages import collected_warnings, without_paths
+
+_SUFFIXES = {"csv": ".csv", "parquet": ".parquet", "gpkg": ".gpkg", "netcdf-grid": ".nc"}
+_SMALL = 250_000  # stored values to read; a township's whole record is well within it
+_LARGE_AT_ONCE, _LARGE_WAITING = 2, 20
+_LONGEST_S = 300
+
+
+class Downloads:
+    """A large one gets a process of its own, so that it does not hold up the map."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._admitted = threading.Semaphore(_LARGE_WAITING)
+        self._working = threading.Semaphore(_LARGE_AT_ONCE)
+
+    def reply(self, query: Iterable[tuple[str, str]]) -> Response:
+        """One file as it is, or several as a zip file. Warnings go in a header."""
+        request = ExportRequest.of(query)
+        scratch = tempfile.TemporaryDirectory(prefix="townmet")  # also goes if the visitor does
+        try:
+            warnings = self._write(request, Path(scratch.name) / "files")
+            path = _as_one_file(Path(scratch.name) / "files")
+        except BaseException:
+            scratch.cleanup()
+            raise
+        return FileResponse(
+            path,
+            filename=path.name,
+            headers={"Townmet-Warnings": json.dumps(warnings[:5])},
+            background=BackgroundTask(scratch.cleanup),
+        )
+
+    def _write(self, request: ExportRequest, into: Path) -> list[str]:
+        into.mkdir()
+        is_one_file = request.format in _SUFFIXES and not (
+            request.per_township and request.format == "csv"
+        )
+        out = into / f"townmet{_SUFFIXES[request.format]}" if is_one_file else into
+        with collected_warnings(self._folder) as warnings:
+            selection = request.selection(self._folder)
+            is_text = request.format == "csv" or request.format in CROP_MODELS
+            if is_text and request.sizes(selection)["stored values to read"] <= _SMALL:
+                write_selection(selection, str(out), request.format, request.options())
+                return warnings
+        if not self._admitted.acquire(blocking=False):
+            raise HTTPException(503, "Too many large downloads are waiting. Try again in a minute.")
+        try:
+            with self._working:
+                return self._in_a_process(request, out)
+        finally:
+            self._admitted.release()
+
+    def _in_a_process(self, request: ExportRequest, out: Path) -> list[str]:
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "townmet",
+            "export",
+            str(self._folder),
+            f"--out={out}",
+        ]
+        if nice := shutil.which("nice"):
+            command.insert(0, nice)
+        try:
+            done = subprocess.run(
+                [*command, *request.as_flags()], capture_output=True, text=True, timeout=_LONGEST_S
+            )
+        except subprocess.TimeoutExpired:
+            raise HTTPException(413, f"That took over {_LONGEST_S} s. Ask for less.") from None
+        lines = [line.partition(": ") for line in done.stderr.splitlines()]
+        if done.returncode:
+            errors = [text for kind, _, text in lines if kind == "error"] or ["The export failed."]
+            raise (InputError if done.returncode == 2 else TownmetError)(errors[0])
+        return [without_paths(text, self._folder) for kind, _, text in lines if kind == "warning"]
+
+
+def _as_one_file(folder: Path) -> Path:
+    files = sorted(folder.iterdir())
+    if len(files) == 1:
+        return files[0]
+    path = folder.with_name("townmet.zip")
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+        for file in files:
+            packed.write(file, file.name)
+    return path

@@ -1,0 +1,61 @@
+"""Errors and warnings as a visitor may see them: with no path of the server."""
+
+import logging
+import re
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePath
+
+_HANDLERS_LOCK = threading.Lock()
+_IN_A_WORD = r"[^\s'\"(),;]"
+_URL = re.compile(rf"\w+://{_IN_A_WORD}+")
+# The folders of what starts as a path does, or ends as a file's name does. `m/s` is neither.
+_FOLDERS = re.compile(
+    rf"(?<!{_IN_A_WORD})(?:(?:[~.]*|[A-Za-z]:)(?=[/\\]){_IN_A_WORD}*[/\\]|[/\\](?=\w)"
+    rf"|{_IN_A_WORD}+[/\\](?={_IN_A_WORD}+\.[A-Za-z]))"
+)
+
+
+def without_paths(message: str, archive: Path, known: Iterable[str] = ()) -> str:
+    """Files keep their names. `known` paths lose their folders even if those hold spaces."""
+    message = _URL.sub("the download server", message)
+    message = re.sub(re.escape(str(archive)) + r"([/\\]?)", _for_the_archive, message)
+    folders = {
+        str(folder) for path in known for folder in (PurePath(path), *PurePath(path).parents)
+    }
+    for folder in sorted(folders, key=len, reverse=True):
+        if len(folder) > 1:
+            message = re.sub(rf"(?<!{_IN_A_WORD}){re.escape(folder)}[/\\]", "", message)
+    return _FOLDERS.sub("", message)
+
+
+def _for_the_archive(found: re.Match[str]) -> str:
+    if found[1]:  # a file in it
+        return ""
+    return "the archive" if found.start() else "The archive"
+
+
+class _Collector(logging.Handler):
+    def __init__(self, archive: Path) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+        self._archive, self._thread = archive, threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.messages.append(without_paths(record.getMessage(), self._archive))
+
+
+@contextmanager
+def collected_warnings(archive: Path) -> Iterator[list[str]]:
+    """Those of this request alone, which has a thread to itself."""
+    collector, logger = _Collector(archive), logging.getLogger("townmet")
+    # A new list, since removing from one that another thread is going through would skip a handler.
+    with _HANDLERS_LOCK:
+        logger.handlers = [*logger.handlers, collector]
+    try:
+        yield collector.messages
+    finally:
+        with _HANDLERS_LOCK:
+            logger.handlers = [handler for handler in logger.handlers if handler is not collector]

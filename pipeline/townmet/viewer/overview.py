@@ -1,0 +1,99 @@
+"""What the archive offers, and the state of its last run."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from townmet.archive.opening import Archive
+from townmet.common.days import date_of, years_of
+from townmet.common.files import stamp_of
+from townmet.elements.catalogue import products
+from townmet.export.crop_models import CROP_MODELS
+from townmet.summaries.captions import method_in_words
+from townmet.summaries.measures import INDICES, evapotranspiration_in, measure_named
+from townmet.summaries.normals import Normal
+from townmet.summaries.question import Question
+from townmet.summaries.selecting import latest_day
+from townmet.version import __version__
+from townmet.viewer.messages import without_paths
+
+_STANDARD_NORMAL = Normal(range(1991, 2021))
+_FEWEST_YEARS = 3
+
+
+def about_archive(folder: Path, stamp_of_run: object) -> dict[str, Any]:
+    """The stamp only tells one run's reply from the next's."""
+    archive = Archive.open(folder)
+    stored, et0 = set(archive.contents.variables), evapotranspiration_in(archive)
+    measures = {
+        name: measure_named(name, archive, Question())
+        for name in (*products(archive.contents.extra), *INDICES)
+    }
+    return {
+        "first_day": str(date_of(archive.files[0].provenance.days[0])),
+        "latest_day": str(date_of(latest_day(folder))),
+        "variables": [
+            {
+                "name": name,
+                "title": measure.variable.long_name.partition(", at or")[0].partition(" above")[0],
+                "is_index": name in INDICES,
+                "is_yearly": measure.of_whole_period,
+            }
+            for name, measure in measures.items()
+            if stored.issuperset(measure.inputs)
+        ],
+        "crop_models": [
+            name
+            for name, model in CROP_MODELS.items()
+            if stored.issuperset(et0 if need == "et0" else need for need in model.needs)
+        ],
+        "normal": _usual_normal(archive),
+        "method": f"{method_in_words(archive.contents.settings)}. townmet {__version__}.",
+        "run": _last_run(folder),
+    }
+
+
+def stamp_of_last_run(folder: Path) -> tuple[int, ...] | None:
+    path = folder / "last_run.json"
+    return stamp_of(path) if path.exists() else None
+
+
+def _usual_normal(archive: Archive) -> str | None:
+    """The standard years if the archive has enough of them; else its last whole ones, up to 30."""
+    years, days = np.unique(years_of(archive.days_with("tmax")), return_counts=True)
+    whole = years[days >= 365]
+    if np.isin(whole, _STANDARD_NORMAL.years).sum() >= _STANDARD_NORMAL.years_needed:
+        return str(_STANDARD_NORMAL)
+    for first in whole[whole > whole.max(initial=0) - 30]:
+        normal = Normal(range(first, whole[-1] + 1))
+        if (whole >= first).sum() >= max(normal.years_needed, _FEWEST_YEARS):
+            return str(normal)
+    return None
+
+
+def _last_run(folder: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads((folder / "last_run.json").read_bytes())
+        paths = list(_texts_in(record["settings"]))
+        problems = [record["error"]] if "error" in record else []
+        return {
+            "is_ok": record["status"] == "ok",
+            "started": record["started"],
+            "stations": record.get("summary", {}).get("stations"),
+            "warnings": [
+                without_paths(text, folder, paths) for text in (*problems, *record["warnings"])
+            ],
+        }
+    except (OSError, ValueError, LookupError, TypeError):
+        return None  # an archive is whole without its record
+
+
+def _texts_in(setting: object) -> Iterator[str]:
+    if isinstance(setting, str):
+        yield setting
+    elif isinstance(setting, dict | list):
+        for part in setting.values() if isinstance(setting, dict) else setting:
+            yield from _texts_in(part)

@@ -1,0 +1,102 @@
+// A chart of days, beside the normal and the range of its years. Gaps stay gaps.
+
+import { dateOf, dayInWords, element, numberInWords, roundTicks, valueInWords } from "./words.js";
+
+const HEIGHT = 170;
+const MARGIN = { left: 44, right: 6, top: 8, bottom: 20 };
+
+function shape(tag, attributes, text = "") {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  Object.entries(attributes).forEach(([name, value]) => made.setAttribute(name, value));
+  made.textContent = text;
+  return made;
+}
+
+// Each run of positions in a row whose values pass a test.
+function runsOf(values, passes = (value) => value !== null) {
+  const runs = [];
+  values.forEach((value, at) => {
+    if (!passes(value, at)) return;
+    if (runs.at(-1)?.at(-1) === at - 1) runs.at(-1).push(at);
+    else runs.push([at]);
+  });
+  return runs;
+}
+
+function scalesFor(chart, width) {
+  const known = [chart.values, chart.lowest, chart.highest].flat().filter((value) => value !== null);
+  const low = known.length ? Math.min(...known) : 0;
+  const high = Math.max(...known, low + 1);
+  const step = (width - MARGIN.left - MARGIN.right) / chart.values.length;
+  const bottom = HEIGHT - MARGIN.bottom;
+  const x = (at) => MARGIN.left + (at + 0.5) * step;
+  const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - MARGIN.top);
+  return { low, high, step, bottom, x, y };
+}
+
+function axes(chart, firstDay, width, { low, high, step, bottom, x, y }) {
+  const { ticks, decimals } = roundTicks(low, high, 5, chart.decimals ? 0 : 1);
+  const parts = ticks.flatMap((tick) => [
+    shape("path", { class: "grid", d: `M${MARGIN.left},${y(tick)}H${width - MARGIN.right}` }),
+    shape("text", { x: MARGIN.left - 6, y: y(tick) + 4, "text-anchor": "end" }, numberInWords(tick, decimals)),
+  ]);
+  const isShort = chart.values.length < 45;
+  const everyMonths = step * 30 < 34 ? 2 : 1;
+  chart.values.forEach((_, at) => {
+    const date = dateOf(firstDay + at);
+    if (isShort ? at % 7 : date.getUTCDate() > 1 || date.getUTCMonth() % everyMonths) return;
+    const label = dayInWords(firstDay + at, isShort ? undefined : { month: "short" });
+    parts.push(shape("path", { class: "grid", d: `M${x(at)},${MARGIN.top}V${bottom + 4}` }));
+    parts.push(shape("text", { x: x(at), y: HEIGHT - 4 }, label));
+  });
+  return parts;
+}
+
+function curves(chart, daysSoFar, { step, bottom, x, y }) {
+  const points = (values, run) => run.map((at) => `${x(at)},${y(values[at])}`);
+  // A line of no length still shows a lone day, as a dot.
+  const line = (values) => runsOf(values).map((run) => `M${points(values, run).join("L")}h0`).join("");
+  const bars = (values) => runsOf(values).flat().map((at) => `M${x(at)},${y(0)}V${y(values[at])}`).join("");
+  const range = runsOf(chart.normal).map(
+    (run) => `M${[...points(chart.highest, run), ...points(chart.lowest, run).reverse()].join("L")}Z`,
+  );
+  const gaps = runsOf(chart.values, (value, at) => value === null && at < daysSoFar).map(
+    (run) => `M${x(run[0] - 0.5)},${MARGIN.top}h${run.length * step}V${bottom}h${-run.length * step}Z`,
+  );
+  return [
+    shape("path", { class: "range", d: range.join("") }),
+    shape("path", { class: "gap", d: gaps.join("") }),
+    shape("path", { class: "normal", d: line(chart.normal) }),
+    shape("path", { class: "values", d: (chart.as_bars ? bars : line)(chart.values) }),
+  ];
+}
+
+// `days` has the chart's `first`, the archive's `latest`, and the one `chosen`.
+export function chartFigure(chart, days, width) {
+  const scales = scalesFor(chart, width);
+  const svg = shape("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": chart.title });
+  const [marker, keys] = [shape("path", { class: "marker" }), element("p")];
+  const daysSoFar = days.latest - days.first + 1;
+  svg.append(...axes(chart, days.first, width, scales), ...curves(chart, daysSoFar, scales), marker);
+  const hasGaps = chart.values.slice(0, daysSoFar).includes(null);
+
+  function readOff(position) {
+    const at = Math.min(Math.max(position, 0), chart.values.length - 1);
+    const key = (kind, text) => element("span", text, { className: `key ${kind}` });
+    const rounded = (values) => numberInWords(values[at], Math.min(chart.decimals || 1, chart.unit === "kPa" ? 2 : 1));
+    marker.setAttribute("d", `M${scales.x(at)},${MARGIN.top}V${scales.bottom}`);
+    keys.replaceChildren(key("values", `${dayInWords(days.first + at)}: ${valueInWords(chart.values[at], chart)}`));
+    if (chart.normal[at] !== null) {
+      keys.append(key("normal", `Normal ${rounded(chart.normal)}`));
+      keys.append(key("range", `Range ${rounded(chart.lowest)} to ${rounded(chart.highest)}`));
+    }
+    if (hasGaps) keys.append(key("blank", "No value"));
+  }
+
+  svg.onpointermove = (event) => readOff(Math.floor((event.offsetX - MARGIN.left) / scales.step));
+  svg.onpointerleave = () => readOff(days.chosen - days.first);
+  svg.onpointerleave();
+  const figure = element("figure");
+  figure.append(element("figcaption", `${chart.title} (${chart.unit})`), keys, svg);
+  return figure;
+}

@@ -1,0 +1,260 @@
+// The map: townships or points on a canvas, with towns, zoom and a value under the pointer.
+
+import { byId, element, numberInWords, roundTicks, valueInWords } from "./words.js";
+
+const BLANK = "#c4c4c4";
+const MOST_ZOOM = 40;
+const POINT_RADIUS = 6;
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const cosine = (degrees) => Math.cos((degrees * Math.PI) / 180);
+
+export class TownshipMap {
+  // `onChoose` is called with a target's id, and `onMove` after a pan or a zoom.
+  constructor(targets, onChoose, onMove) {
+    Object.assign(this, { targets, onChoose, onMove, canvas: byId("map"), layer: null, chosen: -1 });
+    this.middleLon = targets.lon.reduce((sum, lon) => sum + lon, 0) / targets.lon.length;
+    this.centres = targets.ids.map((_, at) => this.project(targets.lat[at], targets.lon[at]));
+    this.outlines = targets.south?.map((south, at) => {
+      const [north, east, west] = [targets.north[at], targets.east[at], targets.west[at]];
+      const corners = [[south, west], [south, east], [north, east], [north, west]];
+      return corners.map((corner) => this.project(...corner));
+    });
+    const points = this.outlines?.flat() ?? this.centres;
+    const ends = (axis) =>
+      [Math.min, Math.max].map((end) => points.map((p) => p[axis]).reduce((a, b) => end(a, b)));
+    this.bounds = [ends(0), ends(1)];
+    this.showAll();
+    this.listen();
+    new ResizeObserver(() => this.draw()).observe(this.canvas);
+  }
+
+  // Sinusoidal, in degrees of latitude with north up: areas are true anywhere on Earth.
+  project(lat, lon) {
+    return [(lon - this.middleLon) * cosine(lat), -lat];
+  }
+
+  // Pixels to a degree.
+  get scale() {
+    const [width, height] = this.bounds.map(([low, high]) => Math.max(high - low, 0.2));
+    const fitting = Math.min(this.canvas.clientWidth / width, this.canvas.clientHeight / height);
+    return this.zoom * fitting * (this.outlines ? 0.98 : 0.8);
+  }
+
+  // A function from projected places to pixels.
+  toPixels() {
+    const { scale, middle } = this;
+    const [left, top] = [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2];
+    return ([x, y]) => [left + (x - middle[0]) * scale, top + (y - middle[1]) * scale];
+  }
+
+  fromPixels(left, top) {
+    const { scale, middle, canvas } = this;
+    const [right, down] = [left - canvas.clientWidth / 2, top - canvas.clientHeight / 2];
+    return [middle[0] + right / scale, middle[1] + down / scale];
+  }
+
+  latLonOf([x, y]) {
+    return [-y, this.middleLon + x / cosine(y)];
+  }
+
+  // The part shown, as `zoom,lat,lon` for the page's address; empty for all of it.
+  get window() {
+    const degrees = this.latLonOf(this.middle).map((value) => value.toFixed(3));
+    return this.zoom === 1 ? "" : [this.zoom.toFixed(2), ...degrees].join();
+  }
+
+  set window(text) {
+    const [zoom, lat, lon] = text.split(",").map(Number);
+    if (zoom >= 1 && Math.abs(lat) < 90 && Math.abs(lon) <= 360) {
+      Object.assign(this, { zoom: Math.min(zoom, MOST_ZOOM), middle: this.project(lat, lon) });
+    } else {
+      this.showAll();
+    }
+  }
+
+  showAll() {
+    this.zoom = 1;
+    this.middle = this.bounds.map(([low, high]) => (low + high) / 2);
+  }
+
+  zoomBy(factor, fixed = this.centres[this.chosen] ?? this.middle) {
+    const zoom = Math.min(Math.max(this.zoom * factor, 1), MOST_ZOOM);
+    this.middle = fixed.map((at, axis) => at + ((this.middle[axis] - at) * this.zoom) / zoom);
+    this.zoom = zoom;
+    if (zoom === 1) this.showAll();
+    this.moved();
+  }
+
+  moved() {
+    this.draw();
+    this.onMove();
+  }
+
+  // The target under a pixel, or -1.
+  targetAt(left, top) {
+    const spot = this.fromPixels(left, top);
+    if (!this.outlines) {
+      const reach = (2 * POINT_RADIUS) / this.scale;
+      return this.nearest(spot, (right, down) => Math.hypot(right, down) <= reach);
+    }
+    const [lat, lon] = this.latLonOf(spot);
+    const { south, north, east, west } = this.targets;
+    return south.findIndex((_, at) => lat >= south[at] && lat < north[at] && lon >= west[at] && lon < east[at]);
+  }
+
+  nearest([x, y], isAllowed) {
+    let [found, least] = [-1, Infinity];
+    this.centres.forEach((centre, at) => {
+      const offset = [centre[0] - x, centre[1] - y];
+      if (Math.hypot(...offset) < least && isAllowed(...offset)) [found, least] = [at, Math.hypot(...offset)];
+    });
+    return found;
+  }
+
+  listen() {
+    const { canvas } = this;
+    let drag = null;
+    canvas.onpointerdown = (event) => {
+      drag = { from: [event.offsetX, event.offsetY], middle: this.middle, hasMoved: false };
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointermove = ({ offsetX, offsetY }) => {
+      if (!drag) return this.showPointer(offsetX, offsetY);
+      const shift = [offsetX - drag.from[0], offsetY - drag.from[1]];
+      drag.hasMoved ||= Math.hypot(...shift) > 5;
+      if (drag.hasMoved && this.zoom > 1) {
+        this.middle = drag.middle.map((at, axis) => at - shift[axis] / this.scale);
+        this.draw();
+      }
+    };
+    canvas.onpointerup = ({ offsetX, offsetY }) => {
+      if (drag?.hasMoved) this.onMove();
+      else if (drag) this.choose(this.targetAt(offsetX, offsetY));
+      drag = null;
+    };
+    canvas.onpointercancel = () => (drag = null);
+    canvas.onpointerleave = () => (byId("pointer").hidden = true);
+    canvas.onwheel = (event) => {
+      event.preventDefault();
+      this.zoomBy(event.deltaY < 0 ? 1.25 : 0.8, this.fromPixels(event.offsetX, event.offsetY));
+    };
+    canvas.onkeydown = (event) => this.press(event);
+    byId("zoom-in").onclick = () => this.zoomBy(2);
+    byId("zoom-out").onclick = () => this.zoomBy(0.5);
+    byId("zoom-all").onclick = () => this.zoomBy(0);
+  }
+
+  press(event) {
+    const factor = { "+": 2, "=": 2, "-": 0.5 }[event.key];
+    if (event.ctrlKey || event.metaKey || event.altKey || !(factor || event.key in ARROWS)) return;
+    event.preventDefault();
+    if (factor) return this.zoomBy(factor);
+    if (this.chosen < 0) return this.choose(this.nearest(this.middle, () => true));
+    const [right, down] = ARROWS[event.key];
+    const isThatWay = (x, y) => x * right + y * down > Math.abs(x * down + y * right);
+    this.choose(this.nearest(this.centres[this.chosen], isThatWay));
+  }
+
+  choose(at) {
+    if (at >= 0) this.onChoose(this.targets.ids[at]);
+  }
+
+  // Marks a target, and brings it into sight.
+  mark(id) {
+    const before = this.chosen;
+    this.chosen = this.targets.ids.indexOf(id);
+    if (this.chosen < 0 || this.chosen === before) return;
+    const [left, top] = this.toPixels()(this.centres[this.chosen]);
+    const isInSight = left >= 0 && top >= 0 && left <= this.canvas.clientWidth && top <= this.canvas.clientHeight;
+    if (!isInSight) this.middle = this.centres[this.chosen];
+  }
+
+  valueAt(at) {
+    return this.layer && at >= 0 ? valueInWords(this.layer.values[at], this.layer) : "";
+  }
+
+  showPointer(left, top) {
+    const [at, label] = [this.targetAt(left, top), byId("pointer")];
+    label.hidden = at < 0;
+    label.textContent = `${this.targets.ids[at]}\n${this.valueAt(at)}`;
+    Object.assign(label.style, { left: `${left}px`, top: `${top}px` });
+  }
+
+  // `layer` is the server's reply for a map; null if there is none to show.
+  show(layer) {
+    this.layer = layer;
+    byId("pointer").hidden = true;
+    byId("legend").hidden = !layer;
+    if (layer) showLegend(layer);
+    this.draw();
+  }
+
+  colourAt(at) {
+    const value = this.layer?.values[at] ?? null;
+    if (value === null) return BLANK;
+    const { colours, limits: [low, high] } = this.layer;
+    return colours[Math.round(((value - low) / (high - low)) * (colours.length - 1))];
+  }
+
+  draw() {
+    const { canvas } = this;
+    canvas.width = canvas.clientWidth * devicePixelRatio;
+    canvas.height = canvas.clientHeight * devicePixelRatio;
+    canvas.classList.toggle("zoomed", this.zoom > 1);
+    const [pen, toPixels] = [canvas.getContext("2d"), this.toPixels()];
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    const trace = (at) => {
+      pen.beginPath();
+      if (this.outlines) this.outlines[at].forEach((corner) => pen.lineTo(...toPixels(corner)));
+      else pen.arc(...toPixels(this.centres[at]), POINT_RADIUS, 0, 2 * Math.PI);
+      pen.closePath();
+    };
+    // From afar an edge has its township's colour, which hides the seams.
+    const edge = !this.outlines ? "#333" : this.scale > 200 ? "#ffffff70" : null;
+    this.centres.forEach((_, at) => {
+      trace(at);
+      pen.fillStyle = this.colourAt(at);
+      pen.strokeStyle = edge ?? pen.fillStyle;
+      pen.fill();
+      pen.stroke();
+    });
+    this.drawTowns(pen, toPixels);
+    if (this.chosen < 0) return;
+    trace(this.chosen);
+    for (const [colour, width] of [["white", 6], ["black", 2.5]]) {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
+    }
+  }
+
+  // Landmarks come first. A name that would touch an earlier one is left out.
+  drawTowns(pen, toPixels) {
+    Object.assign(pen, { font: "12px system-ui, sans-serif", lineJoin: "round", lineWidth: 3 });
+    Object.assign(pen, { fillStyle: "#111", strokeStyle: "#ffffffd0", textBaseline: "middle" });
+    const taken = [];
+    for (const town of this.targets.towns.filter((town) => town.is_landmark || this.scale > 100)) {
+      const [x, y] = toPixels(this.project(town.lat, town.lon));
+      const width = pen.measureText(town.name).width;
+      const left = x + width + 8 > this.canvas.clientWidth && x < this.canvas.clientWidth ? x - width - 7 : x + 7;
+      if (taken.some((other) => Math.abs(other.y - y) < 13 && left < other.right + 12 && other.left < left + width + 12)) continue;
+      taken.push({ y, left, right: left + width });
+      for (const [text, at] of [["+", x - pen.measureText("+").width / 2], [town.name, left]]) {
+        pen.strokeText(text, at, y);
+        pen.fillText(text, at, y);
+      }
+    }
+  }
+}
+
+function showLegend(layer) {
+  const [low, high] = layer.limits;
+  const room = Math.min(byId("legend-bar").clientWidth / (layer.year_of_dates ? 55 : 40), 8);
+  const { ticks, decimals } = roundTicks(low, high, room, layer.decimals ? 0 : 1);
+  byId("legend-unit").textContent = layer.year_of_dates ? "Date" : layer.unit;
+  byId("legend-bar").style.background = `linear-gradient(to right, ${layer.colours})`;
+  const labels = ticks.map((tick) => {
+    const label = element("span", layer.year_of_dates ? valueInWords(tick, layer) : numberInWords(tick, decimals));
+    label.style.left = `${(100 * (tick - low)) / (high - low)}%`;
+    return label;
+  });
+  byId("legend-ticks").replaceChildren(...(layer.values.some((value) => value !== null) ? labels : []));
+}

@@ -1,0 +1,45 @@
+// Numbers, dates and elements. Text always goes into the page as text, never as HTML.
+
+const DAY_MS = 86400000;
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, text = "", properties = {}) {
+  return Object.assign(document.createElement(tag), { textContent: text }, properties);
+}
+
+export function showList(id, texts) {
+  byId(id).replaceChildren(...texts.map((text) => element("li", text)));
+}
+
+// Days are whole numbers since 1970, in UTC, so that the visitor's time zone cannot shift them.
+export const dayOf = (isoDate) => Date.parse(isoDate) / DAY_MS;
+export const dateOf = (day) => new Date(day * DAY_MS);
+export const isoDateOf = (day) => dateOf(day).toISOString().slice(0, 10);
+
+export function dayInWords(day, parts = { day: "numeric", month: "short" }) {
+  return dateOf(day).toLocaleDateString("en-GB", { ...parts, timeZone: "UTC" });
+}
+
+export function numberInWords(value, decimals) {
+  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  return (value + 0).toLocaleString("en-CA", digits).replace("-", "−");
+}
+
+// `about` is the server's reply for a map or a chart.
+export function valueInWords(value, about) {
+  if (value === null) return "No value";
+  if (about.year_of_dates) return dayInWords(dayOf(`${about.year_of_dates}-01-01`) + value - 1);
+  const sign = about.is_anomaly && value > 0 ? "+" : "";
+  return `${sign}${numberInWords(value, about.decimals)} ${about.unit}`;
+}
+
+// About `count` round numbers within a range, and the decimals that they need.
+export function roundTicks(low, high, count, leastStep = 0) {
+  const rough = Math.max((high - low) / count, leastStep);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const ticks = [];
+  for (let number = Math.ceil(low / step); number * step <= high; number++) ticks.push(number * step);
+  return { ticks, decimals: Math.max(0, -Math.floor(Math.log10(step))) };
+}

@@ -1,0 +1,118 @@
+"""The viewer's addresses, and the guards on every request."""
+
+import json
+import re
+from collections.abc import Awaitable, Callable, Collection
+from functools import lru_cache, partial
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import JSONResponse
+from pydantic import ValidationError
+from starlette.exceptions import HTTPException
+
+from townmet.archive.opening import state_of
+from townmet.common.errors import InputError, TownmetError
+from townmet.viewer import charts, maps, overview, search
+from townmet.viewer.downloads import Downloads
+from townmet.viewer.messages import without_paths
+from townmet.viewer.views import View
+
+_LONGEST_QUERY = 8000
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+def application(folder: Path, host_names: Collection[str] | None) -> FastAPI:
+    """With `host_names`, a request for any other host is refused."""
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.add_middleware(GZipMiddleware, compresslevel=1)
+    app.middleware("http")(partial(_guard, host_names))
+    for kind in (TownmetError, OSError, HTTPException, RequestValidationError, ValidationError):
+        app.add_exception_handler(kind, partial(_explain, folder))
+    downloads = Downloads(folder)
+    page = {
+        file.name: file.read_bytes() for file in (resources.files(__package__) / "page").iterdir()
+    }
+
+    @lru_cache(maxsize=64)
+    def remembered(reply: Callable[..., Any], state: object, *arguments: object) -> bytes:
+        return json.dumps(reply(folder, *arguments), allow_nan=False).encode()
+
+    def answer(reply: Callable[..., Any], *arguments: object) -> Response:
+        """Worked out once for each state of the archive."""
+        content = remembered(reply, state_of(folder), *arguments)
+        return Response(content, media_type="application/json")
+
+    @app.get("/api/archive")
+    def about_archive() -> Response:
+        return answer(overview.about_archive, overview.stamp_of_last_run(folder))
+
+    @app.get("/api/targets")
+    def targets() -> Response:
+        return answer(maps.about_targets)
+
+    @app.get("/api/map")
+    def map_(view: Annotated[View, Query()]) -> Response:
+        return answer(maps.about_map, view.model_copy(update={"township": None}))
+
+    @app.get("/api/place")
+    def place(view: Annotated[View, Query()]) -> Response:
+        return answer(charts.about_place, view)
+
+    @app.get("/api/find")
+    def find(text: Annotated[str, Query(max_length=200)]) -> Response:
+        return answer(search.find_place, text)
+
+    @app.get("/api/export")
+    def export(request: Request) -> Response:
+        return downloads.reply(request.query_params.multi_items())
+
+    @app.api_route("/", methods=["GET", "HEAD"])
+    @app.get("/{name}")
+    async def part_of_page(name: str = "index.html") -> Response:
+        if name not in page:
+            raise HTTPException(404)
+        return Response(page[name], media_type=_MEDIA_TYPES[Path(name).suffix])
+
+    return app
+
+
+async def _guard(
+    host_names: Collection[str] | None,
+    request: Request,
+    call_next: Callable[[Request], Awaitable[Response]],
+) -> Response:
+    """Checking Host keeps other sites from reading a local server through a name of their own."""
+    host = re.sub(r":\d+$", "", request.headers.get("host", "").lower())
+    if host_names is not None and host not in host_names:
+        response = _error(400, "This server answers only to localhost or its own address.")
+    elif len(request.scope["query_string"]) > _LONGEST_QUERY:
+        response = _error(414, f"A query may have at most {_LONGEST_QUERY:,} characters.")
+    else:
+        response = await call_next(request)
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _explain(folder: Path, request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _error(error.status_code, error.detail)
+    if isinstance(error, RequestValidationError | ValidationError):
+        problem = error.errors()[0]
+        return _error(400, f"{problem['loc'][-1]}: {problem['msg']}.")
+    if isinstance(error, OSError):
+        return _error(500, f"The server cannot read or write a file: {error.strerror}.")
+    return _error(400 if isinstance(error, InputError) else 500, without_paths(str(error), folder))
+
+
+def _error(status: int, message: str) -> Response:
+    return JSONResponse({"error": message}, status)
