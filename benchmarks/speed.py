@@ -17,6 +17,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import peer
+import viewer_load
 import xarray as xr
 from harness import LAST_YEAR, Cost, best_time, measure, network
 
@@ -205,6 +206,13 @@ def season(work: Path) -> str:
     return f"{theirs.seconds / ours.seconds:.1f}x plain xarray: {ours} against {theirs}"
 
 
+def viewer(work: Path) -> str:
+    """The viewer on 30 years: one client, then 20 at once while daily runs replace a file."""
+    files = network(work, 30)
+    run(work, files, repeats=1)
+    return viewer_load.report(work, files[1])
+
+
 def reading(work: Path) -> str:
     """Reading observations, against a bare `pandas.read_csv`."""
     observations, listing = network(work, 11)
@@ -251,6 +259,7 @@ CASES = (
     kriging,
     every_element,
     season,
+    viewer,
     reading,
     exports,
 )

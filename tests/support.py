@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -184,3 +185,15 @@ def zone_file(path, **rings):
 
 def box(west, south, east, north):
     return [(west, south), (east, south), (east, north), (west, north)]
+
+
+@contextmanager
+def serving(folder):
+    """The address of `townmet serve` on an archive. It must end well when asked to."""
+    command = [*TOWNMET, "serve", folder, "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().split()[1]
+        finally:
+            server.terminate()
+    assert server.returncode == 0

@@ -1,3 +1,6 @@
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 import pyogrio
@@ -116,7 +119,11 @@ def test_geopackage(archive, points, tmp_path):
     townmet.export_archive(
         archive, tmp_path / "t.gpkg", format="gpkg", start="2024-01-01", end="2024-02-05"
     )
-    assert pyogrio.list_layers(tmp_path / "t.gpkg")[:, 0].tolist() == ["daily", "townships"]
+    assert pyogrio.list_layers(tmp_path / "t.gpkg")[:, 0].tolist() == [
+        "daily",
+        "townships",
+        "layer_styles",
+    ]
     assert pyogrio.read_info(tmp_path / "t.gpkg", "daily")["features"] == 36 * 7179
     meta, _, shapes, fields = pyogrio.raw.read(
         tmp_path / "t.gpkg", "daily", where=f"township_id = '{EDMONTON}'"
@@ -128,10 +135,34 @@ def test_geopackage(archive, points, tmp_path):
         fields["rs"], load(archive)["rs"].sel(township=EDMONTON, time=fields["date"])
     )
     townmet.export_archive(points, tmp_path / "t.gpkg", format="gpkg")
-    assert pyogrio.list_layers(tmp_path / "t.gpkg").tolist() == [
+    assert pyogrio.list_layers(tmp_path / "t.gpkg").tolist()[:2] == [
         ["daily", "Point"],
         ["townships", "Point"],
     ]
+
+
+def test_a_large_geopackage_holds_what_gdal_would_write(archive, tmp_path, monkeypatch):
+    asked = {"format": "gpkg", "period": "season", "season": "01-05:03-01", "accumulate": True}
+    asked |= {"variables": "rs", "with_place": True, "end": "2024-01-07", "min_stations": 2}
+    townmet.export_archive(archive, tmp_path / "gdal.gpkg", **asked)
+    monkeypatch.setattr("townmet.export.vectors._INDEXED_FEATURES", 15_000)
+    townmet.export_archive(archive, tmp_path / "own.gpkg", **asked)
+    paths = [tmp_path / "gdal.gpkg", tmp_path / "own.gpkg"]
+    np.testing.assert_equal(*(pyogrio.raw.read(path, "running")[2:] for path in paths))
+    for key in ("features", "total_bounds", "dtypes"):
+        np.testing.assert_equal(*(pyogrio.read_info(path, "running")[key] for path in paths))
+
+
+def test_a_users_own_style_is_never_lost(archive, tmp_path):
+    asked = {"latest": True, "townships": EDMONTON, "variables": "rs"}
+    own = write(tmp_path / "t.qml", "<qgis/>")
+    townmet.export_archive(archive, tmp_path / "t.tif", format="geotiff", **asked)
+    assert own.read_text() == "<qgis/>"
+    townmet.export_archive(archive, tmp_path / "t.gpkg", format="gpkg", **asked)
+    with closing(sqlite3.connect(tmp_path / "t.gpkg")) as database, database:
+        database.execute("UPDATE layer_styles SET styleQML = '<qgis/>'")
+    with pytest.raises(townmet.InputError, match="would be lost: layer_styles"):
+        townmet.export_archive(archive, tmp_path / "t.gpkg", format="gpkg", **asked)
 
 
 def test_both_rasters_hold_each_townships_value_with_no_seams(archive, tmp_path):
@@ -177,7 +208,7 @@ def test_several_variables_go_to_a_folder_with_their_counts(archive, tmp_path):
         period="month",
         townships=EDMONTON,
     )
-    assert sorted(map(str, tmp_path.iterdir())) == sorted(files) and len(files) == 4
+    assert sorted(map(str, tmp_path.glob("*.tif"))) == sorted(files) and len(files) == 4
     with (
         rasterio.open(tmp_path / "rs.tif") as sums,
         rasterio.open(tmp_path / "rs_days.tif") as days,

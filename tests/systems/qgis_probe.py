@@ -1,13 +1,14 @@
 """Run by the system's Python, which has QGIS: what a layer shows, as JSON.
 
-Usage: python3 qgis_probe.py frames FILE.gpkg FIELD DAY...
+Usage: python3 qgis_probe.py frames FILE.gpkg DAY...
+       python3 qgis_probe.py picture FILE OUT.png LAT,LON...
 """
 
 import json
 import sys
 
 from qgis import core
-from qgis.PyQt.QtCore import QDateTime, Qt
+from qgis.PyQt.QtCore import QDateTime, QSize, Qt
 
 
 def dates_in_frame(layer, day):
@@ -20,13 +21,40 @@ def dates_in_frame(layer, day):
     return sorted({feature["date"].toString(Qt.ISODate) for feature in layer.getFeatures(rule)})
 
 
-def frames(path, field, *days):
-    layer = core.QgsVectorLayer(f"{path}|layername=daily", "daily", "ogr")
-    time = layer.temporalProperties()
-    time.setMode(time.ModeFeatureDateTimeInstantFromField)
-    time.setStartField(field)
-    time.setIsActive(True)
+def opened(path):
+    """As by dragging the file into QGIS, with nothing set by hand."""
+    if path.endswith(".gpkg"):
+        # The desktop loads the style after it has made the layer, which resets the time settings.
+        bare = core.QgsVectorLayer.LayerOptions(loadDefaultStyle=False)
+        layer = core.QgsVectorLayer(f"{path}|layername=daily", "daily", "ogr", bare)
+        layer.loadDefaultStyle()
+        return layer
+    return core.QgsRasterLayer(path, "raster")
+
+
+def frames(path, *days):
+    layer = opened(path)
     return [dates_in_frame(layer, day) for day in days]
+
+
+def picture(path, out, *places):
+    """Draws the layer, and gives its renderer, its aliases and the colour at each place."""
+    layer, view = opened(path), core.QgsMapSettings()
+    view.setLayers([layer])
+    view.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:4269"))
+    view.setExtent(core.QgsRectangle(-120.5, 48.5, -109.5, 60.5))
+    view.setOutputSize(QSize(880, 960))
+    job = core.QgsMapRendererSequentialJob(view)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    image.save(out)
+    spots = [view.mapToPixel().transform(*map(float, place.split(",")[::-1])) for place in places]
+    return {
+        "renderer": layer.renderer().type(),
+        "aliases": layer.attributeAliases() if path.endswith(".gpkg") else {},
+        "colours": [image.pixelColor(int(at.x()), int(at.y())).getRgbF()[:3] for at in spots],
+    }
 
 
 if __name__ == "__main__":

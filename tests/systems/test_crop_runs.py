@@ -88,7 +88,9 @@ def test_pcse_grows_wheat(decades, days, tmp_path, monkeypatch):
     assert last["DVS"] >= 2 and 100 < last["WSO"] < 1500  # ripe, with 1 to 15 t/ha
 
 
-def test_aquacrop_grows_barley_and_less_of_it_in_the_drought_of_2002(decades, days, tmp_path, monkeypatch):
+def test_aquacrop_grows_barley_and_less_of_it_in_the_drought_of_2002(
+    decades, days, tmp_path, monkeypatch
+):
     monkeypatch.setattr("sys.argv", ["model"])  # with -m among them, aquacrop imports nothing
     import aquacrop
     from aquacrop.utils import prepare_weather

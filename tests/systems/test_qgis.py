@@ -5,10 +5,12 @@ import os
 import subprocess
 from pathlib import Path
 
+import matplotlib
+import numpy as np
 import pytest
 
 import townmet
-from support import program
+from support import load, program
 
 pytestmark = pytest.mark.systems
 
@@ -29,4 +31,31 @@ def test_each_frame_of_an_animation_shows_its_own_day(archive, tmp_path, zone):
     townmet.export_archive(
         archive, tmp_path / "t.gpkg", format="gpkg", start=DAYS[0], townships="T053R24W4"
     )
-    assert qgis("frames", tmp_path / "t.gpkg", "time", *DAYS, zone=zone) == [[day] for day in DAYS]
+    assert qgis("frames", tmp_path / "t.gpkg", *DAYS, zone=zone) == [[day] for day in DAYS]
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "renderer"),
+    [
+        ("gpkg", "t.gpkg", "graduatedSymbol"),
+        ("geotiff", "t.tif", "singlebandpseudocolor"),
+        ("netcdf-grid", "t.nc", "singlebandpseudocolor"),
+    ],
+)
+def test_a_layer_opens_in_the_colours_of_its_values(archive, tmp_path, kind, name, renderer):
+    townmet.export_archive(archive, tmp_path / name, format=kind, variables="tmax", start=DAYS[0])
+    # The last feature is drawn on top, and of a raster the first band.
+    day = load(archive).sel(time=DAYS[-1] if kind == "gpkg" else DAYS[0])
+    whole = townmet.list_townships().query("east - west > 0.14").index.to_numpy()
+    some = day.sel(township=whole[::40]).dropna("township", subset=["tmax"])
+    places = [
+        f"{lat},{lon}" for lat, lon in zip(some["lat"].values, some["lon"].values, strict=True)
+    ]
+    seen = qgis("picture", tmp_path / name, tmp_path / "seen.png", *places)
+    assert seen["renderer"] == renderer
+    scale = matplotlib.colormaps["plasma"](np.arange(256))[:, :3]
+    distances = np.linalg.norm(np.array(seen["colours"])[:, None] - scale, axis=2)
+    assert distances.min(axis=1).max() < 0.05
+    assert np.corrcoef(distances.argmin(axis=1), some["tmax"])[0, 1] > 0.93
+    if kind == "gpkg":
+        assert seen["aliases"]["tmax"] == "Daily maximum air temperature (°C)"

@@ -107,8 +107,9 @@ def read_cells(variable: Any, days: range, targets: range) -> Array:
     if any(skipped_filters):  # HDF5 would take such a chunk's bytes for its values
         raise ValueError(f"a chunk of {variable.name} is marked as not compressed")
     cells = np.empty((len(days), len(targets)), kind)
+    size = kind.itemsize * height * width
     for (day, target), chunk in zip(corners, chunks, strict=True):
-        planes = np.frombuffer(isal_zlib.decompress(chunk), "uint8").reshape(
+        planes = np.frombuffer(isal_zlib.decompress(chunk, bufsize=size + 1), "uint8").reshape(
             kind.itemsize, height, width
         )
         held = range(day, day + height), range(target, target + width)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -150,10 +151,9 @@ def read_stored(
 ) -> dict[str, Array]:
     """Packed values on (day, target); blank where no file has the day or the variable."""
     found = {name: variable_named(name).blank((len(days), len(targets))) for name in names}
-    for part in parts:
+
+    def read(part: StoredPart) -> None:
         shared = overlap(days, part.days)
-        if not shared:
-            continue
         with _opened(part.path) as file:
             with HDF5_LOCK:  # a run may since have replaced the file by one that starts earlier
                 first_day = int(file["time"][0])
@@ -162,4 +162,9 @@ def read_stored(
                 with HDF5_LOCK:
                     variable = file[name]
                 found[name][position(shared, days)] = read_cells(variable, rows, targets)
+
+    needed = [part for part in parts if overlap(days, part.days)]
+    # In a long record, one file is unpacked while the next is read.
+    with ThreadPoolExecutor(2) as pool:
+        list((pool.map if len(needed) > 2 else map)(read, needed))
     return found

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from townmet.elements.catalogue import variable_named
 from townmet.evaluation.statistics import SEASONS
 from townmet.evaluation.verdict import METHOD_NAMES
-from townmet.export.drawing import draw_cities, draw_points, draw_townships, project
+from townmet.export.drawing import draw_points, draw_townships, point_to_cities, project
 from townmet.formulas.radiation.registry import MODELS
 from townmet.stations.records import Site
 from townmet.townships.survey import list_townships, township_at
@@ -157,7 +157,7 @@ def _station_map(scores: Mapping[str, Any], sites: Sequence[Site]) -> str:
     for axes, (name, title) in zip(figure.subplots(1, 3), _VARIABLES.items(), strict=True):
         if in_alberta:
             draw_townships(axes, list_townships(), facecolor="#e6e6e6")
-            draw_cities(axes)
+            point_to_cities(axes, with_names=axes is figure.axes[0])
             spots = project(places["lon"].to_numpy(), places["lat"].to_numpy())
             drawn = axes.scatter(
                 *spots,

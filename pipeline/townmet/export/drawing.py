@@ -53,16 +53,15 @@ def draw_zones(axes: Any, outlines: pd.Series, **style: Any) -> Any:
     return axes.add_collection(zones, autolim=False)
 
 
-def draw_cities(axes: Any) -> list[Any]:
-    """A cross for each, since a dot would pass for a station. Gives the names as drawn."""
+def draw_cities(axes: Any) -> None:
+    """A cross for each, since a dot would pass for a station."""
     from matplotlib.patheffects import withStroke
 
     halo = [withStroke(linewidth=2.4, foreground="white")]
-    names = []
     for city, (lat, lon) in LANDMARKS.items():
         place, leftward = project(lon, lat), lon > -112
         axes.plot(*place, "+", color="#222", markersize=5, markeredgewidth=0.9, path_effects=halo)
-        name = axes.annotate(
+        axes.annotate(
             city,
             place,
             (-4 if leftward else 4, 3),
@@ -72,8 +71,30 @@ def draw_cities(axes: Any) -> list[Any]:
             ha="right" if leftward else "left",
             path_effects=halo,
         )
-        names.append(name)
-    return names
+
+
+def point_to_cities(axes: Any, with_names: bool) -> None:
+    """For a map of stations: a cross for each city, and its name in the margin, off the dots."""
+    for city, (lat, lon) in LANDMARKS.items():
+        place = project(lon, lat)
+        axes.plot(*place, "+", color="#222", markersize=6, markeredgewidth=0.9)
+        if with_names:
+            axes.annotate(
+                city,
+                place,
+                (-0.02, place[1]),
+                textcoords=("axes fraction", "data"),
+                fontsize=8.5,
+                style="italic",
+                ha="right",
+                va="center",
+                arrowprops={
+                    "arrowstyle": "-",
+                    "color": "#999",
+                    "linewidth": 0.5,
+                    "relpos": (1, 0.5),
+                },
+            )
 
 
 def draw_points(axes: Any, places: pd.DataFrame, values: Array, **style: Any) -> Any:

@@ -1,7 +1,6 @@
 """A regular grid in which each pixel holds the value of its township or zone."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,19 +71,11 @@ class Grid:
             target[start : start + 256] = _target_at(targets, lat, lon)
         return cls(crs, size, x, y[::-1], target)
 
-    def images(self, selection: Selection, names: list[str]) -> Iterator[tuple[str, int, Array]]:
-        """The column's name, the period's number and the image, for each column and period."""
-        done = 0
-        for piece in selection.by_time(names):
-            for name, cells in piece.values.items():
-                table = np.pad(
-                    np.nan_to_num(cells, nan=NO_DATA).astype("float32"),
-                    ((0, 0), (0, 1)),
-                    constant_values=NO_DATA,
-                )
-                for number, row in enumerate(table, done):
-                    yield name, number, row.take(self.target, mode="wrap")
-            done += len(piece.periods)
+
+def pixel_table(cells: Array) -> Array:
+    """Values on (period, target) as pixels hold them, with a last column for no target."""
+    known = np.nan_to_num(cells, nan=NO_DATA).astype("<f4")
+    return np.pad(known, ((0, 0), (0, 1)), constant_values=NO_DATA)
 
 
 def _corners(targets: pd.DataFrame) -> tuple[Array, Array]:

@@ -79,9 +79,8 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
     try:
         with psycopg.connect(out, connect_timeout=parts.get("connect_timeout") or 20) as connection:
             cursor = connection.cursor()
-            cursor.execute(
-                "SELECT pg_advisory_xact_lock(hashtext('townmet'))"
-            )  # one load at a time
+            # One load at a time.
+            cursor.execute("SELECT pg_advisory_xact_lock(hashtext('townmet'))")
             cursor.execute("CREATE EXTENSION IF NOT EXISTS postgis")
             _load_townships(cursor, tables[0], selection)
             _load_values(cursor, tables[1], selection)
@@ -199,29 +198,49 @@ def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
     names = ", ".join(f'"{column}"' for column in every)
     keys = ", ".join(f'"{column}"' for column in table.key)
     if not _exists(cursor, name):
-        cursor.execute(f"CREATE TABLE {name} ({definitions}, PRIMARY KEY ({keys}))")
+        # Indexes are built far faster afterwards than row by row.
+        cursor.execute(f"CREATE TABLE {name} ({definitions})")
+        _copy(cursor, name, batches)
+        cursor.execute(f"ALTER TABLE {name} ADD PRIMARY KEY ({keys})")
         cursor.execute(f"CREATE INDEX ON {name} {table.indexed}")
+        return
     present = {
         column.name for column in cursor.execute(f"SELECT * FROM {name} LIMIT 0").description
     }
     for column in [column for column in table.columns if column not in present]:
         cursor.execute(f'ALTER TABLE {name} ADD COLUMN "{column}" {table.columns[column]}')
     cursor.execute(f"CREATE TEMPORARY TABLE incoming_{name} ({definitions}) ON COMMIT DROP")
-    with cursor.copy(f"COPY incoming_{name} FROM STDIN (FORMAT csv, ENCODING 'UTF8')") as copy:
-        for lines in batches:
-            copy.write(("\n".join(lines) + "\n").encode())
+    _copy(cursor, f"incoming_{name}", batches)
+    same_key = " AND ".join(f'stored."{column}" = incoming."{column}"' for column in table.key)
     if "to_date" in table.columns:
         # Columns that this load leaves alone would keep the totals of a shorter span.
-        same_key = " AND ".join(f'old."{column}" = new."{column}"' for column in table.key)
         cursor.execute(
-            f"DELETE FROM {name} old USING incoming_{name} new "
-            f"WHERE {same_key} AND old.end_date <> new.end_date"
+            f"DELETE FROM {name} stored USING incoming_{name} incoming "
+            f"WHERE {same_key} AND stored.end_date <> incoming.end_date"
         )
-    updates = ", ".join(f'"{column}" = excluded."{column}"' for column in table.columns)
-    cursor.execute(
-        f"INSERT INTO {name} ({names}) SELECT * FROM incoming_{name} "
-        f"ON CONFLICT ({keys}) DO UPDATE SET {updates}"
+    # These two take less time than one ON CONFLICT. Loads take turns, so no row comes between.
+    updates = ", ".join(f'"{column}" = incoming."{column}"' for column in table.columns)
+    changes = " OR ".join(
+        f'stored."{column}" IS DISTINCT FROM incoming."{column}"' for column in table.columns
     )
+    cursor.execute(
+        f"UPDATE {name} stored SET {updates} FROM incoming_{name} incoming "
+        f"WHERE {same_key} AND ({changes})"
+    )
+    cursor.execute(
+        f"INSERT INTO {name} ({names}) SELECT * FROM incoming_{name} incoming "
+        f"WHERE NOT EXISTS (SELECT FROM {name} stored WHERE {same_key})"
+    )
+
+
+def _copy(cursor: Any, table: str, batches: Iterable[list[str]]) -> None:
+    """A thread sends each batch, so that the server works while the next one is made."""
+    from psycopg.copy import QueuedLibpqWriter
+
+    statement = f"COPY {table} FROM STDIN (FORMAT csv, ENCODING 'UTF8')"
+    with cursor.copy(statement, writer=QueuedLibpqWriter(cursor)) as copy:
+        for lines in batches:
+            copy.write(("\n".join(lines) + "\n").encode())
 
 
 def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection) -> None:

@@ -1,6 +1,6 @@
 """Rasters: Cloud-Optimized GeoTIFF and CF NetCDF."""
 
-import tempfile
+import importlib.util
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,35 +12,25 @@ from townmet.archive.layout import HDF5_LOCK, add_time, add_variable
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import replacing, write_failure
 from townmet.elements.variables import Variable
+from townmet.export.cog import CogWriter, TiledGrid
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import Options
-from townmet.export.pixels import NO_DATA, Grid
+from townmet.export.pixels import NO_DATA, Grid, pixel_table
+from townmet.export.qgis_styles import Colouring, write_raster_style
 from townmet.summaries.periods import Timeline
 from townmet.summaries.selection import Selection
 
 _MOST_BANDS = 65_535
-# GDAL's COG driver puts all bands in each tile, so its memory grows with the span. Beyond a month
-# of bands the plain driver writes the same arrangement band by band, which GDAL's COG validator
-# also accepts.
-_FEW_BANDS = 31
-_COG = {"driver": "COG", "blocksize": 256, "level": 3}
-_COG_BY_BAND = {
-    "driver": "GTiff",
-    "copy_src_overviews": True,
-    "tiled": True,
-    "interleave": "band",
-    "zlevel": 3,
-}
 
 
 def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path]:
     """One variable goes to `out`, and its count of days beside it; several go into `out` as a
     folder.
     """
-    require_extra("gis", "rasterio")
+    require_extra("gis", "rasterio", "tifffile", "matplotlib")
     import rasterio
 
-    grid, path = Grid.over(selection, options), Path(out)
+    tiled, path = TiledGrid(Grid.over(selection, options)), Path(out)
     paths: list[Path] = []
     single = len(selection.variables) == 1 and not path.is_dir() and not out.endswith(("/", "\\"))
     if not single and path.suffix.lower() in (".tif", ".tiff"):
@@ -59,77 +49,48 @@ def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path
             for column in selection.columns([name])
         }
         try:
-            with rasterio.Env(GDAL_CACHEMAX=64 * 2**20, GDAL_PAM_ENABLED="NO"):
-                _write_cogs(selection, grid, name, files)
+            with rasterio.Env(GDAL_PAM_ENABLED="NO"):
+                _write_cogs(selection, tiled, name, files)
         except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
             raise write_failure(files[name], error) from error
         paths += files.values()
     return paths
 
 
-def _write_cogs(selection: Selection, grid: Grid, name: str, files: dict[str, Path]) -> None:
-    """GDAL makes a COG only as a copy, so bands first stream into a plain GeoTIFF."""
-    import rasterio
-    import rasterio.shutil
-
-    west, north = grid.x[0] - grid.size / 2, grid.y[0] + grid.size / 2
-    profile = {
-        "driver": "GTiff",
-        "width": len(grid.x),
-        "height": len(grid.y),
-        "count": len(selection.periods),
-    }
-    profile |= {
-        "dtype": "float32",
-        "nodata": NO_DATA,
-        "crs": grid.crs.to_wkt(),
-        "tiled": True,
-        "interleave": "band",
-    }
-    profile |= {
-        "transform": rasterio.Affine(grid.size, 0, west, 0, -grid.size, north),
-        "bigtiff": "IF_SAFER",
-    }
+def _write_cogs(selection: Selection, tiled: TiledGrid, name: str, files: dict[str, Path]) -> None:
+    columns = selection.columns([name])
+    colourings = {column: Colouring(column, columns[column]) for column in files}
     with ExitStack() as stack:
         partials = {column: stack.enter_context(replacing(path)) for column, path in files.items()}
-        scratch = Path(
-            stack.enter_context(tempfile.TemporaryDirectory(prefix=".", dir=files[name].parent))
-        )
-        drafts = {
-            column: stack.enter_context(
-                rasterio.open(
-                    scratch / f"{column}.tif", "w", **profile, compress="zstd", zstd_level=1
-                )
-            )
-            for column in files
-        }
-        for column, number, image in grid.images(selection, [name]):
-            drafts[column].write(image, number + 1)
-        for column, variable in selection.columns([name]).items():
-            with drafts[column] as draft:
-                draft.descriptions = [
-                    f"{column} {selection.timeline.label(period)}" for period in selection.periods
-                ]
-                halvings = range(1, int(np.ceil(np.log2(max(grid.target.shape) / 512))) + 1)
-                draft.build_overviews([2**k for k in halvings], rasterio.enums.Resampling.nearest)
-                draft.units = [variable.units] * draft.count
-                draft.update_tags(
-                    variable=column, long_name=variable.long_name, units=variable.units
-                )
-            layout = _COG if draft.count <= _FEW_BANDS else _COG_BY_BAND
-            rasterio.shutil.copy(
-                draft.name, partials[column], compress="DEFLATE", bigtiff="IF_SAFER", **layout
-            )
+        writers = {column: CogWriter(tiled, files[name].parent, stack) for column in files}
+        for piece in selection.by_time([name]):
+            for column, cells in piece.values.items():
+                writers[column].add_bands(pixel_table(cells))
+                colourings[column].include(cells)
+        for column, variable in columns.items():
+            bands = [f"{column} {selection.timeline.label(period)}" for period in selection.periods]
+            about = {"variable": column, "long_name": variable.long_name, "units": variable.units}
+            writers[column].write(partials[column], bands, about)
+    for column, path in files.items():
+        write_raster_style(path, colourings[column])
 
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
-    grid = Grid.over(selection, options)
+    grid, columns = Grid.over(selection, options), selection.columns(selection.variables)
+    colouring, done = Colouring(*next(iter(columns.items()))), 0
     with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
         with HDF5_LOCK:
             _define_images(file, selection, grid)
-        for name, number, image in grid.images(selection, list(selection.variables)):
-            with HDF5_LOCK:
-                file[name][number] = image
+        for piece in selection.by_time(selection.variables):
+            colouring.include(piece.values[colouring.name])
+            for name, cells in piece.values.items():
+                for number, row in enumerate(pixel_table(cells), done):
+                    with HDF5_LOCK:
+                        file[name][number] = row.take(grid.target, mode="wrap")
+            done += len(piece.periods)
+    # QGIS looks for no style when it opens one variable of several.
+    if len(columns) == 1 and importlib.util.find_spec("matplotlib"):
+        write_raster_style(Path(out), colouring)
     return [Path(out)]
 
 

@@ -66,7 +66,8 @@ class Reader:
 
     def _blocks(self, days: Array) -> Iterator[range]:
         """Runs of days in a row, each small enough to read at once."""
-        step = max(1, min(366, CELLS_AT_ONCE // len(self.positions)))
+        unpacked = np.ptp(self.positions) + 1  # all targets between the first and the last are read
+        step = max(1, min(CELLS_AT_ONCE // len(self.positions), 6 * CELLS_AT_ONCE // unpacked))
         for run in np.split(days, np.flatnonzero(np.diff(days) != 1) + 1):
             yield from cut(range(run[0], run[-1] + 1), step) if len(run) else ()
 

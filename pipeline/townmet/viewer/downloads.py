@@ -99,8 +99,8 @@ class Downloads:
 
 def _as_one_file(folder: Path) -> Path:
     files = sorted(folder.iterdir())
-    if len(files) == 1:
-        return files[0]
+    if len(with_values := [file for file in files if file.suffix != ".qml"]) == 1:
+        return with_values[0]
     path = folder.with_name("townmet.zip")
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
         for file in files:

@@ -1,0 +1,139 @@
+"""The viewer's page in real Chromium, behind nginx as the manual sets it up."""
+
+import re
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import townmet
+from support import (
+    HEADER,
+    ROOT,
+    free_port,
+    is_listening,
+    load,
+    program,
+    serving,
+    settings,
+    wait_for,
+    write,
+)
+
+pytestmark = pytest.mark.systems
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 900}, timezone_id="Pacific/Apia")
+        errors, hosts = [], set()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: hosts.update(re.findall("//([^:/]+)", request.url)[:1]))
+        yield page
+        browser.close()
+    assert not errors and hosts == {"127.0.0.1"}
+
+
+@pytest.fixture
+def behind_nginx(archive, tmp_path):
+    location = re.search(r"```nginx\n(.*?)```", (ROOT / "docs" / "viewer.md").read_text(), re.S)[1]
+    port = free_port()
+    with serving(archive) as address:
+        location = location.replace("http://127.0.0.1:8000/", address)
+        scratch = "".join(
+            f"{kind}_temp_path {tmp_path / kind};"
+            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        )
+        config = write(
+            tmp_path / "nginx.conf",
+            f"daemon off; master_process off; pid {tmp_path / 'pid'}; events {{}} "
+            f"http {{ access_log off; {scratch} server {{ "
+            f"listen 127.0.0.1:{port}; {location} }} }}",
+        )
+        with subprocess.Popen(
+            [program("nginx", "usr/sbin/nginx"), "-e", "stderr", "-c", config]
+        ) as proxy:
+            wait_for(lambda: is_listening(port))
+            yield f"http://127.0.0.1:{port}/weather"
+            proxy.terminate()
+
+
+def shows(page, township, value, unit):
+    expect(page.locator("#place-name")).to_have_text(township)
+    expect(page.locator("#place-value")).to_have_text(f"{value:.2f} {unit}".replace("-", "\u2212"))
+
+
+def test_click_search_step_and_download(page, behind_nginx, archive):
+    tmax = load(archive)["tmax"].to_pandas()
+    page.goto(behind_nginx)
+    expect(page.locator("#map-period")).to_have_text("10 February 2024")
+    page.locator("#map").hover()
+    code, value = page.locator("#pointer").inner_text().split("\n")
+    centre = townmet.list_townships().loc[code]
+    assert abs(centre["lat"] - 54.5) < 0.1 and abs(centre["lon"] + 115) < 0.4
+    page.locator("#map").click()
+    shows(page, code, tmax[code].iloc[-1], "°C")
+    assert value == page.locator("#place-value").inner_text()
+
+    page.get_by_label("Find a place").fill("NW-12-53-24-W4")
+    page.keyboard.press("Enter")
+    shows(page, "T053R24W4", tmax["T053R24W4"].iloc[-1], "°C")
+    page.get_by_label("Earlier").click()
+    shows(page, "T053R24W4", tmax["T053R24W4"].iloc[-2], "°C")
+    page.locator("#map").press("ArrowUp")
+    shows(page, "T054R24W4", tmax["T054R24W4"].iloc[-2], "°C")
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Days (CSV)").click()
+    np.testing.assert_allclose(
+        pd.read_csv(saved.value.path())["Air Temp. Max. (°C)"], tmax["T054R24W4"], atol=1e-4
+    )
+
+    page.get_by_label("Variable").select_option("rs")
+    page.get_by_label("Period").select_option("month")
+    page.get_by_label("Earlier").click()
+    page.get_by_label("Zoom in").click()
+    january = load(archive)["rs"].sel(township="T054R24W4", time="2024-01").sum().item()
+    shows(page, "T054R24W4", january, "MJ/m²")
+    assert "window=2.00" in page.url
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(page.url)
+    shows(page, "T054R24W4", january, "MJ/m²")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    page.get_by_label("Show", exact=False).first.select_option("true")
+    expect(page.get_by_role("alert")).to_contain_text("Departures need the years of a normal")
+    expect(page.locator("#place-value")).to_be_empty()
+
+
+def test_own_points_gaps_names_as_text_and_a_new_run(page, tmp_path):
+    name = "<img src=x onerror=alert(1)>"
+    targets = write(tmp_path / "t.csv", f"id,lat,lon\n{name},53,-113\nb,53.2,-113.4")
+
+    def run(*days):
+        rows = "".join(
+            f"{station},2021-06-0{day},{lat},-113,{20 + day},5\n"
+            for day in days
+            for station, lat in (("A", 53.1), ("B", 52.8))
+        )
+        inputs = write(tmp_path / "in.csv", HEADER + rows)
+        kriging = settings(interpolation__method="kriging")
+        townmet.run(inputs, tmp_path / "out", targets=targets, settings=kriging)
+
+    run(1, 2, 4, 5)
+    with serving(tmp_path / "out") as address:
+        page.goto(address)
+        expect(page.locator("#map-period")).to_have_text("5 June 2021")
+        page.get_by_label("Find a place").fill("53.01 -113")
+        page.get_by_role("button", name="Find").click()
+        stored = load(tmp_path / "out")["tmax"].sel(township=name)[-1].item()
+        shows(page, name, stored, "°C")
+        assert page.locator("img").count() == 0
+        assert page.locator("svg .values").first.get_attribute("d").count("M") == 2
+        expect(page.locator("#trust")).to_contain_text("(the deviation)")
+        run(6)
+        page.evaluate("dispatchEvent(new Event('focus'))")
+        expect(page.locator("#map-period")).to_have_text("6 June 2021")

@@ -1,0 +1,170 @@
+"""The viewer's server, on loopback. tests/systems has its page in a browser."""
+
+import io
+import json
+import zipfile
+
+import httpx
+import numpy as np
+import pandas as pd
+import pytest
+
+import townmet
+from support import HEADER, cli, load, real, sample, serving, update, write
+from townmet.townships.towns import TOWNS
+from townmet.viewer.messages import without_paths
+
+FARM = "T053R24W4"
+
+
+@pytest.fixture(scope="module")
+def client(decades):
+    with serving(decades) as address, httpx.Client(base_url=f"{address}api/", timeout=60) as client:
+        yield client
+
+
+def ask(client, name, **query):
+    reply = client.get(name, params=query)
+    assert reply.status_code == 200, reply.text
+    return reply.json()
+
+
+def numbers(values):
+    return np.array(values, float)
+
+
+def test_a_days_map_is_the_archives_day(client, decades):
+    day = load(decades).sel(time="2003-02-01")
+    assert ask(client, "targets")["ids"] == day["township"].values.tolist()
+    found = ask(client, "map", variable="tmin", date="2003-02-01")
+    np.testing.assert_allclose(numbers(found["values"]), day["tmin"], atol=1e-4)
+    assert (found["unit"], found["period"]) == ("°C", "1 February 2003")
+    assert ask(client, "archive")["normal"] == "1999-2009"
+
+
+@pytest.mark.parametrize("period", ["day", "month", "season", "year"])
+def test_a_maps_download_has_its_numbers_also_for_a_period_under_way(client, period):
+    shown = ask(client, "map", variable="gdd", period=period, anomaly=True, normal="1999-2008")
+    flags = {name: value for name, value in shown["download"].items() if value is not None}
+    reply = client.get("export", params=flags | {"format": "csv", "layout": "tidy"})
+    assert shown["values"][1] is not None
+    np.testing.assert_equal(
+        pd.read_csv(io.BytesIO(reply.content))["gdd_anomaly"].values, numbers(shown["values"])
+    )
+
+
+def test_a_places_charts_and_flags(client, decades):
+    found = ask(client, "place", township="53-24-4", variable="precip", normal="1999-2008")
+    days = load(decades).sel(township=FARM).to_dataframe()
+    summers = np.array([days["precip"][f"{y}-05-01" : f"{y}-08-31"] for y in range(1999, 2009)])
+    so_far = days["precip"]["2010-05-01":].reindex(pd.date_range("2010-05-01", "2010-08-31")).values
+    for chart, of in zip(found["charts"], (np.asarray, lambda a: a.cumsum(axis=-1)), strict=True):
+        years = of(summers)
+        expected = {"values": of(so_far), "normal": years.mean(axis=0), "lowest": years.min(axis=0)}
+        for name, values in (expected | {"highest": years.max(axis=0)}).items():
+            np.testing.assert_allclose(numbers(chart[name]), values, atol=0.0051)
+    n, c, f = days[["precip_n", "precip_c", "precip_f"]].iloc[-1]
+    assert found["trust"][0]["words"] == (
+        f"From {n:.0f} stations (N). The closest is {c:.0f} km away (C), "
+        f"the farthest {f:.0f} km (F)."
+    )
+
+
+def test_a_chart_is_drawn_without_a_normal_that_the_archive_lacks(client):
+    found = ask(client, "place", township=FARM, normal="1961-1990", date="2005-01-01")
+    assert found["span"] == "1 September 2004 to 30 April 2005"
+    assert set(found["charts"][0]["normal"]) == {None} and "the archive has" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "text", ["t053r24w4", "NW-12-53-24-W4", " edmonton", "53.59, -113.5", "53.59°N 113.5°W"]
+)
+def test_search(client, text):
+    assert ask(client, "find", text=text) == {"township": FARM}
+
+
+def test_each_town_lies_near_a_station_of_its_name():
+    stations = pd.read_csv(real("formats/Station Inventory EN.csv"), skiprows=3).iloc[:, [0, 6, 7]]
+    stations.columns = ["name", "lat", "lon"]
+    distances = {}
+    for town, (lat, lon) in TOWNS.items():
+        named = stations[stations["name"].str.startswith(town.upper().replace(".", ""))]
+        distances[town] = np.hypot(111 * (named["lat"] - lat), 66 * (named["lon"] - lon)).min()
+    known = pd.Series(distances).dropna()
+    assert len(known) > 60 and known.median() < 3 and known.max() < 20  # some are airports
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "dssat"])
+def test_a_download_is_the_file_that_export_writes(client, decades, tmp_path, kind):
+    asked = {"format": kind, "start": "2005-01-01", "with_place": True}
+    reply = client.get("export", params=asked | {"township": FARM})
+    (path,) = townmet.export_archive(decades, tmp_path / "out", townships=FARM, **asked)
+    assert reply.content == (tmp_path / path).read_bytes()
+
+
+def test_several_files_come_zipped_with_their_warnings(client):
+    reply = client.get(f"export?format=pcse&township={FARM}&at=49.7,-112.8&latest")
+    assert zipfile.ZipFile(io.BytesIO(reply.content)).namelist() == ["T009R21W4.csv", f"{FARM}.csv"]
+    assert "Wind is assumed" in json.loads(reply.headers["Townmet-Warnings"])[1]
+
+
+@pytest.mark.parametrize(
+    ("request_", "status", "words"),
+    [
+        ("export?format=csv&out=a.csv", 400, "out is not taken"),
+        ("export?format=csv&zones=a.gpkg", 400, "zones is not taken"),
+        ("export?format=postgis", 400, "no database"),
+        ("export?format=geotiff&crs=%2Binit%3Da:1", 400, "crs"),
+        ("export?format=csv&min-stations=few", 400, "min_stations"),
+        ("export?format=csv&variable=vp", 400, "The archive has no variable vp"),
+        ("export?format=geotiff&latest&crs=EPSG:4326", 400, "projection in metres"),
+        ("export?format=geotiff", 413, "pixels"),
+        ("export?format=csv" + "&township=53-24-4" * 500, 414, "8,000 characters"),
+        ("map?date=1950-01-01", 400, "none of those days"),
+        ("map?date=9999-12-31&period=season", 400, ""),
+        ("map?period=week", 400, "period"),
+        ("find?text=Edmontn", 400, "Did you mean Edmonton"),
+        ("find?text=53.5,113.5", 400, "negative"),
+        ("find?text=NW-40-53-24-W4", 400, "sections run"),
+        ("../townmet_2005.nc", 404, "Not Found"),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_a_refusal_is_clear_and_shows_no_path(client, decades, request_, status, words):
+    reply = client.get(request_)
+    assert reply.status_code == status and words in reply.json()["error"]
+    assert decades.parent.name not in reply.text
+
+
+def test_it_listens_on_loopback_checks_the_host_and_only_reads(client, decades):
+    assert client.base_url.host == "127.0.0.1"
+    assert client.get("archive", headers={"Host": "weather.example"}).status_code == 400
+    assert client.get("archive", headers={"Host": "localhost:1"}).status_code == 200
+    assert client.post("export").status_code == 405
+    taken = cli("serve", decades, "--port", client.base_url.port)
+    assert taken.returncode == 1 and "another --port" in taken.stderr
+
+
+def test_a_new_run_and_a_failed_one_show_without_a_restart(tmp_path):
+    folder = tmp_path / "Jo Smith"
+    update(folder, sample(end="2023-07-01"))
+    with serving(folder / "out") as address, httpx.Client(base_url=f"{address}api/") as client:
+        assert ask(client, "map")["period"] == "1 July 2023"
+        update(folder, sample("2023-07-02", "2023-07-02"))
+        assert ask(client, "map")["period"] == "2 July 2023"
+        assert ask(client, "archive")["run"]["is_ok"]
+        with pytest.raises(townmet.InputError):
+            townmet.run(write(folder / "bad.csv", HEADER), folder / "out")
+        about = ask(client, "archive")
+        assert not about["run"]["is_ok"] and "bad.csv" in about["run"]["warnings"][0]
+        write(folder / "out" / "townmet_2023.nc", "damaged")
+        reply = client.get("map")
+        assert reply.status_code == 500 and reply.json()["error"].startswith("townmet_2023.nc is")
+    assert "Smith" not in json.dumps(about) + reply.text
+
+
+def test_paths_go_and_units_stay(tmp_path):
+    message = "/srv/a/b.csv, ../c/d.csv and e/f.txt: 3 m/s in 2020-01-01/2020-01-05, C:\\g\\h.csv"
+    assert without_paths(message, tmp_path) == (
+        "b.csv, d.csv and f.txt: 3 m/s in 2020-01-01/2020-01-05, h.csv"
+    )
