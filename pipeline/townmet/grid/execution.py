@@ -1,7 +1,7 @@
 """Running the graphs, on local threads or a cluster, and moving finished years into place."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -14,7 +14,7 @@ from townmet.archive.planning import YearPlan
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.common.files import move_into_place, write_failure
 from townmet.common.progress import Progress
-from townmet.grid.graph import Graphs, YearResult
+from townmet.grid.graph import Graphs, YearResult, task
 
 _MOST_THREADS = 8  # by default; more only wait for each other
 _TARGET_YEARS_PER_THREAD = (
@@ -25,6 +25,9 @@ _TARGET_YEARS_PER_THREAD = (
 class Workers(NamedTuple):
     compute: Callable[..., Any]  # gives the results of dask tasks
     threads: int
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Sequence[Any]:
+        return self.compute(*(task(function.__name__, function, item)() for item in items))
 
 
 @contextmanager

@@ -40,7 +40,7 @@ class _Block(NamedTuple):
     writing_s: float
 
 
-def _task(name: str, function: Callable[..., Any], *constants: Any) -> Callable[..., Delayed]:
+def task(name: str, function: Callable[..., Any], *constants: Any) -> Callable[..., Delayed]:
     """A task of `function`. Binding the constants keeps dask from searching them for tasks."""
 
     def call(*tasks: Any) -> Delayed:
@@ -68,19 +68,19 @@ class Graphs:
     def year(self, plan: YearPlan) -> Delayed:
         """A task that gives a `YearResult`. A file that is current is left alone."""
         if plan.current:
-            return _task("count", _unchanged, plan, len(self._targets))()
+            return task("count", _unchanged, plan, len(self._targets))()
         fields = []
         for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True):
-            fields.append(_task("fields", _with_stored, plan, self.methods, block)(fresh))
+            fields.append(task("fields", _with_stored, plan, self.methods, block)(fresh))
         derived = derive(self.methods, self._as_dataset(fields, len(plan.span)), plan.span)
         derived_blocks = [
             array.data.to_delayed(optimize_graph=False).ravel() for array in derived.values()
         ]
         own_days = position(plan.provenance.days, plan.span)
         chunk_width = self._blocks[0].stop
-        compressing = _task("compress", _compress, own_days, chunk_width, list(derived))
+        compressing = task("compress", _compress, own_days, chunk_width, list(derived))
         blocks = [compressing(*parts) for parts in zip(fields, *derived_blocks, strict=True)]
-        return _task("write", _write, plan, self.contents)(*blocks)
+        return task("write", _write, plan, self.contents)(*blocks)
 
     def _interpolated(self, plan: YearPlan) -> list[Delayed | None]:
         """For each block, a task that interpolates the fresh days; None if no station has any."""
@@ -96,7 +96,7 @@ class Graphs:
         if len(days) < len(first_to_last):
             observed = {name: values[:, days - days[0]] for name, values in observed.items()}
         predictors = [
-            _task("fit", fit_field, methods, name, stations, observed, days)()
+            task("fit", fit_field, methods, name, stations, observed, days)()
             for name in methods.observed
         ]
         tasks: list[Delayed | None] = []
@@ -104,9 +104,9 @@ class Graphs:
             targets = self._targets[block]
             key = (sites.tobytes(), block.start)
             if key not in self._neighbours:
-                search = _task("neighbours", find_neighbours, targets, stations, methods.radius_km)
+                search = task("neighbours", find_neighbours, targets, stations, methods.radius_km)
                 self._neighbours[key] = search()
-            interpolating = _task("interpolate", interpolate, methods, targets)
+            interpolating = task("interpolate", interpolate, methods, targets)
             tasks.append(interpolating(self._neighbours[key], *predictors))
         return tasks
 
@@ -116,8 +116,8 @@ class Graphs:
         for name in inputs_of(self.methods):
             meta = np.empty((0, 0), variable_named(name).dtype)
             parts = [
-                da.from_delayed(task[name], (size, days), meta=meta)
-                for task, size in zip(fields, sizes, strict=True)
+                da.from_delayed(block[name], (size, days), meta=meta)
+                for block, size in zip(fields, sizes, strict=True)
             ]
             arrays[name] = (("township", "time"), da.concatenate(parts))
         places = with_assumed_elevations(self._targets)

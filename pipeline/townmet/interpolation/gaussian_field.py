@@ -194,6 +194,7 @@ class GaussianField:
         self._downdates: dict[int, list[_Downdate]] = {}  # by the day's likeliest nugget
         for pattern in self._patterns():
             self._weigh_nuggets(pattern)
+        self._likeliest_inverses = {nugget: self._inverse[nugget] for nugget in self._downdates}
 
     def _patterns(self) -> Iterator[_Pattern]:
         """Solve all days with every station (step 2), then take out the silent ones (step 3)."""
@@ -227,6 +228,11 @@ class GaussianField:
             downdate = _Downdate(days[likeliest == nugget], pattern.silent, root)
             self._downdates.setdefault(nugget, []).append(downdate)
 
+    def keep_only_for_prediction(self) -> None:
+        """Let go of the large arrays that only `leave_one_out` needs."""
+        self._likeliest_inverses = {k: b.copy() for k, b in self._likeliest_inverses.items()}
+        del self._system, self._inverse, self._anomaly, self.values
+
     def predict(self, targets: Places, height_error: Array) -> tuple[Array, Array]:
         """The value and its standard deviation, on (target, day)."""
         height = targets.elevation[:, None] / 1000
@@ -238,9 +244,9 @@ class GaussianField:
 
         own_variance = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2  # k0
         own_variance += _variance_from(height_error, self.lapse)
-        variance = np.empty((self.values.shape[1], len(targets)))
+        variance = np.empty((len(self._scales), len(targets)))
         for nugget, downdates in self._downdates.items():
-            kriging_weights = self._inverse[nugget] @ links  # B k
+            kriging_weights = self._likeliest_inverses[nugget] @ links  # B k
             explained = np.einsum("ij,ij->j", kriging_weights, links)  # k' B k
             with_all_stations = own_variance + _NUGGETS[nugget] - explained
             for days, silent, root in downdates:

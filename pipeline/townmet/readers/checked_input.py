@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from townmet.checks.control import control, report_odd_gauges
+from townmet.checks.daily_values import STUCK_DAYS
 from townmet.checks.row_shape import possible_days
 from townmet.checks.station_places import report_odd_elevations
 from townmet.checks.whole_series import judge_series
@@ -17,7 +18,9 @@ from townmet.common.files import PathLike, guard_text, replacing
 from townmet.common.progress import Progress, quietly
 from townmet.elements.catalogue import measures_of
 from townmet.elements.table import TEMPERATURES
-from townmet.readers.files import FileRead, TableRead, read_observations
+from townmet.readers.batches import FileRead
+from townmet.readers.files import TableRead, read_observations
+from townmet.readers.loading import Sharing
 from townmet.settings.model import Settings
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
@@ -49,14 +52,19 @@ def read_and_check(
     end: DateLike | None,
     progress: Progress = quietly,
     needed: Collection[str] | None = TEMPERATURES,
+    sharing: Sharing | None = None,
 ) -> CheckedInput:
     """`needed` names the elements that the work will use; None, to check all as they are given."""
     wanted = as_span(start, end)
     findings = Findings()
+    if sharing:
+        sharing = sharing._replace(days=range(wanted.start - STUCK_DAYS, wanted.stop + STUCK_DAYS))
     observations, files, tables = read_observations(
-        settings, findings, measures_of(needed or ()), progress
+        settings, findings, measures_of(needed or ()), progress, sharing
     )
     years = observations.years(wanted)
+    if not years and sharing:  # the message is to give the days of every file
+        return read_and_check(settings, start, end, progress, needed)
     if not years:
         span = observations.span
         bounds = " ".join(

@@ -1,6 +1,5 @@
 """From any mix of files to one set of observations."""
 
-import hashlib
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -12,25 +11,15 @@ from townmet.checks.row_shape import (
 from townmet.checks.whole_files import judge_file
 from townmet.common.errors import InputError, some
 from townmet.common.progress import Progress, quietly
-from townmet.readers.context import Reading
-from townmet.readers.formats import read_contents
+from townmet.readers.batches import FileRead
+from townmet.readers.loading import Sharing, read_files
 from townmet.readers.sources import InputFile, input_files, report_idle_settings
 from townmet.settings.model import Settings
 from townmet.stations.findings import Findings
 from townmet.stations.merging import merge
 from townmet.stations.observations import Observations
 from townmet.stations.places import locate_all
-from townmet.stations.records import ColumnUse, FileContents, Records, StationList
-from townmet.tables.sources import load
-
-
-class FileRead(NamedTuple):
-    path: str
-    format: str
-    rows: int
-    bytes: int
-    sha256: str
-    ignored: tuple[str, ...]  # columns
+from townmet.stations.records import ColumnUse, Records, StationList
 
 
 class TableRead(NamedTuple):
@@ -55,25 +44,26 @@ def read_observations(
     findings: Findings,
     needed: Collection[str] = (),
     progress: Progress = quietly,
+    sharing: Sharing | None = None,
 ) -> AllRead:
     """Read, place and merge the files. Station lists may also be among the inputs.
 
     An element that a file leaves in doubt stops the work only if it is `needed`.
     """
     inputs = input_files(settings)
-    parts: list[Records] = []
-    lists: list[StationList] = []
-    files, obeyed = [], []
-    for number, file in enumerate(inputs, 1):
-        reading = Reading(file.options, findings)
-        summary, contents = _read_file(file, reading)
-        files.append(summary)
-        obeyed.append(reading.obeyed)
-        lists += [content for content in contents if isinstance(content, StationList)]
-        parts += [content for content in contents if isinstance(content, Records)]
-        del contents
-        progress("Reading", number, len(inputs))
-    report_idle_settings(settings, inputs, obeyed)
+    results = read_files(inputs, sharing or Sharing(), progress)
+    if not any(isinstance(part, Records) for result in results for part in result.contents):
+        results = read_files(inputs, Sharing(), progress)  # so as to say which days they do have
+    report_idle_settings(settings, inputs, [result.obeyed for result in results])
+    files = [result.summary for result in results]
+    lists = [
+        part for result in results for part in result.contents if isinstance(part, StationList)
+    ]
+    parts = [part for result in results for part in result.contents if isinstance(part, Records)]
+    is_alone = len(parts) == 1 and all(result.contents for result in results)
+    for result in results:
+        findings.extend(result.findings)
+        result.contents.clear()
     for k in range(len(parts)):
         _settle_doubts(parts[k], needed, findings)
         refuse_rows_that_are_not_days(parts[k])
@@ -81,31 +71,11 @@ def read_observations(
     parts = locate_all(parts, lists, findings)
     for k in range(len(parts)):
         refuse_wrong_utc_day(parts[k])
-        judge_file(parts[k], findings, settings.qc.implausible, is_alone=len(parts) == 1)
+        judge_file(parts[k], findings, settings.qc.implausible, is_alone)
     if not any(len(part.day) for part in parts):
         raise InputError(_nothing_usable(inputs, findings))
     tables = [*map(_understood, parts), *map(_understood, lists)]
     return AllRead(merge(parts, findings, settings.qc.merge_km), files, tables)
-
-
-def _read_file(file: InputFile, reading: Reading) -> tuple[FileRead, FileContents]:
-    packed = load(file.path)
-    contents = read_contents(packed, reading)
-    if file.is_station_list and any(isinstance(content, Records) for content in contents):
-        raise InputError(
-            f"{file.path} holds observations, not a station list with station_id, lat and lon."
-        )
-    formats = dict.fromkeys(content.format for content in contents)
-    ignored = dict.fromkeys(title for content in contents for title in content.ignored)
-    summary = FileRead(
-        path=str(file.path),
-        format=", ".join(formats),
-        rows=sum(content.rows for content in contents),
-        bytes=len(packed.data),
-        sha256=hashlib.sha256(packed.data).hexdigest(),
-        ignored=tuple(ignored),
-    )
-    return summary, contents
 
 
 def _settle_doubts(records: Records, needed: Collection[str], findings: Findings) -> None:

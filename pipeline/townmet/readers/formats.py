@@ -30,15 +30,13 @@ READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], FileContents
 
 def read_contents(packed: Source, reading: Reading) -> FileContents:
     contents = [content for source in unpack(packed) for content in _read_unpacked(source, reading)]
-    return [
-        _finished(found, reading) if isinstance(found, Records) else found for found in contents
-    ]
+    return [finished(found, reading) if isinstance(found, Records) else found for found in contents]
 
 
-def _finished(records: Records, reading: Reading) -> Records:
+def finished(records: Records, reading: Reading) -> Records:
     """The steps that are the same after every reader."""
-    for name in ("rh_mean", "rh_max", "rh_min"):
-        values = records.values_of(name)
+    for name in [name for name in ("rh_mean", "rh_max", "rh_min") if name in records.values]:
+        values = records.values[name]
         if (values > 0).any() and not (values > 1.05).any():
             del records.values[name]
             records.doubts[name] = (
@@ -55,10 +53,10 @@ def _read_unpacked(source: Source, reading: Reading) -> FileContents:
         return read_table(parquet_as_text(source), reading)
     if is_workbook(source):
         return _read_workbook(source, reading)
-    return _read_text(as_text(source, reading.options.encoding), reading)
+    return read_text(as_text(source, reading.options.encoding), reading)
 
 
-def _read_text(text: Source, reading: Reading) -> FileContents:
+def read_text(text: Source, reading: Reading) -> FileContents:
     reader = next((reader for knows, reader in READERS.items() if knows(text)), read_table)
     return reader(text, reading)
 
@@ -69,7 +67,7 @@ def _read_workbook(source: Source, reading: Reading) -> FileContents:
     passed_over = {}
     for sheet in sheets(source):
         try:
-            contents += _read_text(sheet, reading)
+            contents += read_text(sheet, reading)
         except UnknownTable as error:
             if _has_dated_rows(sheet):
                 raise

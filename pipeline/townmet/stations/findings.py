@@ -1,12 +1,14 @@
 """What was rejected, suspect or worth a note in the input, and where it stands."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from townmet.common.arrays import Array
 from townmet.common.days import dates_of
 from townmet.common.files import guard_text, replacing
 from townmet.tables.dates import NO_DAY
@@ -37,6 +39,25 @@ class Findings:
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(cell, object)) for cell in cells))
         if arrays[0].size:
             self._parts.append(dict(zip(COLUMNS, arrays, strict=True)))
+
+    def extend(self, others: "Findings") -> None:
+        self._parts += others._parts
+
+    def by_file(self, names: Sequence[str], lines_before: Array) -> list["Findings"]:
+        """Those of each file, for files whose rows were read under one line of header."""
+        found = [Findings() for _ in names]
+        for part in self._parts:
+            lines = part["line"].astype(int)
+            files = np.searchsorted(lines_before, lines - 2, side="right") - 1
+            for file in np.unique(files):
+                own = {column: cells[files == file] for column, cells in part.items()}
+                own["file"][:] = names[file]
+                own["line"] -= int(lines_before[file])
+                found[file]._parts.append(own)
+        return found
+
+    def are_all_dated(self) -> bool:
+        return not any((part["date"] == NO_DAY).any() for part in self._parts)
 
     def counts(self) -> Counter[tuple[str, str]]:
         """The number of findings for each action and check."""

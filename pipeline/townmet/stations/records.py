@@ -61,6 +61,7 @@ class Records:
     station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
     wind_height_m: float | None = None  # where the file gives it apart from the title
     doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
+    rows_stand_alone: bool = False  # no row was read in the light of another, or of the file's name
 
     @property
     def rows(self) -> int:
@@ -68,7 +69,9 @@ class Records:
 
     def values_of(self, name: str) -> Array:
         """All missing, if the file lacks the element."""
-        return self.values.get(name, np.broadcast_to(np.float32("nan"), len(self.day)))
+        if name in self.values:
+            return self.values[name]
+        return np.broadcast_to(np.float32("nan"), len(self.day))
 
     def where(self, keep: Array) -> "Records":
         if keep.all():

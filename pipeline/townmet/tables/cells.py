@@ -128,15 +128,14 @@ class Splitter:
         """
         octets = np.frombuffer(data, "uint8")
         marked = (octets == ord(self.separator)) | (octets == _NEWLINE)
-        if b'"' in data:
+        ends = np.flatnonzero(marked)
+        if b'"' in data and not _are_all_quoted(octets, ends):
             ends = np.flatnonzero(marked | (octets == _QUOTE))
             marks = octets[ends]
             quoted = np.logical_xor.accumulate(marks == _QUOTE)
             if (marks[quoted] == _NEWLINE).any():
                 return None
             ends = ends[~quoted & (marks != _QUOTE)]
-        else:
-            ends = np.flatnonzero(marked)
         last, width = octets[ends] == _NEWLINE, len(self.header)
         regular = len(ends) == np.count_nonzero(last) * width and last[width - 1 :: width].all()
         return np.append(-1, ends) if regular else None
@@ -182,6 +181,17 @@ class Splitter:
         )
 
 
+def _are_all_quoted(octets: Array, ends: Array) -> bool:
+    """Whether cells that end there each have a quotation mark at either end, and no other."""
+    return bool(
+        np.count_nonzero(octets == _QUOTE) == 2 * len(ends)
+        and octets[0] == _QUOTE
+        and np.diff(ends, prepend=-1).min() > 2
+        and (octets[ends - 1] == _QUOTE).all()
+        and (octets[1:][ends[:-1]] == _QUOTE).all()
+    )
+
+
 def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words | Array:
     """Cells are told apart as 8-byte integers, so that only the distinct ones ever become Python
     text.
@@ -210,8 +220,13 @@ def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words 
                 .astype("float32")[codes]
             )
     texts = [cell.decode() for cell in cells.tolist()]
-    unquoted = [next(csv.reader([text.strip()]))[0] if '"' in text else text for text in texts]
+    unquoted = [_unquoted(text) if '"' in text else text for text in texts]
     return Words(codes.astype(np.min_scalar_type(len(texts))), unquoted)
+
+
+def _unquoted(cell: str) -> str:
+    is_simple = cell[0] == cell[-1] == '"' and cell.count('"') == 2
+    return cell[1:-1] if is_simple else next(csv.reader([cell.strip()]))[0]
 
 
 def check_line_lengths(name: str, data: bytes, first_line: int) -> None:

@@ -5,6 +5,7 @@ import glob
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -76,16 +77,21 @@ def _matching(pattern: str) -> list[Path]:
 
 
 def _data_files(path: Path, named: bool, ignore: Path | None) -> Iterator[Path]:
-    if not named and (
-        _NOT_DATA.search(path.name) or (ignore and path.resolve() == ignore.resolve())
-    ):
+    if not named and _NOT_DATA.search(path.name):
         return
     if not path.is_dir():
         yield path
-    elif not (path.name == "runs" and (path.parent / "last_run.json").exists()):
-        for child in sorted(path.iterdir()):
-            if not (child.is_symlink() and path.resolve().is_relative_to(child.resolve())):
-                yield from _data_files(child, False, ignore)
+        return
+    is_ignored = not named and ignore and path.resolve() == ignore.resolve()
+    if is_ignored or (path.name == "runs" and (path.parent / "last_run.json").exists()):
+        return
+    # A folder's listing already knows its plain files, which spares asking about each.
+    for entry in sorted(os.scandir(path), key=lambda entry: entry.name):
+        child = path / entry.name
+        if entry.is_file(follow_symlinks=False):
+            yield from () if _NOT_DATA.search(entry.name) else (child,)
+        elif not (entry.is_symlink() and path.resolve().is_relative_to(child.resolve())):
+            yield from _data_files(child, False, ignore)
 
 
 def load(path: PathLike) -> Source:

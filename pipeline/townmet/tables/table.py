@@ -1,7 +1,7 @@
 """A table with its header found and its columns named by role."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Table:
     ragged: list[tuple[int, list[str]]]
     parts: dict[str, list[Words | Array]]
     decimal: str | None
+    _words: dict[str, Words] = field(default_factory=dict, init=False)
 
     @classmethod
     def read(
@@ -77,7 +78,10 @@ class Table:
         """The column as trimmed text; all empty if the table lacks it."""
         if role not in self:
             return Words(np.zeros(len(self.lines), "int8"), [""])
-        return Words.joined([part for part in self.parts[role] if isinstance(part, Words)])
+        if role not in self._words:
+            parts = [part for part in self.parts[role] if isinstance(part, Words)]
+            self._words[role] = Words.joined(parts)
+        return self._words[role]
 
     def numbers(self, role: str, kind: str = "float64") -> Numbers:
         """The column as numbers, in the file's own unit; all missing if the table lacks it."""
@@ -127,6 +131,13 @@ class Table:
                     marks.add(".")
         marks |= decimal_marks(texts)
         return self.decimal or (marks.pop() if len(marks) == 1 else None)
+
+    def has_numbers_in_doubt(self) -> bool:
+        """Whether the reading of some cell may rest on the decimal mark of the others."""
+        roles = self.parts.keys() & {"lat", "lon", "elevation_m", *observed_elements()}
+        words = [part for role in roles for part in self.parts[role] if isinstance(part, Words)]
+        has_commas = any("," in "".join(part.texts) for part in words)
+        return has_commas and any(map(_reaches_thousands, roles))
 
     def conversion(self, role: str) -> Conversion:
         """From the unit in the column's title, if it has one, to townmet's."""

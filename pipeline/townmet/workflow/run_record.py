@@ -169,6 +169,15 @@ class Recorder(logging.Handler):
 
     def _save(self, **more: Any) -> None:
         self._content["timings_s"]["total"] = round(time.perf_counter() - self._started, 3)
-        text = json.dumps(self._content | more, indent=1, default=str) + "\n"
+        text = _as_json(self._content | more)
         write_text(self._path, text)
         write_text(self._folder / "last_run.json", text)
+
+
+def _as_json(record: dict[str, Any]) -> str:
+    """Indented, but with one line for each input. For thousands of them, that is far quicker."""
+    text = json.dumps(
+        record | {"inputs": []} if "inputs" in record else record, indent=1, default=str
+    )
+    lines = ",\n  ".join(map(json.dumps, record.get("inputs", ())))
+    return text.replace('\n "inputs": []', f'\n "inputs": [\n  {lines}\n ]') + "\n"

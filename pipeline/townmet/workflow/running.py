@@ -14,6 +14,8 @@ from townmet.grid.graph import Graphs
 from townmet.grid.methods import Methods
 from townmet.grid.network import find_network
 from townmet.readers.checked_input import read_and_check, warn_of
+from townmet.readers.loading import Sharing
+from townmet.readers.memory import InputMemory
 from townmet.settings.model import Settings, with_arguments
 from townmet.townships.targets import load_targets
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days
@@ -95,8 +97,10 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
         contents = Contents(targets, methods.variables, methods.recorded_settings(settings))
+        memory = InputMemory(folder / "runs" / ".input_cache")
+        sharing = Sharing(workers.map, workers.threads, memory)
         checked = read_and_check(
-            settings, options.start, options.end, options.progress, methods.observed
+            settings, options.start, options.end, options.progress, methods.observed, sharing
         )
         network = find_network(methods, checked, targets)
         warn_of(checked.findings)
@@ -110,4 +114,5 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
             graphs = Graphs(methods, contents, checked.observations, network.in_reach)
             results = write_years(plan.years, graphs, workers, options.progress)
             recorder.lap("gridding")
+            memory.save()
             return recorder.finish(checked, plan, results, len(targets))

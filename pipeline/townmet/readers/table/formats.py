@@ -7,7 +7,7 @@ from townmet.stations.records import Site
 from townmet.tables.header_search import Header
 from townmet.tables.headers import plain
 
-_GHCN_ID = re.compile(r"GHCND:.*|[A-Z]{2}[0-9CEMNRSW][-\w]{8}")
+GHCN_ID = re.compile(r"GHCND:.*|[A-Z]{2}[0-9CEMNRSW][-\w]{8}")
 
 
 class TableFormat(NamedTuple):
@@ -54,4 +54,4 @@ def _is_noaa(header: Header, titles: set[str], first_row: list[str]) -> bool:
     if station is None or station.at >= len(first_row):
         return False
     has_noaa_titles = bool(titles & {"datatype", "prcp"} or {"TMAX", "TMIN"} & set(header.cells))
-    return has_noaa_titles and bool(_GHCN_ID.fullmatch(first_row[station.at].strip()))
+    return has_noaa_titles and bool(GHCN_ID.fullmatch(first_row[station.at].strip()))

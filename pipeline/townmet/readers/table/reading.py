@@ -10,10 +10,11 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
+from townmet.elements.units import unit_key
 from townmet.readers.context import Reading, names_of
 from townmet.readers.table import noaa
 from townmet.readers.table.days import DATE_NUMBERS, days_of, with_times, without_undated_rows
-from townmet.readers.table.formats import TableFormat
+from townmet.readers.table.formats import GHCN_ID, TableFormat
 from townmet.readers.table.joined import parts_of
 from townmet.readers.table.refusals import lacking, refuse_if_lacking
 from townmet.readers.table.roles import (
@@ -33,6 +34,8 @@ from townmet.tables.header_search import Header, find_header
 from townmet.tables.headers import Titles
 from townmet.tables.sources import Source
 from townmet.tables.table import Table, conversion
+
+_PLAIN_DATE = re.compile(r"(\d{4}-\d\d-\d\d( 00:00:00)?)?")
 
 
 def read_table(
@@ -163,9 +166,22 @@ def _observations(table: Table, format_: TableFormat, reading: Reading) -> Recor
         columns=(*uses, *value_uses),
         ignored=(*unused_titles(table.header), *unused_labels),
         station_names=() if names_stations else format_.names,
+        rows_stand_alone=names_stations
+        and format_.key != "NOAA"
+        and _rows_stand_alone(table, sites, value_uses),
     )
     records = without_undated_rows(records, table, reading)
     return _without_nameless_rows(records, reading) if names_stations else records
+
+
+def _rows_stand_alone(table: Table, sites: list[Site], uses: list[ColumnUse]) -> bool:
+    """False wherever the order of a date, a decimal mark or a unit is judged from several rows."""
+    has_plain_dates = all(map(_PLAIN_DATE.fullmatch, table.words("date").texts))
+    may_be_noaa = any(GHCN_ID.fullmatch(site.id) for site in sites)
+    is_unit_judged = "value" in table or any(
+        use.unit_from == "the values" or unit_key(use.unit)[:1] == "f" for use in uses
+    )
+    return has_plain_dates and not (may_be_noaa or is_unit_judged or table.has_numbers_in_doubt())
 
 
 def _without_nameless_rows(records: Records, reading: Reading) -> Records:
