@@ -14,6 +14,7 @@ import pandas as pd
 
 SAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "data_samples" / "make_sample.py"))
 LAST_YEAR = 2023
+_RELEASE_1 = "8aed200"
 # A child inherits its parent's peak memory, so a small launcher starts and measures each command.
 _LAUNCHER = """import os, subprocess, sys, time
 started = time.perf_counter()
@@ -32,11 +33,17 @@ class Cost(NamedTuple):
         return f"{self.seconds:.2f} s, {self.gigabytes:.2f} GB"
 
 
-def measure(*command: object, repeats: int = 1, clear: Path | None = None) -> Cost:
-    """The best of some runs. townmet's workers are threads, so one process holds all its memory."""
+def measure(
+    *command: object, repeats: int = 1, clear: Path | None = None, code: Path | None = None
+) -> Cost:
+    """The best of some runs. townmet's workers are threads, so one process holds all its memory.
+
+    `code` is a folder with another release of townmet, to use in place of this one.
+    """
     environment = {
         name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"
     }
+    environment |= {"PYTHONPATH": str(code)} if code else {}
     costs = []
     for _ in range(repeats):
         if clear:
@@ -47,6 +54,22 @@ def measure(*command: object, repeats: int = 1, clear: Path | None = None) -> Co
             raise RuntimeError(f"{command} failed:\n{done.stderr}")
         costs.append(Cost(*map(float, done.stdout.split())))
     return min(costs)
+
+
+def release_1(work: Path) -> Path:
+    """The code of release 1.0.0, from the history of this clone."""
+    if not (work / "pipeline").exists():
+        command = ["git", "-C", Path(__file__).parents[1], "archive", _RELEASE_1, "pipeline"]
+        packed = subprocess.run(command, check=True, capture_output=True).stdout
+        subprocess.run(["tar", "-x", "-C", work], input=packed, check=True)
+    return work / "pipeline"
+
+
+def run(
+    work: Path, files: tuple[Path, Path], *more: object, repeats: int = 3, code: Path | None = None
+) -> Cost:
+    arguments = ("run", files[0], "--stations", files[1], "--out", work / "archive", *more)
+    return measure("-m", "townmet", *arguments, repeats=repeats, clear=work / "archive", code=code)
 
 
 def best_time(function, repeats: int = 3) -> float:

@@ -19,7 +19,8 @@ import pandas as pd
 import peer
 import viewer_load
 import xarray as xr
-from harness import LAST_YEAR, Cost, best_time, measure, network
+from harness import LAST_YEAR, Cost, best_time, measure, network, release_1, run
+from scaling import cluster, large_kriging, many_files, ten_times_the_targets, validation
 
 import townmet
 from townmet.archive.layout import target_blocks
@@ -28,15 +29,9 @@ from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 from townmet.readers.files import read_observations
 from townmet.stations.findings import Findings
-from townmet.townships.survey import sample_points
 from townmet.townships.targets import places_of
 
 IMPORTS = "import xarray, netCDF4, scipy.spatial, pyproj, dask.array"
-
-
-def run(work: Path, files: tuple[Path, Path], *more: object, repeats: int = 3) -> Cost:
-    arguments = ("run", files[0], "--stations", files[1], "--out", work / "archive", *more)
-    return measure("-m", "townmet", *arguments, repeats=repeats, clear=work / "archive")
 
 
 def writing_share(work: Path, cost: Cost) -> str:
@@ -49,6 +44,7 @@ def decade(work: Path) -> str:
     """Ten years from 500 stations, against the script in peer.py."""
     files = network(work, 10)
     townmet.list_townships().to_csv(work / "targets.csv")
+    released = run(work, files, code=release_1(work))
     ours = run(work, files)
     theirs = measure(Path(peer.__file__), *files, work / "targets.csv", work / "peer")
     with (
@@ -63,6 +59,7 @@ def decade(work: Path) -> str:
         raise SystemExit(f"townmet and the peer disagree: by {gaps.mean():.3f} C on average.")
     return (
         f"{theirs.seconds / ours.seconds:.1f}x the peer: {ours} against {theirs}; "
+        f"{released.seconds / ours.seconds:.2f}x as fast as release 1.0.0; "
         f"{writing_share(work, ours)}; "
         f"temperatures differ by {gaps.mean():.4f} C on average, "
         f"{(gaps > 0.05).mean():.2%} by over 0.05 C"
@@ -153,10 +150,8 @@ def chunks(work: Path) -> str:
 
 def many_targets(work: Path) -> str:
     """Ten points in each township, against one."""
-    lat, lon = (points[:, :10].ravel() for points in sample_points(townmet.list_townships(), 4))
-    pd.DataFrame({"lat": lat, "lon": lon}).round(5).to_csv(work / "points.csv", index_label="id")
     few = run(work, network(work, 1))
-    many = run(work, network(work, 1), "--targets", work / "points.csv", repeats=1)
+    many = run(work, network(work, 1), "--targets", ten_times_the_targets(work), repeats=1)
     return f"{many.seconds / few.seconds:.1f}x the time: {many} against {few}"
 
 
@@ -241,9 +236,15 @@ def exports(work: Path) -> str:
     lines = []
     for name, out in outs.items():
         command = ("-m", "townmet", "export", work / "archive", "--format", name, "--out", out)
+        # Each load into PostGIS goes to tables of its own.
+        released = measure(*command, f"--table-prefix=old{os.getpid()}_", code=release_1(work))
+        if isinstance(out, Path) and out.is_file():
+            out.unlink()
+        command += (f"--table-prefix=new{os.getpid()}_",)
+        year, day = measure(*command), measure(*command, "--latest", repeats=2)
         lines.append(
-            f"\n  {name}: a day {measure(*command, '--latest', repeats=2)}; "
-            f"a year {measure(*command)}"
+            f"\n  {name}: a day {day}; a year {year}, "
+            f"{year.seconds / released.seconds:.2f}x release 1.0.0"
         )
     return "".join(lines)
 
@@ -257,6 +258,10 @@ CASES = (
     many_targets,
     historical,
     kriging,
+    large_kriging,
+    validation,
+    many_files,
+    cluster,
     every_element,
     season,
     viewer,

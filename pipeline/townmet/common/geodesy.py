@@ -104,15 +104,17 @@ def find_neighbours(targets: Places, stations: Places, radius_km: float) -> Neig
         keys |= near
         keys.sort(axis=1)
         most_in_range = (keys < beyond).sum(axis=1).max()
-        parts.append(keys[:, :most_in_range])
-    width = max([1, *(part.shape[1] for part in parts)])
-    keys = np.full((len(targets), width), beyond)
+        keys = keys[:, :most_in_range]
+        index = (keys & (2**_INDEX_BITS - 1)).astype("int32")
+        km = ((keys >> _INDEX_BITS) * _KM_PER_MM).astype("float32")
+        outside = keys >= beyond
+        index[outside], km[outside] = -1, np.inf
+        parts.append(Neighbours(index, km))
+    shape = len(targets), max([1, *(part.km.shape[1] for part in parts)])
+    index, km = np.full(shape, -1, "int32"), np.full(shape, np.inf, "float32")
     for start, part in zip(range(0, len(targets), step), parts, strict=True):
-        keys[start : start + step, : part.shape[1]] = part
-    index = (keys & (2**_INDEX_BITS - 1)).astype("int32")
-    km = ((keys >> _INDEX_BITS) * _KM_PER_MM).astype("float32")
-    outside = keys >= beyond
-    index[outside], km[outside] = -1, np.inf
+        cells = np.s_[start : start + step, : part.km.shape[1]]
+        index[cells], km[cells] = part.index, part.km
     return Neighbours(index, km)
 
 

@@ -17,10 +17,10 @@ from matplotlib.figure import Figure
 from townmet.elements.catalogue import variable_named
 from townmet.evaluation.statistics import SEASONS
 from townmet.evaluation.verdict import METHOD_NAMES
-from townmet.export.drawing import draw_points, draw_townships, point_to_cities, project
+from townmet.export.drawing import draw_points, draw_province, point_to_cities, project
 from townmet.formulas.radiation.registry import MODELS
 from townmet.stations.records import Site
-from townmet.townships.survey import list_townships, township_at
+from townmet.townships.survey import township_at
 
 _VARIABLES = {"tmax": "Tmax", "tmin": "Tmin", "range": "Range"}
 _COLOURS = {"idw": "#0072b2", "kriging": "#d55e00"}
@@ -117,8 +117,10 @@ def _scatters(panels: Sequence[tuple[str, pd.DataFrame, Mapping[str, Any]]]) -> 
 
 
 def _curves(temperature: Mapping[str, Any], grouping: str, label: str) -> str:
-    figure = Figure(figsize=(11, 3.3), layout="constrained")
-    panels = figure.subplots(1, 3, sharey=True)
+    figure = Figure(figsize=(11, 3.3))
+    # Fixed margins spare drawing everything twice.
+    margins = {"left": 0.06, "right": 0.99, "bottom": 0.24, "top": 0.91, "wspace": 0.04}
+    panels = figure.subplots(1, 3, sharey=True, gridspec_kw=margins)
     for axes, (name, title) in zip(panels, _VARIABLES.items(), strict=True):
         for method, scores in temperature.items():
             groups = scores[name][grouping]
@@ -156,7 +158,7 @@ def _station_map(scores: Mapping[str, Any], sites: Sequence[Site]) -> str:
     style = {"cmap": "viridis", "vmin": errors.min(axis=None), "vmax": errors.max(axis=None)}
     for axes, (name, title) in zip(figure.subplots(1, 3), _VARIABLES.items(), strict=True):
         if in_alberta:
-            draw_townships(axes, list_townships(), facecolor="#e6e6e6")
+            draw_province(axes, "#e6e6e6")
             point_to_cities(axes, with_names=axes is figure.axes[0])
             spots = project(places["lon"].to_numpy(), places["lat"].to_numpy())
             drawn = axes.scatter(

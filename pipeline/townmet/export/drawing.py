@@ -1,5 +1,6 @@
 """The parts of a map: townships, zones or points, towns, and a scale bar."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,27 +15,41 @@ _KM_PER_DEGREE = 111.2
 
 def project(lon: Any, lat: Any) -> Any:
     """Alberta 10-TM."""
+    return _transformer().transform(lon, lat)
+
+
+@cache
+def _transformer() -> Any:
     import pyproj
 
-    return pyproj.Transformer.from_crs("EPSG:4269", "EPSG:3400", always_xy=True).transform(lon, lat)
+    return pyproj.Transformer.from_crs("EPSG:4269", "EPSG:3400", always_xy=True)
+
+
+def draw_province(axes: Any, colour: str = "#f3f3f3") -> None:
+    """In one colour, a row of townships at a time."""
+    edges = {"south": "min", "north": "max", "west": "min", "east": "max"}
+    _draw_boxes(
+        axes, list_townships().groupby(lambda code: code[:4]).agg(edges), 12, facecolor=colour
+    )
+    axes.set(aspect="equal")
+    axes.margins(0.03)
+    axes.set_axis_off()
 
 
 def draw_townships(axes: Any, townships: pd.DataFrame, **style: Any) -> Any:
     """The townships, over the rest of the province in a faint tint."""
+    draw_province(axes)
+    return _draw_boxes(axes, townships, 2, **style)
+
+
+def _draw_boxes(axes: Any, edges: pd.DataFrame, points: int, **style: Any) -> Any:
+    """Each southern and northern edge has so many points, since a long one is curved."""
     from matplotlib.collections import PolyCollection
 
-    for part, look in ((list_townships(), {"facecolor": "#f3f3f3"}), (townships, style)):
-        corners = project(
-            part[["west", "east", "east", "west"]].to_numpy(),
-            part[["south", "south", "north", "north"]].to_numpy(),
-        )
-        drawn = axes.add_collection(
-            PolyCollection(list(np.dstack(corners)), edgecolors="face", linewidths=0.3, **look)
-        )
-    axes.set(aspect="equal")
-    axes.margins(0.03)
-    axes.set_axis_off()
-    return drawn
+    eastward = np.linspace(edges["west"], edges["east"], points).T
+    lat = edges[["south"] * points + ["north"] * points].to_numpy()
+    corners: Any = np.dstack(project(np.hstack([eastward, eastward[:, ::-1]]), lat))
+    return axes.add_collection(PolyCollection(corners, edgecolors="face", linewidths=0.3, **style))
 
 
 def draw_zones(axes: Any, outlines: pd.Series, **style: Any) -> Any:
@@ -43,7 +58,7 @@ def draw_zones(axes: Any, outlines: pd.Series, **style: Any) -> Any:
     from matplotlib.collections import PathCollection
     from matplotlib.path import Path
 
-    draw_townships(axes, list_townships(), facecolor="#f3f3f3")
+    draw_province(axes)
     paths = []
     for outline in outlines:
         polygons = shapely.get_parts(shapely.normalize(outline))  # so that holes run the other way

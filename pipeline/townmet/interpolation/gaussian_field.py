@@ -49,6 +49,7 @@ known mean), as the R package gaussianProcess restates it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +145,13 @@ def _beyond_the_others(height: Array) -> Array:
     return (below + above)[:, None]
 
 
+def _triangular_inverses(lower: Array) -> Array:
+    """Several times as fast as numpy's, which cannot know that half of each matrix is zero."""
+    from scipy.linalg.lapack import dtrtri
+
+    return np.array([dtrtri(matrix, lower=True)[0] for matrix in lower]) if lower.size else lower
+
+
 class _Pattern(NamedTuple):
     """Days on which the same stations are silent, solved for each nugget."""
 
@@ -188,13 +196,16 @@ class GaussianField:
         self._inverse = np.linalg.inv(self._system)
         self._log_determinant = np.linalg.slogdet(self._system).logabsdet
 
+    def prepare_to_predict(self) -> None:
+        """Solve every day, and let go of the large arrays, which only `leave_one_out` needs."""
         station_count, day_count = self.values.shape
         self._weights = np.empty((station_count + 1, day_count))
         self._scales = np.empty(day_count)
         self._downdates: dict[int, list[_Downdate]] = {}  # by the day's likeliest nugget
         for pattern in self._patterns():
             self._weigh_nuggets(pattern)
-        self._likeliest_inverses = {nugget: self._inverse[nugget] for nugget in self._downdates}
+        self._likeliest_inverses = {k: self._inverse[k].copy() for k in self._downdates}
+        del self._system, self._inverse, self._anomaly, self.values
 
     def _patterns(self) -> Iterator[_Pattern]:
         """Solve all days with every station (step 2), then take out the silent ones (step 3)."""
@@ -207,7 +218,7 @@ class GaussianField:
             silent = np.flatnonzero(np.isnan(self.values[:, days[0]]))
             silent_rows = self._inverse[:, silent]  # B[S, :]
             factor = np.linalg.cholesky(silent_rows[:, :, silent])
-            root = np.linalg.inv(factor)
+            root = _triangular_inverses(factor)
             weights = solved[:, :, days]
             weights -= silent_rows.mT @ (root.mT @ (root @ weights[:, silent]))
             misfit = np.maximum((weights[:, :-1] * self._anomaly[:, days]).sum(axis=1), 0)
@@ -227,11 +238,6 @@ class GaussianField:
             root = pattern.root[nugget].copy()  # a view would keep the other nuggets in memory
             downdate = _Downdate(days[likeliest == nugget], pattern.silent, root)
             self._downdates.setdefault(nugget, []).append(downdate)
-
-    def keep_only_for_prediction(self) -> None:
-        """Let go of the large arrays that only `leave_one_out` needs."""
-        self._likeliest_inverses = {k: b.copy() for k, b in self._likeliest_inverses.items()}
-        del self._system, self._inverse, self._anomaly, self.values
 
     def predict(self, targets: Places, height_error: Array) -> tuple[Array, Array]:
         """The value and its standard deviation, on (target, day)."""
@@ -266,14 +272,20 @@ class GaussianField:
             value[cells] = self.values[cells] - residual
         return value, sd
 
+    @cached_property
+    def _pull_of_heights(self) -> Array:
+        """B z, on (nugget, station + 1, 1)."""
+        return self._inverse[..., :-1] @ self._height[:, None]
+
     def _left_out_residuals(self, pattern: _Pattern, reporting: Array) -> tuple[Array, Array]:
         """Step 5, in closed form: the residual and its deviation, on (reporting station, day)."""
         height = self._height[reporting]
         others = len(reporting) - 1
         # Arrays below are on (nugget, station, day). The downdated inverse is B - lost' lost.
-        lost = (pattern.root @ self._inverse[:, pattern.silent])[:, :, reporting]
+        lost = pattern.root @ self._inverse[:, pattern.silent]
         diagonal = self._inverse[:, reporting, reporting]
-        precision = (diagonal - (lost**2).sum(axis=1))[..., None]  # B[i, i]
+        lost_diagonal = np.einsum("kij,kij->kj", lost, lost)[:, reporting]
+        precision = (diagonal - lost_diagonal)[..., None]  # B[i, i]
         weights = pattern.weights[:, reporting]
         residual = weights / precision
 
@@ -283,8 +295,10 @@ class GaussianField:
 
         # Without station i the weights are w - B[:, i] residual, and so the day's lapse rate
         # changes. As in `predict`, it holds only within the other stations' heights.
-        column = height[:, None]
-        pull = self._inverse[:, reporting[:, None], reporting] @ column - lost.mT @ (lost @ column)
+        # The downdated inverse is zero at silent stations, so their heights drop out.
+        pull = (self._pull_of_heights - lost.mT @ (lost[..., :-1] @ self._height[:, None]))[
+            :, reporting
+        ]
         extra_lapse = _LAPSE_VARIANCE * ((height @ weights)[:, None] - pull * residual)
         residual = residual + extra_lapse * _beyond_the_others(height)
 

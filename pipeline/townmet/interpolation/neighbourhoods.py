@@ -15,8 +15,8 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Places
 
-_MOST_IN_A_CELL = 220
-_IN_A_NEIGHBOURHOOD = 400
+_MOST_IN_A_CELL = 320
+_IN_A_NEIGHBOURHOOD = 480
 _SMALLEST_CELL_KM = 1.0
 _FARTHEST_KM = 800.0  # beyond any search radius: a cell with no station this near has no values
 _KM_PER_DEGREE = 111.2
@@ -66,11 +66,11 @@ def neighbourhoods(
 ) -> Iterator[Neighbourhood]:
     """Those within a cell. `reported` is on (station, day), with many on each of `days`."""
     km = cell.km_to(stations)
-    if not len(days) or km.min() > _FARTHEST_KM:
+    if km.min() > _FARTHEST_KM:
         return
     is_crowded = reported[km == 0][:, days].sum(axis=0) > _MOST_IN_A_CELL
     is_crowded &= 2 * cell.half_height * _KM_PER_DEGREE > _SMALLEST_CELL_KM
-    for half in cell.halves():
+    for half in cell.halves() if is_crowded.any() else ():
         yield from neighbourhoods(stations, reported, days[is_crowded], half)
     if len(days := days[~is_crowded]):
         order = np.argsort(km)

@@ -69,7 +69,7 @@ class Fields:
         self._days = values.shape[1]
         self._parts = []
         for part in _parts(stations, values, lapse):
-            part.field.keep_only_for_prediction()
+            part.field.prepare_to_predict()
             self._parts.append(part)
 
     def predict(self, targets: Located) -> Array:
@@ -121,6 +121,8 @@ def _parts(stations: Located, values: Array, lapse: float) -> Iterator[_Part]:
         used = np.flatnonzero(reported[:, days].any(axis=1))
         yield _Part(solved(used, values[np.ix_(used, days)]), used, days, None)
     crowded_days = np.flatnonzero(counts > _MOST_IN_ONE_FIELD)
+    if not len(crowded_days):
+        return
     for around in neighbourhoods(stations.places, reported, crowded_days, Cell()):
         own = np.where(around.belongs, values[np.ix_(around.stations, around.days)], np.nan)
         for some in _stretches(around.belongs, np.arange(len(around.days))):

@@ -6,6 +6,7 @@ Regular stretches are split by numpy; the rest is read row by row.
 import csv
 import io
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -27,6 +28,7 @@ _MANY_NUMBERS = (
     3000  # distinct in one stretch; beyond it they are parsed by numpy, if all are plain
 )
 _MASKS = np.array([2 ** (8 * length) - 1 for length in range(9)], "uint64")
+_ALL_QUOTED = re.compile(r'"[^"\n]*+"(?:\n"[^"\n]*+")*+')
 _NEWLINE, _QUOTE = b'\n"'
 
 
@@ -48,6 +50,10 @@ class Words(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Words"]) -> "Words":
         """The parts end to end, their texts trimmed."""
+        if len(parts) == 1 and len(set(texts := list(map(str.strip, parts[0].texts)))) == len(
+            texts
+        ):
+            return cls(parts[0].codes.astype("int32"), texts)
         seen: dict[str, int] = {}
         codes = [
             np.array([seen.setdefault(text.strip(), len(seen)) for text in part.texts], "int32")[
@@ -219,14 +225,17 @@ def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words 
                 .astype(float)
                 .astype("float32")[codes]
             )
-    texts = [cell.decode() for cell in cells.tolist()]
-    unquoted = [_unquoted(text) if '"' in text else text for text in texts]
-    return Words(codes.astype(np.min_scalar_type(len(texts))), unquoted)
+    return Words(codes.astype(np.min_scalar_type(len(cells))), _texts_of(cells.tolist()))
 
 
-def _unquoted(cell: str) -> str:
-    is_simple = cell[0] == cell[-1] == '"' and cell.count('"') == 2
-    return cell[1:-1] if is_simple else next(csv.reader([cell.strip()]))[0]
+def _texts_of(cells: list[bytes]) -> list[str]:
+    """Without their quotation marks. No cell holds a line end, so all are decoded at once."""
+    text = b"\n".join(cells).decode()
+    if _ALL_QUOTED.fullmatch(text):
+        return text.replace('"', "").split("\n")
+    return [
+        next(csv.reader([cell.strip()]))[0] if '"' in cell else cell for cell in text.split("\n")
+    ]
 
 
 def check_line_lengths(name: str, data: bytes, first_line: int) -> None:

@@ -38,6 +38,7 @@ _TIME = re.compile(
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|[a-z]{1,3}t|(utc|gmt)?[+-]\d\d?:?\d*)?$"
 )
 _UTC = re.compile(r"z|utc|gmt|(utc|gmt)?[+-]0+:?0*")
+_PLAIN_DATES = re.compile(r"(?:[12][0-9]{3}-[0-9]{2}-[0-9]{2},)++")
 _SERIAL_OF_2000 = 36526
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _SERIAL = re.compile(r"\d{5}([.,]0*)?")
@@ -109,6 +110,16 @@ def is_date(text: str) -> bool:
     return len(text) > 5 and max(_readings(text)) != NO_DAY
 
 
+def plain_days(texts: list[str]) -> Array | None:
+    """Day numbers, if every text is a true date written YYYY-MM-DD. It spares parsing each."""
+    if not _PLAIN_DATES.fullmatch(",".join(texts) + ","):
+        return None
+    try:
+        return np.array(texts, "datetime64[D]").astype("int32")
+    except ValueError:
+        return None
+
+
 def day_of_yyddd(text: str) -> int:
     """A date written as a year of two or four digits and the day's number in it."""
     digits = text.removesuffix(".0").zfill(5)
@@ -143,7 +154,7 @@ def five_digit_form(column: Words, order: str | None, file: str) -> str:
 
 def clock_times(column: Words) -> tuple[Array, bool] | None:
     """The seconds since midnight in each row's date, and whether in UTC; None if none has any."""
-    if not any(":" in text for text in column.texts):
+    if ":" not in "".join(column.texts):
         return None
     seconds, in_utc = np.zeros(len(column.texts), "int32"), False
     for number, text in enumerate(column.texts):
@@ -187,13 +198,13 @@ def parse_days(
 
     `known` holds those that Year, Month and Day columns give.
     """
+    if (plain := plain_days(column.texts)) is not None:
+        return plain[column.codes] if known is None else _agreed(plain[column.codes], known)
     readings = np.array([_readings(text) for text in column.texts], "int32").reshape(-1, 3).T
     certain = (readings == readings[0]).all(axis=0)
     if known is not None:
         full = certain & np.array([bool(re.search(r"\d{4}", text)) for text in column.texts], bool)
-        stated = np.where(full, readings[0], NO_DAY)[column.codes]
-        agreed = np.where((stated == NO_DAY) | (stated == known), known, NO_DAY)
-        return np.where(known == NO_DAY, stated, agreed)
+        return _agreed(np.where(full, readings[0], NO_DAY)[column.codes], known)
     order = order if order in ORDERS else None
     if order is None and not certain.all():
         order = _settle(readings[:, ~certain], readings)
@@ -206,6 +217,12 @@ def parse_days(
                 "Say which with --set input.date_order=dmy (or mdy, or ymd)."
             )
     return readings[ORDERS.index(order or "ymd")][column.codes]
+
+
+def _agreed(stated: Array, known: Array) -> Array:
+    """Either of two days; none where they differ."""
+    agreed = np.where((stated == NO_DAY) | (stated == known), known, NO_DAY)
+    return np.where(known == NO_DAY, stated, agreed)
 
 
 def _settle(doubtful: Array, everything: Array) -> str | None:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from townmet.readers.table.roles import has_date, has_values
-from townmet.tables.dates import is_date
+from townmet.tables.dates import is_date, plain_days
 from townmet.tables.header_search import find_header
 from townmet.tables.headers import Titles, plain
 from townmet.tables.sources import Source
@@ -53,6 +53,8 @@ def _lines_without_date(table: Table) -> list[int]:
     if role == "year":
         return table.lines[np.isnan(table.numbers(role).values)].tolist()
     column = table.words(role)
+    if plain_days(column.texts) is not None:
+        return []
     has_no_date = np.array(
         [not is_date(text) and not text.isdigit() for text in column.texts], bool
     )

@@ -30,12 +30,11 @@ from townmet.readers.table.titles import titles_with
 from townmet.readers.table.values import read_values
 from townmet.readers.units import unit_of
 from townmet.stations.records import ColumnUse, FileContents, Records, Site, StationList
+from townmet.tables.dates import plain_days
 from townmet.tables.header_search import Header, find_header
 from townmet.tables.headers import Titles
 from townmet.tables.sources import Source
 from townmet.tables.table import Table, conversion
-
-_PLAIN_DATE = re.compile(r"(\d{4}-\d\d-\d\d( 00:00:00)?)?")
 
 
 def read_table(
@@ -176,7 +175,8 @@ def _observations(table: Table, format_: TableFormat, reading: Reading) -> Recor
 
 def _rows_stand_alone(table: Table, sites: list[Site], uses: list[ColumnUse]) -> bool:
     """False wherever the order of a date, a decimal mark or a unit is judged from several rows."""
-    has_plain_dates = all(map(_PLAIN_DATE.fullmatch, table.words("date").texts))
+    dates = [text.removesuffix(" 00:00:00") for text in table.words("date").texts]
+    has_plain_dates = "date" not in table or plain_days(dates) is not None
     may_be_noaa = any(GHCN_ID.fullmatch(site.id) for site in sites)
     is_unit_judged = "value" in table or any(
         use.unit_from == "the values" or unit_key(use.unit)[:1] == "f" for use in uses

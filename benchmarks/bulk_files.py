@@ -1,6 +1,6 @@
 """History as ECCC gives it, a file for each station and year; and a pandas loop that reads it.
 
-Usage of the loop: python benchmarks/many_files.py FOLDER
+Usage of the loop: python benchmarks/bulk_files.py FOLDER
 """
 
 import sys
