@@ -62,7 +62,7 @@ verify: archive ## Check every file of the archive for damage
 test: $(VENV)/developing ## Run the tests
 	$(BIN)/pytest -n auto
 
-test-systems: $(VENV)/developing ## Run the tests that need CDO, GDAL, PostGIS, Chromium or a package index
+test-systems: $(VENV)/developing ## Run the tests that need system programs, crop models or a package index
 	$(BIN)/pytest -n auto -m systems
 
 lint: $(VENV)/developing ## Check style and types
