@@ -1,5 +1,6 @@
 """The cases of speed.py on many files, many stations and many workers."""
 
+import logging
 import shutil
 from pathlib import Path
 
@@ -92,7 +93,7 @@ def cluster(work: Path) -> str:
 
     files, targets = network(work, 4), ("--targets", ten_times_the_targets(work))
     threads = run(work, files, *targets, "--workers", 2, repeats=2)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": "error"}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
         local.get_client() as client,
@@ -100,14 +101,14 @@ def cluster(work: Path) -> str:
         on_cluster = (*targets, "--scheduler", local.scheduler_address)
         processes = run(work, files, *on_cluster, repeats=2)
 
-        def received(dask_worker: distributed.Worker) -> int:
-            return dask_worker.transfer_incoming_bytes_total
+        def passed_on(dask_worker: distributed.Worker) -> int:
+            return dask_worker.transfer_outgoing_bytes_total
 
-        before, traffic = sum(client.run(received).values()), Traffic()
+        before, traffic = sum(client.run(passed_on).values()), Traffic()
         traffic.start(local.scheduler)
         local.scheduler.add_plugin(traffic)
         run(work, files, *on_cluster, repeats=1)
-        between = sum(client.run(received).values()) - before
+        between = sum(client.run(passed_on).values()) - before
     return (
         f"{processes.seconds / threads.seconds:.2f}x the threads: "
         f"{processes.seconds:.1f} s against "

@@ -212,6 +212,10 @@ def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
     cursor.execute(f"CREATE TEMPORARY TABLE incoming_{name} ({definitions}) ON COMMIT DROP")
     _copy(cursor, f"incoming_{name}", batches)
     same_key = " AND ".join(f'stored."{column}" = incoming."{column}"' for column in table.key)
+    if "date" in table.key:
+        # Told the span, the server goes by the index on dates and skips the other stored years.
+        first, last = cursor.execute(f"SELECT min(date), max(date) FROM incoming_{name}").fetchone()
+        same_key += f" AND stored.date BETWEEN '{first}' AND '{last}'" if first else ""
     if "to_date" in table.columns:
         # Columns that this load leaves alone would keep the totals of a shorter span.
         cursor.execute(
