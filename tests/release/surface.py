@@ -1,13 +1,12 @@
 """Describes the public surface of the installed townmet as plain data.
 
-`release_1_0_0.json` is this description of release 1.0.0. Never make it again: a later release
+Each `release_*.json` is this description of one release. Never make one again: a later release
 adds a file of its own.
 """
 
 import dataclasses
 import inspect
 import json
-import sys
 import tempfile
 from pathlib import Path
 
@@ -103,6 +102,19 @@ def describe(folder):
     return parts | products(folder)
 
 
+def as_text(description):
+    """JSON with a line for each function, command, setting or list of names."""
+
+    def line(name, value):
+        return f"  {json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}"
+
+    parts = (
+        f' "{title}": {{\n' + ",\n".join(line(*item) for item in part.items()) + "\n }"
+        for title, part in description.items()
+    )
+    return "{\n" + ",\n".join(parts) + "\n}"
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        json.dump(describe(Path(scratch)), sys.stdout, ensure_ascii=False, indent=1)
+        print(as_text(describe(Path(scratch))))
