@@ -60,7 +60,7 @@ verify: archive ## Check every file of the archive for damage
 	$(TOWNMET) verify $(LOCAL)
 
 test: $(VENV)/developing ## Run the tests
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 test-systems: $(VENV)/developing ## Run the tests that need system programs, crop models or a package index
 	$(BIN)/pytest -n auto -m systems

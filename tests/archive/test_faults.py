@@ -1,5 +1,6 @@
 """Real processes that are killed, starved of disk, or run side by side."""
 
+import functools
 import os
 import resource
 import shutil
@@ -66,15 +67,19 @@ def partials(folder):
     return list(folder.glob(".*.partial"))
 
 
+@functools.cache
+def reference(path):
+    """A year of the archive `old` or `new`, which no test changes."""
+    return xr.load_dataset(path)
+
+
 def states(world, out):
     """For each year, which archive it equals in full."""
     found = []
     for name in (f"townmet_{year}.nc" for year in YEARS):
         data = xr.load_dataset(out / name)
         found.append(
-            next(
-                kind for kind in ("old", "new") if data.equals(xr.load_dataset(world / kind / name))
-            )
+            next(kind for kind in ("old", "new") if data.equals(reference(world / kind / name)))
         )
     return found
 
