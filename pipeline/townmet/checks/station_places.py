@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from townmet.common.arrays import Array
+from townmet.common.arrays import Array, first_rows
 from townmet.common.geodesy import Places, in_range
 from townmet.stations.findings import Action, Findings
 from townmet.stations.observations import Observations
@@ -98,8 +98,6 @@ def _report(
 ) -> None:
     """A finding for each site, at its first row."""
     if len(sites):
-        rows = np.flatnonzero(np.isin(observations.site, sites))[::-1]
-        first_row = np.zeros(len(observations.sites), int)
-        first_row[observations.site[rows]] = rows
-        where = observations.origins.of(observations.origin["tmax"][first_row[sites]])
+        rows = first_rows(observations.site, len(observations.sites))[sites]
+        where = observations.origins.of(observations.origin["tmax"][rows])
         findings.add(action, check, reasons, station=observations.ids[sites], **where)

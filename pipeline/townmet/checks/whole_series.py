@@ -9,7 +9,7 @@ import numpy as np
 
 from townmet.checks import neighbour_series
 from townmet.checks.daily_values import NEIGHBOURHOOD_KM
-from townmet.common.arrays import Array
+from townmet.common.arrays import Array, first_rows
 from townmet.common.days import date_of, days_of_year, split_days
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Neighbours
@@ -37,9 +37,8 @@ def judge_series(
         rows, cells = observations.cells(days, sites)
         tmax = np.full((len(sites), len(days)), np.nan, "float32")
         tmax.reshape(-1)[cells] = observations.values["tmax"][rows]
-        first_rows = np.zeros(len(sites), int)
-        first_rows[cells[::-1] // len(days)] = rows[::-1]
-        year = _Year(days, sites, tmax, first_rows)
+        site_of_row = cells // len(days)
+        year = _Year(days, sites, tmax, rows[first_rows(site_of_row, len(sites))])
         others = observations.others_near(sites, NEIGHBOURHOOD_KM)
         others = others.where(~np.isnan(tmax).all(axis=1)[others.index])
         theirs = neighbour_series.mean_of_neighbours(tmax, others)

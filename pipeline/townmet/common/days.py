@@ -10,6 +10,7 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 
 DateLike: TypeAlias = dt.date | str
+SECONDS_A_DAY = 86_400
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from townmet.common import limits
 from townmet.common.arrays import Array
+from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
@@ -34,7 +35,6 @@ _ROLES = {
     ),
 }
 _REAL_CALENDARS = {"standard", "gregorian", "proleptic_gregorian", "noleap", "365_day"}
-_SECONDS_A_DAY = 86_400
 _NO_TIME = np.datetime64("NaT", "s").astype("int64")
 _UNUSABLE = ("bad", "fail", "missing", "reject", "invalid")
 
@@ -135,7 +135,7 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
         stations = type(cells.to_base_variable())((), reading.station_given())
     stamps, has_bounds = _stamps(file, dataset, found["date"])
     stamps = stamps.set_dims(cells.sizes).to_numpy().ravel()
-    days, seconds = np.divmod(stamps, _SECONDS_A_DAY)
+    days, seconds = np.divmod(stamps, SECONDS_A_DAY)
     records = Records(
         file,
         "CF NetCDF",

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from townmet.common import limits
-from townmet.common.arrays import Array
+from townmet.common.arrays import Array, first_rows
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
@@ -25,7 +25,7 @@ from townmet.readers.table.roles import (
     understand,
     unused_titles,
 )
-from townmet.readers.table.sites import first_rows, preamble_site, sites_of
+from townmet.readers.table.sites import preamble_site, sites_of
 from townmet.readers.table.titles import titles_with
 from townmet.readers.table.values import read_values
 from townmet.readers.units import unit_of

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from townmet.common import limits
-from townmet.common.arrays import Array
+from townmet.common.arrays import Array, first_rows
 from townmet.common.errors import InputError
 from townmet.common.files import unguard_text
 from townmet.elements.units import Conversion
@@ -82,14 +82,6 @@ def _combinations(columns: list[Words]) -> tuple[Array, int]:
         codes, distinct = pd.factorize(codes.astype("int64") * len(column.texts) + column.codes)
         count = len(distinct)
     return codes.astype("int32", copy=False), count
-
-
-def first_rows(site_of_row: Array, count: int) -> Array:
-    rows = np.zeros(count, "int32")
-    rows[site_of_row[::-1]] = np.arange(
-        len(site_of_row) - 1, -1, -1, dtype="int32"
-    )  # the last stays
-    return rows
 
 
 def _numbers(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from townmet.common.arrays import Array
+from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements, quantity_of
 from townmet.elements.table import TEMPERATURES
@@ -20,8 +21,6 @@ from townmet.stations.records import ColumnUse, Records
 from townmet.tables.dates import NO_DAY
 from townmet.tables.headers import Column, Titles, match_header
 from townmet.tables.table import Numbers, Table, conversion
-
-_SECONDS_A_DAY = 86_400
 
 
 class _Series(NamedTuple):
@@ -172,7 +171,7 @@ def _leave_out_flagged(
 def _spread_over_the_day(table: Table, records: Records) -> None:
     """Daymet's radiation is a mean over the daylight alone."""
     if "day_length" in table:
-        records.values["rs"] *= table.numbers("day_length", "float32").values / _SECONDS_A_DAY
+        records.values["rs"] *= table.numbers("day_length", "float32").values / SECONDS_A_DAY
     else:
         del records.values["rs"]
         records.doubts["rs"] = f"{table.name}: Daymet's srad needs its column dayl beside it."
