@@ -19,6 +19,7 @@ from townmet.stations.findings import Action, Findings
 from townmet.stations.observations import Observations
 
 _SENSOR_MARGIN = 1.15  # a wet sensor reads a little above saturation
+_DEW_POINT_MARGIN_C = 2  # the same allowance, for a dew point over Tmax
 
 
 def control(observations: Observations, within: range, spatial: str, findings: Findings) -> None:
@@ -50,9 +51,8 @@ def _reject_the_impossible(
     part: slice,
     findings: Findings,
 ) -> None:
-    values = {
-        name: column[part] for name, column in observations.values.items()
-    }  # views, which see rejections
+    # These are views, so each check sees what the earlier ones rejected.
+    values = {name: column[part] for name, column in observations.values.items()}
 
     def reject(check: str, reason: str, flags: Array, *variables: str) -> None:
         for name in variables:
@@ -100,9 +100,8 @@ def _reject_impossible_humidity(values: Mapping[str, Array], reject: Callable[..
         too_moist = values["vp"] > _SENSOR_MARGIN * saturation_vapour_pressure(values["tmax"])
         reject("humidity", "above saturation at Tmax: is it in hPa?", too_moist, "vp")
     if "tdew" in values:
-        reject(
-            "humidity", "the dew point is above Tmax", values["tdew"] > values["tmax"] + 2, "tdew"
-        )
+        too_moist = values["tdew"] > values["tmax"] + _DEW_POINT_MARGIN_C
+        reject("humidity", "the dew point is above Tmax", too_moist, "tdew")
 
 
 def report_odd_gauges(observations: Observations, within: range, findings: Findings) -> None:

@@ -53,9 +53,7 @@ def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbour
     One neighbour that shares a chinook or a cold pool clears a value. The average is weighted by
     inverse squared distance. Part of each gap is put down to the difference in height, whichever
     way it goes, since the air may cool upward or lie in an inversion. It takes neighbours at two
-    places to
-    outvote a
-    station.
+    places to outvote a station.
     """
     elevation, xyz = stations.elevation, stations.cartesian[:3]
     padded = np.vstack([values, np.full(values.shape[1], np.nan, values.dtype)])

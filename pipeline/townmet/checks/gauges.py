@@ -12,8 +12,10 @@ from townmet.common.geodesy import Neighbours
 NEIGHBOURHOOD_KM = 100.0
 # A dry spell is suspect if it lasts so long, while the neighbours have this much on so many days.
 DRY_DAYS, _MISSED_MM, _MISSED_DAYS = 21, 40.0, 8
+_MISSED_DAY_MM = 2  # the neighbours' mean from which a day counts as one of those
 # An amount is suspect from this size, if it is so many times the most of any neighbour.
 _LARGE_MM, LONE_FACTOR = 40.0, 5
+# A total is suspect if it is off by this factor, over so many days, where the neighbours had this.
 _TOTAL_FACTOR, _TOTAL_DAYS, _TOTAL_MM = 7, 28, 40.0
 
 
@@ -27,7 +29,7 @@ def starts_a_dry_spell_among_wet_neighbours(precip: Array, others: Neighbours) -
     suspect = (
         (np.bincount(spell) >= DRY_DAYS)
         & (np.bincount(spell, around) >= _MISSED_MM)
-        & (np.bincount(spell, around >= 2) >= _MISSED_DAYS)
+        & (np.bincount(spell, around >= _MISSED_DAY_MM) >= _MISSED_DAYS)
     )
     flags = np.zeros(precip.shape, bool)
     flags[is_zero] = suspect[spell] & (np.diff(spell, prepend=-1) != 0)

@@ -9,6 +9,13 @@ from townmet.common.arrays import Array
 from townmet.common.geodesy import Neighbours
 
 NEIGHBOURS = 8
+# A wrong unit is likely if, over so many days, a station is on average this far from its
+# neighbours, and this near once the unit is undone.
+_LIKELY_DAYS, FAR_C, _NEAR_C = 3, 8.0, 4.0
+# It is plain if, over so many days, the two also correlate so well, and their swings match within
+# this logarithm of their ratio.
+_PLAIN_DAYS, _PLAIN_CORRELATION, _SWING_MISMATCH = 10, 0.85, 0.25
+# Days run one off if, over so many, a lag raises the correlation by this much, and above this.
 _LAG_DAYS, _LAG_GAIN, _LAG_CORRELATION = 60, 0.15, 0.5
 
 
@@ -75,10 +82,12 @@ def looks_misread(own: Array, theirs: Array, misreading: Misreading) -> tuple[Ar
     """
     fit, gap = fit_of(own, theirs), mean_gap(own, theirs)
     mended_gap = mean_gap(own * misreading.scale + misreading.offset, theirs)
-    likely = (fit.days >= 3) & (gap > 8) & (mended_gap < 4) & (mended_gap < gap / 3)
+    is_mended = (mended_gap < _NEAR_C) & (mended_gap < gap / 3)
+    likely = (fit.days >= _LIKELY_DAYS) & (gap > FAR_C) & is_mended
     with np.errstate(divide="ignore"):
-        swings_fit = np.abs(np.log(fit.spread_ratio * misreading.scale)) < 0.25
-    return likely, likely & (fit.days >= 10) & (fit.correlation > 0.85) & swings_fit
+        swings_fit = np.abs(np.log(fit.spread_ratio * misreading.scale)) < _SWING_MISMATCH
+    follows = (fit.days >= _PLAIN_DAYS) & (fit.correlation > _PLAIN_CORRELATION)
+    return likely, likely & follows & swings_fit
 
 
 def days_off(own: Array, theirs: Array) -> Array:

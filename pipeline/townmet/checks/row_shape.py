@@ -75,10 +75,10 @@ def _refuse_hours(records: Records, station_days: Array, filled: Array, values: 
     for sign, most_a_day in signs.items():
         distinct = rows.drop_duplicates(["day", sign]).groupby("site").size()
         fewest = 2 if sign == "time" else 4
-        guilty = (distinct > most_a_day * days) & (distinct >= fewest)
+        at_fault = (distinct > most_a_day * days) & (distinct >= fewest)
         # In a file of many stations, one day given twice is a slip.
-        if guilty.any() and (guilty.mean() > 0.5 or distinct[guilty].max() >= 8):
-            site = records.sites[guilty.idxmax()]
+        if at_fault.any() and (at_fault.mean() > 0.5 or distinct[at_fault].max() >= 8):
+            site = records.sites[at_fault.idxmax()]
             raise InputError(
                 f"{records.file} has several times a day for "
                 f"{site.id or site.name or 'its station'}: "
@@ -97,9 +97,9 @@ def _refuse_months(records: Records, station_days: Array, span: int) -> None:
     by_months = np.isin(np.diff(day), MONTH_LENGTHS) & same_site
     steps = np.bincount(site[1:], same_site, len(rows))
     monthly = np.bincount(site[1:], by_months, len(rows))
-    guilty = (monthly >= 2) & (monthly >= 0.75 * steps)
-    if guilty.sum() > np.count_nonzero(rows) / 2 or (monthly[guilty] >= 6).any():
-        first = records.sites[int(guilty.argmax())]
+    at_fault = (monthly >= 2) & (monthly >= 0.75 * steps)
+    if at_fault.sum() > np.count_nonzero(rows) / 2 or (monthly[at_fault] >= 6).any():
+        first = records.sites[int(at_fault.argmax())]
         raise InputError(
             f"{records.file} has one row a month for {first.id or first.name or 'its station'}: "
             "its rows are months. townmet needs daily values."

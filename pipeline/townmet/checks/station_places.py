@@ -43,10 +43,8 @@ def report_out_of_range(
         ],
         object,
     )
-    left, whose = (
-        np.ones(len(far), bool),
-        "" if "meridian" in targets else ", here or in the targets",
-    )
+    left = np.ones(len(far), bool)  # those that no slip explains so far
+    whose = "" if "meridian" in targets else ", here or in the targets"
     for slip, mended in slips.items() if len(far) else ():
         fits = left & in_range(mended, points, radius_km)
         _report(

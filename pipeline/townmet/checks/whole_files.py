@@ -18,6 +18,8 @@ _HIGHEST_TMAX = np.array([27, 29, 35, 60, 60, 60, 60, 60, 60, 60, 32, 27])
 # Equatorward of 62 degrees and up to 1,500 m, no week's or month's usual Tmax is as low.
 _LOWEST_USUAL_TMAX = np.array([-90, -90, -90, -14, -4, 2, 3, 3, -3, -12, -90, -90])
 _LAPSE_C_PER_M = 0.0065
+_LOWLAND_M = 1500
+_UNKNOWN_ELEVATION_M = 2000  # high, so that a mountain station without one is not taken for cold
 _FEW_DAYS = 10
 _UNIT_REMEDY = (
     'Put the unit in the header, as in "tmax ({0})", or give this file a [[sources]] entry with '
@@ -138,8 +140,8 @@ def _too_many_for_slips(records: Records, rows: Array, share: float) -> str:
         return "in this file"
     totals = np.bincount(reported, minlength=len(records.sites))
     hits = np.bincount(records.site[rows], minlength=len(records.sites))
-    guilty = np.flatnonzero(hits >= np.maximum(_FEW_DAYS, share * totals))
-    return f"of station {records.sites[guilty[0]].id}" if len(guilty) else ""
+    at_fault = np.flatnonzero(hits >= np.maximum(_FEW_DAYS, share * totals))
+    return f"of station {records.sites[at_fault[0]].id}" if len(at_fault) else ""
 
 
 def _converted_twice(records: Records, tmax: Array) -> Fault | None:
@@ -175,8 +177,8 @@ def _converted_twice(records: Records, tmax: Array) -> Fault | None:
 def _colder_than_the_season(records: Records, tmax: Array, cold: Array, fewest: int) -> Array:
     """The too cold rows of the stations that are so on most days of the warm season."""
     month, latitude = _season_and_latitude(records, cold)
-    elevation = np.nan_to_num([site.elevation for site in records.sites], nan=2000)
-    allowance = _LAPSE_C_PER_M * np.maximum(elevation[records.site[cold]] - 1500, 0)
+    elevation = np.nan_to_num([site.elevation for site in records.sites], nan=_UNKNOWN_ELEVATION_M)
+    allowance = _LAPSE_C_PER_M * np.maximum(elevation[records.site[cold]] - _LOWLAND_M, 0)
     too_cold = cold[(latitude < 62) & (tmax[cold] < _LOWEST_USUAL_TMAX[month] - allowance)]
     hits = np.bincount(records.site[too_cold], minlength=len(records.sites))
     if hits.max() < fewest:
@@ -184,5 +186,5 @@ def _colder_than_the_season(records: Records, tmax: Array, cold: Array, fewest: 
     known = np.flatnonzero(~np.isnan(tmax))
     judged = known[_LOWEST_USUAL_TMAX[_season_and_latitude(records, known)[0]] > -5]
     totals = np.bincount(records.site[judged], minlength=len(records.sites))
-    guilty = (hits >= fewest) & (hits > totals / 2) & (totals > 0)
-    return too_cold[guilty[records.site[too_cold]]]
+    at_fault = (hits >= fewest) & (hits > totals / 2) & (totals > 0)
+    return too_cold[at_fault[records.site[too_cold]]]

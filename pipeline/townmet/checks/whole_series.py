@@ -16,7 +16,6 @@ from townmet.common.geodesy import Neighbours
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
 
-_FAR_C = 8.0  # on average from its neighbours, below which a station's unit is not questioned
 _COPIED_MONTHS = 2
 
 
@@ -65,7 +64,7 @@ def _in_other_files(observations: Observations, year: _Year, others: Neighbours)
 def _judge_units(
     observations: Observations, year: _Year, theirs: Array, implausible: str, findings: Findings
 ) -> None:
-    far = np.flatnonzero(neighbour_series.mean_gap(year.tmax, theirs) > _FAR_C)
+    far = np.flatnonzero(neighbour_series.mean_gap(year.tmax, theirs) > neighbour_series.FAR_C)
     for misreading in neighbour_series.MISREADINGS if len(far) else ():
         likely, plain = neighbour_series.looks_misread(year.tmax[far], theirs[far], misreading)
         reason = (

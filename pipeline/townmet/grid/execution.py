@@ -17,9 +17,8 @@ from townmet.common.progress import Progress
 from townmet.grid.graph import Graphs, YearResult, task
 
 _MOST_THREADS = 8  # by default; more only wait for each other
-_TARGET_YEARS_PER_THREAD = (
-    36_000  # in one batch, which bounds the memory and what an interruption loses
-)
+# The size of one batch, which bounds the memory and what an interruption loses.
+_TARGET_YEARS_PER_THREAD = 36_000
 
 
 class Workers(NamedTuple):

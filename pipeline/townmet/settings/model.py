@@ -137,21 +137,18 @@ class SourceSettings(_Section):
 class InterpolationSettings(_Section):
     method: Annotated[Literal["idw", "kriging"], _Word] = "idw"
     neighbours: Annotated[int, Field(ge=1, le=1000), _Number] = 8
-    radius_km: Annotated[float, Field(gt=0, le=640), _Number] = (
-        200.0  # C and F are stored up to 647.67
-    )
+    # C and F are stored up to 647.67 km.
+    radius_km: Annotated[float, Field(gt=0, le=640), _Number] = 200.0
     power: Annotated[float, Field(ge=0, le=8), _Number] = 1.0
 
 
 class RadiationSettings(_Section):
-    model: Annotated[str, _Word] = (
-        "hargreaves_samani"  # unless it is left out and `coefficients` names one
-    )
+    # Where the model is left out, a file in `coefficients` may name another.
+    model: Annotated[str, _Word] = "hargreaves_samani"
     kt: Annotated[float, Field(gt=0, le=1), _Number] = 0.16
     coefficients: Annotated[Path | dict[str, float] | None, _Optional] = None
-    cap: Annotated[Literal["none", "clear_sky"] | None, _Word] = (
-        None  # none for hargreaves_samani alone
-    )
+    # Left out, the cap is "none" for hargreaves_samani and "clear_sky" for every other model.
+    cap: Annotated[Literal["none", "clear_sky"] | None, _Word] = None
     blend: bool = False
 
 

@@ -11,9 +11,8 @@ from townmet.townships.descriptions import township_of
 from townmet.townships.survey import list_townships, township_at
 from townmet.townships.targets import places_of
 
-Point: TypeAlias = (
-    tuple[float, float] | str
-)  # latitude and longitude, as a pair or as `53.55,-113.49`
+# Latitude and longitude, as a pair or as `53.55,-113.49`.
+Point: TypeAlias = tuple[float, float] | str
 _NEAR_KM = 10.0
 
 

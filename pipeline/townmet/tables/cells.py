@@ -24,9 +24,8 @@ from townmet.tables.sources import Source
 _PIECE_BYTES = 2**21
 _SMALL_BYTES = 2**13  # below this, row by row is quicker
 _LONGEST_CELL = 128
-_MANY_NUMBERS = (
-    3000  # distinct in one stretch; beyond it they are parsed by numpy, if all are plain
-)
+# With more distinct numbers than this in one stretch, numpy parses them, if all are plain.
+_MANY_NUMBERS = 3000
 _MASKS = np.array([2 ** (8 * length) - 1 for length in range(9)], "uint64")
 _ALL_QUOTED = re.compile(r'"[^"\n]*+"(?:\n"[^"\n]*+")*+')
 _NEWLINE, _QUOTE = b'\n"'
