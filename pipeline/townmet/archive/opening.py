@@ -1,6 +1,5 @@
 """An archive's years together: in pieces for exports, or as one xarray Dataset."""
 
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -20,13 +19,12 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_spans, days_of_year, overlap
 from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, stamp_of
+from townmet.common.warning import warn
 from townmet.elements.catalogue import made_from, variable_named
 from townmet.elements.table import ELEMENTS
 
 if TYPE_CHECKING:
     import xarray as xr
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ class Archive:
                     waiting |= file.provenance.counts[source] == NOT_RUN
                 days += np.array(part.days)[waiting].tolist()
             if days := [day for day in days if within is None or day in within]:
-                log.warning(
+                warn(
                     f"{name} was added to {self.folder} later, and these days have not been run "
                     f"since: {some(date_spans(days))}."
                 )

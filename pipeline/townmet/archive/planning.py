@@ -1,7 +1,6 @@
 """Deciding what a run does to an archive: which days it replaces, and which files it writes."""
 
 import hashlib
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +14,7 @@ from townmet.archive.reading import DamagedFile, StoredPart, YearFile
 from townmet.archive.verification import verified_file
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, days_of_year, overlap, position
-
-log = logging.getLogger(__name__)
+from townmet.common.warning import warn
 
 # Shares of the stations that a day was stored with.
 _KEPT_UNDER = 0.5
@@ -232,5 +230,5 @@ def _stored_files(folder: Path, update: Update, input_years: set[int]) -> dict[i
         except DamagedFile as error:
             if year in needed:
                 raise
-            log.warning(error)
+            warn(str(error))
     return files

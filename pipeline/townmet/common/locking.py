@@ -1,6 +1,5 @@
 """One writer at a time. The system frees the lock when its holder dies, so none is ever stale."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +8,7 @@ import filelock
 
 from townmet.common.errors import TownmetError
 from townmet.common.files import clear_partials, make_folder, write_failure
-
-log = logging.getLogger(__name__)
+from townmet.common.warning import warn
 
 
 @contextmanager
@@ -22,7 +20,7 @@ def locked(folder: Path, wait_s: float) -> Iterator[None]:
         try:
             lock.acquire(timeout=0)
         except filelock.Timeout:
-            log.warning(f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.")
+            warn(f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.")
             lock.acquire(timeout=wait_s)
     except filelock.Timeout:
         raise TownmetError(

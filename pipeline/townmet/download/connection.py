@@ -1,7 +1,6 @@
 """Asking a web server politely: at a steady pace, with time-outs, and again after a failure."""
 
 import ipaddress
-import logging
 import ssl
 import time
 import urllib.parse
@@ -15,10 +14,9 @@ from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
 
 from townmet.common.errors import InputError, TownmetError
+from townmet.common.warning import warn
 from townmet.settings.model import FetchSettings
 from townmet.version import __version__
-
-log = logging.getLogger(__name__)
 
 _POLICY_INTERVAL_S = 1.0  # ECCC asks for about one request a second at most
 _REPLY_BYTES = 2**28
@@ -120,7 +118,7 @@ class Connection:
                     ) from None
                 backoff = self._settings.backoff_s * 2 ** (tries - 1)
                 wait = min(max(fault.wait_s, backoff), _LONGEST_WAIT_S)
-                log.warning(f"{url}: {fault}. Trying again in {wait:g} s.")
+                warn(f"{url}: {fault}. Trying again in {wait:g} s.")
                 time.sleep(wait)
 
     def get(self, address: str, setting: str = "fetch.url") -> bytes:

@@ -3,7 +3,6 @@
 The station list comes from GeoMet, as the usage policy rules out Datamart's directory listings.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
@@ -13,6 +12,7 @@ from pathlib import Path
 from townmet.common.days import date_of, split_days
 from townmet.common.locking import locked
 from townmet.common.progress import Progress
+from townmet.common.warning import warn
 from townmet.download.connection import Connection, RefusedError, checked_address
 from townmet.download.datamart_files import (
     LIST_PROPERTIES,
@@ -34,8 +34,6 @@ from townmet.download.geomet import list_stations
 from townmet.download.journal import Journal
 from townmet.download.ogc_features import Service
 from townmet.settings.model import FetchSettings
-
-log = logging.getLogger(__name__)
 
 _PUBLIC_DATAMART = "https://dd.weather.gc.ca"
 
@@ -82,7 +80,7 @@ def download(
     if missing := datamart.missing:
         named = ", ".join(missing[:3]) + (", ..." if len(missing) > 3 else "")
         advice = f" Check {setting}." if len(missing) == total else ""
-        log.warning(
+        warn(
             f"{len(missing)} of the {total} files that the station list points to are missing "
             f"from {server} (HTTP 404): {named}.{advice}"
         )
@@ -92,7 +90,7 @@ def download(
 def _with_file_names(stations: Sequence[Row]) -> list[Row]:
     recording = [station for station in stations if days_of_record(station)]
     if unnamed := [station for station in recording if not has_file_name(station)]:
-        log.warning(
+        warn(
             f"The station list gives no usable province or id for {len(unnamed)} of its stations, "
             f"such as {unnamed[0]['CLIMATE_IDENTIFIER']!r}. Their files cannot be asked for."
         )
@@ -147,7 +145,7 @@ def _store_year(folder: Path, days: range, rows: Sequence[Row]) -> int:
         if first <= row["LOCAL_DATE"] <= last:
             by_month[row["LOCAL_DATE"][:7]].append(row)
     if not by_month:
-        log.warning(f"The service has no observations from {first} to {last}.")
+        warn(f"The service has no observations from {first} to {last}.")
     for month in split_days(days, "M"):
         if of_month := by_month.get(f"{date_of(month.start):%Y-%m}"):
             update_station_days(month_file(folder, month), of_month)

@@ -2,7 +2,6 @@
 
 import csv
 import datetime as dt
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +11,7 @@ from townmet.common import limits
 from townmet.common.days import date_of, day_number, days_of_year
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import guard_text, replacing
-
-log = logging.getLogger(__name__)
+from townmet.common.warning import warn
 
 Row: TypeAlias = Mapping[str, Any]
 
@@ -68,7 +66,7 @@ def store_stations(folder: Path, stations: Sequence[Row]) -> None:
     path = folder / STATION_FILE
     columns, stored = _read(path)
     if path.exists() and "CLIMATE_IDENTIFIER" not in columns:
-        log.warning(f"{path} is not a station list as it was downloaded, and is replaced.")
+        warn(f"{path} is not a station list as it was downloaded, and is replaced.")
         stored = []
     listed = [_guarded(station) for station in stations]
     identifiers = {station["CLIMATE_IDENTIFIER"] for station in listed}

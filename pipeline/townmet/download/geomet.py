@@ -1,6 +1,5 @@
 """ECCC's daily observations and station list from MSC GeoMet, a month at a time."""
 
-import logging
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from townmet.common.days import date_of, split_days
 from townmet.common.locking import locked
 from townmet.common.progress import Progress
+from townmet.common.warning import warn
 from townmet.download.connection import Connection
 from townmet.download.folder import (
     DAILY_PROPERTIES,
@@ -22,8 +22,6 @@ from townmet.download.folder import (
 from townmet.download.journal import Journal
 from townmet.download.ogc_features import SEARCH_WINDOW, Query, Service, TooManyRecords
 from townmet.settings.model import FetchSettings
-
-log = logging.getLogger(__name__)
 
 _BBOX = "-123.9,47.1,-106.1,61.9"  # Alberta and 200 km around it
 _LONG_DOWNLOAD_DAYS = 366
@@ -42,7 +40,7 @@ def download(
         service = Service(connection, settings)
         observations = _Observations(service)
         if len(wanted) > _LONG_DOWNLOAD_DAYS:
-            log.warning(
+            warn(
                 f"This asks GeoMet for {len(months)} months. ECCC's usage policy prefers Datamart "
                 "for building an archive: add --set fetch.source=datamart."
             )
@@ -106,7 +104,5 @@ def _download_month(observations: _Observations, days: range, path: Path) -> int
     if rows := observations.of(days):
         replace_days(path, rows)
     else:
-        log.warning(
-            f"The service has no observations from {date_of(days[0])} to {date_of(days[-1])}."
-        )
+        warn(f"The service has no observations from {date_of(days[0])} to {date_of(days[-1])}.")
     return len(rows)

@@ -1,7 +1,6 @@
 """A client for OGC API - Features, as MSC GeoMet serves it: all the pages of a query."""
 
 import json
-import logging
 import urllib.parse
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,8 +10,6 @@ from typing import Any
 
 from townmet.download.connection import Connection, PassingFault, RefusedError, checked_address
 from townmet.settings.model import FetchSettings
-
-log = logging.getLogger(__name__)
 
 # Once offset + limit passes this, pygeoapi on Elasticsearch reads the query from its start for each
 # page, and gives as numberMatched the records up to the end of that page in place of the total.
@@ -55,7 +52,6 @@ class Service:
             if refusal.status != HTTPStatus.BAD_REQUEST or query.collection in self._asked_whole:
                 raise
         # pygeoapi refuses the whole query if it lacks one of the properties, such as humidity.
-        log.info(f"{url} refused the choice of properties. Asking for all that it has.")
         self._asked_whole.add(query.collection)
         return self._connection.retrying(url, all_pages)
 

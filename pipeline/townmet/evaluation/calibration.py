@@ -1,6 +1,5 @@
 """`calibrate`: fit a radiation model to measurements and write its coefficients."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from townmet.common.days import DateLike, months_of
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, Paths
 from townmet.common.progress import Progress, quietly
+from townmet.common.warning import warn
 from townmet.evaluation.fitting import NoFit, TooLittleData, on_years_left_out, predict, solve
 from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement
@@ -21,8 +21,6 @@ from townmet.readers.checked_input import read_and_check, refuse_overwriting, wa
 from townmet.settings.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
 from townmet.settings.model import Settings, with_arguments
 from townmet.stations.observations import Observations
-
-log = logging.getLogger(__name__)
 
 
 def calibrate(
@@ -98,7 +96,7 @@ def calibrate(
             message = f"{model.name} cannot be fitted{which}: {error}."
             if by != "station" or not isinstance(error, TooLittleData) or len(groups) == 1:
                 raise InputError(message) from None
-            log.warning(f"{message} The station is left out.")
+            warn(f"{message} The station is left out.")
             continue
         fits.append(fit.model_copy(update=label))
     if not fits:
@@ -107,7 +105,7 @@ def calibrate(
         )
     rmse, left_out = (agreement(values, rows["rs"])["rmse"] for values in estimates)
     if left_out is None:
-        log.warning(
+        warn(
             "The data span too few years to leave one out, so the error on other years is unknown."
         )
     held = [name for name in model.start if all(name not in fit.standard_errors for fit in fits)]
@@ -117,7 +115,7 @@ def calibrate(
         if name not in fixed and any(name not in fit.standard_errors for fit in fits)
     ]
     if unfitted:
-        log.warning(
+        warn(
             "Held at a default or a physical limit, since the data do not determine them: "
             f"{', '.join(unfitted)}."
         )

@@ -1,6 +1,5 @@
 """Weather for crop models: complete days for each township, and what had to be assumed."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import as_span, date_of, date_spans, dates_of, months_of
 from townmet.common.errors import InputError, counted, some
 from townmet.common.files import write_text
+from townmet.common.warning import warn
 from townmet.elements.variables import Quality
 from townmet.export import crop_files
 from townmet.export.crop_files import SiteWeather
@@ -25,8 +25,6 @@ from townmet.summaries.question import Question
 from townmet.summaries.selecting import select
 from townmet.summaries.selection import Selection
 from townmet.townships.targets import places_of, with_assumed_elevations
-
-log = logging.getLogger(__name__)
 
 _DAYS_FOR_A_MONTHLY_MEAN = 20
 
@@ -63,7 +61,7 @@ def write_crop_weather(name: str, selection: Selection, out: str, options: Optio
         for assumption in site.assumptions:
             sites_assuming.setdefault(assumption, []).append(site.name)
     for assumption, sites in sites_assuming.items():
-        log.warning(f"{assumption}: {some(sites, 3)}.")
+        warn(f"{assumption}: {some(sites, 3)}.")
     return paths
 
 

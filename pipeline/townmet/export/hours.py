@@ -1,6 +1,5 @@
 """Archived days as hours, in NetCDF or CSV."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import DateLike, calendar_of
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
+from townmet.common.warning import warn
 from townmet.elements.catalogue import variable_named
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import refuse_archive_file
@@ -22,8 +22,6 @@ from townmet.summaries.places import Point
 from townmet.summaries.question import Question
 from townmet.summaries.selecting import select
 from townmet.summaries.selection import Piece, Selection
-
-log = logging.getLogger(__name__)
 
 _DAYS_AT_ONCE = 10_000  # target-days
 _ATTRIBUTES = {
@@ -82,14 +80,14 @@ def hourly(
     selection = select(archive, Question(start=start, end=end, townships=townships, at=at))
     sun_time = float(selection.targets["lon"].median()) / 15
     if abs((utc_offset - sun_time + 12) % 24 - 12) > 3:
-        log.warning(
+        warn(
             f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by "
             "the sun."
         )
     clock = _Clock(round(utc_offset * 60), utc)
     is_netcdf = path.suffix.lower() == ".nc"
     if is_netcdf and clock.minutes_ahead:
-        log.warning(
+        warn(
             f"The times in {path} are local standard time, UTC{clock.zone}, but NetCDF tools take "
             "times for UTC. Add --utc to write them in UTC."
         )

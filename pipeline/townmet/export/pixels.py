@@ -1,6 +1,5 @@
 """A regular grid in which each pixel holds the value of its township or zone."""
 
-import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +8,10 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
+from townmet.common.warning import warn
 from townmet.export.options import Options
 from townmet.summaries.selection import Selection
 from townmet.townships.survey import list_townships, township_at
-
-log = logging.getLogger(__name__)
 
 NO_DATA = -9999.0
 _MOST_PIXELS = 100_000_000
@@ -115,6 +113,4 @@ def _warn_of_overlaps(zones: pd.Series) -> None:
 
     outlines = zones.to_numpy()
     if shapely.area(outlines).sum() > 1.001 * shapely.union_all(outlines).area:
-        log.warning(
-            "Some zones overlap. There, a pixel holds the one that comes last in their file."
-        )
+        warn("Some zones overlap. There, a pixel holds the one that comes last in their file.")

@@ -1,7 +1,6 @@
 """PostGIS: a table of townships and a table of values, loaded by COPY in one transaction."""
 
 import json
-import logging
 import re
 import urllib.parse
 from collections.abc import Iterable, Mapping
@@ -12,12 +11,11 @@ import numpy as np
 from townmet.archive.comparison import differences_of_settings
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common.errors import InputError, TownmetError, require_extra
+from townmet.common.warning import warn
 from townmet.export.options import Options
 from townmet.export.outlines import geometry_type, well_known_texts
 from townmet.export.rows import as_lines, number_texts, quoted, text_columns
 from townmet.summaries.selection import Piece, Selection
-
-log = logging.getLogger(__name__)
 
 _TIME_TYPES = {
     "date": "date",
@@ -154,7 +152,7 @@ def _describe(cursor: Any, table: str, places: str, selection: Selection) -> Non
         name: column.title for name, column in selection.columns(selection.with_flags()).items()
     }
     if changed := [name for name in comments if stored[name] not in (None, comments[name])]:
-        log.warning(
+        warn(
             f"In {table}, {changed[0]} was {stored[changed[0]]!r} but is "
             f"{comments[changed[0]]!r} in this load. "
             "Its rows may now be a mix. --table-prefix keeps them apart."
@@ -180,7 +178,7 @@ def _describe(cursor: Any, table: str, places: str, selection: Selection) -> Non
                 f"FROM {table} JOIN {places} USING ({selection.id_name})"
             )
     except psycopg.errors.InsufficientPrivilege:
-        log.warning(f"{table} has no new comments or view: this role does not own it.")
+        warn(f"{table} has no new comments or view: this role does not own it.")
 
 
 def _number_type(decimals: int) -> str:
@@ -264,7 +262,7 @@ def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection)
             ).fetchone()
             changes = differences_of_settings(last[0], settings) if last else []
             if changes:
-                log.warning(
+                warn(
                     f"{loaded} was last loaded with other settings: {'; '.join(changes)}. Its rows "
                     "may now be a mix. --table-prefix keeps archives apart."
                 )
@@ -274,6 +272,6 @@ def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection)
                     [loaded, json.dumps(settings)],
                 )
     except psycopg.errors.InsufficientPrivilege:
-        log.warning(
+        warn(
             f"The settings are not recorded or compared: this role may not create or write {table}."
         )

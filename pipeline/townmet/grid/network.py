@@ -1,6 +1,5 @@
 """Whether the stations can serve the targets with the chosen methods."""
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,12 @@ from townmet.checks.station_places import report_out_of_range
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, some
 from townmet.common.geodesy import Places, in_range
+from townmet.common.warning import warn
 from townmet.elements.table import ELEMENTS, TEMPERATURES
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
 from townmet.readers.checked_input import CheckedInput
 from townmet.townships.targets import places_of, terrain_at
-
-log = logging.getLogger(__name__)
 
 _WITHOUT_HEIGHT = {
     "station": "Kriging uses such a station only for targets where it must do without heights",
@@ -46,12 +44,12 @@ def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame)
     if methods.reach_km > methods.radius_km:
         in_reach = in_range(observations.places, places, methods.reach_km)
     if not near.any():
-        log.warning(
+        warn(
             f"No station is within {methods.radius_km:g} km of any target. "
             "Are --stations and --targets right?"
         )
     if methods.blend and not observations.has("rs"):
-        log.warning(
+        warn(
             "radiation.blend is on, but the input has no measured radiation. "
             "The plain model is used."
         )
@@ -60,9 +58,7 @@ def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame)
             assuming = [extra for extra in methods.extra if name in ELEMENTS[extra].assumes]
             instead = f" {assuming[0]} assumes it, as `quality` says." if assuming else ""
             subject = ELEMENTS[name].subject
-            log.warning(
-                f"The input has no {subject}, so no {name} is stored for its days.{instead}"
-            )
+            warn(f"The input has no {subject}, so no {name} is stored for its days.{instead}")
     if methods.is_kriging:
         stations = observations.places[in_reach]
         _warn_of_unknown_elevations("station", observations.ids[in_reach], stations)
@@ -81,12 +77,12 @@ def _warn_of_unknown_elevations(noun: str, ids: Array, places: Places) -> None:
         return
     on_terrain = ~np.isnan(terrain_at(places[unknown])[0])
     if inside := list(ids[unknown][on_terrain]):
-        log.warning(
+        warn(
             f"The elevation of {counted(len(inside), noun)} is unknown: {some(inside)}. "
             "Kriging takes the township's mean elevation, with a wider error."
         )
     if outside := list(ids[unknown][~on_terrain]):
-        log.warning(
+        warn(
             f"The elevation of {counted(len(outside), noun)} outside Alberta's townships is "
             f"unknown: {some(outside)}. {_WITHOUT_HEIGHT[noun]}."
         )

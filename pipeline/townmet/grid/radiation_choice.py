@@ -1,10 +1,10 @@
 """From the radiation settings to a model with its coefficients, with their mistakes named."""
 
-import logging
 from pathlib import Path
 
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Places, in_range
+from townmet.common.warning import warn
 from townmet.elements.table import TEMPERATURES
 from townmet.formulas.radiation.coefficients import Coefficients
 from townmet.formulas.radiation.estimator import Estimator
@@ -12,8 +12,6 @@ from townmet.formulas.radiation.registry import Model, find_model
 from townmet.settings.coefficient_files import coefficients_of, read_calibration
 from townmet.settings.model import RadiationSettings
 from townmet.stations.observations import Observations
-
-log = logging.getLogger(__name__)
 
 _USUAL_KT = RadiationSettings.model_fields["kt"].default
 _FITTED_WITHIN_KM = 1000
@@ -84,15 +82,15 @@ def warn_of_poor_use(estimator: Estimator, places: Places) -> None:
         and not estimator.coefficients.values
         and ((places.lat < 0) | (places.lat > 60)).any()
     ):
-        log.warning("The table of the model gago covers 0 to 60 N. Elsewhere radiation is missing.")
+        warn("The table of the model gago covers 0 to 60 N. Elsewhere radiation is missing.")
     fitted_at = estimator.coefficients.stations
     if fitted_at is not None and not in_range(fitted_at, places, _FITTED_WITHIN_KM).any():
-        log.warning(
+        warn(
             f"radiation.coefficients holds no station within {_FITTED_WITHIN_KM:,} km of these "
             "places."
         )
     if model.monthly:
-        log.warning(
+        warn(
             f"The model {model.name} is made for monthly means. "
             "Its values for single days are poor."
         )

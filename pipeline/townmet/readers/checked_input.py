@@ -1,6 +1,5 @@
 """The start of every command that reads stations: find the files, read them, check the values."""
 
-import logging
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +15,7 @@ from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, guard_text, replacing
 from townmet.common.progress import Progress, quietly
+from townmet.common.warning import warn
 from townmet.elements.catalogue import measures_of
 from townmet.elements.table import TEMPERATURES
 from townmet.readers.batches import FileRead
@@ -24,8 +24,6 @@ from townmet.readers.loading import Sharing
 from townmet.settings.model import Settings
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -98,7 +96,7 @@ def warn_of(findings: Findings) -> None:
             if counts[action, check] > 1
             else ""
         )
-        log.warning(f"{action.capitalize()}: {example}{more}")
+        warn(f"{action.capitalize()}: {example}{more}")
 
 
 def refuse_overwriting(checked: CheckedInput, out: PathLike | None) -> None:

@@ -1,15 +1,13 @@
 """Which files to read, each with its own settings, and whether those settings had any effect."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from townmet.common.errors import InputError
+from townmet.common.warning import warn
 from townmet.settings.model import InputSettings, Settings, SourceSettings
 from townmet.tables.sources import find_files
-
-log = logging.getLogger(__name__)
 
 
 class InputFile(NamedTuple):
@@ -39,7 +37,7 @@ def input_files(settings: Settings) -> list[InputFile]:
                 inputs.append(path)
                 named.add(path.resolve())
         if not any(path.resolve() in named for path in paths):
-            log.warning(f"The source {source.path} is not read: the inputs given replace it.")
+            warn(f"The source {source.path} is not read: the inputs given replace it.")
 
     files = []
     for position, path in enumerate([*inputs, *lists]):
@@ -61,7 +59,7 @@ def report_idle_settings(
     anywhere = set().union(*obeyed)
     for key, value in _explicit(settings.input).items():
         if key not in anywhere:
-            log.warning(f"input.{key} is {value!r}, but no file {_NEEDS[key.partition('.')[0]]}.")
+            warn(f"input.{key} is {value!r}, but no file {_NEEDS[key.partition('.')[0]]}.")
     for number, source in enumerate(settings.sources):
         own = [keys for file, keys in zip(files, obeyed, strict=True) if number in file.sources]
         if own:

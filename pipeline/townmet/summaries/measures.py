@@ -1,6 +1,5 @@
 """What can be asked for by name: an archive's variables, and the indices made from them."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,12 +8,11 @@ from typing import Any
 from townmet.archive.opening import Archive
 from townmet.common.days import years_of
 from townmet.common.errors import InputError, suggestion
+from townmet.common.warning import warn
 from townmet.elements.catalogue import extra_names, products, variable_named
 from townmet.elements.variables import Variable
 from townmet.formulas import indices
 from townmet.summaries.question import Question, listed
-
-log = logging.getLogger(__name__)
 
 DAY_OF_YEAR = "day of the year"  # the label of what is shown as a date
 _COMMON_YEAR = 2001
@@ -177,7 +175,7 @@ def require_variables(archive: Archive, names: Sequence[str], needed_for: str = 
     lacking = [name for name in names if name not in stored]
     if not lacking:
         if needed_for and "precip" in names and "precip" not in extra:
-            log.warning(
+            warn(
                 f"The precip of {archive.folder} is only its radiation model's input, and has too "
                 "many wet days. Add precip to output.extra for the real product."
             )

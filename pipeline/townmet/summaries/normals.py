@@ -1,6 +1,5 @@
 """The same calendar days in each year of a normal, and how a value stands among them."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,12 +11,11 @@ from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import date_of
 from townmet.common.errors import InputError, counted
+from townmet.common.warning import warn
 from townmet.elements.table import ELEMENTS
 from townmet.summaries.measures import Measure
 from townmet.summaries.periods import Timeline
 from townmet.summaries.totals import Reader
-
-log = logging.getLogger(__name__)
 
 _SHARE_NEEDED = 0.8  # of the years, as the WMO asks
 _FEW_YEARS = 10
@@ -64,9 +62,7 @@ class Normal:
                     f"these days in {most}. Run the years that it lacks, or name years that it has."
                 )
         if len(self.years) < _FEW_YEARS:
-            log.warning(
-                f"--normal {self} has only {counted(len(self.years), 'year')}, so it is rough."
-            )
+            warn(f"--normal {self} has only {counted(len(self.years), 'year')}, so it is rough.")
 
     def yearly(
         self, reader: Reader, timeline: Timeline, periods: Sequence[range]

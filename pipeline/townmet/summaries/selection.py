@@ -1,6 +1,5 @@
 """The answer to a question, ready to be read a bounded piece at a time by whatever shows it."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import pandas as pd
 
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
+from townmet.common.warning import warn
 from townmet.elements.variables import Variable, companions
 from townmet.summaries import columns
 from townmet.summaries.measures import Measure, measure_named
@@ -18,8 +18,6 @@ from townmet.summaries.periods import Timeline
 from townmet.summaries.question import Question
 from townmet.summaries.totals import CELLS_AT_ONCE, Reader, Summary
 from townmet.summaries.zones import Zones
-
-log = logging.getLogger(__name__)
 
 _YEARLY_CELLS_AT_ONCE = 12_000_000  # of a normal's years, which are held together
 
@@ -120,9 +118,9 @@ class Selection:
     def warn_of_blanks(self) -> None:
         """To be called once all has been read."""
         for remark in self._remarks:
-            log.warning(remark)
+            warn(remark)
         if not self._with_values & set(self.variables):
-            log.warning(
+            warn(
                 "Every value is blank: there is no data for these days and places, or none passes "
                 "the screening, or a sum lacks some of its days."
             )

@@ -1,6 +1,5 @@
 """Reading a user's polygons, in any vector format and projection."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,7 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra, some
-
-log = logging.getLogger(__name__)
+from townmet.common.warning import warn
 
 _POLYGON = 3  # shapely's number for the type
 
@@ -97,7 +95,7 @@ def _mended(path: Path, shapes: Array, names: Array) -> Array:
             f"{name} ({shapely.is_valid_reason(shape).partition('[')[0].lower()})"
             for name, shape in zip(names[invalid], shapes[invalid], strict=True)
         ]
-        log.warning(f"{path} has invalid polygons, which were mended: {some(reasons)}.")
+        warn(f"{path} has invalid polygons, which were mended: {some(reasons)}.")
     return mended
 
 

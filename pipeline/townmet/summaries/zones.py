@@ -1,6 +1,5 @@
 """Area-weighted means of townships over a user's polygons."""
 
-import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,8 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, some
+from townmet.common.warning import warn
 from townmet.summaries.zone_files import read_zones
-
-log = logging.getLogger(__name__)
 
 _EQUAL_AREA = "+proj=cea +lat_ts=54 +ellps=GRS80"  # in which townships stay rectangles
 _SLIVER = 1e-9  # of a zone's area: what rounding leaves along a shared edge
@@ -67,7 +65,7 @@ def zones_over(
             "Is the file's coordinate reference system right?"
         )
     if outside:
-        log.warning(
+        warn(
             f"These zones lie outside the archive's townships, and are blank: {some(outside, 20)}."
         )
     zones = Zones(np.arange(len(townships)), shares)

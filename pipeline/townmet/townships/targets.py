@@ -1,6 +1,5 @@
 """The points to estimate: all townships, some of them, or a user's own."""
 
-import logging
 import re
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, require_extra, some
 from townmet.common.files import unguard_text
 from townmet.common.geodesy import Places
+from townmet.common.warning import warn
 from townmet.tables.header_search import find_header
 from townmet.tables.sources import Source, load, unpack
 from townmet.tables.table import Table
@@ -19,8 +19,6 @@ from townmet.tables.text import as_text
 from townmet.tables.workbooks import is_workbook, sheets
 from townmet.townships.descriptions import parse_description, township_of
 from townmet.townships.survey import list_townships, sample_points, township_at
-
-log = logging.getLogger(__name__)
 
 _TITLES = {
     "id": ("id", "township_id", "code", "township", "station_id", "name"),
@@ -221,7 +219,7 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
     if np.isnan(means).all():
         raise InputError(f"dem: {dem} covers none of the targets.")
     if missed := list(targets.index[np.isnan(means)]):
-        log.warning(
+        warn(
             f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}."
         )
     return np.where(np.isnan(means), targets["elevation"], means)

@@ -1,6 +1,5 @@
 """One place's season: its days and running totals, beside the normal and its range."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of, day_number, days_of_year, overlap
 from townmet.common.errors import InputError
+from townmet.common.warning import warn
 from townmet.summaries.captions import period_in_words
 from townmet.summaries.normals import mean_of_years
 from townmet.summaries.periods import Season, timeline_of
@@ -19,8 +19,6 @@ from townmet.summaries.selection import Selection
 from townmet.viewer.messages import collected_warnings
 from townmet.viewer.trust import trust_in_words
 from townmet.viewer.views import View, as_list
-
-log = logging.getLogger(__name__)
 
 
 def about_place(folder: Path, view: View) -> dict[str, Any]:
@@ -87,7 +85,7 @@ def _select(folder: Path, question: Question) -> Selection:
         return select(folder, question)
     except InputError as error:
         selection = select(folder, replace(question, normal=None))
-        log.warning(str(error))
+        warn(str(error))
         return selection
 
 

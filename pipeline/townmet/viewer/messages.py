@@ -1,13 +1,12 @@
 """Errors and warnings as a visitor may see them: with no path of the server."""
 
-import logging
 import re
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePath
 
-_HANDLERS_LOCK = threading.Lock()
+from townmet.common.warning import gathering
+
 _IN_A_WORD = r"[^\s'\"(),;]"
 _URL = re.compile(rf"\w+://{_IN_A_WORD}+")
 # The folders of what starts as a path does, or ends as a file's name does. `m/s` is neither.
@@ -36,26 +35,9 @@ def _for_the_archive(found: re.Match[str]) -> str:
     return "the archive" if found.start() else "The archive"
 
 
-class _Collector(logging.Handler):
-    def __init__(self, archive: Path) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-        self._archive, self._thread = archive, threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.messages.append(without_paths(record.getMessage(), self._archive))
-
-
 @contextmanager
 def collected_warnings(archive: Path) -> Iterator[list[str]]:
-    """Those of this request alone, which has a thread to itself."""
-    collector, logger = _Collector(archive), logging.getLogger("townmet")
-    # A new list, since removing from one that another thread is going through would skip a handler.
-    with _HANDLERS_LOCK:
-        logger.handlers = [*logger.handlers, collector]
-    try:
-        yield collector.messages
-    finally:
-        with _HANDLERS_LOCK:
-            logger.handlers = [handler for handler in logger.handlers if handler is not collector]
+    """Those of this request. They are the visitor's, and stay out of the server's log."""
+    with gathering(pass_on=False) as warnings:
+        yield warnings
+    warnings[:] = [without_paths(text, archive) for text in warnings]

@@ -1,6 +1,5 @@
 """`check`: read and check station files, and write no archive."""
 
-import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,12 +11,11 @@ from townmet.common.days import DateLike, date_of
 from townmet.common.errors import counted
 from townmet.common.files import PathLike, Paths
 from townmet.common.progress import Progress, quietly
+from townmet.common.warning import warn
 from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of, write_table
 from townmet.settings.model import Settings, with_arguments
 from townmet.tables.sources import find_files
 from townmet.townships.targets import load_targets
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def check(
             observations.table(checked.days).sort_values("station_id", kind="stable"), Path(tidy)
         )
         if any(path.samefile(tidy) for path in find_files(settings.all_inputs, settings.out)):
-            log.warning(
+            warn(
                 f"{tidy} now lies among the inputs, where it may override later corrections. "
                 "Move it away."
             )
@@ -102,7 +100,7 @@ def check(
         name: (len(v), v.mean(dtype=float) if len(v) else np.nan) for name, v in known.items()
     }
     if not known["tmax"].size and not known["tmin"].size:
-        log.warning(f"No temperature is left in {counted(checked.rows, 'row')}.")
+        warn(f"No temperature is left in {counted(checked.rows, 'row')}.")
     return CheckSummary(
         pd.DataFrame(checked.files),
         checked.stations,

@@ -100,8 +100,8 @@ def daily(
     Returns
     -------
     RunSummary
-        Counts of days, stations and rows, and the files written. Warnings go to the logger
-        `townmet`.
+        Counts of days, stations and rows, the files written, and the `warnings`, which also go
+        to the logger `townmet`.
 
     Raises
     ------

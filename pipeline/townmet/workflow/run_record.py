@@ -2,7 +2,6 @@
 
 import datetime as dt
 import json
-import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -16,12 +15,11 @@ from townmet.archive.planning import Plan
 from townmet.common.days import date_of, date_spans
 from townmet.common.errors import TownmetError, counted, some
 from townmet.common.files import clear_partials, write_text
+from townmet.common.warning import gathering, warn
 from townmet.grid.graph import YearResult
 from townmet.readers.checked_input import CheckedInput
 from townmet.settings.model import Settings
 from townmet.version import __version__
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,44 +39,44 @@ class RunSummary:
     files: tuple[Path, ...]  # those written
     findings: Path
     record: Path
+    warnings: tuple[str, ...] = ()
 
 
 def warn_of_days(plan: Plan) -> None:
     if plan.kept:
         day, reason = next(iter(plan.kept.items()))
-        log.warning(
+        warn(
             f"Kept the stored values of {counted(len(plan.kept), 'day')}: "
             f"{some(date_spans(plan.kept))}. {date_of(day)} came back with {reason}. "
             "Use --force to replace them."
         )
     if plan.thinned:
         day, reason = next(iter(plan.thinned.items()))
-        log.warning(
+        warn(
             f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: "
             f"{some(date_spans(plan.thinned))}. {date_of(day)} came back with {reason}. "
             "If an input was left out, run again with all of them."
         )
     if len(plan.empty):
-        log.warning(
+        warn(
             f"{counted(len(plan.empty), 'day')} left missing: {some(date_spans(plan.empty))}. "
             "Neither the input nor the archive has both Tmax and Tmin for them from stations "
             "in range."
         )
     for name, days in plan.not_run.items():
-        log.warning(
+        warn(
             f"{name} is missing on {counted(len(days), 'day')} stored before it was added: "
             f"{some(date_spans(days))}. Run those days again to fill it in."
         )
 
 
-class Recorder(logging.Handler):
+class Recorder:
     """Collects a run's timings and warnings.
 
     Records go to `runs/`, and the latest also to `last_run.json`.
     """
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(logging.WARNING)
         folder, now = settings.output_path(None), dt.datetime.now(dt.UTC)
         self._folder, self._path = folder, folder / "runs" / f"{now:%Y%m%dT%H%M%S.%f}Z.json"
         self._started = self._lap = time.perf_counter()
@@ -93,9 +91,6 @@ class Recorder(logging.Handler):
             "timings_s": {},
         }
 
-    def emit(self, record: logging.LogRecord) -> None:
-        self._content["warnings"].append(record.getMessage())
-
     def lap(self, stage: str) -> None:
         before, self._lap = self._lap, time.perf_counter()
         self._content["timings_s"][stage] = round(self._lap - before, 3)
@@ -105,16 +100,14 @@ class Recorder(logging.Handler):
         """A failure is recorded too, but only in an archive that has records: a first run leaves
         nothing.
         """
-        logging.getLogger("townmet").addHandler(self)
-        try:
-            yield self
-        except BaseException as error:
-            with suppress(TownmetError):
-                if self._path.parent.is_dir():
-                    self._save(status="failed", error=str(error) or type(error).__name__)
-            raise
-        finally:
-            logging.getLogger("townmet").removeHandler(self)
+        with gathering() as self._content["warnings"]:
+            try:
+                yield self
+            except BaseException as error:
+                with suppress(TownmetError):
+                    if self._path.parent.is_dir():
+                        self._save(status="failed", error=str(error) or type(error).__name__)
+                raise
 
     def finish(
         self, checked: CheckedInput, plan: Plan, results: Sequence[YearResult], targets: int
@@ -142,6 +135,7 @@ class Recorder(logging.Handler):
             files=tuple(self._folder / year.path.name for year, result in years if result.partial),
             findings=self._path.with_suffix(".findings.csv"),
             record=self._path,
+            warnings=tuple(self._content["warnings"]),
         )
         clear_partials(self._path.parent)
         checked.findings.write(summary.findings)
@@ -158,7 +152,7 @@ class Recorder(logging.Handler):
         }
         self._save(
             status="ok",
-            summary=asdict(summary),
+            summary={key: value for key, value in asdict(summary).items() if key != "warnings"},
             days={kind: date_spans(numbers) for kind, numbers in days.items()},
             findings={
                 f"{action}: {check}": n for (action, check), n in checked.findings.counts().items()
