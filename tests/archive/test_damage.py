@@ -1,6 +1,7 @@
 """Single flipped bits, anywhere in a file."""
 
 import shutil
+import sys
 
 import h5py
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 
 import townmet
-from support import ROOT, cli, load, sample, update
+from support import ROOT, cli, load, output_of, sample, update
 from townmet.common import files
 
 ROWS = sample("2023-07-01", "2023-07-03")
@@ -90,3 +91,23 @@ def test_a_file_held_open_as_on_windows_is_waited_for_and_then_named(
         with pytest.raises(townmet.TownmetError, match="Another program holds it"):
             files.write_text(path, "new")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["new" if refusals == 2 else "old"]
+
+
+@pytest.mark.parametrize(
+    "encoding", [{}, {"dtype": "int16", "scale_factor": 0.001, "_FillValue": -32768}], ids=str
+)
+def test_a_file_that_was_unpacked_or_packed_anew_is_refused(tmp_path, encoding):
+    update(tmp_path, ROWS)
+    path = tmp_path / "out" / "townmet_2023.nc"
+    year = xr.load_dataset(path)
+    year["tmax"].encoding = encoding
+    year.to_netcdf(path)
+    for use in (townmet.verify, townmet.open_archive, townmet.summarise):
+        with pytest.raises(townmet.TownmetError, match="unpacked tmax, or packed it anew"):
+            use(tmp_path / "out")
+
+
+def test_a_script_in_the_current_folder_is_not_damage(tmp_path):
+    (tmp_path / "calendar.py").write_text("raise SystemExit('my own calendar')")
+    script = f"import townmet; townmet.verify({str(ROOT / 'tests/format_1/published')!r})"
+    assert output_of(sys.executable, "-P", "-c", script, cwd=tmp_path) == ""

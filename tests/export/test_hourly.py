@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import townmet
-from support import HEADER, load, write
+from support import HEADER, cli, load, write
 from townmet.radiation import hourly_radiation_shares, hourly_temperatures
 
 
@@ -96,3 +96,11 @@ def test_utc_gives_the_same_hours_on_another_clock(archive, tmp_path, caplog, of
     np.testing.assert_equal(local["rs"].values, in_utc["rs"].values)
     rows = pd.read_csv(townmet.hourly(archive, tmp_path / "u.csv", utc=True, **options))
     assert pd.to_datetime(rows["time"]).tolist() == list(in_utc.indexes["time"].tz_localize("UTC"))
+
+
+def test_one_township_over_three_year_files(tmp_path):
+    rows = HEADER + "".join(f"A,{year}-12-31,53.5,-113.5,-2,-9\n" for year in (2019, 2020, 2021))
+    codes = write(tmp_path / "codes.txt", "T053R24W4")
+    townmet.run(write(tmp_path / "in.csv", rows), tmp_path / "out", targets=codes)
+    assert cli("hourly", tmp_path / "out", "--out", tmp_path / "h.nc").returncode == 0
+    assert xr.load_dataset(tmp_path / "h.nc")["temperature"].count() == 3 * 24

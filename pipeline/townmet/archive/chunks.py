@@ -9,8 +9,9 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -18,7 +19,6 @@ from isal import isal_zlib
 
 from townmet.archive.layout import (
     CHUNK_DAYS,
-    HDF5_LOCK,
     Contents,
     Provenance,
     target_blocks,
@@ -28,6 +28,7 @@ from townmet.archive.seal import seal_for
 from townmet.common.arrays import Array
 from townmet.common.days import overlap, position
 from townmet.common.files import partial_name, write_failure
+from townmet.common.hdf5 import uses_hdf5
 
 
 def compress(stored: Array, width: int) -> list[bytes]:
@@ -63,15 +64,7 @@ def write_partial(
         write_skeleton(partial, contents, provenance)
         # HDF5 copes badly with a full disk, so it works in memory and a plain write meets the disk.
         image = io.BytesIO(partial.read_bytes())
-        with HDF5_LOCK, h5py.File(image, "r+") as file:
-            for name in contents.variables:
-                variable = file[name]
-                variable.resize(len(provenance.days), axis=0)
-                for targets, block in zip(
-                    target_blocks(len(contents.targets)), blocks, strict=True
-                ):
-                    for number, chunk in enumerate(block[name]):
-                        variable.id.write_direct_chunk((number * CHUNK_DAYS, targets.start), chunk)
+        _put_chunks(image, contents, len(provenance.days), blocks)
         with partial.open("wb") as output:
             output.write(image.getbuffer())
             output.write(seal_for(image.getbuffer()))
@@ -83,32 +76,34 @@ def write_partial(
     return partial
 
 
-def read_cells(variable: Any, days: range, targets: range) -> Array:
-    """Part of an h5py variable, as (day, target).
+@uses_hdf5
+def _put_chunks(
+    image: io.BytesIO, contents: Contents, days: int, blocks: Sequence[Mapping[str, list[bytes]]]
+) -> None:
+    with h5py.File(image, "r+") as file:
+        for name in contents.variables:
+            variable = file[name]
+            variable.resize(days, axis=0)
+            for targets, block in zip(target_blocks(len(contents.targets)), blocks, strict=True):
+                for number, chunk in enumerate(block[name]):
+                    variable.id.write_direct_chunk((number * CHUNK_DAYS, targets.start), chunk)
 
-    Files that other tools have repacked take the plain way.
-    """
-    with HDF5_LOCK:
-        filters = (
-            variable.compression,
-            variable.shuffle,
-            variable.fletcher32,
-            variable.scaleoffset,
-        )
-        if (
-            filters != ("gzip", True, False, None)
-            or variable.dtype.str[0] == ">"
-            or variable.dtype.itemsize > 2
-        ):
-            return variable[days.start : days.stop, targets.start : targets.stop]
-        kind, (height, width) = variable.dtype, variable.chunks
-        corners = [(d, t) for d in _starts(days, height) for t in _starts(targets, width)]
-        skipped_filters, chunks = zip(*map(variable.id.read_direct_chunk, corners), strict=True)
-    if any(skipped_filters):  # HDF5 would take such a chunk's bytes for its values
-        raise ValueError(f"a chunk of {variable.name} is marked as not compressed")
+
+class _Chunks(NamedTuple):
+    kind: np.dtype[Any]
+    shape: tuple[int, int]
+    compressed: dict[tuple[int, int], bytes]  # by first day and first target
+
+
+def read_cells(file: h5py.File, name: str, days: range, targets: range) -> Array:
+    """Part of a variable, as (day, target). Other threads may read while this one inflates."""
+    chunks = _fetch(file, name, days, targets)
+    if not isinstance(chunks, _Chunks):
+        return chunks
+    kind, (height, width) = chunks.kind, chunks.shape
     cells = np.empty((len(days), len(targets)), kind)
     size = kind.itemsize * height * width
-    for (day, target), chunk in zip(corners, chunks, strict=True):
+    for (day, target), chunk in chunks.compressed.items():
         planes = np.frombuffer(isal_zlib.decompress(chunk, bufsize=size + 1), "uint8").reshape(
             kind.itemsize, height, width
         )
@@ -118,6 +113,22 @@ def read_cells(variable: Any, days: range, targets: range) -> Array:
         words = planes[0] if len(planes) == 1 else planes[1].astype("uint16") << 8 | planes[0]
         cells[position(rows, days), position(columns, targets)] = words.view(kind)
     return cells
+
+
+@uses_hdf5
+def _fetch(file: h5py.File, name: str, days: range, targets: range) -> _Chunks | Array:
+    """The chunks that hold these cells; or the cells, if another tool has compressed them anew."""
+    variable = file[name]
+    filters = (variable.compression, variable.shuffle, variable.fletcher32, variable.scaleoffset)
+    if filters != ("gzip", True, False, None) or variable.dtype.str[0] == ">":
+        return variable[days.start : days.stop, targets.start : targets.stop]
+    height, width = variable.chunks
+    compressed = {}
+    for corner in product(_starts(days, height), _starts(targets, width)):
+        skipped_filters, compressed[corner] = variable.id.read_direct_chunk(corner)
+        if skipped_filters:  # HDF5 would take such a chunk's bytes for its values
+            raise ValueError(f"a chunk of {variable.name} is marked as not compressed")
+    return _Chunks(variable.dtype, (height, width), compressed)
 
 
 def _starts(wanted: range, size: int) -> range:

@@ -3,6 +3,7 @@
 A damaged file can crash or hang HDF5, which must not take the run with it.
 """
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,22 +14,37 @@ import numpy as np
 
 from townmet.archive.chunks import read_cells
 from townmet.archive.reading import DamagedFile
+from townmet.common.errors import TownmetError
 from townmet.elements.catalogue import all_variables
 
 _SECONDS, _BYTES_A_SECOND = 30, 10**6  # allowed, which is far more than a sound file takes
+_STARTED = "started"  # printed once any failure is the file's fault
 
 
 def inspect_unsealed(path: Path) -> None:
     """Raise `DamagedFile` unless townmet and the NetCDF library read the same from all of it."""
-    command = [sys.executable, "-m", __name__, str(path)]
+    # -P keeps files in the current folder, such as a calendar.py, from passing for Python's own.
+    command = [sys.executable, "-P", "-m", __name__, str(path)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(_import_folders())}
     allowed_s = _SECONDS + path.stat().st_size / _BYTES_A_SECOND
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=allowed_s)
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=allowed_s, env=environment
+        )
     except subprocess.TimeoutExpired:
         raise DamagedFile(path, "reading it does not end") from None
-    if done.returncode:
-        last_lines = done.stderr.strip().splitlines()[-1:] or ["reading it crashes"]
-        raise DamagedFile(path, last_lines[0])
+    if not done.returncode:
+        return
+    cause = (done.stderr.strip().splitlines() or ["reading it crashes"])[-1]
+    if _STARTED in done.stdout:
+        raise DamagedFile(path, cause)
+    raise TownmetError(f"{path} could not be checked, and may be whole. Python failed: {cause}")
+
+
+def _import_folders() -> list[str]:
+    """Those that the user named, and the one that holds townmet, installed or not."""
+    named = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    return [*filter(None, named), str(Path(__file__).parents[2])]
 
 
 def read_everything(path: Path) -> None:
@@ -45,11 +61,11 @@ def read_everything(path: Path) -> None:
             vars(variable)
             values = variable[...]
             _check_chunks(ours[name])
-            if name in all_variables():
+            if name in all_variables() and values.itemsize <= 2:  # else its header is refused
                 if variable.dimensions != ("time", "township"):
                     raise ValueError(f"{name} has the wrong dimensions")
                 days, targets = map(range, values.shape)
-                if not np.array_equal(values, read_cells(ours[name], days, targets)):
+                if not np.array_equal(values, read_cells(ours, name, days, targets)):
                     raise ValueError(f"{name} does not read the same way twice")
         time = theirs["time"][:]
         if not np.array_equal(theirs["time_bounds"][:], np.c_[time, time + 1]):
@@ -66,4 +82,5 @@ def _check_chunks(variable: h5py.Dataset) -> None:
 
 
 if __name__ == "__main__":
+    print(_STARTED, flush=True)
     read_everything(Path(sys.argv[1]))

@@ -3,8 +3,8 @@
 import json
 import math
 import re
-import threading
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from townmet.archive.netcdf_writer import NetcdfWriter
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of
 from townmet.elements.catalogue import quality_variable, variable_named
@@ -22,8 +23,7 @@ FORMAT_VERSION = 1
 NOT_RUN = -1  # the count of stations on a day that was last run before the element was added
 CHUNK_DAYS = 61
 _CHUNK_TARGETS = 900
-# netCDF4 and h5py may share one HDF5 library, which takes one thread at a time.
-HDF5_LOCK = threading.RLock()
+DEFLATED: dict[str, Any] = {"zlib": True, "complevel": 1}
 
 TARGET_COLUMNS: dict[str, tuple[str, dict[str, str]]] = {
     "lat": ("f8", {"long_name": "Latitude", "standard_name": "latitude", "units": "degrees_north"}),
@@ -93,23 +93,8 @@ def target_blocks(count: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def add_variable(
-    file: Any,
-    name: str,
-    kind: str,
-    dims: tuple[str, ...],
-    attributes: Mapping[str, Any],
-    **options: Any,
-) -> Any:
-    """Define a variable in an open netCDF4 file. It takes values as stored, with no scaling."""
-    variable = file.createVariable(name, kind, dims, **options)
-    variable.setncatts(attributes)
-    variable.set_auto_maskandscale(False)
-    return variable
-
-
-def describe(file: Any, title: str, settings: Mapping[str, Any]) -> None:
-    file.setncatts(
+def describe(file: NetcdfWriter, title: str, settings: Mapping[str, Any]) -> None:
+    file.set_attributes(
         {
             "Conventions": "CF-1.11",
             "title": title,
@@ -121,10 +106,10 @@ def describe(file: Any, title: str, settings: Mapping[str, Any]) -> None:
     )
 
 
-def add_time(file: Any, starts: Array, ends: Array, unit: str, meaning: str) -> None:
+def add_time(file: NetcdfWriter, starts: Array, ends: Array, unit: str, meaning: str) -> None:
     """An unlimited time axis in `unit` since 1970, stamped at each step's start, with bounds."""
-    file.createDimension("time", None)
-    file.createDimension("bounds", 2)
+    file.add_dimension("time", None)
+    file.add_dimension("bounds", 2)
     attributes = {
         "long_name": meaning,
         "standard_name": "time",
@@ -134,53 +119,47 @@ def add_time(file: Any, starts: Array, ends: Array, unit: str, meaning: str) -> 
     attributes |= {"units": f"{unit} since 1970-01-01 00:00:00", "calendar": "standard"}
     # This came in CF-1.12. The IOOS checker asks for it in 1.11, and other readers pass it over.
     attributes["units_metadata"] = "leap_seconds: none"
-    add_variable(file, "time", "i4", ("time",), attributes, chunksizes=(366,))[:] = starts
-    add_variable(file, "time_bounds", "i4", ("time", "bounds"), {}, chunksizes=(366, 2))[:] = np.c_[
-        starts, ends
-    ]
+    file.add_variable("time", "i4", ("time",), attributes, starts, chunksizes=(366,))
+    bounds = np.c_[starts, ends]
+    file.add_variable("time_bounds", "i4", ("time", "bounds"), {}, bounds, chunksizes=(366, 2))
 
 
-def add_targets(file: Any, targets: pd.DataFrame) -> dict[str, str]:
+def add_targets(file: NetcdfWriter, targets: pd.DataFrame) -> dict[str, str]:
     """Add the township dimension, and give the attributes that tie a variable to it."""
     ids = np.array([text.encode() for text in targets.index.tolist()])
-    file.featureType = "timeSeries"
-    file.createDimension("township", len(targets))
-    file.createDimension("id_length", ids.itemsize)
+    file.set_attributes({"featureType": "timeSeries"})
+    file.add_dimension("township", len(targets))
+    file.add_dimension("id_length", ids.itemsize)
     role = {
         "long_name": "Township code, or the id of the target",
         "cf_role": "timeseries_id",
         "_Encoding": "utf-8",
     }
-    variable = add_variable(
-        file, "township_id", "S1", ("township", "id_length"), role, zlib=True, complevel=1
-    )
-    variable.set_auto_chartostring(False)
-    variable[:] = ids.view("S1").reshape(len(ids), -1)
+    letters = ids.view("S1").reshape(len(ids), -1)
+    file.add_variable("township_id", "S1", ("township", "id_length"), role, letters, **DEFLATED)
     for name, (kind, attributes) in TARGET_COLUMNS.items():
         if name in targets:
             # Without coordinates of their own, CDO cannot remap a file that holds these.
             attributes = attributes if name in ("lat", "lon") else attributes | _PLACING
             fill = np.nan if name == "elevation" else None
-            variable = add_variable(
-                file, name, kind, ("township",), attributes, zlib=True, complevel=1, fill_value=fill
+            values = targets[name].to_numpy()
+            file.add_variable(
+                name, kind, ("township",), attributes, values, fill_value=fill, **DEFLATED
             )
-            variable[:] = targets[name].to_numpy()
-    add_variable(file, "crs", "i4", (), _NAD83)[...] = 0
+    file.add_variable("crs", "i4", (), _NAD83, 0)
     return _PLACING
 
 
 def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> None:
     """A year's file, complete but for the values on (time, township)."""
-    import netCDF4
-
     days = np.array(provenance.days)
-    with HDF5_LOCK, netCDF4.Dataset(path, "w") as file:
+    with closing(NetcdfWriter(path)) as file:
         describe(
             file,
             f"Daily temperature and solar radiation by township, {dates_of(days[0]).item().year}",
             contents.settings,
         )
-        file.setncatts(
+        file.set_attributes(
             {
                 "townmet_format_version": np.int32(FORMAT_VERSION),
                 "townmet_fingerprint": provenance.fingerprint,
@@ -198,8 +177,7 @@ def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> No
                 if linked or name in ("rs", "et0_pm")
                 else {}
             )
-            add_variable(
-                file,
+            file.add_variable(
                 name,
                 variable.dtype,
                 ("time", "township"),
@@ -217,6 +195,6 @@ def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> No
         }
         for name, (kind, meaning, values) in by_day.items():
             attributes = {"long_name": meaning, "units": "1"}
-            add_variable(
-                file, name, kind, ("time",), attributes, chunksizes=(366,), fletcher32=True
-            )[:] = values
+            file.add_variable(
+                name, kind, ("time",), attributes, values, chunksizes=(366,), fletcher32=True
+            )

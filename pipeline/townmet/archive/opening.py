@@ -18,7 +18,7 @@ from townmet.archive.reading import StoredPart, YearFile, faults_as_damage, is_s
 from townmet.common.arrays import Array
 from townmet.common.days import date_spans, days_of_year, overlap
 from townmet.common.errors import InputError, some
-from townmet.common.files import PathLike, stamp_of
+from townmet.common.files import PathLike, as_path, stamp_of
 from townmet.common.warning import warn
 from townmet.elements.catalogue import made_from, variable_named
 from townmet.elements.table import ELEMENTS
@@ -35,8 +35,9 @@ class Archive:
     @classmethod
     def open(cls, folder: PathLike, within: range | None = None) -> "Archive":
         """The files that hold days `within`; all by default."""
-        paths = year_paths(Path(folder))
-        if Path(folder).is_file():
+        folder = as_path(folder)
+        paths = year_paths(folder)
+        if folder.is_file():
             raise InputError(
                 f"{folder} is a file. "
                 "Give the archive's folder, and choose days with --start and --end."
@@ -62,7 +63,7 @@ class Archive:
                 raise InputError(
                     f"{file.path} does not belong with {files[0].path}: {'; '.join(found)}."
                 )
-        return cls(Path(folder), files)
+        return cls(folder, files)
 
     @cached_property
     def contents(self) -> Contents:
@@ -154,7 +155,7 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
     """
     import xarray as xr
 
-    for path in year_paths(Path(archive)).values():
+    for path in year_paths(as_path(archive)).values():
         is_sealed(path)  # xarray would not notice all damage
     opened = Archive.open(archive)
     opened.warn_of_days_not_run(opened.contents.variables)
@@ -210,6 +211,10 @@ def _lazy(
     import xarray as xr
 
     year = year.chunk(time=-1, township=year["tmax"].encoding["preferred_chunks"]["township"])
+    for name in part.variables:
+        if decimals := variable_named(name).decimals:
+            # Unpacking alone gives 0.19999999999998863 for 0.2, which fails a test of >= 0.2.
+            year[name] = year[name].copy(data=year[name].data.round(decimals))
     for name in set(contents.variables) - set(part.variables):
         blank = np.nan if variable_named(name).decimals else 0
         year[name] = xr.full_like(year["tmax"], blank, fullest[name].dtype)

@@ -16,7 +16,6 @@ from isal import isal_zlib
 from townmet.archive.chunks import read_cells
 from townmet.archive.layout import (
     FORMAT_VERSION,
-    HDF5_LOCK,
     TARGET_COLUMNS,
     Contents,
     Provenance,
@@ -25,6 +24,7 @@ from townmet.archive.seal import check_seal
 from townmet.common.arrays import Array
 from townmet.common.days import days_of_year, overlap, position
 from townmet.common.errors import InputError, TownmetError
+from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import all_variables, variable_named
 
 _FAULTS: Any = (
@@ -65,13 +65,11 @@ def faults_as_damage(path: Path) -> Iterator[None]:
 def _opened(path: Path) -> Iterator[Any]:
     # A plain stream takes no HDF5 file lock, which a reader might hold.
     with faults_as_damage(path), path.open("rb") as stream:
-        with HDF5_LOCK:
-            file = h5py.File(stream, "r")
+        file = uses_hdf5(h5py.File)(stream, "r")
         try:
             yield file
         finally:
-            with HDF5_LOCK:
-                file.close()
+            uses_hdf5(file.close)()
 
 
 def is_sealed(path: Path) -> bool:
@@ -106,12 +104,14 @@ class YearFile:
         return StoredPart(self.path, self.provenance.days, usable)
 
     @classmethod
+    @uses_hdf5
     def read(cls, path: Path, year: int) -> "YearFile":
-        with _opened(path) as file, HDF5_LOCK:
+        with _opened(path) as file:
             if (version := file.attrs["townmet_format_version"].item()) > FORMAT_VERSION:
                 raise InputError(
                     f"{path} is in format version {version}. It needs a newer townmet."
                 )
+            _refuse_other_packing(path, file)
             time = file["time"][:]
             days = overlap(range(time[0], time[0] + len(time)), days_of_year(year))
             if not np.array_equal(time, days):
@@ -142,6 +142,28 @@ class YearFile:
             )
 
 
+@uses_hdf5
+def _first_day(file: h5py.File) -> int:
+    return int(file["time"][0])
+
+
+def _refuse_other_packing(path: Path, file: h5py.File) -> None:
+    """Values are read as whole numbers, which mean what they do only in townmet's own packing."""
+    packed = all_variables()
+    for name in file:
+        found = file[name].attrs
+        own = packed[name].attributes() if name in packed else {}
+        is_same = all(
+            np.allclose(found.get(key, absent), own.get(key, absent), rtol=1e-6, atol=0)
+            for key, absent in (("scale_factor", 1), ("add_offset", 0))
+        )
+        if name in packed:
+            is_same &= file[name].dtype.name == packed[name].dtype
+            is_same &= packed[name].fill in (None, np.ravel(found.get("_FillValue", 0))[0])
+        if not is_same:
+            raise DamagedFile(path, f"another program has unpacked {name}, or packed it anew")
+
+
 def _text(value: bytes | str) -> str:
     return value.decode() if isinstance(value, bytes) else value
 
@@ -155,13 +177,11 @@ def read_stored(
     def read(part: StoredPart) -> None:
         shared = overlap(days, part.days)
         with _opened(part.path) as file:
-            with HDF5_LOCK:  # a run may since have replaced the file by one that starts earlier
-                first_day = int(file["time"][0])
+            # A run may since have replaced the file by one that starts earlier.
+            first_day = _first_day(file)
             rows = range(shared.start - first_day, shared.stop - first_day)
             for name in found.keys() & part.variables:
-                with HDF5_LOCK:
-                    variable = file[name]
-                found[name][position(shared, days)] = read_cells(variable, rows, targets)
+                found[name][position(shared, days)] = read_cells(file, name, rows, targets)
 
     needed = [part for part in parts if overlap(days, part.days)]
     # In a long record, one file is unpacked while the next is read.

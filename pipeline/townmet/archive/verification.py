@@ -6,7 +6,7 @@ from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
 from townmet.archive.reading import DamagedFile, YearFile, is_sealed
 from townmet.common.errors import TownmetError
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 from townmet.common.progress import Progress, quietly
 
 
@@ -41,7 +41,7 @@ def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:
     InputError
         If the folder is not an archive, or its files were made with different settings.
     """
-    paths, damage = year_paths(Path(archive)), []
+    paths, damage = year_paths(as_path(archive)), []
     for number, (year, path) in enumerate(paths.items()):
         progress("Verifying", number, len(paths))
         try:

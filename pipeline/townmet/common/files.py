@@ -19,6 +19,11 @@ _PARTIAL = ".partial"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
+def as_path(given: PathLike) -> Path:
+    """A path from a user. No shell has expanded the `~` in `--out=~/x` or in a Python call."""
+    return Path(os.path.expanduser(given))  # noqa: PTH111, which raises for an unknown user
+
+
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townmet.archive.layout import HDF5_LOCK, add_targets, add_time, add_variable
+from townmet.archive.layout import add_targets, add_time
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike, calendar_of
 from townmet.common.errors import InputError
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 from townmet.common.warning import warn
 from townmet.elements.catalogue import variable_named
 from townmet.export.netcdf import netcdf_file
@@ -71,7 +71,7 @@ def hourly(
     InputError
         For a wrong argument, or days or places that the archive lacks.
     """
-    path = Path(out)
+    path = as_path(out)
     if path.suffix.lower() not in (".nc", ".csv"):
         raise InputError(f"{path} should end in .nc or .csv.")
     if not -12 <= utc_offset <= 14:
@@ -154,10 +154,7 @@ def _write_netcdf(
     meaning = "UTC" if clock.is_utc else f"standard time, UTC{clock.zone}"
     width = min(len(selection.targets), 900)
     chunks = (24 * min(len(selection.days), 900 // width), width)
-    with (
-        netcdf_file(path, "Hourly temperature and solar radiation by township", selection) as file,
-        HDF5_LOCK,
-    ):
+    with netcdf_file(path, "Hourly temperature and solar radiation by township", selection) as file:
         add_time(
             file,
             minutes // length,
@@ -165,11 +162,10 @@ def _write_netcdf(
             unit,
             f"Start of the hour in {meaning}",
         )
-        file["time"].utc_offset = clock.zone
+        file.set_attributes({"utc_offset": clock.zone}, of="time")
         placing = add_targets(file, selection.targets)
         for name, attributes in _ATTRIBUTES.items():
-            add_variable(
-                file,
+            file.add_variable(
                 name,
                 "f4",
                 ("time", "township"),
@@ -181,7 +177,7 @@ def _write_netcdf(
             )
         for _, hours, values in parts:
             for name, cells in values.items():
-                file[name][hours[0] - every[0] : hours[-1] + 1 - every[0]] = cells
+                file.write(name, slice(hours[0] - every[0], hours[-1] + 1 - every[0]), cells)
 
 
 def _write_csv(

@@ -2,13 +2,14 @@
 
 import importlib.util
 import warnings
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from townmet.archive.layout import HDF5_LOCK, add_time, add_variable
+from townmet.archive.layout import add_time
+from townmet.archive.netcdf_writer import NetcdfWriter
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import replacing, write_failure
 from townmet.elements.variables import Variable
@@ -79,14 +80,12 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
     grid, columns = Grid.over(selection, options), selection.columns(selection.variables)
     colouring, done = Colouring(*next(iter(columns.items()))), 0
     with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
-        with HDF5_LOCK:
-            _define_images(file, selection, grid)
+        _define_images(file, selection, grid)
         for piece in selection.by_time(selection.variables):
             colouring.include(piece.values[colouring.name])
             for name, cells in piece.values.items():
                 for number, row in enumerate(pixel_table(cells), done):
-                    with HDF5_LOCK:
-                        file[name][number] = row.take(grid.target, mode="wrap")
+                    file.write(name, number, row.take(grid.target, mode="wrap"))
             done += len(piece.periods)
     # QGIS looks for no style when it opens one variable of several.
     if len(columns) == 1 and importlib.util.find_spec("matplotlib"):
@@ -94,7 +93,7 @@ def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[
     return [Path(out)]
 
 
-def _define_images(file: Any, selection: Selection, grid: Grid) -> None:
+def _define_images(file: NetcdfWriter, selection: Selection, grid: Grid) -> None:
     columns = selection.columns(selection.variables)
     starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
     add_time(file, starts, stops, "days", "First day of the period")
@@ -103,45 +102,44 @@ def _define_images(file: Any, selection: Selection, grid: Grid) -> None:
     for name, column in columns.items():
         _add_image_variable(file, name, column, grid)
     if any("over days" in column.more.get("cell_methods", "") for column in columns.values()):
-        _make_climatological(file)
+        _make_climatological(file, columns)
 
 
-def _mark_partial_periods(file: Any, timeline: Timeline) -> None:
+def _mark_partial_periods(file: NetcdfWriter, timeline: Timeline) -> None:
     if timeline.is_running:
-        file["time"][:] = [period[-1] for period in timeline.periods]
-        file["time"].long_name = "Last day of the running total"
+        file.write("time", slice(None), np.array([period[-1] for period in timeline.periods]))
+        file.set_attributes({"long_name": "Last day of the running total"}, of="time")
     elif timeline.kind == "season":
         about = {
             "long_name": "1 for a season that was still under way, and is given to date",
             "units": "1",
         }
         to_date = [period == timeline.to_date for period in timeline.periods]
-        add_variable(file, "to_date", "i1", ("time",), about)[:] = to_date
+        file.add_variable("to_date", "i1", ("time",), about, to_date)
 
 
-def _add_grid(file: Any, grid: Grid) -> None:
+def _add_grid(file: NetcdfWriter, grid: Grid) -> None:
     for axis, centres in (("y", grid.y), ("x", grid.x)):
-        file.createDimension(axis, len(centres))
+        file.add_dimension(axis, len(centres))
         attributes = {
             "standard_name": f"projection_{axis}_coordinate",
             "long_name": f"{axis} of the pixel's centre",
             "units": "m",
             "axis": axis.upper(),
         }
-        add_variable(file, axis, "f8", (axis,), attributes)[:] = centres
+        file.add_variable(axis, "f8", (axis,), attributes, centres)
     with warnings.catch_warnings(action="ignore"):  # that a PROJ string says less than the WKT
         for_cdo = {"proj_params": grid.crs.to_proj4().replace(" +type=crs", "")}
     mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf(), **for_cdo}
-    add_variable(file, "crs", "i4", (), mapping)[...] = 0
+    file.add_variable("crs", "i4", (), mapping, 0)
 
 
-def _add_image_variable(file: Any, name: str, column: Variable, grid: Grid) -> None:
+def _add_image_variable(file: NetcdfWriter, name: str, column: Variable, grid: Grid) -> None:
     attributes = column.description() | {"grid_mapping": "crs"}
     is_flags = "flag_masks" in attributes  # bits belong to whole numbers
     if is_flags:
         attributes["flag_masks"] = column.more["flag_masks"].astype("int16")
-    variable = add_variable(
-        file,
+    file.add_variable(
         name,
         "i2" if is_flags else "f4",
         ("time", "y", "x"),
@@ -152,17 +150,19 @@ def _add_image_variable(file: Any, name: str, column: Variable, grid: Grid) -> N
         fill_value=NO_DATA,
         chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
     )
-    variable.set_var_chunk_cache(2**22)
+    file.limit_cache(name, 2**22)
 
 
-def _make_climatological(file: Any) -> None:
+def _make_climatological(file: NetcdfWriter, names: Iterable[str]) -> None:
     """CF allows "within days" and "over days" only on such a time axis, and then wants
     them always.
     """
-    time = file["time"]
-    time.renameAttribute("bounds", "climatology")
-    file["time_bounds"].setncatts({"units": time.units, "calendar": time.calendar})
-    for variable in file.variables.values():
-        method = getattr(variable, "cell_methods", "")
+    file.rename_attribute("time", "bounds", "climatology")
+    time = file.attributes("time")
+    file.set_attributes({key: time[key] for key in ("units", "calendar")}, of="time_bounds")
+    for name in names:
+        method = file.attributes(name).get("cell_methods", "")
         if method and "over days" not in method:
-            variable.cell_methods = f"{method} within days {method} over days"
+            file.set_attributes(
+                {"cell_methods": f"{method} within days {method} over days"}, of=name
+            )

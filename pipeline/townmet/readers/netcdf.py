@@ -10,6 +10,7 @@ from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import InputError
+from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
 from townmet.readers.context import Reading, names_of
@@ -43,6 +44,7 @@ def is_netcdf(source: Source) -> bool:
     return source.data.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"))
 
 
+@uses_hdf5
 def read_netcdf(source: Source, reading: Reading) -> FileContents:
     import netCDF4
     import xarray as xr
