@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import townmet
-from support import load
+from support import load, settings, write
 
 YEAR = {"townships": "53-24-4", "start": "2008-01-01", "end": "2008-12-31"}
 
@@ -41,3 +41,20 @@ def test_a_gap_or_a_missing_variable_stops_with_the_remedy(decades, archive, tmp
         with pytest.raises(townmet.InputError, match=message):
             townmet.export_archive(folder, tmp_path / "out", format=model, **asked)
     assert not (tmp_path / "out").exists()
+
+
+def test_each_models_own_rule_on_climate_and_cold(tmp_path, caplog):
+    """January is the coldest month of one year, at -30 C, and February of the other."""
+    dates = pd.date_range("2001-01-01", "2002-12-31")
+    mean = np.where(dates.month == dates.year - 2000, -30.0, np.where(dates.month == 7, 15, -1))
+    rows = pd.DataFrame({"date": dates, "tmax": mean + 21, "tmin": mean - 21, "precip": 0})
+    inputs = write(tmp_path / "in.csv", rows.assign(station_id="A", lat=59, lon=-115))
+    chosen = settings(output__extra="precip")
+    targets = write(tmp_path / "t.csv", "id,lat,lon,elevation_m\nP,59,-115,300")
+    townmet.run(inputs, tmp_path / "out", targets=targets, settings=chosen)
+    for model in ("dssat", "apsim", "pcse"):
+        townmet.export_archive(tmp_path / "out", tmp_path, format=model)
+    assert "300   0.1  30.5" in (tmp_path / "P.WTH").read_text()
+    assert "tav = -2.08 " in (tmp_path / "P.met").read_text()
+    assert "amp = 45.00 " in (tmp_path / "P.met").read_text()
+    assert "TAV is raised to 0.1 C" in caplog.text and "pcse will refuse the file" in caplog.text

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.common.days import as_span, date_of, date_spans, dates_of, months_of
+from townmet.common.days import as_span, date_of, date_spans, dates_of, months_of, years_of
 from townmet.common.errors import InputError, counted, some
 from townmet.common.files import write_text
 from townmet.common.warning import warn
@@ -27,6 +27,7 @@ from townmet.summaries.selection import Selection
 from townmet.townships.targets import places_of, with_assumed_elevations
 
 _DAYS_FOR_A_MONTHLY_MEAN = 20
+_DSSAT_LEAST_TAV = 0.1  # see its Weather/IPWTH_alt.for
 
 
 class CropModel(NamedTuple):
@@ -34,14 +35,49 @@ class CropModel(NamedTuple):
     text_of: Callable[[SiteWeather], str]
     needs: Sequence[str]  # on every day; `et0` stands for either kind
     may_assume: Sequence[str] = ()
-    needs_climate: bool = False  # the annual mean and amplitude, for soil temperature
+    # For soil temperature: adds the annual mean and amplitude, from monthly means on (year, month).
+    with_climate: Callable[[SiteWeather, Array], SiteWeather] | None = None
+    lowest_tmin: float = -np.inf  # that the model accepts [C]
+
+
+def _assuming(site: SiteWeather, assumption: str) -> SiteWeather:
+    return replace(site, assumptions=(*site.assumptions, assumption))
+
+
+def _with_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
+    """The mean and the range of the calendar months' means."""
+    known = pd.DataFrame(monthly).mean().dropna().to_numpy()
+    if len(known) < 12:
+        site = _assuming(
+            site, f"TAV and AMP are from only {len(known)} of the 12 months. Replace them"
+        )
+    if not len(known):
+        known = ((site.days["tmax"] + site.days["tmin"]) / 2).to_numpy()
+    return replace(site, annual_mean=known.mean(), annual_amplitude=np.ptp(known))
+
+
+def _with_dssat_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
+    site = _with_climate(site, monthly)
+    if site.annual_mean >= _DSSAT_LEAST_TAV:
+        return site
+    reason = f"TAV is raised to {_DSSAT_LEAST_TAV} C, since DSSAT would take 0 or less for 20 C"
+    return replace(_assuming(site, reason), annual_mean=_DSSAT_LEAST_TAV)
+
+
+def _with_apsim_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
+    """APSIM's amplitude is the mean of each year's own range, which is the larger."""
+    site = _with_climate(site, monthly)
+    whole_years = monthly[~np.isnan(monthly).any(axis=1)]
+    if not len(whole_years):
+        return site
+    return replace(site, annual_amplitude=np.ptp(whole_years, axis=1).mean())
 
 
 _USUAL = ("rs", "tmax", "tmin", "precip")
 CROP_MODELS = {
-    "dssat": CropModel(".WTH", crop_files.dssat, _USUAL, needs_climate=True),
-    "apsim": CropModel(".met", crop_files.apsim, _USUAL, needs_climate=True),
-    "pcse": CropModel(".csv", crop_files.pcse, _USUAL, may_assume=("vp", "wind")),
+    "dssat": CropModel(".WTH", crop_files.dssat, _USUAL, with_climate=_with_dssat_climate),
+    "apsim": CropModel(".met", crop_files.apsim, _USUAL, with_climate=_with_apsim_climate),
+    "pcse": CropModel(".csv", crop_files.pcse, _USUAL, may_assume=("vp", "wind"), lowest_tmin=-50),
     "aquacrop": CropModel(".txt", crop_files.aquacrop, ("tmin", "tmax", "precip", "et0")),
 }
 
@@ -54,14 +90,19 @@ def write_crop_weather(name: str, selection: Selection, out: str, options: Optio
     require_variables(selection.archive, needs, needed_for=f"--format {name}")
     _refuse_gaps(name, selection, needs)
     paths: list[Path] = []
-    sites_assuming: dict[str, list[str]] = {}
+    sites_by_remark: dict[str, list[str]] = {}
     for site in _sites(selection, model, needs):
         paths.append(Path(out) / f"{file_name(site.name)}{model.suffix}")
         write_text(paths[-1], model.text_of(site))
-        for assumption in site.assumptions:
-            sites_assuming.setdefault(assumption, []).append(site.name)
-    for assumption, sites in sites_assuming.items():
-        warn(f"{assumption}: {some(sites, 3)}.")
+        remarks = list(site.assumptions)
+        if site.days["tmin"].min() < model.lowest_tmin:
+            remarks.append(
+                f"{name} will refuse the file, which has Tmin under {model.lowest_tmin} C"
+            )
+        for remark in remarks:
+            sites_by_remark.setdefault(remark, []).append(site.name)
+    for remark, sites in sites_by_remark.items():
+        warn(f"{remark}: {some(sites, 3)}.")
     return paths
 
 
@@ -106,9 +147,9 @@ def _sites(selection: Selection, model: CropModel, needs: Sequence[str]) -> Iter
     optional = [name for name in model.may_assume if name in selection.archive.contents.extra]
     for piece in selection.by_target([*needs, *optional, "quality"]):
         elevations = with_assumed_elevations(places_of(piece.targets)).elevation
-        if model.needs_climate:
+        if model.with_climate:
             monthly = _monthly_means(selection.days, piece.values)
-            if np.isnan(monthly).any():
+            if np.isnan(monthly).all(axis=0).any():
                 monthly = _monthly_means_of_archive(selection, piece.targets)
         for number, (name, target) in enumerate(piece.targets.iterrows()):
             columns = {name: cells[:, number] for name, cells in piece.values.items()}
@@ -118,45 +159,34 @@ def _sites(selection: Selection, model: CropModel, needs: Sequence[str]) -> Iter
                 site = _assuming(
                     site, "The elevation is assumed (the township mean, or else sea level)"
                 )
-            if model.needs_climate:
-                site = _with_climate(site, monthly[:, number])
+            if model.with_climate:
+                site = model.with_climate(site, monthly[..., number])
             yield _with_fallbacks(_with_et0(site), model.may_assume)
 
 
-def _assuming(site: SiteWeather, assumption: str) -> SiteWeather:
-    return replace(site, assumptions=(*site.assumptions, assumption))
-
-
 def _monthly_means(days: range, values: dict[str, Array]) -> Array:
-    """Mean temperature on (calendar month, target); NaN for a month with too few days."""
-    by_month = pd.DataFrame((values["tmax"] + values["tmin"]) / 2).groupby(months_of(days))
+    """Mean temperature on (year, month, target); NaN for a month with too few days."""
+    years = years_of(days)
+    months = 12 * (years - years[0]) + months_of(days) - 1
+    by_month = pd.DataFrame((values["tmax"] + values["tmin"]) / 2).groupby(months)
     means = by_month.mean().where(by_month.count() >= min(_DAYS_FOR_A_MONTHLY_MEAN, len(days) // 2))
-    return means.reindex(range(1, 13)).to_numpy()
+    count = years[-1] - years[0] + 1
+    return means.reindex(range(12 * count)).to_numpy().reshape(count, 12, -1)
 
 
 def _monthly_means_of_archive(selection: Selection, targets: pd.DataFrame) -> Array:
     question = Question(townships=list(targets.index), variables=["tmax", "tmin"])
     every_day = select(selection.archive.folder, question)
     pieces = every_day.by_target(["tmax", "tmin"])
-    return np.hstack([_monthly_means(every_day.days, piece.values) for piece in pieces])
-
-
-def _with_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
-    known = monthly[~np.isnan(monthly)]
-    if len(known) < 12:
-        site = _assuming(
-            site, f"TAV and AMP are from only {len(known)} of the 12 months. Replace them"
-        )
-    if not len(known):
-        known = ((site.days["tmax"] + site.days["tmin"]) / 2).to_numpy()
-    return replace(site, annual_mean=known.mean(), annual_amplitude=np.ptp(known))
+    return np.dstack([_monthly_means(every_day.days, piece.values) for piece in pieces])
 
 
 def _with_et0(site: SiteWeather) -> SiteWeather:
     if "et0" in site.days:
         return _assuming(site, "ET0 is that of Hargreaves-Samani, since the archive has no et0_pm")
     if "et0_pm" in site.days:
-        if (site.days["quality"] & (Quality.humidity_assumed | Quality.wind_assumed)).any():
+        assumed = int(Quality.humidity_assumed | Quality.wind_assumed)
+        if (site.days["quality"].to_numpy() & assumed).any():
             site = _assuming(
                 site, "ET0 rests on assumed humidity or wind on days when no station had them"
             )
