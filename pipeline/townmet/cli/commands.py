@@ -64,7 +64,7 @@ def run(
     """
     with console.progress_bar() as progress:
         summary = townmet.run(
-            inputs,
+            inputs or None,
             out,
             stations=stations,
             targets=targets,
@@ -102,7 +102,7 @@ def check(
     findings = findings or (tidy.parent if tidy else Path()) / "townmet_findings.csv"
     with console.progress_bar() as progress:
         summary = townmet.check(
-            inputs,
+            inputs or None,
             stations=stations,
             targets=targets,
             tidy=tidy,
@@ -186,7 +186,7 @@ def estimate(
     out = settings.output_path(out, "estimates.csv")
     with console.progress_bar() as progress:
         townmet.estimate(
-            inputs,
+            inputs or None,
             out,
             stations=stations,
             start=start,
@@ -223,7 +223,7 @@ def calibrate(
     out = settings.output_path(out, "coefficients.toml")
     with console.progress_bar() as progress:
         calibration = townmet.calibrate(
-            inputs,
+            inputs or None,
             out,
             stations=stations,
             by=by,
@@ -253,7 +253,7 @@ def validate(
     out = settings.output_path(out, "validation")
     with console.progress_bar() as progress:
         metrics = townmet.validate(
-            inputs,
+            inputs or None,
             out,
             stations=stations,
             start=start,

@@ -48,6 +48,11 @@ class Variable:
     def fill(self) -> int | None:
         return -_LARGEST - 1 if self.decimals else None
 
+    @property
+    def largest(self) -> float:
+        """That can be stored."""
+        return self.offset + _LARGEST / 10**self.decimals
+
     def blank(self, shape: tuple[int, ...]) -> Array:
         """What is stored for days on which no station reported."""
         if "flag_masks" in self.more:

@@ -77,7 +77,7 @@ def calibrate(
     estimator = Estimator(model, capped=is_capped(model, settings.radiation))
     fixed = _fixed_coefficients(fix or {}, by, model.start)
     checked = read_and_check(settings, start, end, progress, [*estimator.fields, "rs"])
-    refuse_overwriting(checked, out)
+    refuse_overwriting(checked, settings, out)
     warn_of(checked.findings)
     if not len(measuring_sites(checked)):
         raise InputError(

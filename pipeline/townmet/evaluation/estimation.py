@@ -57,7 +57,7 @@ def estimate(
     estimator = make_estimator(settings.radiation)
     checked = read_and_check(settings, start, end, progress, estimator.fields)
     observations = checked.observations
-    refuse_overwriting(checked, out)
+    refuse_overwriting(checked, settings, out)
     require_inputs(estimator, observations)
     warn_of(checked.findings)
     warn_of_poor_use(estimator, observations.places)

@@ -1,12 +1,13 @@
 """The export formats, and the one call that reaches them all."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError, suggestion
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 from townmet.export.crop_models import CROP_MODELS, write_crop_weather
 from townmet.export.options import Options, refuse_archive_file
 from townmet.export.parquet import write_parquet
@@ -154,11 +155,13 @@ def export_archive(
         with_place=with_place,
     )
     check_format(format)
+    out = str(out)
     if format != "postgis":
-        _check_file_name(str(out), format)
-    if zones is not None and format != "postgis" and Path(out).resolve() == Path(zones).resolve():
-        raise InputError(f"{zones} holds the zones, which would be lost. Use another --out.")
-    return write_selection(select(archive, question), str(out), format, options)
+        out = os.path.expanduser(out)  # noqa: PTH111, since a Path would drop a folder's last slash
+        _check_file_name(out, format)
+        if zones is not None and Path(out).resolve() == as_path(zones).resolve():
+            raise InputError(f"{zones} holds the zones, which would be lost. Use another --out.")
+    return write_selection(select(archive, question), out, format, options)
 
 
 def write_selection(selection: Selection, out: str, format: str, options: Options) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError, require_extra
-from townmet.common.files import PathLike, replacing
+from townmet.common.files import PathLike, as_path, replacing
 from townmet.elements.variables import Quality, Variable
 from townmet.export.drawing import (
     draw_cities,
@@ -92,7 +92,7 @@ def draw_map(
         For days or a variable that the archive lacks, or without the extra `plots`.
     """
     require_extra("plots", "matplotlib")
-    path, limits = Path(out), _limits_given(colour_range)
+    path, limits = as_path(out), _limits_given(colour_range)
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} should end in .png, .svg or .pdf.")
     question = Question(
@@ -112,7 +112,11 @@ def draw_map(
         screen=Screen(min_stations, max_closest_km, max_farthest_km),
     )
     selection = select_one_period(archive, question, date)
-    name = selection.variables[0]
+    name, *others = selection.variables
+    if others:
+        raise InputError(f"A map shows one variable, but --variable names {len(others) + 1}.")
+    if not isinstance(variable, str):
+        variable = next(iter(variable))
     if normal is not None:
         name += "_" + (split_normal_column(variable.strip().lower())[1] or "anomaly")
     figure = map_figure(selection, name, title, limits)

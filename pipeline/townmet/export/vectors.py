@@ -23,6 +23,7 @@ from townmet.summaries.selection import Selection
 _INDEXED_FEATURES = 250_000
 _ROWS_AT_ONCE = 100
 _VALUE_LAYERS = {*PERIOD_NAMES.values(), RUNNING_NAME}
+_UTC = 100  # GDAL's code for it. A GeoPackage's times must be in UTC
 _STYLES = "layer_styles"  # where QGIS looks
 
 
@@ -70,7 +71,7 @@ def _batches(
         fields = selection.timeline.columns(piece.periods) | place_columns(piece, options)
         for name, cells in piece.values.items():
             fields[name] = cells.astype("int16") if cells.dtype == "int8" else cells
-        # QGIS shows a Date one frame early. Noon lies within its day in any time zone.
+        # QGIS shows a Date one frame early. Noon in UTC lies within its day in the Americas.
         yield fields | {"time": fields["date"].astype("datetime64[ms]") + np.timedelta64(12, "h")}
 
 
@@ -99,6 +100,7 @@ def _add_layer(
         geometry_type=geometry_type(targets),
         crs="EPSG:4269",
         dataset_options={"VERSION": "1.2"},
+        gdal_tz_offsets={"time": np.full(len(shapes), _UTC)},
         layer_options={"SPATIAL_INDEX": "YES" if is_indexed else "NO"},
     )
 
@@ -160,7 +162,10 @@ def _insert_rows(database: sqlite3.Connection, layer: str, fields: Mapping[str, 
 
 def _for_sqlite(cells: Array) -> Array:
     """Dates become text. SQLite itself stores NaN as null."""
-    return cells.astype(str).astype(object) if cells.dtype.kind == "M" else cells
+    if cells.dtype.kind != "M":
+        return cells
+    texts = cells.astype(str).astype(object)
+    return texts if cells.dtype == "datetime64[D]" else texts + "Z"
 
 
 def _add_styles(path: Path, styles: Mapping[str, str]) -> None:
@@ -182,7 +187,13 @@ def _add_styles(path: Path, styles: Mapping[str, str]) -> None:
     columns["useAsDefault"] = np.full(len(styles), True)
     columns["update_time"] = np.full(len(styles), np.datetime64("now", "ms"))
     pyogrio.raw.write(
-        str(path), None, list(columns.values()), list(columns), layer=_STYLES, driver="GPKG"
+        str(path),
+        None,
+        list(columns.values()),
+        list(columns),
+        layer=_STYLES,
+        driver="GPKG",
+        gdal_tz_offsets={"update_time": np.full(len(styles), _UTC)},
     )
 
 

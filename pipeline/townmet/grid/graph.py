@@ -20,7 +20,7 @@ from townmet.archive.reading import read_stored
 from townmet.common.arrays import Array
 from townmet.common.days import position
 from townmet.common.geodesy import find_neighbours
-from townmet.elements.catalogue import variable_named
+from townmet.elements.catalogue import observed_elements, variable_named
 from townmet.grid.derived import derive, inputs_of
 from townmet.grid.fields import fit_field, interpolate
 from townmet.grid.methods import Methods
@@ -31,12 +31,14 @@ from townmet.townships.targets import places_of, with_assumed_elevations
 class YearResult(NamedTuple):
     partial: Path | None  # the new file, still under its temporary name
     out_of_range: Array  # for each day, the targets that lack Tmax or Tmin
+    too_large: dict[str, Array]  # for each day, the targets whose value could not be stored
     writing_s: float  # processor time of compressing and writing
 
 
 class _Block(NamedTuple):
     chunks: dict[str, list[bytes]]
     out_of_range: Array
+    too_large: dict[str, Array]
     writing_s: float
 
 
@@ -150,6 +152,17 @@ def _out_of_range(tmax_n: Array, tmin_n: Array) -> Array:
     return (np.minimum(tmax_n, tmin_n) == 0).view("uint8").sum(axis=0, dtype="uint16").astype(int)
 
 
+def _too_large(stored: Mapping[str, Array]) -> dict[str, Array]:
+    """Values that are missing although stations gave one, as a day's rain over 647 mm is."""
+    found = {}
+    for name, observed in observed_elements().items():
+        variable = variable_named(name)
+        if f"{name}_n" in stored and observed.limits[1] > variable.largest:
+            is_lost = (stored[name] == variable.fill) & (stored[f"{name}_n"] > 0)
+            found[name] = np.count_nonzero(is_lost, axis=0)
+    return found
+
+
 def _compress(
     days: slice, width: int, names: list[str], fields: Mapping[str, Array], *derived: Array
 ) -> _Block:
@@ -159,16 +172,20 @@ def _compress(
         for name, cells in {**fields, **dict(zip(names, derived, strict=True))}.items()
     }
     chunks = {name: compress(cells, width) for name, cells in stored.items()}
-    return _Block(
-        chunks, _out_of_range(stored["tmax_n"], stored["tmin_n"]), time.thread_time() - started
-    )
+    out_of_range = _out_of_range(stored["tmax_n"], stored["tmin_n"])
+    return _Block(chunks, out_of_range, _too_large(stored), time.thread_time() - started)
 
 
 def _write(plan: YearPlan, contents: Contents, *blocks: _Block) -> YearResult:
     started = time.thread_time()
     path = write_partial(plan.path, contents, plan.provenance, [block.chunks for block in blocks])
     seconds = time.thread_time() - started + sum(block.writing_s for block in blocks)
-    return YearResult(path, np.sum([block.out_of_range for block in blocks], axis=0), seconds)
+    out_of_range = np.sum([block.out_of_range for block in blocks], axis=0)
+    too_large = {
+        name: np.sum([block.too_large[name] for block in blocks], axis=0)
+        for name in blocks[0].too_large
+    }
+    return YearResult(path, out_of_range, too_large, seconds)
 
 
 def _unchanged(plan: YearPlan, targets: int) -> YearResult:
@@ -179,4 +196,4 @@ def _unchanged(plan: YearPlan, targets: int) -> YearResult:
         for block in target_blocks(targets)
     ]
     out_of_range = sum(_out_of_range(block["tmax_n"].T, block["tmin_n"].T) for block in counts)
-    return YearResult(None, np.asarray(out_of_range), 0.0)
+    return YearResult(None, np.asarray(out_of_range), {}, 0.0)

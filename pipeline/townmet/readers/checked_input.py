@@ -13,7 +13,7 @@ from townmet.checks.station_places import report_odd_elevations
 from townmet.checks.whole_series import judge_series
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
-from townmet.common.files import PathLike, guard_text, replacing
+from townmet.common.files import PathLike, as_path, guard_text, replacing
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import warn
 from townmet.elements.catalogue import measures_of
@@ -99,9 +99,10 @@ def warn_of(findings: Findings) -> None:
         warn(f"{action.capitalize()}: {example}{more}")
 
 
-def refuse_overwriting(checked: CheckedInput, out: PathLike | None) -> None:
-    path = Path(out or "").expanduser()
-    if path.is_file() and any(path.samefile(file.path) for file in checked.files):
+def refuse_overwriting(checked: CheckedInput, settings: Settings, out: PathLike | None) -> None:
+    path = as_path(out or "")
+    read = [*(Path(file.path) for file in checked.files), *settings.other_files]
+    if path.is_file() and any(file.exists() and path.samefile(file) for file in read):
         raise InputError(f"{out} is one of the inputs. Write to another file.")
 
 

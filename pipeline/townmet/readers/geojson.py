@@ -64,6 +64,8 @@ def _row(feature: Any, number: int, file: str) -> dict[str, Any]:
         point = (feature.get("geometry") or {}).get("coordinates") or (None, None)
         x, y = point[:2]
         row = {_one_line(key): _one_line(value) for key, value in feature["properties"].items()}
+        if x is None or y is None:
+            return row
         return {
             **row,
             **dict.fromkeys(("x", "lon"), _one_line(x)),

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from townmet.common.errors import InputError, closest
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 from townmet.elements.catalogue import quantities
 from townmet.settings.model import Settings, SourceSettings, column_roles, none_if_blank
 from townmet.tables.sources import load
@@ -41,7 +41,8 @@ def load_settings(
     InputError
         Naming the file or setting that is wrong.
     """
-    folder = Path(config or "").parent
+    config = None if config is None else as_path(config)
+    folder = Path() if config is None else config.parent
     from_file = _flatten(read_toml(config)) if config is not None else {}
     for key in from_file.keys() & _PATHS:
         from_file[key] = _anchored(from_file[key], folder)
@@ -57,7 +58,7 @@ def load_settings(
     for key in from_file | given:
         _check_key(key, "" if key in given else f"{config}: ")
     try:
-        return Settings.model_validate(_nested(from_file | given))
+        return Settings.model_validate(_nested(from_file | given)).read_from(config)
     except ValidationError as error:
         key, phrase = _fault(error)
         where = f"{config}: " if key in from_file and key not in given else ""
@@ -148,7 +149,7 @@ def _anchored(value: Any, folder: Path) -> Any:
         return [_anchored(item, folder) for item in value]
     if not isinstance(value, str) or none_if_blank(value) is None:
         return value
-    path = Path(value.replace("\\", "/")).expanduser()
+    path = as_path(value.replace("\\", "/"))
     # `configs/../out` reads better as `out`, which is the same place unless the folder is a link.
     while path.parts[:1] == ("..",) and folder.name not in ("", "..") and not folder.is_symlink():
         folder, path = folder.parent, Path(*path.parts[1:])

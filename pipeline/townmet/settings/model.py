@@ -8,10 +8,18 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    field_validator,
+)
 
 from townmet.common.errors import InputError
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 from townmet.elements.catalogue import extra_names, observed_elements, quantities
 from townmet.elements.units import unit_key
 
@@ -54,6 +62,7 @@ _Word, _Number, _Optional = (
     BeforeValidator(_number),
     BeforeValidator(none_if_blank),
 )
+_Path = Annotated[Path, AfterValidator(as_path)]
 _PLACE_AND_DATE = (
     "station_id",
     "name",
@@ -123,7 +132,7 @@ class InputSettings(_Section):
 class SourceSettings(_Section):
     """Files with input settings of their own."""
 
-    path: Path
+    path: _Path
     input: InputSettings = Field(default_factory=InputSettings)
 
     def over(self, general: InputSettings) -> InputSettings:
@@ -146,7 +155,7 @@ class RadiationSettings(_Section):
     # Where the model is left out, a file in `coefficients` may name another.
     model: Annotated[str, _Word] = "hargreaves_samani"
     kt: Annotated[float, Field(gt=0, le=1), _Number] = 0.16
-    coefficients: Annotated[Path | dict[str, float] | None, _Optional] = None
+    coefficients: Annotated[_Path | dict[str, float] | None, _Optional] = None
     # Left out, the cap is "none" for hargreaves_samani and "clear_sky" for every other model.
     cap: Annotated[Literal["none", "clear_sky"] | None, _Word] = None
     blend: bool = False
@@ -172,7 +181,7 @@ class OutputSettings(_Section):
 
 class FetchSettings(_Section):
     url: str = "https://api.weather.gc.ca"
-    folder: Annotated[Path | None, _Optional] = None
+    folder: Annotated[_Path | None, _Optional] = None
     window_days: Annotated[int, Field(ge=1, le=366), _Number] = 14
     timeout_s: Annotated[float, Field(gt=0, le=3600), _Number] = 60.0
     retries: Annotated[int, Field(ge=0, le=10), _Number] = 5
@@ -186,11 +195,11 @@ class FetchSettings(_Section):
 class Settings(_Section):
     """Everything that a config file can say. Make one with `load_settings`."""
 
-    inputs: Annotated[tuple[Path, ...], BeforeValidator(_listed)] = ()
-    stations: Annotated[tuple[Path, ...], BeforeValidator(_listed)] = ()
-    targets: Annotated[Path | None, _Optional] = None
-    dem: Annotated[Path | None, _Optional] = None
-    out: Annotated[Path | None, _Optional] = None
+    inputs: Annotated[tuple[_Path, ...], BeforeValidator(_listed)] = ()
+    stations: Annotated[tuple[_Path, ...], BeforeValidator(_listed)] = ()
+    targets: Annotated[_Path | None, _Optional] = None
+    dem: Annotated[_Path | None, _Optional] = None
+    out: Annotated[_Path | None, _Optional] = None
     input: InputSettings = Field(default_factory=InputSettings)
     sources: tuple[SourceSettings, ...] = ()
     interpolation: InterpolationSettings = Field(default_factory=InterpolationSettings)
@@ -201,6 +210,23 @@ class Settings(_Section):
 
     # Inputs given as arguments replace all of the config file's, its sources too.
     _inputs_replaced: bool = PrivateAttr(default=False)
+    _config: Path | None = PrivateAttr(default=None)
+
+    def read_from(self, config: Path | None) -> "Settings":
+        self._config = config
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        """Which file they were read from makes no difference."""
+        if not isinstance(other, Settings):
+            return NotImplemented
+        return (vars(self), self._inputs_replaced) == (vars(other), other._inputs_replaced)
+
+    @property
+    def other_files(self) -> list[Path]:
+        """The files that are read besides the stations'."""
+        named = (self._config, self.targets, self.dem, self.radiation.coefficients)
+        return [path for path in named if isinstance(path, Path)]
 
     @property
     def all_inputs(self) -> tuple[Path, ...]:
@@ -211,7 +237,7 @@ class Settings(_Section):
     def output_path(self, out: PathLike | None, name: str = "") -> Path:
         """`out` if it is given, or else `name` in the folder that these settings call `out`."""
         if out is not None:
-            return Path(out).expanduser()
+            return as_path(out)
         if self.out is None:
             raise InputError("Say where to write, with --out or with `out` in the config file.")
         return self.out / name
@@ -229,8 +255,13 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
             raise InputError(
                 f"{name} should name files. Save the {type(given).__name__} as CSV or NetCDF first."
             )
+        if given is None:
+            continue
         single = isinstance(given, str) or hasattr(given, "__fspath__")
-        if paths := tuple(Path(path).expanduser() for path in ([given] if single else given or ())):
+        paths = tuple(map(as_path, [given] if single else given))
+        if not paths and name == "inputs":  # as from a pattern that matched nothing
+            raise InputError("inputs is an empty list. Leave it out to take those of the settings.")
+        if paths:
             changes[name] = paths if name in ("inputs", "stations") else paths[0]
     changed = (settings or Settings()).model_copy(update=changes)
     changed._inputs_replaced |= "inputs" in changes

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from townmet.common.days import (
     years_of,
 )
 from townmet.common.errors import InputError
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 from townmet.formulas.indices import is_spring
 from townmet.summaries.measures import Measure, measures_asked
 from townmet.summaries.normals import Normal
@@ -58,9 +57,10 @@ def select(folder: PathLike, question: Question) -> Selection:
         targets = targets.iloc[positions]
     else:
         zones, targets = zones_over(
-            targets, Path(question.zones), question.zone_field, question.zone_layer
+            targets, as_path(question.zones), question.zone_field, question.zone_layer
         )
         positions = zones.positions
+    _refuse_southern_frost_dates(measures, archive.contents.targets.iloc[positions])
     return Selection(archive, question, targets, positions, days, timeline, measures, normal, zones)
 
 
@@ -92,7 +92,7 @@ def select_one_period(folder: PathLike, question: Question, date: DateLike | Non
 
 def latest_day(folder: PathLike) -> int:
     """The last day on which a station in range had Tmax."""
-    for year in reversed(year_paths(Path(folder))):
+    for year in reversed(year_paths(as_path(folder))):
         if len(days := Archive.open(folder, days_of_year(year)).days_with("tmax")):
             return int(days[-1])
     raise InputError(f"{Archive.open(folder).folder} has no day with data.")
@@ -157,3 +157,12 @@ def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) ->
                     f"{name} is found once a year, but {timeline.label(period)} holds parts of "
                     "several years. Give --period year, or a season within one year."
                 )
+
+
+def _refuse_southern_frost_dates(measures: Mapping[str, Measure], targets: pd.DataFrame) -> None:
+    names = [name for name, measure in measures.items() if measure.of_whole_period]
+    if names and len(southern := targets.index[targets["lat"] < 0]):
+        raise InputError(
+            f"{names[0]} parts spring from autumn on 15 July, which is midwinter at {southern[0]}. "
+            "South of the equator, use frost_days."
+        )

@@ -167,9 +167,10 @@ class Selection:
         for name, summary in summaries.items():
             found |= _own_columns(name, summary, zones)
             if (np.isnan(summary.value) & (summary.valid_days == lengths)).any():
+                advice = "" if self.timeline.kind == "year" else " --period year looks at all days."
                 self._remark(
                     f"{name} is blank where such a frost did not come within the period, or has "
-                    "not come yet. --period year looks at all days."
+                    f"not come yet.{advice}"
                 )
         if self.normal:
             others = replace(

@@ -16,7 +16,7 @@ from typing import Any
 
 from townmet.common import limits
 from townmet.common.errors import InputError
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -58,7 +58,7 @@ def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[P
     """
     files: list[Path] = []
     for given in inputs:
-        path = Path(given).expanduser()
+        path = as_path(given)
         if path.exists() and not path.is_dir():
             files.append(path)
             continue

@@ -3,11 +3,10 @@
 import ipaddress
 import socket
 from collections.abc import Callable
-from pathlib import Path
 
 from townmet.archive.opening import Archive
 from townmet.common.errors import InputError, TownmetError, require_extra
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 
 
 def serve(
@@ -61,7 +60,7 @@ def serve(
         is_local = ipaddress.ip_address(address).is_loopback
         names = {name, host, "localhost", "127.0.0.1"} if is_local else None
         config = uvicorn.Config(
-            application(Path(archive).resolve(), names),
+            application(as_path(archive).resolve(), names),
             log_level="warning",
             server_header=False,
             timeout_graceful_shutdown=3,

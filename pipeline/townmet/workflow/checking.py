@@ -1,15 +1,14 @@
 """`check`: read and check station files, and write no archive."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from townmet.checks.station_places import report_out_of_range
 from townmet.common.days import DateLike, date_of
-from townmet.common.errors import counted
-from townmet.common.files import PathLike, Paths
+from townmet.common.errors import InputError, counted
+from townmet.common.files import PathLike, Paths, as_path
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import warn
 from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of, write_table
@@ -79,19 +78,20 @@ def check(
     observations = checked.observations
     report_out_of_range(observations, points, settings.interpolation.radius_km, checked.findings)
     warn_of(checked.findings)
+    tidy, findings = (None if path is None else as_path(path) for path in (tidy, findings))
     for path in (tidy, findings):
-        refuse_overwriting(checked, path)
+        refuse_overwriting(checked, settings, path)
+    if tidy is not None and tidy == findings:
+        raise InputError(f"{tidy} cannot hold both the values and the findings. Rename one.")
     if tidy is not None:
-        write_table(
-            observations.table(checked.days).sort_values("station_id", kind="stable"), Path(tidy)
-        )
+        write_table(observations.table(checked.days).sort_values("station_id", kind="stable"), tidy)
         if any(path.samefile(tidy) for path in find_files(settings.all_inputs, settings.out)):
             warn(
                 f"{tidy} now lies among the inputs, where it may override later corrections. "
                 "Move it away."
             )
     if findings is not None:
-        checked.findings.write(Path(findings))
+        checked.findings.write(findings)
     rows = observations.rows(checked.days)
     known = {
         name: column[rows][~np.isnan(column[rows])] for name, column in observations.values.items()

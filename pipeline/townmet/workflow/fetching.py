@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from townmet.common.days import DateLike, as_date, as_span
 from townmet.common.errors import InputError, TownmetError
-from townmet.common.files import PathLike
+from townmet.common.files import PathLike, as_path
 from townmet.common.progress import Progress, quietly
 from townmet.download.folder import FetchSummary
 from townmet.settings.model import Settings, with_arguments
@@ -56,7 +56,7 @@ def fetch(
     from townmet.download import datamart, geomet  # only a download needs the HTTP library
 
     settings = with_arguments(settings)
-    folder = settings.fetch.folder if out is None else Path(out).expanduser()
+    folder = settings.fetch.folder if out is None else as_path(out)
     if folder is None:
         raise InputError(
             "Say where to download to, with --out or with fetch.folder in the config file."

@@ -16,6 +16,7 @@ from townmet.common.days import date_of, date_spans
 from townmet.common.errors import TownmetError, counted, some
 from townmet.common.files import clear_partials, write_text
 from townmet.common.warning import gathering, warn
+from townmet.elements.catalogue import variable_named
 from townmet.grid.graph import YearResult
 from townmet.readers.checked_input import CheckedInput
 from townmet.settings.model import Settings
@@ -68,6 +69,19 @@ def warn_of_days(plan: Plan) -> None:
             f"{name} is missing on {counted(len(days), 'day')} stored before it was added: "
             f"{some(date_spans(days))}. Run those days again to fill it in."
         )
+
+
+def warn_of_values_too_large(plan: Plan, results: Sequence[YearResult]) -> None:
+    for year, result in zip(plan.years, results, strict=True):
+        for name, counts in result.too_large.items():
+            days, variable = np.array(year.provenance.days), variable_named(name)
+            is_new = (counts > 0) & np.isin(days, plan.written)
+            if is_new.any():
+                warn(
+                    f"{name} is over {variable.largest:g} {variable.label}, the most that an "
+                    f"archive can hold, on {some(date_spans(days[is_new]))}. It is missing for "
+                    f"{counted(counts[is_new].sum(), 'value')}."
+                )
 
 
 class Recorder:

@@ -18,7 +18,7 @@ from townmet.readers.loading import Sharing
 from townmet.readers.memory import InputMemory
 from townmet.settings.model import Settings, with_arguments
 from townmet.townships.targets import load_targets
-from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days
+from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
 
 
 class RunOptions(NamedTuple):
@@ -113,6 +113,7 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
             recorder.lap("planning")
             graphs = Graphs(methods, contents, checked.observations, network.in_reach)
             results = write_years(plan.years, graphs, workers, options.progress)
+            warn_of_values_too_large(plan, results)
             recorder.lap("gridding")
             memory.save()
             return recorder.finish(checked, plan, results, len(targets))
