@@ -52,7 +52,12 @@ def test_wet_or_dry_comes_first_and_rain_only_gauges_count(tmp_path, amounts, ex
 
 def test_vapour_pressure_never_passes_saturation_at_tmax(tmp_path):
     day = at_centre(
-        tmp_path, "tmax,tmin,tdew", (1, 0, "5,0,"), (150, 0, "30,20,20"), output__extra="vp,rh"
+        tmp_path,
+        "tmax,tmin,tdew",
+        (1, 0, "5,0,"),
+        (150, 0, "30,20,20"),
+        output__extra="vp,rh",
+        interpolation__humidity="from_vp",
     )
     assert day["tmax"] == pytest.approx(5.17, abs=0.01)
     assert (day["vp"], day["rh"]) == pytest.approx((0.882, 100), abs=0.001)

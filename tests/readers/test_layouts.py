@@ -137,7 +137,7 @@ LAYOUTS = {
     "Daymet": (lines(DAYMET, "2021.0,{doy}.0,57600,{p},400,{x},{n}"), {}),
     "meteostat": (
         lines("time,tavg,tmin,tmax,prcp,wspd,wpgt", "2021-07-0{d},1,{n},{x},{p},,"),
-        IN_F,
+        {},
     ),
     "weatherstats": (
         lines(

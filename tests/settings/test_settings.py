@@ -8,7 +8,7 @@ from support import ROOT, write
 
 def test_the_defaults_and_alberta_toml_are_the_published_method():
     for chosen in (townmet.Settings(), townmet.load_settings(ROOT / "configs" / "alberta.toml")):
-        assert dict(chosen.interpolation) == {
+        assert chosen.interpolation.model_dump(exclude_none=True) == {
             "method": "idw",
             "neighbours": 8,
             "radius_km": 200,

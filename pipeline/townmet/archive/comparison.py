@@ -11,7 +11,7 @@ from townmet.archive.layout import (
     Contents,
 )
 from townmet.common.errors import some
-from townmet.settings.model import recorded_defaults
+from townmet.settings.model import EARLIER_METHODS, recorded_defaults
 
 
 def differences(stored: Contents, wanted: Contents) -> list[str]:
@@ -25,7 +25,9 @@ def differences_of_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]
     """A setting that is not recorded did not exist then, and so had the effect of its default."""
     found = []
     defaults = recorded_defaults() if stored.keys() != wanted.keys() else {}
-    for key in sorted({*stored, *wanted} - {"output.extra"}):
+    # The method for a variable is recorded only with that variable, which can be added later.
+    only_in_one = EARLIER_METHODS.keys() & (stored.keys() ^ wanted.keys())
+    for key in sorted({*stored, *wanted} - {"output.extra"} - only_in_one):
         there, here = stored.get(key, defaults.get(key)), wanted.get(key, defaults.get(key))
         if there != here:
             found.append(f"{key} is {_brief(there)} there but {_brief(here)} here")

@@ -21,7 +21,7 @@ from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path, stamp_of
 from townmet.common.warning import warn
 from townmet.elements.catalogue import made_from, variable_named
-from townmet.elements.table import ELEMENTS
+from townmet.elements.table import ELEMENTS, INTERNAL
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -196,6 +196,7 @@ def _open_year(file: YearFile) -> "xr.Dataset":
     hidden = [
         "time_bounds",
         "input_digest",
+        *INTERNAL,
         *(f"{name}_stations" for name in file.provenance.counts),
     ]
     with faults_as_damage(file.path):
@@ -211,11 +212,11 @@ def _lazy(
     import xarray as xr
 
     year = year.chunk(time=-1, township=year["tmax"].encoding["preferred_chunks"]["township"])
-    for name in part.variables:
+    for name in set(part.variables) - set(INTERNAL):
         if decimals := variable_named(name).decimals:
             # Unpacking alone gives 0.19999999999998863 for 0.2, which fails a test of >= 0.2.
             year[name] = year[name].copy(data=year[name].data.round(decimals))
-    for name in set(contents.variables) - set(part.variables):
+    for name in set(contents.variables) - {*part.variables, *INTERNAL}:
         blank = np.nan if variable_named(name).decimals else 0
         year[name] = xr.full_like(year["tmax"], blank, fullest[name].dtype)
         year[name].attrs = fullest[name].attrs

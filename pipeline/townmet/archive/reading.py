@@ -26,6 +26,7 @@ from townmet.common.days import days_of_year, overlap, position
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import all_variables, variable_named
+from townmet.settings.model import EARLIER_METHODS
 
 _FAULTS: Any = (
     OSError,
@@ -135,11 +136,11 @@ class YearFile:
             provenance = Provenance(
                 days, file["input_digest"][:], counts, _text(file.attrs["townmet_fingerprint"])
             )
-            return cls(
-                path,
-                Contents(targets, variables, json.loads(file.attrs["townmet_settings"])),
-                provenance,
-            )
+            settings = json.loads(file.attrs["townmet_settings"])
+            for key, (variable, method) in EARLIER_METHODS.items():
+                if f"{variable}_n" in variables:
+                    settings.setdefault(key, method)
+            return cls(path, Contents(targets, variables, settings), provenance)
 
 
 @uses_hdf5

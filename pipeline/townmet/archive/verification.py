@@ -1,6 +1,9 @@
 """`verify`: whether every file of an archive is whole."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
@@ -17,6 +20,14 @@ def verified_file(path: Path, year: int, thorough: bool = True) -> YearFile:
 
         inspect_unsealed(path)
     return YearFile.read(path, year)
+
+
+def recorded_settings(folder: Path) -> Mapping[str, Any]:
+    """Those of the latest year that can be read; none if the folder is no archive yet."""
+    for year, path in reversed(year_paths(folder).items()):
+        with suppress(DamagedFile):  # whoever needs that year will say so
+            return verified_file(path, year).contents.settings
+    return {}
 
 
 def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:

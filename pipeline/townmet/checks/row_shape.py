@@ -13,6 +13,7 @@ from townmet.stations.findings import Findings
 from townmet.stations.records import Records
 from townmet.tables.dates import MONTH_LENGTHS
 
+DAY_ENDS_REMEDY = "To make days of them, say when a day ends, as in --set input.day_ends=00:00."
 _CLOCK_FROM_SUN_H = 2.5  # how far a clock, on summer time too, may be from the sun
 _LAST_MINUTE_S = 86_340  # 23:59 is as much a plain date as 00:00
 
@@ -42,7 +43,7 @@ def with_possible_dates(records: Records, findings: Findings) -> Records:
 
 def refuse_rows_that_are_not_days(records: Records) -> None:
     """Stop where a file, or a station in it, has a row for each hour or each month."""
-    if not records.rows:
+    if not records.rows or records.covers is not None:
         return
     offset = records.day - records.day.min()
     span = int(offset.max()) + 1
@@ -79,10 +80,17 @@ def _refuse_hours(records: Records, station_days: Array, filled: Array, values: 
         # In a file of many stations, one day given twice is a slip.
         if at_fault.any() and (at_fault.mean() > 0.5 or distinct[at_fault].max() >= 8):
             site = records.sites[at_fault.idxmax()]
+            remedy = DAY_ENDS_REMEDY
+            if records.time is None or (records.time < 0).all():
+                also = "" if records.options.day_ends else ", and set input.day_ends"
+                remedy = (
+                    f"To make days of them, name the time of day with input.columns.time{also}."
+                )
+            elif records.options.day_ends:
+                remedy = "Put it in a file of its own, apart from the stations with a row a day."
             raise InputError(
                 f"{records.file} has several times a day for "
-                f"{site.id or site.name or 'its station'}: "
-                "its rows seem to be hours. townmet needs one row a day for each station."
+                f"{site.id or site.name or 'its station'}: its rows seem to be hours. {remedy}"
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, months_of
 from townmet.common.errors import InputError
+from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
 from townmet.elements.units import TEMPERATURE, Conversion, conversion_of
 from townmet.stations.findings import Findings
@@ -21,16 +22,32 @@ _LAPSE_C_PER_M = 0.0065
 _LOWLAND_M = 1500
 _UNKNOWN_ELEVATION_M = 2000  # high, so that a mountain station without one is not taken for cold
 _FEW_DAYS = 10
-_UNIT_REMEDY = (
-    'Put the unit in the header, as in "tmax ({0})", or give this file a [[sources]] entry with '
-    "input.units.temperature={0}. "
-    "With --set, that unit goes to every file that has none of its own."
-)
 
 
 class Fault(NamedTuple):
     reason: str
     rows: Array  # those that show it
+
+
+def unit_remedy(records: Records, name: str, unit: str) -> str:
+    """What would make the element be read in this unit. That depends on where its own came from."""
+    use, quantity = records.use_of(name), observed_elements()[name].quantity.name
+    setting = f"input.units.{quantity}={unit}"
+    if use is None or use.unit_from == "the format":
+        return "No setting changes the units of this format: mend the file"
+    if use.unit_from == "the file":
+        return f"The file itself says {use.plain_unit}, which no setting overrules: mend that"
+    if use.unit_from == "the settings":
+        return (
+            f"If the setting is meant for other files, give this one {setting} in a [[sources]] "
+            "entry"
+        )
+    in_header = f'Put the unit in the header, as in "{use.title} ({unit})"'
+    if quantity in records.options.units:
+        return f"The unit for all files goes only to the titles in input.columns. {in_header}"
+    return (
+        f"{in_header}, or set {setting}: in a [[sources]] entry, if other files would take it too"
+    )
 
 
 def judge_file(records: Records, findings: Findings, implausible: str, is_alone: bool) -> None:
@@ -42,7 +59,7 @@ def judge_file(records: Records, findings: Findings, implausible: str, is_alone:
         return
     tmax, tmin = records.values_of("tmax"), records.values_of("tmin")
     fault = (
-        _swapped(tmax, tmin)
+        _swapped(records, tmax, tmin)
         or _one_column_twice(records, tmax, tmin)
         or _other_unit(records, tmax, tmin)
     )
@@ -60,15 +77,14 @@ def judge_file(records: Records, findings: Findings, implausible: str, is_alone:
         records.report(findings, "suspect", "implausible", fault.reason, fault.rows[:1])
 
 
-def _swapped(tmax: Array, tmin: Array) -> Fault | None:
+def _swapped(records: Records, tmax: Array, tmin: Array) -> Fault | None:
     crossed = np.flatnonzero(tmax < tmin)
     if len(crossed) < 3 or len(crossed) <= np.count_nonzero(tmax >= tmin):
         return None
-    reason = (
-        "Tmax is below Tmin in most rows, so the columns look swapped. Mend the header, or say "
-        "which is which with input.columns.tmax and input.columns.tmin"
-    )
-    return Fault(reason, crossed)
+    remedy = "Mend the header, or say which is which with input.columns.tmax and input.columns.tmin"
+    if records.options.columns.keys() >= set(TEMPERATURES):
+        remedy = "Swap the titles that are given for them"
+    return Fault(f"Tmax is below Tmin in most rows, so the columns look swapped. {remedy}", crossed)
 
 
 def _one_column_twice(records: Records, tmax: Array, tmin: Array) -> Fault | None:
@@ -118,16 +134,16 @@ def _other_unit(records: Records, tmax: Array, tmin: Array) -> Fault | None:
             reason = (
                 f"the temperatures {whose} look like {name}, not Celsius: Tmax is {tmax[row]:g} on "
                 f"{date_of(records.day[row])}, line {records.line[row]}. "
-                f"{_UNIT_REMEDY.format(unit)}"
+                f"{unit_remedy(records, 'tmax', unit)}"
             )
-            return Fault(reason.removesuffix("."), rows[sign])
+            return Fault(reason, rows[sign])
     if np.count_nonzero(beyond_records) >= 3 and (
         whose := _too_many_for_slips(records, rows[beyond_records], 0.3)
     ):
         reason = (
             f"many temperatures {whose} are beyond the world's records, as on line "
-            f"{records.line[rows[beyond_records][0]]}. Is input.units.temperature right for it, or "
-            "is that a code for no value? If so, blank it"
+            f"{records.line[rows[beyond_records][0]]}. Is their unit right, or is that a code "
+            "for no value? If so, blank it"
         )
         return Fault(reason, rows[beyond_records])
     return None
@@ -146,7 +162,7 @@ def _too_many_for_slips(records: Records, rows: Array, share: float) -> str:
 
 def _converted_twice(records: Records, tmax: Array) -> Fault | None:
     """Celsius that was taken for another unit: far too cold for summer, or with no daily range."""
-    use = next((use for use in records.columns if use.role == "tmax"), None)
+    use = records.use_of("tmax")
     conversion = (
         conversion_of(use.unit, TEMPERATURE) if use and use.unit_from != "the format" else None
     )
@@ -164,8 +180,8 @@ def _converted_twice(records: Records, tmax: Array) -> Fault | None:
     remedy = "Were they converted from Fahrenheit twice? Mend the file"
     if use and was_converted:
         remedy = (
-            f"They were read as {use.unit}, from {use.unit_from}, and may be Celsius already. "
-            "Give input.units.temperature only to the files that need it, with [[sources]]"
+            f"They were read as {use.unit}, and may be Celsius already. "
+            f"{unit_remedy(records, 'tmax', 'C')}"
         )
     reason = (
         f"the temperatures of station {records.sites[records.site[row]].id} are implausible for "

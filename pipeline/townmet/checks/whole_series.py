@@ -17,6 +17,7 @@ from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
 
 _COPIED_MONTHS = 2
+_WIND_FACTOR, _WIND_DAYS = 3, 20
 
 
 class _Year(NamedTuple):
@@ -76,12 +77,30 @@ def _judge_units(
             raise InputError(
                 f"{file}: station {observations.ids[observations.site[row]][0]} in "
                 f"{date_of(year.days.start).year}: {reason}, or else theirs are wrong. Give each "
-                "file its own input.units.temperature with [[sources]]; townmet check shows the "
-                "units. If the values are true, set qc.implausible=report."
+                "file its own unit, in its header or a [[sources]] entry. If the values are true, "
+                "set qc.implausible=report."
             )
         observations.report(
             findings, "suspect", "implausible", reason, year.first_rows[far[likely]], "tmax"
         )
+
+
+def report_odd_winds(observations: Observations, within: range, findings: Findings) -> None:
+    """A sheltered site in km/h looks like a windy one in m/s, but for its neighbours."""
+    for days in observations.years(within) if observations.has("wind") else ():
+        sites = observations.sites_on(days)
+        rows, cells = observations.cells(days, sites)
+        wind = observations.matrices(["wind"], days, sites)["wind"]
+        others = observations.others_near(sites, NEIGHBOURHOOD_KM)
+        others = others.where(~np.isnan(wind).all(axis=1)[others.index])
+        theirs = neighbour_series.mean_of_neighbours(wind, others)
+        shared: Array = ~np.isnan(wind + theirs)
+        own, around = (np.where(shared, speeds, 0).sum(axis=1) for speeds in (wind, theirs))
+        is_odd: Array = (shared.sum(axis=1) >= _WIND_DAYS) & (own > _WIND_FACTOR * around)
+        first_day = is_odd[:, None] & shared & (shared.cumsum(axis=1) == 1)
+        reason = f"its wind is over {_WIND_FACTOR:g} times its neighbours': is it in km/h?"
+        flagged = rows[first_day.reshape(-1)[cells]]
+        observations.report(findings, "suspect", "implausible", reason, flagged, "wind")
 
 
 def _report_days_off(

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from townmet.elements.definition import Element, Observed, inputs_of
-from townmet.elements.table import ALWAYS_STORED, ELEMENTS, TEMPERATURES
+from townmet.elements.table import ALWAYS_STORED, ELEMENTS, INTERNAL, TEMPERATURES
 from townmet.elements.units import ELEVATION, Conversion, Quantity
 from townmet.elements.variables import Quality, Variable, flags_of
 from townmet.formulas.weather import fields_behind
@@ -46,7 +46,7 @@ def made_from(name: str) -> list[str]:
         return list(TEMPERATURES)
     names = [name] if element.observed else []
     for field in fields_behind(element.inputs):
-        names += made_from(field) if field != name else []
+        names += made_from(field) if field not in (name, *INTERNAL) else []
     return in_table_order(names)
 
 

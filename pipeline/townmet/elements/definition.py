@@ -16,7 +16,7 @@ class Observed:
     quantity: Quantity
     limits: tuple[float, float]  # values outside them are rejected
     # For each format, its titles for the element, parted by `|`. The element's own name is always
-    # known. A unit in brackets is the one that the format always uses.
+    # known. A unit in brackets is the format's own.
     titles: Mapping[str, str] = field(default_factory=dict)
     # One of the ways in `grid/methods.py`; None for a measure that only goes into another element.
     interpolation: (
@@ -24,6 +24,8 @@ class Observed:
     ) = "inverse_distance"
     # What a station without it may have instead: a formula whose parameters name those elements.
     otherwise: Callable[..., Any] | None = None
+    # A pattern for titles that may be it under another name, to warn of where it is needed.
+    looks_like: str = ""
     usual_unit: bool = True  # a column with no unit may be taken to be in townmet's own
     cf_names: tuple[str, ...] = ()  # standard names by which to find it in NetCDF
     reaches_thousands: bool = False  # in some unit, so that `1,084` may be one number
@@ -34,8 +36,8 @@ class Observed:
         entries = self.titles[format_].split("|") if format_ in self.titles else []
         return [entry.partition(" (")[0] for entry in entries]
 
-    def fixed_unit_in(self, format_: str) -> str:
-        """The unit that the format always uses; empty if it has none."""
+    def unit_in(self, format_: str) -> str:
+        """The format's own unit; empty if it has none."""
         first = self.titles.get(format_, "").split("|")[0]
         return first.partition(" (")[2].removesuffix(")")
 

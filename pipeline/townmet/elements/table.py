@@ -6,11 +6,12 @@ from townmet.elements import units
 from townmet.elements.definition import Element, Observed
 from townmet.elements.variables import Quality, Variable
 from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
-from townmet.formulas.humidity import at_most_saturated, vapour_pressure
+from townmet.formulas.humidity import at_most_saturated, mean_relative_humidity, vapour_pressure
 
 ELEMENTS: dict[str, Element] = {}
 TEMPERATURES = ("tmax", "tmin")
 ALWAYS_STORED = (*TEMPERATURES, "rs")
+INTERNAL = ("rh_mean",)  # stored only for other elements to be made from
 
 _ON_SCALE = {"units_metadata": "temperature: on_scale"}
 _SHORTWAVE = "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air"
@@ -53,17 +54,20 @@ register(
                 "ECCC": "Max Temp (C)|Temp max. (C)",
                 "GeoMet": "MAX_TEMPERATURE (C)",
                 "ACIS": "Air Temp. Max.",
-                "other": "Maximum Temperature|Temp Max|Temperature Max|maxt|tasmax",
+                "other": (
+                    "Maximum Temperature|Temp Max|Temperature Max|maxt|tasmax|T2M_MAX|"
+                    "temperature_2m_max"
+                ),
                 "GHCN": "TMAX (0.1 C)",
                 "NOAA metric": "TMAX (C)",
                 "NOAA standard": "TMAX (F)",
                 "GSOD": "MAX (F)",
-                "meteostat": "tmax (C)",
+                "KNMI": "TX (0.1 C)",
                 "weatherstats": "max_temperature (C)",
                 "Daymet": "tmax (C)",
                 "DSSAT": "TMAX (C)",
                 "APSIM": "maxt (C)",
-                "TOA5": "AirTC_Max|AirT_C_Max|AirT_Max|AirTemp_Max",
+                "TOA5": "AirTC_Max|AirTF_Max|AirT_C_Max|AirT_Max|AirTemp_Max",
                 "NetCDF": "tasmax|tx",
             },
             interpolation="temperature",
@@ -95,17 +99,20 @@ register(
                 "ECCC": "Min Temp (C)|Temp min. (C)",
                 "GeoMet": "MIN_TEMPERATURE (C)",
                 "ACIS": "Air Temp. Min.",
-                "other": "Minimum Temperature|Temp Min|Temperature Min|mint|tasmin",
+                "other": (
+                    "Minimum Temperature|Temp Min|Temperature Min|mint|tasmin|T2M_MIN|"
+                    "temperature_2m_min"
+                ),
                 "GHCN": "TMIN (0.1 C)",
                 "NOAA metric": "TMIN (C)",
                 "NOAA standard": "TMIN (F)",
                 "GSOD": "MIN (F)",
-                "meteostat": "tmin (C)",
+                "KNMI": "TN (0.1 C)",
                 "weatherstats": "min_temperature (C)",
                 "Daymet": "tmin (C)",
                 "DSSAT": "TMIN (C)",
                 "APSIM": "mint (C)",
-                "TOA5": "AirTC_Min|AirT_C_Min|AirT_Min|AirTemp_Min",
+                "TOA5": "AirTC_Min|AirTF_Min|AirT_C_Min|AirT_Min|AirTemp_Min",
                 "NetCDF": "tasmin|tn",
             },
             interpolation="temperature",
@@ -137,12 +144,19 @@ register(
             titles={
                 "ECCC": "Total Precip (mm)|Précip. tot. (mm)",
                 "GeoMet": "TOTAL_PRECIPITATION (mm)",
-                "other": "prcp|precipitation|ppt|rainfall|rain",
+                "other": (
+                    "prcp|precipitation|ppt|precipitation_sum|PRECTOTCORR|PRECTOT|rainfall|rain"
+                ),
+                "ECCC hourly": "Precip. Amount (mm)|Hauteur de précip. (mm)",
                 "GHCN": "PRCP (0.1 mm)",
                 "NOAA metric": "PRCP (mm)",
                 "NOAA standard": "PRCP (in)",
                 "GSOD": "PRCP (in)",
-                "meteostat": "prcp (mm)",
+                "meteostat metric": "prcp (mm)",
+                "meteostat imperial": "prcp (in)",
+                "Visual Crossing metric": "precip (mm)",
+                "Visual Crossing US": "precip (in)",
+                "KNMI": "RH (0.1 mm)",
                 "weatherstats": "precipitation (mm)",
                 "Daymet": "prcp (mm)",
                 "DSSAT": "RAIN (mm)",
@@ -150,6 +164,7 @@ register(
                 "TOA5": "Rain_mm_Tot|Rain_in_Tot|Rain_Tot",
                 "NetCDF": "pr|prcp",
             },
+            looks_like=r"pr[eé]c|prcp|rain|ppt|pcpn|pluie|^(pp|rr|pinc)\b",
             cf_names=(
                 "lwe_thickness_of_precipitation_amount",
                 "precipitation_amount",
@@ -176,12 +191,16 @@ register(
             limits=(0, 50),
             titles={
                 "ACIS": "Incoming Solar Rad. Total|Incoming Solar Rad.",
+                "other": "shortwave_radiation_sum|ALLSKY_SFC_SW_DWN",
+                "readings": "shortwave_radiation",
+                "Visual Crossing": "solarenergy (MJ/m2)",
                 "Daymet": "srad (W/m2)",
                 "DSSAT": "SRAD (MJ/m2)",
                 "APSIM": "radn (MJ/m2)",
-                "TOA5": "SlrMJ_Tot|SlrkJ_Tot",
+                "TOA5": "SlrMJ_Tot|SlrkJ_Tot|SlrW_Avg|SlrkW_Avg",
                 "NetCDF": "rsds",
             },
+            looks_like=r"solar|radiation|^s?rad|slr|irrad|shortwave|^(sr|sw|ghi)\b",
             cf_names=(_SHORTWAVE, "surface_downwelling_shortwave_flux_in_air"),
             reaches_thousands=True,
             varies_daily=True,
@@ -235,6 +254,7 @@ register(
             units.CLOUD,
             limits=(0, 8),
             titles={"GHCN": "ACSH (%)"},
+            looks_like=r"cloud|okta",
             cf_names=("cloud_area_fraction",),
         ),
         on_request=False,
@@ -256,12 +276,12 @@ register(
             limits=(0, 24),
             titles={
                 "GHCN": "TSUN (min)",
-                "NOAA metric": "TSUN (min)",
-                "NOAA standard": "TSUN (min)",
+                "NOAA": "TSUN (min)",
                 "meteostat": "tsun (min)",
                 "DSSAT": "SUNH (h)",
                 "NetCDF": "sund",
             },
+            looks_like=r"sunsh|^t?sun\b",
             cf_names=("duration_of_sunshine",),
         ),
         on_request=False,
@@ -288,8 +308,10 @@ register(
             titles={
                 "other": "Vapour Pressure|Vapor Pressure|Vapour Pressure Avg.",
                 "Daymet": "vp (Pa)",
-                "APSIM": "vp (hPa)",
+                "DSSAT": "VAPR (kPa)",
+                "APSIM usual": "vp (hPa)",
             },
+            looks_like=r"hum|\brh|dew|vap|^vp\b",
             interpolation="dew_point",
             otherwise=vapour_pressure,
             usual_unit=False,
@@ -333,20 +355,25 @@ register(
             titles={
                 "ACIS": "Wind Speed 2 m Avg.|Wind Speed 10 m Avg.",
                 "other": (
-                    "Wind Speed Avg.|Wind Speed|Avg Wind Speed|Mean Wind Speed|Wind Avg|wspd|ws|u2"
+                    "Wind Speed Avg.|Wind Speed Mean|Avg Wind Speed|Mean Wind Speed|Wind Avg|"
+                    "Wind Speed|wspd|ws|u2"
                 ),
+                "ECCC hourly": "Wind Spd (km/h)|Vit. du vent (km/h)",
                 "GHCN": "AWND (0.1 m/s)",
                 "NOAA metric": "AWND (m/s)",
                 "NOAA standard": "AWND (mph)",
                 "GSOD": "WDSP (knots)",
-                "meteostat": "wspd (km/h)",
+                "meteostat metric": "wspd (km/h)",
+                "meteostat imperial": "wspd (mph)",
+                "Visual Crossing US": "windspeedmean (mph)",
                 "weatherstats": "avg_hourly_wind_speed (km/h)",
                 "DSSAT": "WIND (km/d)",
                 "APSIM": "wind (m/s)",
-                "TOA5": "WS_ms_Avg|WS_ms_S_WVT|WS_kph_Avg|WS_mph_Avg",
+                "TOA5": "WS_ms_Avg|WS_ms_S_WVT|WS_kph_Avg|WS_mph_Avg|WS_ms|WS_kph|WS_mph",
                 "NetCDF": "sfcwind",
             },
             usual_unit=False,
+            looks_like=r"wind|wnd|^ws|\bvent\b",
             cf_names=("wind_speed",),
         ),
     )
@@ -369,30 +396,43 @@ register(
 
 
 def _register_measure(name: str, subject: str, observed: Observed) -> None:
-    """A measure of humidity that is read and checked, and goes into `vp`, but is never stored."""
+    """A measure that is read and checked, and goes into another element."""
     unit = observed.quantity.label
     measure = replace(observed, interpolation=None)
     register(Element(name, subject, Variable(subject, unit, unit), measure, on_request=False))
 
 
 _PERCENT = (1, 105)  # wet sensors read a little over 100, and dead ones 0
-_register_measure(
-    "rh_mean",
-    "mean relative humidity",
-    Observed(
-        units.RELATIVE_HUMIDITY,
-        _PERCENT,
-        titles={
-            "ACIS": "Relative Humidity Avg.",
-            "other": "Relative Humidity|Mean Relative Humidity|RH Avg|Avg RH|Mean RH|rhum|RH",
-            "GHCN": "RHAV (%)",
-            "NOAA metric": "RHAV (%)",
-            "NOAA standard": "RHAV (%)",
-            "weatherstats": "avg_hourly_relative_humidity (%)",
-            "NetCDF": "hurs",
-        },
-        cf_names=("relative_humidity",),
-    ),
+# It is interpolated for `rh` and the radiation models, but is no product and has no N, C and F.
+register(
+    Element(
+        "rh_mean",
+        "mean relative humidity",
+        Variable(
+            "Relative humidity as interpolated, from which rh comes", "%", "%", cell_method="mean"
+        ),
+        Observed(
+            units.RELATIVE_HUMIDITY,
+            _PERCENT,
+            titles={
+                "ACIS": "Relative Humidity Avg.|Humidity Avg.",
+                "other": (
+                    "Mean Relative Humidity|RH Avg|Avg RH|Mean RH|relative_humidity_2m_mean|"
+                    "Relative Humidity|rhum|RH2M|RH"
+                ),
+                "readings": "relative_humidity_2m|Humidity",
+                "ECCC hourly": "Rel Hum (%)|Hum. rel (%)",
+                "Visual Crossing": "humidity (%)",
+                "GHCN": "RHAV (%)",
+                "NOAA": "RHAV (%)",
+                "weatherstats": "avg_hourly_relative_humidity (%)",
+                "NetCDF": "hurs",
+            },
+            otherwise=mean_relative_humidity,
+            cf_names=("relative_humidity",),
+        ),
+        on_request=False,
+    )
 )
 _register_measure(
     "rh_max",
@@ -402,11 +442,10 @@ _register_measure(
         _PERCENT,
         titles={
             "GeoMet": "MAX_REL_HUMIDITY (%)",
-            "ACIS": "Relative Humidity Max.",
-            "other": "Max Relative Humidity|Max RH",
+            "ACIS": "Relative Humidity Max.|Humidity Max.",
+            "other": "Max Relative Humidity|Max RH|relative_humidity_2m_max",
             "GHCN": "RHMX (%)",
-            "NOAA metric": "RHMX (%)",
-            "NOAA standard": "RHMX (%)",
+            "NOAA": "RHMX (%)",
             "NetCDF": "hursmax",
         },
         cf_names=("relative_humidity maximum",),
@@ -420,11 +459,10 @@ _register_measure(
         _PERCENT,
         titles={
             "GeoMet": "MIN_REL_HUMIDITY (%)",
-            "ACIS": "Relative Humidity Min.",
-            "other": "Min Relative Humidity|Min RH",
+            "ACIS": "Relative Humidity Min.|Humidity Min.",
+            "other": "Min Relative Humidity|Min RH|relative_humidity_2m_min",
             "GHCN": "RHMN (%)",
-            "NOAA metric": "RHMN (%)",
-            "NOAA standard": "RHMN (%)",
+            "NOAA": "RHMN (%)",
             "NetCDF": "hursmin",
         },
         cf_names=("relative_humidity minimum",),
@@ -434,10 +472,14 @@ _register_measure(
     "tdew",
     "dew point",
     Observed(
-        units.TEMPERATURE,
+        units.DEW_POINT,
         (-90, 40),
         titles={
-            "other": "Dew Point|Dew Point Temp|Dew Point Avg|dewp|dwpt",
+            "ACIS": "Est. Dew Point Temp.",
+            "other": "Dew Point|Dew Point Temp|Dew Point Avg|dewp|dwpt|dew_point_2m_mean|T2MDEW",
+            "readings": "dew_point_2m",
+            "ECCC hourly": "Dew Point Temp (C)|Point de rosée (C)",
+            "Visual Crossing": "dew",
             "GHCN": "ADPT (0.1 C)",
             "GSOD": "DEWP (F)",
             "DSSAT": "DEWP (C)",
@@ -445,5 +487,24 @@ _register_measure(
             "NetCDF": "tdps",
         },
         cf_names=("dew_point_temperature",),
+    ),
+)
+# Only in rows that are readings within the day, where it goes into Tmax and Tmin.
+_register_measure(
+    "temperature",
+    "air temperature",
+    Observed(
+        units.TEMPERATURE,
+        (-90, 60),
+        titles={
+            "readings": (
+                "Temp|Air Temp|Air Temperature|Air Temp. Inst.|Air Temp. Avg.|tair|T2M|"
+                "temperature_2m"
+            ),
+            "ECCC hourly": "Temp (C)",
+            "TOA5": "AirTC|AirTF|AirT_C|AirT|AirTC_Avg|AirTF_Avg|AirT_C_Avg|AirT_Avg|AirTemp_Avg",
+            "NetCDF": "tas|t2m",
+        },
+        cf_names=("air_temperature",),
     ),
 )

@@ -28,10 +28,11 @@ TEMPERATURE = Quantity(
     "temperature",
     "C",
     spelled("c oc celsius centigrade")
-    | spelled("0.1c", 0.1)
+    | spelled("0.1c 0.1celsius", 0.1)
     | spelled("f fahrenheit", 5 / 9, -160 / 9)
     | spelled("k kelvin", 1.0, -273.15),
 )
+DEW_POINT = TEMPERATURE._replace(name="tdew")
 PRECIPITATION = Quantity(
     "precip",
     "mm",
@@ -46,12 +47,13 @@ RADIATION = Quantity(
     "rs",
     "MJ/m2",
     spelled("mjm2 mj")
-    | spelled("kjm2", 1e-3)
+    | spelled("kjm2 kj", 1e-3)
     | spelled("jm2", 1e-6)
     | spelled("jcm2", 0.01)
-    | spelled("kwhm2", 3.6)
+    | spelled("kwhm2 kwhrm2 kwh", 3.6)
     | spelled("whm2", 0.0036)
-    | spelled("wm2", 0.0864)
+    | spelled("wm2 wattsm2", 0.0864)
+    | spelled("kwm2", 86.4)
     | spelled("ly lys langley langleys calcm2", 0.04184),
 )
 ELEVATION = Quantity(
@@ -74,11 +76,11 @@ VAPOUR_PRESSURE = Quantity(
 WIND_SPEED = Quantity(
     "wind",
     "m/s",
-    spelled("ms ms1 mps meterssecond metressecond")
+    spelled("ms ms1 mps msec meterssecond metressecond")
     | spelled("0.1ms", 0.1)
-    | spelled("kmh kmh1 kmhr kph", 1 / 3.6)
-    | spelled("mph", 0.44704)
-    | spelled("kt kts kn knots", 1852 / 3600)
+    | spelled("kmh kmh1 kmhr kph kmph kmhour kilometershour kilometreshour", 1 / 3.6)
+    | spelled("mph mih mihr mileshour mileshr", 0.44704)
+    | spelled("kt kts kn knot knots", 1852 / 3600)
     | spelled("km", 1 / 86.4),  # the day's run
 )
 
@@ -88,10 +90,21 @@ def unit_key(text: str) -> str:
     text = unicodedata.normalize("NFKC", re.sub("[ºÂ]", "", text)).lower()
     text = text.replace("0.1", "tenthsof")  # keeps it through the loss of punctuation
     key = re.sub(r"[^a-z0-9%]", "", text).replace("tenthsof", "0.1")
-    return re.sub(r"deg(rees?)?|(?<=.)(per)?(day1?|d1?)$", "", key)
+    return re.sub(r"deg(rees?)?|(?<=.)per|(?<=.)(day1?|(?<!secon)d1?)$", "", key)
 
 
 def conversion_of(unit: str, quantity: Quantity) -> Conversion | None:
     """None for an unknown unit. No unit at all stands for townmet's own."""
     key = unit_key(unit)
     return quantity.units.get(key) if key else Conversion()
+
+
+def is_amount(unit: str, quantity: Quantity) -> bool:
+    """Whether a value in this unit builds up over its row's time, as mm do and W/m2 do not."""
+    key = unit_key(unit)
+    if re.search(r"(?i)(/|per) ?d(ay)?\b|\bd(ay)?\^?-1", unit):
+        return False
+    if quantity is WIND_SPEED:
+        return key == "km"
+    is_flux = key in ("kgm2s1", "wm2", "wattsm2", "kwm2")
+    return quantity in (PRECIPITATION, RADIATION, SUNSHINE) and not is_flux

@@ -67,6 +67,10 @@ def estimate(
         estimates[rows] = estimator.estimate(weather).rs.reshape(-1)[cells]
     rounded = estimates[observations.rows(checked.days)].round(3)
     table = observations.table(checked.days).assign(rs_estimated=rounded)
+    if "rh_mean" in checked.measured.values:  # a column of that name is a measurement
+        table["rh_mean"] = checked.measured.values["rh_mean"][observations.rows(checked.days)]
+    else:
+        table = table.drop(columns="rh_mean", errors="ignore")
     table = table.sort_values("station_id", kind="stable", ignore_index=True)
     if out is not None:
         write_table(table, settings.output_path(out))

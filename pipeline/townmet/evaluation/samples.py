@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.elements.catalogue import observed_elements
 from townmet.evaluation.statistics import means_by
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.weather import Weather
@@ -37,7 +36,7 @@ def station_weather(checked: CheckedInput, sites: Array) -> Iterator[tuple[Array
     step = max(1, _CELLS_AT_ONCE // len(checked.days))
     for start in range(0, len(sites), step):
         some = sites[start : start + step]
-        fields = checked.observations.matrices(observed_elements(), checked.days, some)
+        fields = checked.observations.matrices(checked.observations.values, checked.days, some)
         places = with_assumed_elevations(checked.observations.places[some])
         yield some, Weather(fields, places, np.array(checked.days))
 

@@ -80,6 +80,37 @@ def relative_humidity(vp: Values, tmax: Values, tmin: Values) -> Values:
     return np.minimum(100 * vp / saturated, 100)
 
 
+def mean_relative_humidity(
+    tmax: Values,
+    tmin: Values,
+    vp: Values = np.nan,
+    tdew: Values = np.nan,
+    rh_max: Values = np.nan,
+    rh_min: Values = np.nan,
+) -> Values:
+    """The day's mean relative humidity at a station that does not measure it.
+
+    It is the middle of the two extremes. Turning them into vapour pressure and back would give
+    too little, by 10 points in a desert. Without both extremes, it is `relative_humidity` of the
+    best other measure.
+
+    Parameters
+    ----------
+    tmax, tmin, tdew
+        The day's extremes of temperature, and its dew point [C].
+    vp
+        Vapour pressure [kPa].
+    rh_max, rh_min
+        Relative humidity [%]. NaN stands for what is not measured.
+
+    Returns
+    -------
+    Relative humidity [%]; NaN with no measure of humidity.
+    """
+    best_vp = known_or(vp, vapour_pressure(tmax, tmin, tdew, rh_max))
+    return known_or((rh_max + rh_min) / 2, relative_humidity(best_vp, tmax, tmin))
+
+
 def at_most_saturated(vp: Values, tmax: Values) -> Values:
     """`vp` [kPa], but not above saturation at `tmax` [C], also once it is rounded to 0.001."""
     ceiling = np.floor(1000 * saturation_vapour_pressure(tmax)) / 1000

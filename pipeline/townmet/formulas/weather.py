@@ -66,7 +66,14 @@ class _Derived(NamedTuple):
     after: int = 0
 
 
-_BEHIND_RH = ("tmax", "tmin", "vp")
+def _relative_humidity(weather: Weather) -> Array:
+    """The stations' own mean. Only where that is not among the fields does it come from `vp`."""
+    if "rh_mean" in weather.fields:
+        return np.minimum(weather["rh_mean"], 100)
+    return relative_humidity(weather["vp"], weather["tmax"], weather["tmin"])
+
+
+_BEHIND_RH = ("tmax", "tmin", "vp", "rh_mean")
 _DERIVED = {
     "lat": _Derived(lambda w: w.places.lat[:, None]),
     "elevation": _Derived(lambda w: w.places.elevation[:, None]),
@@ -76,7 +83,7 @@ _DERIVED = {
         lambda w: w.by_latitude(lambda lat: solar.daylight_hours(lat, calendar_of(w.days)[0]))
     ),
     "tmean": _Derived(lambda w: (w["tmax"] + w["tmin"]) / 2, ("tmax", "tmin")),
-    "rh": _Derived(lambda w: relative_humidity(w["vp"], w["tmax"], w["tmin"]), _BEHIND_RH),
+    "rh": _Derived(_relative_humidity, _BEHIND_RH),
     "rh_previous": _Derived(lambda w: w.shifted("rh", -1), _BEHIND_RH, before=1),
     "tmax_previous": _Derived(lambda w: w.shifted("tmax", -1), ("tmax",), before=1),
     "precip_previous": _Derived(lambda w: w.shifted("precip", -1), ("precip",), before=1),

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from townmet.elements.catalogue import all_variables, in_table_order, made_from, observed_elements
-from townmet.elements.table import ELEMENTS, TEMPERATURES
+from townmet.elements.table import ELEMENTS, INTERNAL, TEMPERATURES
 from townmet.elements.variables import companions, flags_of
 from townmet.formulas.humidity import dew_point, saturation_vapour_pressure
 from townmet.formulas.radiation.estimator import Estimator
-from townmet.formulas.weather import days_behind
+from townmet.formulas.weather import days_behind, fields_behind
 from townmet.grid.radiation_choice import (
     make_estimator,
 )
@@ -39,6 +39,7 @@ class Methods:
     radiation: Estimator
     blend: bool
     extra: tuple[str, ...]
+    humidity: str  # see `interpolation.humidity`
 
     @classmethod
     def of(cls, settings: Settings) -> "Methods":
@@ -53,6 +54,7 @@ class Methods:
             estimator,
             settings.radiation.blend,
             settings.output.extra,
+            chosen.humidity or "mean",
         )
 
     @property
@@ -78,7 +80,10 @@ class Methods:
     @property
     def fields(self) -> list[str]:
         """Every interpolated element: the products, and what the radiation model needs besides."""
-        return in_table_order([*self.flagged, *self.radiation.fields])
+        behind_extras = [fields_behind(ELEMENTS[name].inputs) for name in self.extra]
+        internal = [name for name in INTERNAL if any(name in fields for fields in behind_extras)]
+        names = in_table_order([*self.flagged, *self.radiation.fields, *internal])
+        return [name for name in names if name != "rh_mean" or self.humidity == "mean"]
 
     def interpolator(self, name: str) -> Method:
         """What is only the radiation model's input, and no product, takes inverse distance."""
@@ -147,7 +152,9 @@ class Methods:
                 "lon": coefficients.stations.lon.tolist(),
             }
         only_kt = numbers.keys() == {"kt"} and not coefficients.by_month
-        return {f"interpolation.{key}": value for key, value in settings.interpolation} | {
+        chosen = {key: value for key, value in settings.interpolation if key != "humidity"}
+        chosen |= {"humidity": self.humidity} if "vp" in self.flagged else {}
+        return {f"interpolation.{key}": value for key, value in chosen.items()} | {
             "radiation.model": self.radiation.model.name,
             "radiation.kt": numbers["kt"][0] if only_kt else None,
             "radiation.coefficients": None if only_kt else numbers or None,

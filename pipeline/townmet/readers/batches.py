@@ -16,7 +16,8 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.readers.context import Reading
-from townmet.readers.formats import finished, read_contents, read_text
+from townmet.readers.evidence import with_days_settled
+from townmet.readers.formats import read_contents, read_text
 from townmet.readers.sources import InputFile
 from townmet.stations.findings import Findings
 from townmet.stations.records import FileContents, Records
@@ -102,14 +103,14 @@ def _read_together(alike: Sequence[Loaded]) -> list[FileResult] | None:
     if others or not isinstance(records, Records) or not records.rows_stand_alone:
         return None
     has_faults = any(check != "flag" for _, check in together.findings.counts())
-    if has_faults or records.rows != first_rows[-1]:
+    if has_faults or records.doubts or records.rows != first_rows[-1]:
         return None
     names = [loaded.packed.name for loaded in alike]
     findings = together.findings.by_file(names, first_rows[:-1])
     results = []
     for loaded, part, own in zip(alike, _parts(records, names, first_rows), findings, strict=True):
         reading = Reading(together.options, own, set(together.obeyed))
-        results.append(_result(loaded, [finished(part, reading)], reading))
+        results.append(_result(loaded, [with_days_settled(part, reading)], reading))
     return results
 
 
@@ -126,5 +127,5 @@ def _parts(records: Records, names: Sequence[str], first_rows: Array) -> Iterato
             line=records.line[: stop - start],
             values={key: values[start:stop] for key, values in records.values.items()},
             time=None if records.time is None else records.time[start:stop],
-            doubts={key: name + doubt for key, doubt in records.doubts.items()},
+            doubts={},
         )

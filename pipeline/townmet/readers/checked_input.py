@@ -10,7 +10,7 @@ from townmet.checks.control import control, report_odd_gauges
 from townmet.checks.daily_values import STUCK_DAYS
 from townmet.checks.row_shape import possible_days
 from townmet.checks.station_places import report_odd_elevations
-from townmet.checks.whole_series import judge_series
+from townmet.checks.whole_series import judge_series, report_odd_winds
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path, guard_text, replacing
@@ -28,7 +28,8 @@ from townmet.stations.observations import Observations
 
 @dataclass(frozen=True)
 class CheckedInput:
-    observations: Observations
+    observations: Observations  # with each element worked out from its other measures
+    measured: Observations  # as the stations gave them
     days: range  # those asked for, from the first that has a row to the last
     asked: range  # the same, out to a start and an end that were given, but not past today
     files: list[FileRead]
@@ -77,13 +78,15 @@ def read_and_check(
     control(observations, days, settings.qc.spatial, findings)
     if settings.qc.spatial != "off" and (needed is None or "precip" in needed):
         report_odd_gauges(observations, days, findings)
-    if needed is not None:
-        observations.fill_from_other_measures()
+    if settings.qc.spatial != "off" and (needed is None or "wind" in needed):
+        report_odd_winds(observations, days, findings)
     if settings.interpolation.method == "kriging":
         report_odd_elevations(observations, findings)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
+    unused = ["rh_mean"] * (settings.interpolation.humidity == "from_vp")
+    filled = observations if needed is None else observations.with_other_measures(unused)
     return CheckedInput(
-        observations, days, overlap(asked, possible_days()), files, tables, findings
+        filled, observations, days, overlap(asked, possible_days()), files, tables, findings
     )
 
 

@@ -1,14 +1,10 @@
 """What a reader needs besides the bytes, and which settings it has obeyed."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import PurePath
-
-import numpy as np
 
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Findings
-from townmet.stations.records import Records
-from townmet.tables.dates import NO_DAY
 from townmet.tables.sources import Source
 
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
@@ -19,13 +15,6 @@ class Reading:
     options: InputSettings  # the file's own
     findings: Findings
     obeyed: set[str] = field(default_factory=set)  # keys, such as `units.temperature`
-
-    def shifted(self, records: Records) -> Records:
-        """The records with `input.day_shift` added to their dates."""
-        if self.options.day_shift is None:
-            return records
-        day = np.where(records.day == NO_DAY, NO_DAY, records.day + self.options.day_shift)
-        return replace(records, day=day.astype("int32"), day_settled=True)
 
     def station_given(self) -> str:
         """The id of a file that names no station, if the settings have one."""

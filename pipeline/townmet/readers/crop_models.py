@@ -11,7 +11,7 @@ from townmet.readers.context import Reading
 from townmet.readers.table.formats import TableFormat
 from townmet.readers.table.joined import cut_at
 from townmet.readers.table.reading import read_table
-from townmet.stations.records import FileContents, Records, Site
+from townmet.stations.records import FileContents, Site
 from townmet.tables.dates import NO_DAY, day_of_yyddd
 from townmet.tables.numbers import parse_number
 from townmet.tables.sources import Source
@@ -35,6 +35,7 @@ def read_dssat(source: Source, reading: Reading) -> FileContents:
 
 
 def _read_dssat(source: Source, reading: Reading) -> FileContents:
+    """Each value gets a column beside it for the letter that may follow it."""
     rows, titles = [], ""
     about: dict[str, str] = {}
     for line in source.data.decode().split("\n"):
@@ -44,32 +45,54 @@ def _read_dssat(source: Source, reading: Reading) -> FileContents:
         elif line.strip() and line.lstrip()[0] not in "!*$" and titles:
             cells = _under_titles(titles, line.partition("!")[0])
         if "DATE" in cells:
-            day = day_of_yyddd(cells["DATE"])
-            rows.append(
-                ",".join((cells | ({} if day == NO_DAY else {"DATE": str(date_of(day))})).values())
-            )
+            date = cells.pop("DATE")
+            day = day_of_yyddd(date)
+            pairs = map(_value_and_flag, cells.values())
+            rows.append(",".join([date if day == NO_DAY else str(date_of(day)), *pairs]))
+        elif line.startswith("@") and "DATE" in (names := titles[1:].upper().split()):
+            rows.append(",".join(["DATE", *(f"{n},{n} Flag" for n in names if n != "DATE")]))
         else:
             about |= cells
-            is_header = line.startswith("@") and "DATE" in titles.upper()
-            rows.append(",".join(titles[1:].split()) if is_header else "")
+            rows.append("")
     lat, lon, elevation = (_number(about.get(title, "")) for title in ("LAT", "LONG", "ELEV"))
+    height = _number(about.get("WNDHT", ""))
     known = TableFormat(
-        "DSSAT", "DSSAT", Site("", "", lat, lon, elevation), (about.get("INSI", ""),)
+        "DSSAT",
+        "DSSAT",
+        Site("", "", lat, lon, elevation),
+        (about.get("INSI", ""),),
+        wind_height_m=height if height > 0 else None,
     )
     contents = read_table(replace(source, data="\n".join(rows).encode()), reading, known)
-    height = _number(about.get("WNDHT", ""))
     return [
-        replace(found, wind_height_m=height) if isinstance(found, Records) and height > 0 else found
+        replace(
+            found,
+            columns=tuple(use for use in found.columns if not use.title.endswith(" Flag")),
+            ignored=tuple(title for title in found.ignored if not title.endswith(" Flag")),
+        )
         for found in contents
     ]
+
+
+def _value_and_flag(cell: str) -> str:
+    """A letter marks a value that was filled in or edited, which counts as estimated."""
+    return f"{cell[:-1]},E" if re.fullmatch(r"-?[\d.]+[A-Za-z]", cell) else f"{cell},"
 
 
 def _under_titles(titles: str, line: str) -> dict[str, str]:
     """A value ends where its title ends. That matters only where some are blank or run together."""
     names, values = titles[1:].upper().split(), line.split()
-    if len(values) != len(names):
-        ends = [match.end() for match in re.finditer(r"[^@\s]+", titles)]
-        values = [line[start:end].strip() for start, end in zip([0, *ends], ends, strict=False)]
+    if len(values) == len(names):
+        return dict(zip(names, values, strict=True))
+    ends = [match.end() for match in re.finditer(r"[^@\s]+", titles)]
+    if names[0] == "DATE" and (date := re.match(r"\s*\d+", line)):
+        # A year of four digits is longer than its title, and may push the whole row along.
+        value_ends = {match.end() for match in re.finditer(r"[\d.]+", line)}
+        pushed = [end + date.end() - ends[0] for end in ends]
+        ends = max(ends, pushed, key=lambda option: len(value_ends.intersection(option)))
+        ends[0] = date.end()
+        ends = [end + line[end : end + 1].isalpha() for end in ends]
+    values = [line[start:end].strip() for start, end in zip([0, *ends], ends, strict=False)]
     return dict(zip(names, values, strict=True))
 
 

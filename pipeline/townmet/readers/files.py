@@ -1,5 +1,6 @@
 """From any mix of files to one set of observations."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -8,11 +9,16 @@ from townmet.checks.row_shape import (
     refuse_wrong_utc_day,
     with_possible_dates,
 )
+from townmet.checks.whole_elements import judge_elements
 from townmet.checks.whole_files import judge_file
 from townmet.common.errors import InputError, some
 from townmet.common.progress import Progress, quietly
+from townmet.common.warning import warn
+from townmet.elements.catalogue import measures_of, observed_elements
+from townmet.elements.table import ELEMENTS, TEMPERATURES
 from townmet.readers.batches import FileRead
 from townmet.readers.loading import Sharing, read_files
+from townmet.readers.readings import days_from_readings
 from townmet.readers.sources import InputFile, input_files, report_idle_settings
 from townmet.settings.model import Settings
 from townmet.stations.findings import Findings
@@ -20,6 +26,10 @@ from townmet.stations.merging import merge
 from townmet.stations.observations import Observations
 from townmet.stations.places import locate_all
 from townmet.stations.records import ColumnUse, Records, StationList
+
+_NOT_THE_ELEMENT = (
+    r"flag|indicat|attrib|source|complet|qc|gust|rafale|dir|chill|humidex|prob|cover|type|model"
+)
 
 
 class TableRead(NamedTuple):
@@ -65,13 +75,15 @@ def read_observations(
         findings.extend(result.findings)
         result.contents.clear()
     for k in range(len(parts)):
-        _settle_doubts(parts[k], needed, findings)
         refuse_rows_that_are_not_days(parts[k])
         parts[k] = with_possible_dates(parts[k], findings)
-    parts = locate_all(parts, lists, findings)
+    parts = days_from_readings(locate_all(parts, lists, findings), findings)
     for k in range(len(parts)):
         refuse_wrong_utc_day(parts[k])
         judge_file(parts[k], findings, settings.qc.implausible, is_alone)
+        parts[k] = judge_elements(parts[k], findings, settings.qc.implausible, needed)
+        _settle_doubts(parts[k], needed, findings)
+    _warn_of_unused_columns(parts, needed)
     if not any(len(part.day) for part in parts):
         raise InputError(_nothing_usable(inputs, findings))
     tables = [*map(_understood, parts), *map(_understood, lists)]
@@ -84,6 +96,30 @@ def _settle_doubts(records: Records, needed: Collection[str], findings: Findings
             raise InputError(message)
         reason = f"{name} is not read: {message.removeprefix(records.file).strip(': ')}"
         findings.add("note", "unit", reason, file=records.file, variable=name)
+
+
+def _warn_of_unused_columns(parts: Sequence[Records], needed: Collection[str]) -> None:
+    """Name the columns that may hold a needed element, in files that gave none of it."""
+    for name, observed in observed_elements().items():
+        if name not in needed or not observed.looks_like:
+            continue
+        measures = [measure for measure in measures_of([name]) if measure not in TEMPERATURES]
+        files_with: dict[str, list[str]] = {}
+        for part in parts:
+            for title in () if part.values.keys() & measures else part.ignored:
+                words = title.lower().replace("_", " ")
+                if re.search(observed.looks_like, words) and not re.search(_NOT_THE_ELEMENT, words):
+                    files_with.setdefault(title, []).append(part.file)
+        if files_with:
+            files = list(
+                dict.fromkeys(file for some_files in files_with.values() for file in some_files)
+            )
+            settings = " or ".join(f"input.columns.{measure}" for measure in measures)
+            warn(
+                f"No {ELEMENTS[name].subject} is read from {some(files, 3)}, where "
+                f"{some([repr(title) for title in files_with])} is not used. If that is the day's "
+                f"{ELEMENTS[name].subject}, name it with {settings}."
+            )
 
 
 def _understood(content: Records | StationList) -> TableRead:

@@ -10,9 +10,6 @@ from townmet.readers.context import Reading
 from townmet.stations.records import Records
 from townmet.tables.cells import Words
 
-# ACIS gives the share of the day that was recorded. With a quarter of it gone, so may the extreme.
-LEAST_COMPLETE_PERCENT = 75
-
 
 class Verdict(Enum):
     GOOD = ""
@@ -21,6 +18,7 @@ class Verdict(Enum):
     UNUSABLE = "the source marks it missing or failed"
     SEVERAL_DAYS = "the source marks it a total of several days"
     UNCERTAIN = "the source marks the amount as unknown"
+    FORECAST = "the source took it from a forecast model"
     PART_OF_DAY = "the source has it for only part of the day"
 
 
@@ -39,6 +37,8 @@ def verdict_on(flag: str, element: str, format_: str) -> Verdict:
     flag = flag.strip().lower()
     if format_ == "GSOD":
         return _OF_GSOD.get(flag, Verdict.GOOD) if element == "precip" else Verdict.GOOD
+    if format_ == "meteostat":  # its flags name where a value came from
+        return Verdict.FORECAST if re.search("mosmix|forecast|model", flag) else Verdict.GOOD
     if match := re.match(r"(\w?) ?, ?(\w?) ?(,|$)", flag):  # GHCN's measurement and quality flags
         if match[2]:
             return Verdict.UNUSABLE

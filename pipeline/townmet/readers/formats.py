@@ -3,11 +3,20 @@
 import re
 from collections.abc import Callable
 
-from townmet.readers import campbell, crop_models, daymet, geojson, ghcn, netcdf, rclimdex
+from townmet.readers import (
+    campbell,
+    crop_models,
+    daymet,
+    geojson,
+    ghcn,
+    netcdf,
+    open_meteo,
+    rclimdex,
+)
 from townmet.readers.context import Reading
+from townmet.readers.evidence import with_days_settled
 from townmet.readers.table.reading import read_table
-from townmet.readers.table.refusals import UnknownTable
-from townmet.readers.wind import bring_wind_to_2_m
+from townmet.readers.table.refusals import UnknownTable, refuse_known_unreadable
 from townmet.stations.records import FileContents, Records
 from townmet.tables.dates import is_date
 from townmet.tables.sources import Source, unpack
@@ -20,30 +29,21 @@ READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], FileContents
     ghcn.is_dly: ghcn.read_dly,
     ghcn.is_long: ghcn.read_long,
     ghcn.is_station_list: ghcn.read_station_list,
-    campbell.is_toa5: campbell.read_toa5,
+    campbell.is_logger_file: campbell.read_logger_file,
     crop_models.is_dssat: crop_models.read_dssat,
     crop_models.is_apsim: crop_models.read_apsim,
     daymet.is_daymet: daymet.read_daymet,
+    open_meteo.is_open_meteo: open_meteo.read_open_meteo,
     rclimdex.is_rclimdex: rclimdex.read_rclimdex,
 }
 
 
 def read_contents(packed: Source, reading: Reading) -> FileContents:
     contents = [content for source in unpack(packed) for content in _read_unpacked(source, reading)]
-    return [finished(found, reading) if isinstance(found, Records) else found for found in contents]
-
-
-def finished(records: Records, reading: Reading) -> Records:
-    """The steps that are the same after every reader."""
-    for name in [name for name in ("rh_mean", "rh_max", "rh_min") if name in records.values]:
-        values = records.values[name]
-        if (values > 0).any() and not (values > 1.05).any():
-            del records.values[name]
-            records.doubts[name] = (
-                f"{records.file}: {name} is never above 1. If it is a fraction, say so with "
-                "input.units.rh=fraction."
-            )
-    return bring_wind_to_2_m(reading.shifted(records), reading)
+    return [
+        with_days_settled(found, reading) if isinstance(found, Records) else found
+        for found in contents
+    ]
 
 
 def _read_unpacked(source: Source, reading: Reading) -> FileContents:
@@ -57,6 +57,7 @@ def _read_unpacked(source: Source, reading: Reading) -> FileContents:
 
 
 def read_text(text: Source, reading: Reading) -> FileContents:
+    refuse_known_unreadable(text)
     reader = next((reader for knows, reader in READERS.items() if knows(text)), read_table)
     return reader(text, reading)
 

@@ -11,15 +11,15 @@ from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
 from townmet.readers.context import Reading
+from townmet.readers.evidence import Evidence, read_columns
 from townmet.readers.flags import Verdict
-from townmet.readers.units import unit_of
-from townmet.stations.records import ColumnUse, FileContents, Records, Site, StationList
+from townmet.stations.records import FileContents, Records, Site, StationList
 from townmet.tables.cells import Words
 from townmet.tables.dates import NO_DAY, days_from_parts, parse_days
 from townmet.tables.header_search import Header
 from townmet.tables.headers import Column
 from townmet.tables.sources import Source
-from townmet.tables.table import Table, conversion
+from townmet.tables.table import Table
 
 _MISSING = -9999
 _ID = rb"[A-Z]{2}[0-9A-Z][-\w]{8}"
@@ -140,18 +140,13 @@ def read_long(source: Source, reading: Reading) -> FileContents:
 
 
 def _records(file: str, values: _Values, reading: Reading) -> Records:
-    columns = {name: np.full(len(values.days), np.nan, "float32") for name in TEMPERATURES}
-    uses = []
+    found = []
     for name, observed in observed_elements().items():
         for code in set(observed.titles_in("GHCN")) & set(values.codes.texts):
-            unit = unit_of(name, "", "GHCN", reading, mapped=False)
-            here = (values.codes.codes == values.codes.texts.index(code)) & (
-                values.numbers != _MISSING
-            )
-            scaled = values.numbers * conversion(name, unit.text, file).scale
-            columns[name] = np.where(here, scaled, np.nan).round(4).astype("float32")
-            uses.append(ColumnUse(code, name, *unit))
-    unused = sorted(set(values.codes.texts) - {use.title for use in uses})
+            here = values.codes.codes == values.codes.texts.index(code)
+            here &= values.numbers != _MISSING
+            found.append(Evidence(name, code, np.where(here, values.numbers, np.nan)))
+    columns = {name: np.full(len(values.days), np.nan, "float32") for name in TEMPERATURES}
     sites = [Site(text) for text in values.ids.texts]
     records = Records(
         file,
@@ -161,9 +156,14 @@ def _records(file: str, values: _Values, reading: Reading) -> Records:
         values.days,
         values.lines,
         columns,
-        tuple(uses),
-        tuple(unused),
+        options=reading.options,
     )
+    uses = []
+    for _, use, in_own_unit in read_columns(found, "GHCN", records, reading):
+        columns[use.role] = in_own_unit
+        uses.append(use)
+    unused = sorted(set(values.codes.texts) - {column.title for column in found})
+    records = replace(records, columns=tuple(uses), ignored=tuple(unused))
     filled, undated = records.has_value(), values.days == NO_DAY
     records.report(
         reading.findings, "rejected", "date", "not a date", np.flatnonzero(filled & undated)

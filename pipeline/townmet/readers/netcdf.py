@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from townmet.checks.row_shape import DAY_ENDS_REMEDY
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY
@@ -14,11 +16,11 @@ from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
 from townmet.readers.context import Reading, names_of
-from townmet.readers.units import Unit, converted, unit_of
+from townmet.readers.evidence import Evidence, read_columns, read_elevation_unit
+from townmet.readers.readings import are_readings
 from townmet.stations.records import ColumnUse, FileContents, Records, Site
 from townmet.tables.dates import NO_DAY
 from townmet.tables.sources import Source
-from townmet.tables.table import conversion
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -108,6 +110,12 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
     reading.obeyed.update(
         f"columns.{r}" for r, n in names.items() if n.lower() == mapped.get(r, "").lower()
     )
+    if (
+        reading.options.day_ends is None
+        and names.pop("temperature", "")
+        and not names.keys() & TEMPERATURES
+    ):
+        _refuse_hours(file, dataset, names)
     found = {role: dataset.variables[name] for role, name in names.items()}
     elements = [name for name in observed_elements() if name in found]
     if missing := ["date"] * ("date" not in found) + ["tmax", "tmin"] * (not elements):
@@ -115,16 +123,19 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
             f"{file} has no variable for {', '.join(missing)}. It should be a CF timeSeries file; "
             f"name a variable with --set input.columns.{missing[-1]}=NAME."
         )
-    units = {
-        role: unit_of(
-            role,
-            str(variable.attrs.get("units", "")),
-            "NetCDF",
-            reading,
-            f"columns.{role}" in reading.obeyed,
-        )
-        for role, variable in found.items()
-    }
+
+    def evidence(role: str, values: Array) -> Evidence:
+        stated = str(found[role].attrs.get("units", ""))
+        is_mapped, height = f"columns.{role}" in reading.obeyed, _height_of(dataset, found[role])
+        return Evidence(role, names[role], values, stated, is_mapped, stated_height_m=height)
+
+    uses = [
+        ColumnUse(names[role], role) for role in found if role not in (*elements, "elevation_m")
+    ]
+    metres = 1.0
+    if "elevation_m" in found:
+        use, metres = read_elevation_unit(evidence("elevation_m", np.empty(0)), file, reading)
+        uses.append(use)
     cells = found[elements[0]]
     is_named = "station_id" in found or "name" in found
     if not is_named and cells.ndim > 1:
@@ -135,40 +146,46 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
     stations = found.get("station_id", found.get("name"))
     if stations is None:
         stations = type(cells.to_base_variable())((), reading.station_given())
-    stamps, has_bounds = _stamps(file, dataset, found["date"])
+    stamps, has_bounds = _stamps(file, dataset, found["date"], reading.options.day_ends is not None)
     stamps = stamps.set_dims(cells.sizes).to_numpy().ravel()
     days, seconds = np.divmod(stamps, SECONDS_A_DAY)
     records = Records(
         file,
         "CF NetCDF",
-        _sites(file, stations, found, units),
+        _sites(file, stations, found, metres),
         _site_of_cells(dataset, stations, cells),
         np.where(stamps == _NO_TIME, NO_DAY, days).astype("int32"),
         np.zeros(len(days), "uint32"),
         {},
-        columns=tuple(ColumnUse(names[role], role, *units[role]) for role in found),
+        options=reading.options,
         ignored=tuple(str(name) for name in dataset.data_vars if name not in names.values()),
         time=seconds.astype("int32"),
         in_utc=not has_bounds,
         station_names=() if is_named else names_of(source),
-        wind_height_m=_height_of(dataset, found.get("wind")),
     )
+    columns = []
     for name in elements:
-        try:
-            to_own_unit = conversion(name, units[name].text, file)
-        except InputError as error:
-            if name in TEMPERATURES:
-                raise
-            records.doubts[name] = str(error)
-            continue
         values = found[name].set_dims(cells.sizes).to_numpy().astype("float32").ravel()
         values[values > 9e36] = np.nan  # NetCDF's own fill value, where the file declares none
-        records.values[name] = converted(values, to_own_unit)
-        for marked, meaning in _flagged(dataset, found[name], cells, reading):
-            records.leave_out(
-                reading.findings, name, marked, "flag", f"the source marks it {meaning}"
-            )
-    return records.where(records.day != NO_DAY)
+        columns.append(evidence(name, values))
+    for _, use, values in read_columns(columns, "NetCDF", records, reading):
+        records.values[use.role] = values
+        uses.append(use)
+        for marked, meaning in _flagged(dataset, found[use.role], cells, reading):
+            reason = f"the source marks it {meaning}"
+            records.leave_out(reading.findings, use.role, marked, "flag", reason)
+    records = replace(records, columns=tuple(uses)).where(records.day != NO_DAY)
+    if not are_readings(records):
+        records.values.pop("temperature", None)
+    return records
+
+
+def _refuse_hours(file: str, dataset: "xr.Dataset", names: Mapping[str, str]) -> None:
+    times = dataset.variables[names["date"]].to_numpy().ravel() if "date" in names else np.empty(0)
+    if times.dtype.kind == "M" and len(np.unique(times)) > 2 * len(
+        np.unique(times.astype("datetime64[D]"))
+    ):
+        raise InputError(f"{file}: its steps seem to be hours. {DAY_ENDS_REMEDY}")
 
 
 def _height_of(dataset: "xr.Dataset", variable: "xr.Variable | None") -> float | None:
@@ -193,8 +210,10 @@ def _flagged(
                 yield flags.set_dims(cells.sizes).to_numpy().ravel() == code, meaning
 
 
-def _stamps(file: str, dataset: "xr.Dataset", time: "xr.Variable") -> tuple["xr.Variable", bool]:
-    """Each time step in seconds since 1970: the middle of its bounds, if it has them."""
+def _stamps(
+    file: str, dataset: "xr.Dataset", time: "xr.Variable", may_be_readings: bool
+) -> tuple["xr.Variable", bool]:
+    """Each time step in seconds since 1970. With bounds: a day's middle, or a reading's end."""
     stamps = _as_datetimes(file, time.to_numpy())
     bounds = dataset.variables.get(time.attrs.get("bounds", ""))
     has_bounds = bounds is not None and bounds.dtype.kind in "MO"
@@ -207,6 +226,8 @@ def _stamps(file: str, dataset: "xr.Dataset", time: "xr.Variable") -> tuple["xr.
             )
         length = np.minimum(end - start, np.timedelta64(1, "D"))
         stamps = start + (length - np.timedelta64(1, "s")) // 2
+        if may_be_readings and (length <= np.timedelta64(12, "h")).all():
+            stamps = end
     return type(time.to_base_variable())(time.dims, stamps.astype("int64")), has_bounds
 
 
@@ -228,7 +249,7 @@ def _sites(
     file: str,
     stations: "xr.Variable",
     found: Mapping[str, "xr.Variable"],
-    units: Mapping[str, Unit],
+    metres: float,
 ) -> list[Site]:
     if stations.ndim > 1 or stations.size > limits.STATIONS:
         raise InputError(
@@ -246,7 +267,7 @@ def _sites(
 
     def numbers(role: str) -> list[float]:
         """By way of text, so that a float32 53.1 stays 53.1."""
-        scale = conversion(role, units[role].text, file).scale if role in found else 1
+        scale = metres if role == "elevation_m" else 1
         return [float(text or "nan") * scale for text in texts(found.get(role))]
 
     return list(

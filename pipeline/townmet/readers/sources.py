@@ -71,6 +71,7 @@ _NEEDS = {
     "units": "has a column that takes it: a unit that a file or its format gives wins",
     "station_id": "lacks a station of its own",
     "wind_height_m": "has wind of no stated height",
+    "day_ends": "has several readings a day",
 }
 
 
@@ -78,7 +79,7 @@ def _explicit(options: InputSettings) -> dict[str, object]:
     """The settings that a file may have no use for."""
     keys: dict[str, object] = {f"columns.{role}": title for role, title in options.columns.items()}
     keys |= {f"units.{quantity}": unit for quantity, unit in options.units.items()}
-    single = {"station_id": options.station_id, "wind_height_m": options.wind_height_m}
+    single = {key: getattr(options, key) for key in ("station_id", "wind_height_m", "day_ends")}
     return keys | {key: value for key, value in single.items() if value}
 
 

@@ -5,6 +5,7 @@ The defaults are the published Alberta method.
 
 import codecs
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -43,6 +44,14 @@ def _text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _clock(value: Any) -> Any:
+    """TOML has times of its own, as in 07:00:00."""
+    match = re.fullmatch(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(:00)?", str(value).strip())
+    if value is not None and not match:
+        raise ValueError('it should be a time of day, such as "00:00" or "07:00"')
+    return match and f"{match[1]:0>2}:{match[2]}"
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | Path) else value
 
@@ -71,6 +80,7 @@ _PLACE_AND_DATE = (
     "month",
     "day",
     "day_of_year",
+    "time",
     "lat",
     "lon",
     "elevation_m",
@@ -98,8 +108,26 @@ class InputSettings(_Section):
     )
     station_id: Annotated[str | None, BeforeValidator(_text), _Optional] = None
     day_shift: Annotated[Annotated[int, Field(ge=-2, le=2)] | None, _Number, _Optional] = None
+    day_ends: Annotated[str | None, BeforeValidator(_clock), _Optional] = None
     columns: dict[str, str] = {}
     units: dict[str, str] = {}
+
+    # The units that a source gives for its own files, as against those for all files.
+    _own_units: frozenset[str] = PrivateAttr(default=frozenset())
+
+    def unit_for(self, quantity: str, role: str, is_mapped: bool) -> str:
+        """The unit that is set for a column; empty if none is.
+
+        Beside a title in `columns`, a unit for all files goes only to the columns of that title.
+        """
+        is_meant = is_mapped or role not in self.columns or quantity in self._own_units
+        return self.units.get(quantity, "") if is_meant else ""
+
+    @property
+    def day_ends_s(self) -> int:
+        """Seconds after midnight."""
+        hours, minutes = map(int, (self.day_ends or "00:00").split(":"))
+        return hours % 24 * 3600 + minutes * 60
 
     @field_validator("encoding")
     @classmethod
@@ -140,7 +168,9 @@ class SourceSettings(_Section):
         given = {name: getattr(self.input, name) for name in self.input.model_fields_set}
         given["columns"] = general.columns | self.input.columns
         given["units"] = general.units | self.input.units
-        return general.model_copy(update=given)
+        joined = general.model_copy(update=given)
+        joined._own_units = general._own_units.union(self.input.units)
+        return joined
 
 
 class InterpolationSettings(_Section):
@@ -149,6 +179,8 @@ class InterpolationSettings(_Section):
     # C and F are stored up to 647.67 km.
     radius_km: Annotated[float, Field(gt=0, le=640), _Number] = 200.0
     power: Annotated[float, Field(ge=0, le=8), _Number] = 1.0
+    # Left out, it is the archive's own, and for a new archive the first.
+    humidity: Annotated[Literal["mean", "from_vp"] | None, _Word, _Optional] = None
 
 
 class RadiationSettings(_Section):
@@ -266,6 +298,22 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
     changed = (settings or Settings()).model_copy(update=changes)
     changed._inputs_replaced |= "inputs" in changes
     return changed
+
+
+# Methods that changed after 1.1.0: the variable that each shapes, and what it was until then.
+# An archive keeps its own, so that a change of method never looks like weather.
+EARLIER_METHODS = {"interpolation.humidity": ("vp", "from_vp")}
+
+
+def with_methods_of(settings: Settings, recorded: Mapping[str, Any]) -> Settings:
+    """The settings, with an archive's own method wherever they leave that open."""
+    own = {
+        name: recorded[key]
+        for key in EARLIER_METHODS.keys() & recorded.keys()
+        if getattr(settings.interpolation, name := key.removeprefix("interpolation.")) is None
+    }
+    interpolation = settings.interpolation.model_copy(update=own)
+    return settings.model_copy(update={"interpolation": interpolation})
 
 
 def recorded_defaults() -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """All observations, one row for each station and day."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -98,17 +99,23 @@ class Observations:
             found[name].reshape(-1)[positions] = self.values[name][rows]
         return found
 
-    def fill_from_other_measures(self) -> None:
-        """Work out an element where a station has only other measures of it, as for humidity."""
+    def with_other_measures(self, without: Collection[str] = ()) -> "Observations":
+        """Each element worked out where a station has only other measures of it, as for humidity.
+
+        The elements in `without` go into the others, and are then left out.
+        """
+        values, origin = dict(self.values), dict(self.origin)
         for name, observed in observed_elements().items():
             inputs = [key for key in inputs_of(observed.otherwise) if key in self.values]
             measures = [key for key in inputs if key not in TEMPERATURES]
-            if observed.otherwise is None or not measures:
-                continue
-            made = observed.otherwise(**{key: self.values[key] for key in inputs}).astype("float32")
-            own = self.values.get(name, made)
-            self.values[name] = np.where(np.isnan(own), made, own)
-            self.origin.setdefault(name, self.origin[measures[0]])
+            if name in without:
+                values.pop(name, None)
+            elif observed.otherwise and measures:
+                made = observed.otherwise(**{key: self.values[key] for key in inputs})
+                own = self.values.get(name, made)
+                values[name] = np.where(np.isnan(own), made, own).astype("float32")
+                origin.setdefault(name, self.origin[measures[0]])
+        return replace(self, values=values, origin=origin)
 
     def has(self, variable: str) -> bool:
         return variable in self.values and not np.isnan(self.values[variable]).all()

@@ -41,6 +41,8 @@ class StationLists:
             for way in ("id", "alias") if site.id else ("name",):
                 if entries := self._index(number, way).get(_KEYS[way](site)):
                     return listing.file, list({(e.id, repr(e[2:])): e for e in entries}.values())
+        if site.name and not site.id and not _has_place(site):  # a column of names may hold ids
+            return self.find(Site(site.name))
         return "", []
 
     def by_internal_id(self, site: Site) -> Site | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from townmet.common.arrays import Array
+from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
 
 
@@ -25,7 +26,14 @@ class ColumnUse(NamedTuple):
     title: str
     role: str
     unit: str = ""
-    unit_from: str = ""  # `the file`, `the format`, `the settings`, `the values` or `assumed`
+    # Stated: `the file` or `the format`. Set: `the settings`. Inferred: `the format's habit`,
+    # `the temperatures`, `the values` or `assumed`.
+    unit_from: str = ""
+
+    @property
+    def plain_unit(self) -> str:
+        """Without the height that follows a wind's unit."""
+        return self.unit.partition(" at ")[0]
 
 
 @dataclass(frozen=True)
@@ -55,11 +63,13 @@ class Records:
     values: dict[str, Array]
     columns: tuple[ColumnUse, ...] = ()
     ignored: tuple[str, ...] = ()  # the columns that have no role
-    time: Array | None = None  # where rows have a time of day: its seconds, or a code for it
-    in_utc: bool = False  # `time` is seconds in UTC
+    options: InputSettings = field(default_factory=InputSettings)  # that it was read with
+    time: Array | None = None  # seconds, where rows have a time of day; below 0 if unreadable
+    in_utc: bool = False  # `time` is in UTC
+    stamped_at_end: bool = False  # the format dates a row by the end of its period, as loggers do
     day_settled: bool = False  # a setting or the format says which day a row's time stands for
+    covers: Array | None = None  # where rows are readings within the day: the seconds of each
     station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
-    wind_height_m: float | None = None  # where the file gives it apart from the title
     doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
     rows_stand_alone: bool = False  # no row was read in the light of another, or of the file's name
 
@@ -73,6 +83,19 @@ class Records:
             return self.values[name]
         return np.broadcast_to(np.float32("nan"), len(self.day))
 
+    def use_of(self, name: str) -> ColumnUse | None:
+        """The column that an element came from."""
+        made_from = {
+            "tmax": "temperature",
+            "tmin": "temperature",
+            "rh_max": "rh_mean",
+            "rh_min": "rh_mean",
+        }
+        uses = (
+            use for role in (name, made_from.get(name)) for use in self.columns if use.role == role
+        )
+        return next(uses, None)
+
     def where(self, keep: Array) -> "Records":
         if keep.all():
             return self
@@ -85,6 +108,7 @@ class Records:
             line=self.line[keep],
             values=values,
             time=time,
+            covers=None if self.covers is None else self.covers[keep],
         )
 
     def has_value(self) -> Array:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from townmet.common.arrays import Array
-from townmet.common.days import day_number
+from townmet.common.days import SECONDS_A_DAY, day_number
 from townmet.common.errors import InputError
 from townmet.tables.cells import Words
 
@@ -79,7 +79,12 @@ def _readings(text: str) -> tuple[int, int, int]:
     if re.fullmatch(r"\d{7}(\.0)?", text):
         return _certain(_day_of_year(int(text[:4]), int(text[4:7])))
     if re.fullmatch(r"\d{8}(\.0)?", text):
-        return _certain(_day(int(text[:4]), int(text[4:6]), int(text[6:8])))
+        if (day := _day(int(text[:4]), int(text[4:6]), int(text[6:8]))) != NO_DAY:
+            return _certain(day)
+        if text[4:6] in ("19", "20"):
+            text = f"{text[:2]}/{text[2:4]}/{text[4:8]}"
+    if match := re.fullmatch(r"(\d{4})[-/. ](\d{3})", text):
+        return _certain(_day_of_year(int(match[1]), int(match[2])))
     parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", text))
     if len(parts) != 3 or len(text) > 40:
         return _certain(NO_DAY)
@@ -87,10 +92,12 @@ def _readings(text: str) -> tuple[int, int, int]:
         months = [n for n, start in enumerate(_MONTHS, 1) if re.match(start, words[0])]
         if len(words) > 1 or not months:
             return _certain(NO_DAY)
-        day, year = sorted(
-            (part for part in parts if part.isdigit()), key=lambda part: len(part) == 4
-        )
-        return _certain(_day(_year(year), months[0], int(day)))
+        first, second = (part for part in parts if part.isdigit())
+        year_last = _day(_year(second), months[0], int(first))
+        year_first = _day(_year(first), months[0], int(second))
+        if len(first) == len(second) == 2 and parts[1].isalpha():  # as in 22-Aug-03
+            return year_last, year_last, year_first
+        return _certain(year_first if len(first) == 4 else year_last)
     a, b, c = parts
     if len(a) == 4:
         return _certain(_day(int(a), int(b), int(c)))
@@ -133,7 +140,7 @@ def five_digit_form(column: Words, order: str | None, file: str) -> str:
 
     23152 is a spreadsheet's 21 May 1963, and a crop model's 1 June 2023.
     """
-    if order == "yyddd" and any(text.isdigit() for text in column.texts[:50]):
+    if order == "yyddd" and any(text.isdigit() and len(text) < 8 for text in column.texts[:50]):
         return order
     if not any(map(_SERIAL.fullmatch, column.texts[:50])):
         return ""
@@ -159,12 +166,33 @@ def clock_times(column: Words) -> tuple[Array, bool] | None:
     seconds, in_utc = np.zeros(len(column.texts), "int32"), False
     for number, text in enumerate(column.texts):
         if match := _TIME.search(text.lower()):
-            hour = int(match["hour"])
-            if match["half"]:
-                hour = hour % 12 + 12 * match["half"].startswith("p")
-            seconds[number] = 3600 * hour + 60 * int(match["minute"]) + int(match["second"] or 0)
+            seconds[number] = _seconds_of(match)
             in_utc |= bool(_UTC.fullmatch(match["zone"] or ""))
     return seconds[column.codes], in_utc
+
+
+def times_of_day(column: Words) -> Array:
+    """Seconds since midnight, from `13:30`, `1:30 pm`, `1330` or an hour's number.
+
+    Each text that is none of those gets a negative number of its own.
+    """
+    texts = [text.removesuffix(".0") for text in column.texts]
+    are_hours = all(len(text) <= 2 and int(text) <= 24 for text in texts if text.isdecimal())
+    seconds = -1 - np.arange(len(texts), dtype="int32")
+    for number, text in enumerate(texts):
+        if text.isdecimal() and len(text) <= 4:
+            text = f"{text}:00" if are_hours else f"{int(text) // 100}:{int(text) % 100:02}"
+        match = _TIME.match(f" {text.lower()}")
+        if match and _seconds_of(match) <= SECONDS_A_DAY:
+            seconds[number] = _seconds_of(match)
+    return seconds[column.codes]
+
+
+def _seconds_of(match: re.Match[str]) -> int:
+    hour = int(match["hour"])
+    if match["half"]:
+        hour = hour % 12 + 12 * match["half"].startswith("p")
+    return 3600 * hour + 60 * int(match["minute"]) + int(match["second"] or 0)
 
 
 def days_from_day_of_year(year: Array, number: Array) -> Array:
@@ -208,6 +236,10 @@ def parse_days(
     order = order if order in ORDERS else None
     if order is None and not certain.all():
         order = _settle(readings[:, ~certain], readings)
+        if order is None and all(
+            re.search("[A-Za-z]{3}", column.texts[k]) for k in np.flatnonzero(~certain)
+        ):
+            order = "dmy"  # as spreadsheets write a month's name
         if order is None:
             row = int(np.argmax(~certain[column.codes]))
             raise InputError(

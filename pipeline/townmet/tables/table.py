@@ -1,7 +1,8 @@
 """A table with its header found and its columns named by role."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -73,6 +74,23 @@ class Table:
 
     def __contains__(self, role: str) -> bool:
         return role in self.parts
+
+    def without(self, roles: Collection[str]) -> "Table":
+        """The table as if these columns had not been understood."""
+        columns = {role: c for role, c in self.header.columns.items() if role not in roles}
+        parts = {role: self.parts[role] for role in columns}
+        return replace(self, header=self.header._replace(columns=columns), parts=parts)
+
+    def is_padded(self, role: str) -> bool:
+        """Whether the column holds only whole numbers, each padded with spaces to five places."""
+        if not all(isinstance(part, Words) for part in self.parts[role]):
+            return False
+        texts = {
+            text for part in self.parts[role] if isinstance(part, Words) for text in part.texts
+        }
+        texts.discard("")
+        is_number = re.compile(r"(?=.{5}$) *-?\d+").fullmatch
+        return all(map(is_number, texts)) and any(text[0] == " " for text in texts)
 
     def words(self, role: str) -> Words:
         """The column as trimmed text; all empty if the table lacks it."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from townmet.archive.layout import Contents
 from townmet.archive.planning import Update, plan_update
+from townmet.archive.verification import recorded_settings
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike, Paths
 from townmet.common.locking import locked
@@ -16,7 +17,7 @@ from townmet.grid.network import find_network
 from townmet.readers.checked_input import read_and_check, warn_of
 from townmet.readers.loading import Sharing
 from townmet.readers.memory import InputMemory
-from townmet.settings.model import Settings, with_arguments
+from townmet.settings.model import Settings, with_arguments, with_methods_of
 from townmet.townships.targets import load_targets
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
 
@@ -94,6 +95,7 @@ def run(
 def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) -> RunSummary:
     folder = settings.output_path(None)
     with start_workers(options.workers, options.scheduler) as workers:
+        settings = with_methods_of(settings, recorded_settings(folder))
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
         contents = Contents(targets, methods.variables, methods.recorded_settings(settings))

@@ -1,4 +1,4 @@
-"""Telling a table's format from its header and its first row."""
+"""Telling a table's format by the titles that define it."""
 
 import re
 from typing import NamedTuple
@@ -15,10 +15,17 @@ class TableFormat(NamedTuple):
     key: str = ""  # under which the table of elements has its titles and fixed units
     site: Site | None = None  # what the lines above the header say of the station
     names: tuple[str, ...] = ()  # what else the station may be called
+    wind_height_m: float | None = None  # where the lines above the header give it
+    sampled: tuple[str, ...] = ()  # the titles of columns that hold one moment's reading
 
 
 def recognise(header: Header, first_row: list[str]) -> TableFormat:
     titles = {plain(cell.partition("(")[0]) for cell in header.cells}
+    is_eccc = (
+        titles & {"climateidentifier", "climateid", "idclimatologique"} or "tempflag" in titles
+    )
+    if is_eccc and "temp" in titles and titles & {"tempflag", "tempindicateur", "localhour"}:
+        return TableFormat("ECCC hourly", "ECCC hourly")
     if "climateidentifier" in titles:
         return TableFormat("MSC GeoMet", "GeoMet")
     if "township" in header.columns and "station_id" not in header.columns:
@@ -37,8 +44,18 @@ def recognise(header: Header, first_row: list[str]) -> TableFormat:
         return TableFormat("ACIS station", "ACIS")
     if titles >= {"maxtemperature", "avghourlytemperature"}:
         return TableFormat("weatherstats.ca", "weatherstats")
-    if titles >= {"tmax", "prcp", "wspd"} and titles & {"wpgt", "tsun"}:
+    if titles >= {"prcp", "wspd"} and titles & {"wpgt", "tsun", "prcpsource"}:
         return TableFormat("meteostat", "meteostat")
+    if titles >= {"tempmax", "tempmin"} and titles & {"precipprob", "precipcover", "feelslikemax"}:
+        return TableFormat("Visual Crossing", "Visual Crossing")
+    if titles >= {"stn", "yyyymmdd"} and titles & {"tx", "tn", "rh"}:
+        return TableFormat("KNMI", "KNMI")
+    if (
+        titles & {"timestamp", "tmstamp"}
+        and titles & {"record", "recnbr"}
+        and ":" in "".join(first_row)
+    ):
+        return TableFormat("Campbell, without its first line", "TOA5")
     if "yday" in titles and any(title.startswith(("dayl", "srad", "swe")) for title in titles):
         return TableFormat("Daymet", "Daymet")
     return TableFormat("table")

@@ -12,12 +12,14 @@ from townmet.elements.catalogue import observed_elements
 from townmet.elements.table import TEMPERATURES
 from townmet.elements.units import unit_key
 from townmet.readers.context import Reading, names_of
-from townmet.readers.table import noaa
+from townmet.readers.evidence import Evidence, read_elevation_unit
+from townmet.readers.readings import are_readings
 from townmet.readers.table.days import DATE_NUMBERS, days_of, with_times, without_undated_rows
 from townmet.readers.table.formats import GHCN_ID, TableFormat
 from townmet.readers.table.joined import parts_of
 from townmet.readers.table.refusals import lacking, refuse_if_lacking
 from townmet.readers.table.roles import (
+    SECOND_WIND,
     STATION_ROLES,
     has_date,
     has_values,
@@ -28,13 +30,12 @@ from townmet.readers.table.roles import (
 from townmet.readers.table.sites import preamble_site, sites_of
 from townmet.readers.table.titles import titles_with
 from townmet.readers.table.values import read_values
-from townmet.readers.units import unit_of
 from townmet.stations.records import ColumnUse, FileContents, Records, Site, StationList
 from townmet.tables.dates import plain_days
 from townmet.tables.header_search import Header, find_header
 from townmet.tables.headers import Titles
 from townmet.tables.sources import Source
-from townmet.tables.table import Table, conversion
+from townmet.tables.table import Table
 
 
 def read_table(
@@ -45,20 +46,20 @@ def read_table(
     A reader that has turned another format into a table says what it knows in `known`, and in
     `lines` each row's line in the original.
     """
-    titles = titles_with(reading.options.columns, known.key if known else "")
+    titles = titles_with(reading.options, known.key if known else "")
     source, header = _with_header(source, titles)
     header, format_ = understand(source, header, reading, known)
     if site := preamble_site(header, source.name):
         format_ = format_._replace(site=site)
     is_list = _is_station_list(header)
     if not is_list:
-        refuse_if_lacking(
-            source.name, header, [r for r in header.columns if is_mapped(r, header, reading)]
-        )
-    numeric = [*observed_elements(), *DATE_NUMBERS, "value"]
+        refuse_if_lacking(source, header, reading)
+    numeric = [*observed_elements(), *DATE_NUMBERS, SECOND_WIND, "value"]
     table = Table.read(source, header, numeric, reading.options.decimal)
     if lines is None and not is_list:
-        self_contained = format_.site is None and format_.key != "NOAA"
+        self_contained = (
+            format_.site is None and format_.key != "NOAA" and not _has_units_above(header)
+        )
         parts = parts_of(source, table, titles, self_contained)
         if len(parts) > 1:
             return [content for part in parts for content in read_table(part, reading, known)]
@@ -74,11 +75,12 @@ def read_table(
         )
     if is_list:
         return [_station_list(table, reading)]
-    if format_.key == "NOAA" and noaa.is_access_file(source.data):
-        format_ = TableFormat("NOAA daily summaries, access file", "GHCN")
-    return [
-        _observations(table, format_._replace(names=(*format_.names, *names_of(source))), reading)
-    ]
+    format_ = format_._replace(names=(*format_.names, *names_of(source)))
+    return [_observations(source, table, format_, reading)]
+
+
+def _has_units_above(header: Header) -> bool:
+    return any("(" in cell for cells in header.preamble for cell in cells)
 
 
 def _with_header(source: Source, titles: Titles) -> tuple[Source, Header]:
@@ -110,20 +112,18 @@ def _is_station_list(header: Header) -> bool:
 def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array, list[ColumnUse]]:
     """The sites, each row's site, and how every column that holds no element was understood."""
     header = table.header
-    stated = header.columns["elevation_m"].unit if "elevation_m" in table else ""
     uses = [
         ColumnUse(header.cells[column.at], role)
         for role, column in header.columns.items()
-        if role not in observed_elements() and role != "elevation_m"
+        if role not in (*observed_elements(), SECOND_WIND, "elevation_m")
     ]
-    unit = ""
-    if "elevation_m" in table:
+    metres = 1.0
+    if column := header.columns.get("elevation_m"):
         mapped = is_mapped("elevation_m", header, reading)
-        unit, origin = unit_of("elevation_m", stated, "", reading, mapped)
-        uses.append(
-            ColumnUse(header.cells[header.columns["elevation_m"].at], "elevation_m", unit, origin)
-        )
-    return *sites_of(table, conversion("elevation_m", unit, table.name), reading.findings), uses
+        known = Evidence("elevation_m", header.cells[column.at], np.empty(0), column.unit, mapped)
+        use, metres = read_elevation_unit(known, table.name, reading)
+        uses.append(use)
+    return *sites_of(table, metres, reading.findings), uses
 
 
 def _station_list(table: Table, reading: Reading) -> StationList:
@@ -131,9 +131,8 @@ def _station_list(table: Table, reading: Reading) -> StationList:
     named = [k for k, site in enumerate(sites) if site.id or site.name]
     if len(site_of_row) > 3 * len(sites) and len(named) == len(sites):
         # Many rows for each station are observations after all, under unknown titles.
-        raise lacking(
-            table.name, table.header, [] if has_values(table.header.columns) else list(TEMPERATURES)
-        )
+        absent = [] if has_values(table.header.columns) else list(TEMPERATURES)
+        raise lacking(table.name, table.header, absent, reading.options)
     internal_ids = table.words("internal_id").at(first_rows(site_of_row, len(sites))[named])
     return StationList(
         table.name,
@@ -144,44 +143,84 @@ def _station_list(table: Table, reading: Reading) -> StationList:
     )
 
 
-def _observations(table: Table, format_: TableFormat, reading: Reading) -> Records:
+def _observations(source: Source, table: Table, format_: TableFormat, reading: Reading) -> Records:
     sites, site_of_row, uses = _sites(table, reading)
     names_stations = bool(table.header.columns.keys() & STATION_ROLES)
     if not names_stations:
         sites = [format_.site] * len(sites) if format_.site else sites
         if not (sites[0].id or sites[0].name):
             sites = [site._replace(id=reading.station_given()) for site in sites]
+    days = days_of(table, reading)
     records = Records(
-        table.name, format_.name, sites, site_of_row, days_of(table, reading), table.lines, {}
+        table.name,
+        format_.name,
+        sites,
+        site_of_row,
+        days,
+        table.lines,
+        {},
+        options=reading.options,
+        stamped_at_end=format_.key == "TOA5",
     )
-    value_uses, unused_labels = read_values(table, format_.key, records, reading)
+    records = with_times(records, table)
+    in_hours = are_readings(records, has_spot_temperature="temperature" in table)
+    if not in_hours:
+        table = _without_single_readings(source, table, format_, reading)
+    value_uses, unused_labels = read_values(table, format_, records, reading)
+    if not in_hours:
+        records.values.pop("temperature", None)  # of a long table
     if "value" in table and not value_uses and not records.doubts:
         raise InputError(
             f"{table.name} is a long table with no element that townmet knows: it has "
             f'{", ".join(unused_labels[:8])}. Name them, as in --set input.columns.tmax="LABEL".'
         )
     records = replace(
-        with_times(records, table),
+        records,
         columns=(*uses, *value_uses),
         ignored=(*unused_titles(table.header), *unused_labels),
         station_names=() if names_stations else format_.names,
         rows_stand_alone=names_stations
-        and format_.key != "NOAA"
+        and format_.key not in ("NOAA", "KNMI")
+        and reading.options.day_ends is None
         and _rows_stand_alone(table, sites, value_uses),
     )
     records = without_undated_rows(records, table, reading)
     return _without_nameless_rows(records, reading) if names_stations else records
 
 
+def _without_single_readings(
+    source: Source, table: Table, format_: TableFormat, reading: Reading
+) -> Table:
+    """In a row that is a day, one moment's reading is neither its mean nor its extreme."""
+    header = table.header
+    if "temperature" in table:
+        table = table.without(["temperature"])
+        refuse_if_lacking(source, table.header, reading)
+    for role in ("rs", "vp", "wind", "rh_mean", "tdew"):
+        title = header.cells[header.columns[role].at] if role in table else None
+        if title in format_.sampled and not is_mapped(role, header, reading):
+            table = table.without([role])
+            reason = (
+                f"{title!r} is not read: it is one reading (Smp), not the day's mean. If the "
+                f"logger's program makes it the mean, set input.columns.{role}={title}"
+            )
+            reading.findings.add("note", "column", reason, file=table.name, variable=role)
+    return table
+
+
 def _rows_stand_alone(table: Table, sites: list[Site], uses: list[ColumnUse]) -> bool:
     """False wherever the order of a date, a decimal mark or a unit is judged from several rows."""
     dates = [text.removesuffix(" 00:00:00") for text in table.words("date").texts]
     has_plain_dates = "date" not in table or plain_days(dates) is not None
+    is_day_inferred = "day_of_year" in table and table.header.columns["day_of_year"].title == "Day"
     may_be_noaa = any(GHCN_ID.fullmatch(site.id) for site in sites)
     is_unit_judged = "value" in table or any(
         use.unit_from == "the values" or unit_key(use.unit)[:1] == "f" for use in uses
     )
-    return has_plain_dates and not (may_be_noaa or is_unit_judged or table.has_numbers_in_doubt())
+    is_unit_judged |= any(use.role == "wind" and " at " not in use.unit for use in uses)
+    return has_plain_dates and not (
+        is_day_inferred or may_be_noaa or is_unit_judged or table.has_numbers_in_doubt()
+    )
 
 
 def _without_nameless_rows(records: Records, reading: Reading) -> Records:

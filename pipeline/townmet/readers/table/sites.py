@@ -1,5 +1,7 @@
 """The stations of a table: from its columns, from the lines above it, or from the settings."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,6 @@ from townmet.common import limits
 from townmet.common.arrays import Array, first_rows
 from townmet.common.errors import InputError
 from townmet.common.files import unguard_text
-from townmet.elements.units import Conversion
 from townmet.readers.table.roles import STATION_ROLES
 from townmet.readers.table.titles import PREAMBLE
 from townmet.stations.findings import Findings
@@ -34,7 +35,7 @@ def preamble_site(header: Header, file: str) -> Site | None:
     }
     cells = {role: pairs[column.at][1].strip() for role, column in found.items()}
     if not cells.get("station_id") and not cells.get("name"):
-        return None
+        return None if "lat" in header.columns else _place_in_words(header)
     place = []
     for role in PLACE:
         number = parse_number(cells.get(role, ""), None, False)
@@ -46,9 +47,17 @@ def preamble_site(header: Header, file: str) -> Site | None:
     return Site(cells.get("station_id", ""), cells.get("name", ""), *place)
 
 
-def sites_of(
-    table: Table, elevation_unit: Conversion, findings: Findings
-) -> tuple[list[Site], Array]:
+def _place_in_words(header: Header) -> Site | None:
+    """As NASA POWER has it: `Location: Latitude 49.7 Longitude -112.8`."""
+    text = "\n".join(" ".join(cells) for cells in header.preamble)
+    place = re.search(r"(?i)location: +latitude +(-?\d+\.?\d*) +longitude +(-?\d+\.?\d*)", text)
+    height = re.search(r"(?i)elevation.* = +(-?\d+\.?\d*) +meters", text)
+    if not place:
+        return None
+    return Site("", "", float(place[1]), float(place[2]), float(height[1]) if height else np.nan)
+
+
+def sites_of(table: Table, metres_a_unit: float, findings: Findings) -> tuple[list[Site], Array]:
     """The distinct combinations of id, name and place, and which of them each row has."""
     by_township = "township" in table and "station_id" not in table and "name" not in table
     columns = {role: table.words(role) for role in ("name", *PLACE)}
@@ -65,9 +74,7 @@ def sites_of(
     lat, lon, elevation = (
         _numbers(table, role, columns[role], rows, labels, findings) for role in PLACE
     )
-    elevation = np.where(
-        np.isin(elevation, _NO_ELEVATION), np.nan, elevation * elevation_unit.scale
-    )
+    elevation = np.where(np.isin(elevation, _NO_ELEVATION), np.nan, elevation * metres_a_unit)
     sites = list(map(Site, ids, names, lat.tolist(), lon.tolist(), elevation.tolist()))
     if by_township and "lat" not in table:
         sites = _at_centres(sites)

@@ -3,9 +3,9 @@
 The elements' own titles are in `elements/table.py`.
 """
 
-from collections.abc import Mapping
-
 from townmet.elements.catalogue import observed_elements
+from townmet.readers.evidence import in_order_of_evidence
+from townmet.settings.model import InputSettings
 from townmet.tables.headers import Titles
 
 # In order of preference.
@@ -19,12 +19,13 @@ _TITLES = {
     ),
     "township": ("Township", "township_id"),
     "name": ("name", "Station Name", "Nom de la Station", "Nom"),
-    "date": ("date", "Date/Time", "Date/Heure", "LOCAL_DATE", "TIMESTAMP", "YYYYMMDD"),
-    "year": ("Year", "Année", "LOCAL_YEAR"),
-    "month": ("Month", "Mois", "LOCAL_MONTH"),
-    "day": ("Day", "Jour", "LOCAL_DAY"),
+    "date": ("date", "Date/Time", "Date/Heure", "LOCAL_DATE", "TIMESTAMP", "TMSTAMP", "YYYYMMDD"),
+    "year": ("Year", "Année", "LOCAL_YEAR", "yr"),
+    "month": ("Month", "Mois", "LOCAL_MONTH", "Mon", "MO"),
+    "day": ("Day", "Jour", "LOCAL_DAY", "DY"),
     "day_of_year": ("day_of_year", "yday", "doy", "jday", "Julian Day"),
     "time": ("Time", "Hour", "Heure", "LOCAL_HOUR", "hr", "hhmm", "Obs Time", "Time of Day"),
+    "minute": ("Minute", "Minutes"),
     "lat": ("lat", "Latitude (Decimal Degrees)", "Latitude (degrés décimaux)", "Latitude"),
     "lon": (
         "lon",
@@ -47,26 +48,31 @@ _TITLES = {
 }
 # Formats whose titles mean the same in any table. Others' count only in files of that format.
 _GENERAL_FORMATS = ("ECCC", "GeoMet", "ACIS", "other")
+# A format's titles that mean something else in other tables.
+_MISLEADING = {"Visual Crossing": ("Wind Speed",)}  # it is the day's highest
 # What the lines above an old ECCC file's header are called.
 PREAMBLE = {"station_id": ("Climate Identifier", "Identification Climat", "ID climatologique")} | {
     role: _TITLES[role] for role in ("name", "lat", "lon", "elevation_m")
 }
 
 
-def element_titles(format_: str = "") -> dict[str, list[str]]:
-    """`format_` is a key of the table of elements, whose own titles then count too."""
-    found = {}
-    for name, observed in observed_elements().items():
-        formats = (format_, *_GENERAL_FORMATS)
-        found[name] = [name, *(title for key in formats for title in observed.titles_in(key))]
-    return found
+def element_titles(options: InputSettings) -> dict[str, list[str]]:
+    """Those that count in any table. Some do only where the rows may be readings."""
+    keys = [*_GENERAL_FORMATS, *(["readings"] if options.day_ends else [])]
+    return {
+        name: [name, *(title for key in keys for title in observed.titles_in(key))]
+        for name, observed in observed_elements().items()
+        if options.day_ends or name != "temperature"
+    }
 
 
-def titles_with(columns: Mapping[str, str], format_: str = "") -> Titles:
-    """The known titles, led by the user's own. A mapped title loses its usual role."""
-    taken = {title.lower() for title in columns.values()}
-    found = {}
-    for role, titles in (_TITLES | element_titles(format_)).items():
-        own = [columns[role]] if role in columns else []
-        found[role] = own + [title for title in titles if title.lower() not in taken]
-    return found
+def titles_with(options: InputSettings, format_: str = "") -> Titles:
+    """Each role's titles, best first. `format_` is a key of the elements' titles."""
+    general, key = element_titles(options), "GHCN" if format_ == "NOAA" else format_
+    own = {name: observed_elements()[name].titles_in(key) for name in general}
+    own = {name: [name, *titles] for name, titles in own.items() if titles}
+    titles = in_order_of_evidence(
+        options.columns, own | {"": list(_MISLEADING.get(format_, ()))}, _TITLES | general
+    )
+    del titles[""]
+    return titles

@@ -1,0 +1,41 @@
+"""Open-Meteo's CSV: a small table of places, an empty line, and the table of values."""
+
+import re
+
+from townmet.common.errors import InputError
+from townmet.readers.context import Reading
+from townmet.readers.table.formats import TableFormat
+from townmet.readers.table.joined import cut_at
+from townmet.readers.table.reading import read_table
+from townmet.stations.records import FileContents, Site
+from townmet.tables.header_search import split_line
+from townmet.tables.numbers import parse_number
+from townmet.tables.sources import Source
+
+_FIRST_LINE = re.compile(
+    rb'(?im)^"?(location_id\W+)?latitude"?([,;\t])"?longitude\W+elevation\W+utc_offset_seconds'
+)
+_HEADER = re.compile(rb'(?im)^"?(location_id\W+)?time\b')
+
+
+def is_open_meteo(source: Source) -> bool:
+    return _FIRST_LINE.match(source.data.lstrip()) is not None
+
+
+def read_open_meteo(source: Source, reading: Reading) -> FileContents:
+    starts = [match.start() for match in _FIRST_LINE.finditer(source.data)]
+    return [found for part in cut_at(source, starts) for found in _read_part(part, reading)]
+
+
+def _read_part(source: Source, reading: Reading) -> FileContents:
+    first, header = _FIRST_LINE.match(source.data), _HEADER.search(source.data)
+    if not first or not header:
+        raise InputError(f"{source.name} has Open-Meteo's places but no table of values.")
+    if first[1]:
+        raise InputError(f"{source.name} holds several places. Ask Open-Meteo for a file for each.")
+    places, table = cut_at(source, [header.start()])
+    cells = split_line(places.data.decode().split("\n")[1], first[2].decode())[:3]
+    numbers = [number for cell in cells if (number := parse_number(cell, None, False)) is not None]
+    if len(numbers) < 3:
+        raise InputError(f"{source.name}, line {source.first_line + 1} does not give a place.")
+    return read_table(table, reading, TableFormat("Open-Meteo", site=Site("", "", *numbers)))
