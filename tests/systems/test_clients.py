@@ -163,6 +163,12 @@ def test_gdals_validator_accepts_the_geotiff(archive, tmp_path, end):
     assert "is a valid cloud optimized GeoTIFF" in shown and "warning" not in shown
 
 
+def test_gdals_validator_accepts_the_geopackage(archive, tmp_path):
+    townmet.export_archive(archive, tmp_path / "a.gpkg", format="gpkg", latest=True)
+    validator = [program("/usr/bin/python3"), "-m", "osgeo_utils.samples.validate_gpkg"]
+    assert output_of(*validator, "--extra", "--warning-as-error", tmp_path / "a.gpkg") == ""
+
+
 def test_ogr_reads_the_geopackage(archive, tmp_path):
     townmet.export_archive(archive, tmp_path / "t.gpkg", format="gpkg", latest=True)
     shown = output_of(

@@ -92,11 +92,12 @@ def report_odd_winds(observations: Observations, within: range, findings: Findin
         rows, cells = observations.cells(days, sites)
         wind = observations.matrices(["wind"], days, sites)["wind"]
         others = observations.others_near(sites, NEIGHBOURHOOD_KM)
-        others = others.where(~np.isnan(wind).all(axis=1)[others.index])
+        has_wind = np.isfinite(wind).sum(axis=1) > 0
+        others = others.where(has_wind[others.index])
         theirs = neighbour_series.mean_of_neighbours(wind, others)
-        shared: Array = ~np.isnan(wind + theirs)
+        shared = ~np.isnan(wind + theirs)
         own, around = (np.where(shared, speeds, 0).sum(axis=1) for speeds in (wind, theirs))
-        is_odd: Array = (shared.sum(axis=1) >= _WIND_DAYS) & (own > _WIND_FACTOR * around)
+        is_odd = (shared.sum(axis=1) >= _WIND_DAYS) & (own > _WIND_FACTOR * around)
         first_day = is_odd[:, None] & shared & (shared.cumsum(axis=1) == 1)
         reason = f"its wind is over {_WIND_FACTOR:g} times its neighbours': is it in km/h?"
         flagged = rows[first_day.reshape(-1)[cells]]
