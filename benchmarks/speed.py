@@ -25,9 +25,9 @@ from scaling import cluster, large_kriging, many_files, ten_times_the_targets, v
 import townmet
 from townmet.archive.layout import target_blocks
 from townmet.common.geodesy import Places, find_neighbours
+from townmet.ingest.steps import read_observations
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
-from townmet.readers.files import read_observations
 from townmet.stations.findings import Findings
 from townmet.townships.targets import places_of
 

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from townmet.evaluation.calibration import calibrate
     from townmet.evaluation.estimation import estimate
     from townmet.evaluation.validation import validate
-    from townmet.export.formats import export_archive
     from townmet.export.hours import hourly
     from townmet.export.maps import draw_map
+    from townmet.export.writers import export_archive
     from townmet.settings.loading import load_settings
     from townmet.settings.model import Settings
     from townmet.summaries.datasets import summarise
@@ -62,7 +62,7 @@ _HOMES = {
     "daily": "workflow.fetching",
     "draw_map": "export.maps",
     "estimate": "evaluation.estimation",
-    "export_archive": "export.formats",
+    "export_archive": "export.writers",
     "fetch": "workflow.fetching",
     "hourly": "export.hours",
     "list_townships": "townships.survey",

@@ -4,7 +4,7 @@ import pytest
 
 import townmet
 from support import FARMS, ROOT, SAMPLE, SAMPLE_STATIONS, write
-from townmet.export.formats import FORMATS
+from townmet.export.writers import FORMATS
 
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
 OUTS = {"csv": "a.csv", "parquet": "a.parquet", "gpkg": "a.gpkg", "netcdf-grid": "a.nc"}

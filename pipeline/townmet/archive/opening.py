@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from townmet.archive.comparison import differences
+from townmet.archive.compatibility import differences
 from townmet.archive.layout import (
     NOT_RUN,
     Contents,
@@ -21,7 +21,7 @@ from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path, stamp_of
 from townmet.common.warning import warn
 from townmet.elements.catalogue import made_from, variable_named
-from townmet.elements.table import ELEMENTS, INTERNAL
+from townmet.elements.registry import ELEMENTS, INTERNAL
 
 if TYPE_CHECKING:
     import xarray as xr

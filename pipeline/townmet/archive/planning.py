@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from townmet.archive.growth import refuse_misfit
+from townmet.archive.compatibility import refuse_misfit
 from townmet.archive.layout import NOT_RUN, Contents, Provenance, year_path, year_paths
 from townmet.archive.reading import DamagedFile, StoredPart, YearFile
 from townmet.archive.verification import verified_file

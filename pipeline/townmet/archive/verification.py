@@ -1,23 +1,36 @@
-"""`verify`: whether every file of an archive is whole."""
+"""`verify`: whether every file of an archive is whole.
 
+A file with no seal, as release 1.0.0 wrote them, is read through in a process of its own, since a
+damaged one can crash or hang HDF5.
+"""
+
+import os
+import subprocess
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import h5py
+import numpy as np
+
+from townmet.archive.chunks import read_cells
 from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
 from townmet.archive.reading import DamagedFile, YearFile, is_sealed
 from townmet.common.errors import TownmetError
 from townmet.common.files import PathLike, as_path
 from townmet.common.progress import Progress, quietly
+from townmet.elements.catalogue import all_variables
+
+_SECONDS, _BYTES_A_SECOND = 30, 10**6  # allowed, which is far more than a sound file takes
+_STARTED = "started"  # printed once any failure is the file's fault
 
 
 def verified_file(path: Path, year: int, thorough: bool = True) -> YearFile:
     """A file with a seal is held to it. One without is read through, if `thorough`."""
     if not is_sealed(path) and thorough:
-        from townmet.archive.inspection import inspect_unsealed
-
         inspect_unsealed(path)
     return YearFile.read(path, year)
 
@@ -64,3 +77,70 @@ def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:
     opened = Archive.open(archive)
     opened.warn_of_days_not_run(opened.contents.variables)
     return list(paths.values())
+
+
+def inspect_unsealed(path: Path) -> None:
+    """Raise `DamagedFile` unless townmet and the NetCDF library read the same from all of it."""
+    # -P keeps files in the current folder, such as a calendar.py, from passing for Python's own.
+    command = [sys.executable, "-P", "-m", __name__, str(path)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(_import_folders())}
+    allowed_s = _SECONDS + path.stat().st_size / _BYTES_A_SECOND
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=allowed_s, env=environment
+        )
+    except subprocess.TimeoutExpired:
+        raise DamagedFile(path, "reading it does not end") from None
+    if not done.returncode:
+        return
+    cause = (done.stderr.strip().splitlines() or ["reading it crashes"])[-1]
+    if _STARTED in done.stdout:
+        raise DamagedFile(path, cause)
+    raise TownmetError(f"{path} could not be checked, and may be whole. Python failed: {cause}")
+
+
+def _import_folders() -> list[str]:
+    """Those that the user named, and the one that holds townmet, installed or not."""
+    named = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    return [*filter(None, named), str(Path(__file__).parents[2])]
+
+
+def read_everything(path: Path) -> None:
+    """Any exception means damage."""
+    import netCDF4
+
+    content = path.read_bytes()
+    with (
+        netCDF4.Dataset("file", memory=content) as theirs,
+        path.open("rb") as stream,
+        h5py.File(stream) as ours,
+    ):
+        theirs.set_auto_maskandscale(False)
+        vars(theirs)
+        for name, variable in theirs.variables.items():
+            vars(variable)
+            values = variable[...]
+            _check_chunks(ours[name])
+            if name in all_variables() and values.itemsize <= 2:  # else its header is refused
+                if variable.dimensions != ("time", "township"):
+                    raise ValueError(f"{name} has the wrong dimensions")
+                days, targets = map(range, values.shape)
+                if not np.array_equal(values, read_cells(ours, name, days, targets)):
+                    raise ValueError(f"{name} does not read the same way twice")
+        time = theirs["time"][:]
+        if not np.array_equal(theirs["time_bounds"][:], np.c_[time, time + 1]):
+            raise ValueError("its time bounds are not its days")
+
+
+def _check_chunks(variable: h5py.Dataset) -> None:
+    """HDF5 reads a chunk that its index has lost as fill values, and a wrongly marked one raw."""
+    if variable.chunks:
+        for part in variable.iter_chunks():
+            skipped_filters, _ = variable.id.read_direct_chunk(tuple(axis.start for axis in part))
+            if skipped_filters:
+                raise ValueError(f"a chunk of {variable.name} is marked as not filtered")
+
+
+if __name__ == "__main__":
+    print(_STARTED, flush=True)
+    read_everything(Path(sys.argv[1]))

@@ -9,11 +9,10 @@ from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, day_number, days_of_year
 from townmet.common.errors import InputError
+from townmet.parsing.dates import MONTH_LENGTHS
 from townmet.stations.findings import Findings
-from townmet.stations.records import Records
-from townmet.tables.dates import MONTH_LENGTHS
+from townmet.stations.records import DAY_ENDS_REMEDY, Records
 
-DAY_ENDS_REMEDY = "To make days of them, say when a day ends, as in --set input.day_ends=00:00."
 _CLOCK_FROM_SUN_H = 2.5  # how far a clock, on summer time too, may be from the sun
 _LAST_MINUTE_S = 86_340  # 23:59 is as much a plain date as 00:00
 

@@ -8,7 +8,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_of, months_of
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.elements.units import TEMPERATURE, Conversion, conversion_of
 from townmet.stations.findings import Findings
 from townmet.stations.records import Records

@@ -10,7 +10,7 @@ from typer import Exit, Option, Typer
 import townmet
 from townmet.cli import console, exporting
 from townmet.cli import options as o
-from townmet.cli.groups import GroupedHelp
+from townmet.cli.options import GroupedHelp
 from townmet.common.errors import counted
 
 app = Typer(

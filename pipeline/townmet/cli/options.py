@@ -1,9 +1,10 @@
 """The arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from townmet.common.errors import InputError
 
@@ -68,3 +69,20 @@ def archive_folder(given: Path | None, config: Path | None) -> Path:
     if folder is None:
         raise InputError("Name the archive's folder, or a --config file that has `out`.")
     return folder
+
+
+class GroupedHelp(TyperCommand):
+    """Sorts options by their `rich_help_panel`, in plain text."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            usual = "Arguments" if parameter.param_type_name == "argument" else "Other"
+            if record := parameter.get_help_record(ctx):
+                heading = getattr(parameter, "rich_help_panel", None) or usual
+                groups.setdefault(heading, []).append(record)
+        for heading in sorted(
+            groups, key=lambda heading: (heading != "Arguments", heading == "Other")
+        ):
+            with formatter.section(heading):
+                formatter.write_dl(groups[heading])

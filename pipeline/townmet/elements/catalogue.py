@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from townmet.elements.definition import Element, Observed, inputs_of
-from townmet.elements.table import ALWAYS_STORED, ELEMENTS, INTERNAL, TEMPERATURES
+from townmet.elements.registry import ALWAYS_STORED, ELEMENTS, INTERNAL, TEMPERATURES
 from townmet.elements.units import ELEVATION, Conversion, Quantity
 from townmet.elements.variables import Quality, Variable, flags_of
 from townmet.formulas.weather import fields_behind

@@ -17,9 +17,10 @@ from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.grid.radiation_choice import chosen_model, is_capped, require_inputs
-from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of
+from townmet.ingest.steps import read_and_check, refuse_overwriting
 from townmet.settings.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
 from townmet.settings.model import Settings, with_arguments
+from townmet.stations.findings import warn_of
 from townmet.stations.observations import Observations
 
 

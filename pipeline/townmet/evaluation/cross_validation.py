@@ -10,15 +10,15 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.days import months_of, position
 from townmet.common.geodesy import find_others
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.evaluation.samples import measuring_sites, rows_where
 from townmet.evaluation.statistics import SEASONS, error_scores
 from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
 from townmet.grid.fields import method_and_values
 from townmet.grid.methods import Methods
+from townmet.ingest.steps import CheckedInput
 from townmet.interpolation.base import Estimate, Method
-from townmet.readers.checked_input import CheckedInput
 from townmet.townships.targets import with_assumed_elevations
 
 _DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]

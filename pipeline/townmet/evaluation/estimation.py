@@ -8,8 +8,10 @@ from townmet.common.files import PathLike, Paths
 from townmet.common.progress import Progress, quietly
 from townmet.evaluation.samples import station_weather
 from townmet.grid.radiation_choice import make_estimator, require_inputs, warn_of_poor_use
-from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of, write_table
+from townmet.ingest.steps import read_and_check, refuse_overwriting
 from townmet.settings.model import Settings, with_arguments
+from townmet.stations.findings import warn_of
+from townmet.stations.observations import write_table
 
 
 def estimate(

@@ -9,7 +9,7 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Places, find_others, groups_within
 from townmet.elements.catalogue import in_table_order
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.evaluation.cross_validation import matrices_by_year
 from townmet.evaluation.samples import rows_where
 from townmet.evaluation.statistics import error_scores, plain_scores
@@ -18,8 +18,8 @@ from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
 from townmet.grid.fields import method_and_values
 from townmet.grid.methods import Methods
+from townmet.ingest.steps import CheckedInput
 from townmet.interpolation.precipitation import WET_MM
-from townmet.readers.checked_input import CheckedInput
 from townmet.townships.targets import with_assumed_elevations
 
 _SCORED = ("precip", "vp", "wind")

@@ -25,10 +25,11 @@ from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import MODELS
 from townmet.grid.methods import Methods, kriging_on_terrain
 from townmet.grid.radiation_choice import is_capped, require_inputs
+from townmet.ingest.steps import CheckedInput, read_and_check
 from townmet.interpolation.base import Method
-from townmet.readers.checked_input import CheckedInput, read_and_check, warn_of
 from townmet.settings.coefficient_files import read_calibration
 from townmet.settings.model import RadiationSettings, Settings, with_arguments
+from townmet.stations.findings import warn_of
 from townmet.version import __version__
 
 _CHAIN = ("own", "left_out", "own_blended", "left_out_blended")

@@ -16,13 +16,13 @@ from townmet.common.warning import warn
 from townmet.elements.variables import Quality
 from townmet.export import crop_files
 from townmet.export.crop_files import SiteWeather
+from townmet.export.csv_files import file_name
 from townmet.export.options import Options
-from townmet.export.tables import file_name
 from townmet.formulas.evapotranspiration import USUAL_WIND
 from townmet.formulas.humidity import saturation_vapour_pressure
+from townmet.summaries.answering import select
 from townmet.summaries.measures import evapotranspiration_in, require_variables
 from townmet.summaries.question import Question
-from townmet.summaries.selecting import select
 from townmet.summaries.selection import Selection
 from townmet.townships.targets import places_of, with_assumed_elevations
 

@@ -20,12 +20,12 @@ from townmet.export.drawing import (
     draw_townships,
     draw_zones,
 )
+from townmet.summaries.answering import select_one_period
 from townmet.summaries.captions import method_in_words, period_in_words
 from townmet.summaries.measures import DAY_OF_YEAR, frost_year, split_normal_column
 from townmet.summaries.question import Question
 from townmet.summaries.scales import colour_limits
 from townmet.summaries.screening import Screen
-from townmet.summaries.selecting import select_one_period
 from townmet.summaries.selection import Selection
 from townmet.version import __version__
 

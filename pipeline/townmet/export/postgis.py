@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from townmet.archive.comparison import differences_of_settings
+from townmet.archive.compatibility import differences_of_settings
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.common.warning import warn

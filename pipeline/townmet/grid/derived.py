@@ -12,7 +12,7 @@ from townmet.common.arrays import Array
 from townmet.common.geodesy import Places
 from townmet.elements.catalogue import variable_named
 from townmet.elements.definition import Element
-from townmet.elements.table import ELEMENTS, TEMPERATURES
+from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.elements.variables import Quality
 from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather

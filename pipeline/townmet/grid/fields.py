@@ -8,7 +8,7 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Neighbours, Places, find_neighbours
 from townmet.elements.catalogue import in_table_order, variable_named
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.formulas.weather import Weather
 from townmet.grid.methods import Methods
 from townmet.interpolation.base import Method, Predictor

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from townmet.elements.catalogue import all_variables, in_table_order, made_from, observed_elements
-from townmet.elements.table import ELEMENTS, INTERNAL, TEMPERATURES
+from townmet.elements.registry import ELEMENTS, INTERNAL, TEMPERATURES
 from townmet.elements.variables import companions, flags_of
 from townmet.formulas.humidity import dew_point, saturation_vapour_pressure
 from townmet.formulas.radiation.estimator import Estimator

@@ -10,10 +10,10 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, some
 from townmet.common.geodesy import Places, in_range
 from townmet.common.warning import warn
-from townmet.elements.table import ELEMENTS, TEMPERATURES
+from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
-from townmet.readers.checked_input import CheckedInput
+from townmet.ingest.steps import CheckedInput
 from townmet.townships.targets import places_of, terrain_at
 
 _WITHOUT_HEIGHT = {

@@ -5,7 +5,7 @@ from pathlib import Path
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Places, in_range
 from townmet.common.warning import warn
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.formulas.radiation.coefficients import Coefficients
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import Model, find_model

@@ -7,13 +7,13 @@ import re
 from dataclasses import replace
 
 from townmet.common.errors import InputError
-from townmet.readers.context import Reading
-from townmet.readers.table.formats import TableFormat
-from townmet.readers.table.joined import cut_at
-from townmet.readers.table.reading import read_table
+from townmet.parsing.header_search import split_line
+from townmet.parsing.unpacking import Source
+from townmet.readers.delimited.contents import read_table
+from townmet.readers.delimited.joined import cut_at
+from townmet.readers.delimited.publishers import TableFormat
+from townmet.readers.evidence import Reading
 from townmet.stations.records import FileContents
-from townmet.tables.header_search import split_line
-from townmet.tables.sources import Source
 
 _FIRST_LINE = re.compile(rb'(?m)^"?(TOA5|TOACI1)"?([,;\t])')
 

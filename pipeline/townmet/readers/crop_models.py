@@ -7,14 +7,14 @@ import numpy as np
 
 from townmet.common.days import date_of
 from townmet.common.errors import InputError
-from townmet.readers.context import Reading
-from townmet.readers.table.formats import TableFormat
-from townmet.readers.table.joined import cut_at
-from townmet.readers.table.reading import read_table
+from townmet.parsing.dates import NO_DAY, day_of_yyddd
+from townmet.parsing.numbers import parse_number
+from townmet.parsing.unpacking import Source
+from townmet.readers.delimited.contents import read_table
+from townmet.readers.delimited.joined import cut_at
+from townmet.readers.delimited.publishers import TableFormat
+from townmet.readers.evidence import Reading
 from townmet.stations.records import FileContents, Site
-from townmet.tables.dates import NO_DAY, day_of_yyddd
-from townmet.tables.numbers import parse_number
-from townmet.tables.sources import Source
 
 _DSSAT_SITE = re.compile(rb"(?im)^(?:[*$]WEATHER.*\n(?:[^@\n]*\n)*?)?@ *INSI\b")
 _DSSAT_DAYS = re.compile(rb"(?im)^@ *DATE +[A-Z]")

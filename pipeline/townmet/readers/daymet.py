@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from townmet.readers.context import Reading
-from townmet.readers.table.formats import TableFormat
-from townmet.readers.table.joined import cut_at
-from townmet.readers.table.reading import read_table
+from townmet.parsing.unpacking import Source
+from townmet.readers.delimited.contents import read_table
+from townmet.readers.delimited.joined import cut_at
+from townmet.readers.delimited.publishers import TableFormat
+from townmet.readers.evidence import Reading
 from townmet.stations.records import FileContents, Site
-from townmet.tables.sources import Source
 
 _PLACE = re.compile(rb"(?m)^Latitude: *(-?\d+\.?\d*) +Longitude: *(-?\d+\.?\d*)")
 _ELEVATION = re.compile(rb"Elevation: *(-?\d+\.?\d*) *meters")

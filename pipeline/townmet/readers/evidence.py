@@ -12,7 +12,7 @@ the message names the setting that settles it. A setting that was followed is en
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +20,15 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements, quantity_of
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.elements.units import TEMPERATURE, Conversion, Quantity, conversion_of, unit_key
 from townmet.formulas.wind import wind_at_2_m
-from townmet.readers.context import Reading
-from townmet.readers.readings import are_readings, as_readings
+from townmet.parsing.dates import NO_DAY
+from townmet.parsing.headers import plain
+from townmet.readers.subdaily import are_readings, as_readings
+from townmet.settings.model import InputSettings
+from townmet.stations.findings import Findings
 from townmet.stations.records import ColumnUse, Records
-from townmet.tables.dates import NO_DAY
-from townmet.tables.headers import plain
 
 AIR_TEMPERATURES = (*TEMPERATURES, "temperature")
 # As in `Wind Speed 10 m Avg.` or `WS2M`, but not `0.1 m/s`.
@@ -47,6 +48,18 @@ _LARGE_CODES = [-999, -999.9, -999.99, -6999, -9999, -9999.9, -99999, 99999, 999
 _SMALL_CODES = [-99, -99.9, -99.99, 999, 999.9, 9999]
 _INCHES_CODE = 99.99
 _NOON_S = 12 * 3600
+
+
+@dataclass(frozen=True)
+class Reading:
+    options: InputSettings  # the file's own
+    findings: Findings
+    obeyed: set[str] = field(default_factory=set)  # keys, such as `units.temperature`
+
+    def station_given(self) -> str:
+        """The id of a file that names no station, if the settings have one."""
+        self.obeyed.add("station_id")
+        return self.options.station_id or ""
 
 
 class Evidence(NamedTuple):

@@ -6,9 +6,9 @@ from enum import Enum
 import numpy as np
 
 from townmet.common.arrays import Array
-from townmet.readers.context import Reading
+from townmet.parsing.cells import Words
+from townmet.readers.evidence import Reading
 from townmet.stations.records import Records
-from townmet.tables.cells import Words
 
 
 class Verdict(Enum):

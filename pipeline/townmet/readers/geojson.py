@@ -13,10 +13,10 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.readers.context import Reading
-from townmet.readers.table.reading import read_table
+from townmet.parsing.unpacking import Source
+from townmet.readers.delimited.contents import read_table
+from townmet.readers.evidence import Reading
 from townmet.stations.records import FileContents, StationList
-from townmet.tables.sources import Source
 
 
 def is_json(source: Source) -> bool:

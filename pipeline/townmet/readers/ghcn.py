@@ -9,17 +9,16 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
-from townmet.elements.table import TEMPERATURES
-from townmet.readers.context import Reading
-from townmet.readers.evidence import Evidence, read_columns
+from townmet.elements.registry import TEMPERATURES
+from townmet.parsing.cells import Words
+from townmet.parsing.dates import NO_DAY, days_from_parts, parse_days
+from townmet.parsing.header_search import Header
+from townmet.parsing.headers import Column
+from townmet.parsing.table import Table
+from townmet.parsing.unpacking import Source
+from townmet.readers.evidence import Evidence, Reading, read_columns
 from townmet.readers.flags import Verdict
 from townmet.stations.records import FileContents, Records, Site, StationList
-from townmet.tables.cells import Words
-from townmet.tables.dates import NO_DAY, days_from_parts, parse_days
-from townmet.tables.header_search import Header
-from townmet.tables.headers import Column
-from townmet.tables.sources import Source
-from townmet.tables.table import Table
 
 _MISSING = -9999
 _ID = rb"[A-Z]{2}[0-9A-Z][-\w]{8}"

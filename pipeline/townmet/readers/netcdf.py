@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from townmet.checks.row_shape import DAY_ENDS_REMEDY
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import InputError
 from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import observed_elements
-from townmet.elements.table import TEMPERATURES
-from townmet.readers.context import Reading, names_of
-from townmet.readers.evidence import Evidence, read_columns, read_elevation_unit
-from townmet.readers.readings import are_readings
-from townmet.stations.records import ColumnUse, FileContents, Records, Site
-from townmet.tables.dates import NO_DAY
-from townmet.tables.sources import Source
+from townmet.elements.registry import TEMPERATURES
+from townmet.parsing.dates import NO_DAY
+from townmet.parsing.unpacking import Source, names_of
+from townmet.readers.evidence import Evidence, Reading, read_columns, read_elevation_unit
+from townmet.readers.subdaily import are_readings
+from townmet.stations.records import DAY_ENDS_REMEDY, ColumnUse, FileContents, Records, Site
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from townmet.common.errors import InputError
-from townmet.readers.context import Reading
-from townmet.readers.table.formats import TableFormat
-from townmet.readers.table.reading import read_table
+from townmet.parsing.unpacking import Source
+from townmet.readers.delimited.contents import read_table
+from townmet.readers.delimited.publishers import TableFormat
+from townmet.readers.evidence import Reading
 from townmet.stations.records import FileContents, Records
-from townmet.tables.sources import Source
 
 _ROW = re.compile(
     rb"\s*[12]\d{3}(\.0)?([ \t,;]+[0-3]?\d(\.0)?){2}([ \t,;]+(-?[\d.]+|NA|NaN)){3}[ \t]*(\n|$)"

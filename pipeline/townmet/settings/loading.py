@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from townmet.common.errors import InputError, closest
 from townmet.common.files import PathLike, as_path
 from townmet.elements.catalogue import quantities
+from townmet.parsing.text import as_text
+from townmet.parsing.unpacking import load
 from townmet.settings.model import Settings, SourceSettings, column_roles, none_if_blank
-from townmet.tables.sources import load
-from townmet.tables.text import as_text
 
 _PATHS = ("inputs", "stations", "targets", "dem", "out", "radiation.coefficients", "fetch.folder")
 

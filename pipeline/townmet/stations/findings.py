@@ -11,7 +11,8 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of
 from townmet.common.files import guard_text, replacing
-from townmet.tables.dates import NO_DAY
+from townmet.common.warning import warn
+from townmet.parsing.dates import NO_DAY
 
 Action = Literal["rejected", "suspect", "note"]
 COLUMNS = ("station_id", "date", "variable", "value", "action", "check", "reason", "file", "line")
@@ -112,3 +113,15 @@ class Findings:
             frame.to_csv(
                 partial, index=False, encoding="utf-8", errors="replace", lineterminator="\n"
             )
+
+
+def warn_of(findings: Findings) -> None:
+    """A line for each kind of finding, with its first case."""
+    counts = findings.counts()
+    for (action, check), example in findings.examples().items():
+        more = (
+            f" ({counts[action, check] - 1:,} more of this kind)"
+            if counts[action, check] > 1
+            else ""
+        )
+        warn(f"{action.capitalize()}: {example}{more}")

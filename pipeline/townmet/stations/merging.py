@@ -12,11 +12,10 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.common.geodesy import groups_within
 from townmet.elements.catalogue import observed_elements
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.stations.findings import Findings
-from townmet.stations.ids import climate_id
 from townmet.stations.observations import Observations, Origins
-from townmet.stations.records import Records, Site
+from townmet.stations.records import Records, Site, climate_id
 
 _ROW_BITS, _STATION_BITS = 28, 18  # room for limits.ROWS and limits.STATIONS
 

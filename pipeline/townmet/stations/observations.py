@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, days_of_year, overlap, years_of
+from townmet.common.files import guard_text, replacing
 from townmet.common.geodesy import Neighbours, Places, find_others
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.definition import inputs_of
-from townmet.elements.table import TEMPERATURES
+from townmet.elements.registry import TEMPERATURES
 from townmet.stations.findings import Action, Findings
 from townmet.stations.places import places_of_sites
 from townmet.stations.records import Site
@@ -161,3 +163,12 @@ class Observations:
                 *list(values)[2:],
             ]
         ]
+
+
+def write_table(frame: pd.DataFrame, path: Path) -> None:
+    """Rows in townmet's own input format."""
+    frame = frame.copy(deep=False)
+    for name in ("station_id", "name"):
+        frame[name] = frame[name].map({text: guard_text(text) for text in frame[name].unique()})
+    with replacing(path) as partial:
+        frame.to_csv(partial, index=False, lineterminator="\n", date_format="%Y-%m-%d")

@@ -11,10 +11,9 @@ import numpy as np
 from townmet.common import limits
 from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km, groups_within
+from townmet.parsing.headers import plain
 from townmet.stations.findings import Action, Findings
-from townmet.stations.ids import climate_id
-from townmet.stations.records import Records, Site, StationList
-from townmet.tables.headers import plain
+from townmet.stations.records import Records, Site, StationList, climate_id
 
 _SAME_STATION_KM = 5.0
 _KEYS: dict[str, Callable[[Site], str]] = {

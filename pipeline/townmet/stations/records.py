@@ -1,5 +1,6 @@
 """What every reader gives: the rows of one file, and the stations that they name."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
@@ -8,6 +9,8 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
+
+DAY_ENDS_REMEDY = "To make days of them, say when a day ends, as in --set input.day_ends=00:00."
 
 
 class Site(NamedTuple):
@@ -149,3 +152,8 @@ class Records:
 
 
 FileContents: TypeAlias = list[Records | StationList]
+
+
+def climate_id(station: str) -> str:
+    """ECCC's id for a Canadian GHCN id, which has two spellings; any other id as it is."""
+    return station[4:] if re.fullmatch(r"CA[0N]0\w{7}", station) else station

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
+from townmet.summaries.answering import select
 from townmet.summaries.places import Point
 from townmet.summaries.question import Question
 from townmet.summaries.screening import Screen
-from townmet.summaries.selecting import select
 
 if TYPE_CHECKING:
     import xarray as xr

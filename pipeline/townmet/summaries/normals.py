@@ -12,7 +12,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_of
 from townmet.common.errors import InputError, counted
 from townmet.common.warning import warn
-from townmet.elements.table import ELEMENTS
+from townmet.elements.registry import ELEMENTS
 from townmet.summaries.measures import Measure
 from townmet.summaries.periods import Timeline
 from townmet.summaries.totals import Reader

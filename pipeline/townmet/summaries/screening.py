@@ -9,7 +9,7 @@ from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import made_from
-from townmet.elements.table import ELEMENTS
+from townmet.elements.registry import ELEMENTS
 from townmet.elements.variables import flags_of
 
 

@@ -12,11 +12,11 @@ from townmet.common.errors import InputError, counted, require_extra, some
 from townmet.common.files import unguard_text
 from townmet.common.geodesy import Places
 from townmet.common.warning import warn
-from townmet.tables.header_search import find_header
-from townmet.tables.sources import Source, load, unpack
-from townmet.tables.table import Table
-from townmet.tables.text import as_text
-from townmet.tables.workbooks import is_workbook, sheets
+from townmet.parsing.header_search import find_header
+from townmet.parsing.table import Table
+from townmet.parsing.text import as_text
+from townmet.parsing.unpacking import Source, load, unpack
+from townmet.parsing.workbooks import is_workbook, sheets
 from townmet.townships.descriptions import parse_description, township_of
 from townmet.townships.survey import list_townships, sample_points, township_at
 

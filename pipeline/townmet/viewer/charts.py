@@ -10,11 +10,11 @@ from townmet.archive.opening import Archive
 from townmet.common.days import date_of, day_number, days_of_year, overlap
 from townmet.common.errors import InputError
 from townmet.common.warning import warn
+from townmet.summaries.answering import latest_day, select, select_one_period
 from townmet.summaries.captions import period_in_words
 from townmet.summaries.normals import mean_of_years
 from townmet.summaries.periods import Season, timeline_of
 from townmet.summaries.question import Question
-from townmet.summaries.selecting import latest_day, select, select_one_period
 from townmet.summaries.selection import Selection
 from townmet.viewer.messages import collected_warnings
 from townmet.viewer.trust import trust_in_words

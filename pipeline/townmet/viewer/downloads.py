@@ -17,7 +17,7 @@ from starlette.exceptions import HTTPException
 
 from townmet.common.errors import InputError, TownmetError
 from townmet.export.crop_models import CROP_MODELS
-from townmet.export.formats import write_selection
+from townmet.export.writers import write_selection
 from townmet.viewer.export_requests import ExportRequest
 from townmet.viewer.messages import collected_warnings, without_paths
 

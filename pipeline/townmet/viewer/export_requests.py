@@ -10,11 +10,11 @@ from starlette.exceptions import HTTPException
 
 from townmet.common.errors import InputError
 from townmet.export.crop_models import CROP_MODELS
-from townmet.export.formats import check_format
 from townmet.export.options import Options
+from townmet.export.writers import check_format
+from townmet.summaries.answering import select
 from townmet.summaries.question import Question
 from townmet.summaries.screening import Screen
-from townmet.summaries.selecting import select
 from townmet.summaries.selection import Selection
 
 _MOST = {

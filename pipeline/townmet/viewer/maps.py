@@ -6,10 +6,10 @@ from typing import Any
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of
 from townmet.common.errors import InputError
+from townmet.summaries.answering import select_one_period, targets_of
 from townmet.summaries.captions import period_in_words
 from townmet.summaries.measures import DAY_OF_YEAR, frost_year
 from townmet.summaries.scales import colour_limits, colour_steps
-from townmet.summaries.selecting import select_one_period, targets_of
 from townmet.summaries.selection import Selection
 from townmet.townships.towns import LANDMARKS, TOWNS
 from townmet.viewer.messages import collected_warnings

@@ -12,11 +12,11 @@ from townmet.common.days import date_of, years_of
 from townmet.common.files import stamp_of
 from townmet.elements.catalogue import products
 from townmet.export.crop_models import CROP_MODELS
+from townmet.summaries.answering import latest_day
 from townmet.summaries.captions import method_in_words
 from townmet.summaries.measures import INDICES, evapotranspiration_in, measure_named
 from townmet.summaries.normals import Normal
 from townmet.summaries.question import Question
-from townmet.summaries.selecting import latest_day
 from townmet.version import __version__
 from townmet.viewer.messages import without_paths
 

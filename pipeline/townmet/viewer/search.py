@@ -7,8 +7,8 @@ import pandas as pd
 
 from townmet.archive.opening import Archive
 from townmet.common.errors import InputError, closest
+from townmet.summaries.answering import targets_of
 from townmet.summaries.places import position_at
-from townmet.summaries.selecting import targets_of
 from townmet.townships.descriptions import township_of
 from townmet.townships.towns import TOWNS
 

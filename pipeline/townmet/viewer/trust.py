@@ -5,7 +5,7 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.errors import counted
 from townmet.elements.catalogue import in_table_order, variable_named
-from townmet.elements.table import ELEMENTS
+from townmet.elements.registry import ELEMENTS
 from townmet.elements.variables import companions, flags_of
 from townmet.summaries.screening import screened_by
 from townmet.summaries.selection import Selection

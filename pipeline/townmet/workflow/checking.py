@@ -11,9 +11,11 @@ from townmet.common.errors import InputError, counted
 from townmet.common.files import PathLike, Paths, as_path
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import warn
-from townmet.readers.checked_input import read_and_check, refuse_overwriting, warn_of, write_table
+from townmet.ingest.input_files import find_files
+from townmet.ingest.steps import read_and_check, refuse_overwriting
 from townmet.settings.model import Settings, with_arguments
-from townmet.tables.sources import find_files
+from townmet.stations.findings import warn_of
+from townmet.stations.observations import write_table
 from townmet.townships.targets import load_targets
 
 

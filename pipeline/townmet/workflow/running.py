@@ -14,10 +14,11 @@ from townmet.grid.execution import start_workers, write_years
 from townmet.grid.graph import Graphs
 from townmet.grid.methods import Methods
 from townmet.grid.network import find_network
-from townmet.readers.checked_input import read_and_check, warn_of
-from townmet.readers.loading import Sharing
-from townmet.readers.memory import InputMemory
+from townmet.ingest.bulk_reading import Sharing
+from townmet.ingest.day_index import InputMemory
+from townmet.ingest.steps import read_and_check
 from townmet.settings.model import Settings, with_arguments, with_methods_of
+from townmet.stations.findings import warn_of
 from townmet.townships.targets import load_targets
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
 

@@ -1,0 +1,132 @@
+"""Quality control: which check rejects and which only reports.
+
+Only checks that look at a single day reject, so that a day's result never depends on the span of
+the run.
+"""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from townmet.checks import daily_values, gauges
+from townmet.common.arrays import Array
+from townmet.common.days import position
+from townmet.elements.catalogue import observed_elements
+from townmet.elements.registry import TEMPERATURES
+from townmet.formulas.humidity import saturation_vapour_pressure
+from townmet.formulas.solar import ra_on_days
+from townmet.stations.findings import Action, Findings
+from townmet.stations.observations import Observations
+
+_SENSOR_MARGIN = 1.15  # a wet sensor reads a little above saturation
+_DEW_POINT_MARGIN_C = 2  # the same allowance, for a dew point over Tmax
+
+
+def control(observations: Observations, within: range, spatial: str, findings: Findings) -> None:
+    """Check the observations of these days. Rejected values become NaN."""
+    for days in observations.years(within):
+        _reject_the_impossible(observations, observations.rows(days), findings)
+        sites = observations.sites_on(days)
+        rows, cells = observations.cells(days, sites)
+        around = range(days.start - daily_values.STUCK_DAYS, days.stop + daily_values.STUCK_DAYS)
+        own_days = position(days, around)
+        watched = [name for name in observations.values if observed_elements()[name].varies_daily]
+        for name, values in observations.matrices(watched, around, sites).items():
+            stuck = daily_values.is_stuck(values)[:, own_days].reshape(-1)[cells]
+            reason = f"the same value on {daily_values.STUCK_DAYS} or more days in a row"
+            observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
+            if spatial != "off" and name in TEMPERATURES:
+                others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
+                stations = observations.places[sites]
+                odd = daily_values.disagrees_with_neighbours(values[:, own_days], stations, others)
+                action: Action = "rejected" if spatial == "reject" else "suspect"
+                reason = "far warmer or colder than all its neighbours"
+                observations.report(
+                    findings, action, "spatial", reason, rows[odd.reshape(-1)[cells]], name
+                )
+
+
+def _reject_the_impossible(
+    observations: Observations,
+    part: slice,
+    findings: Findings,
+) -> None:
+    # These are views, so each check sees what the earlier ones rejected.
+    values = {name: column[part] for name, column in observations.values.items()}
+
+    def reject(check: str, reason: str, flags: Array, *variables: str) -> None:
+        for name in variables:
+            observations.report(
+                findings, "rejected", check, reason, np.flatnonzero(flags) + part.start, name
+            )
+
+    for name, column in values.items():
+        low, high = observed_elements()[name].limits
+        reject(
+            "limits",
+            f"{name} is outside {low} to {high}",
+            daily_values.is_outside_physical_limits(column, low, high),
+            name,
+        )
+    reject(
+        "order",
+        "Tmin is above Tmax",
+        daily_values.tmin_is_above_tmax(values["tmax"], values["tmin"]),
+        "tmax",
+        "tmin",
+    )
+    _reject_impossible_humidity(values, reject)
+    if "rs" in values:
+        ra = ra_on_days(observations.places.lat[observations.site[part]], observations.day[part])
+        reject(
+            "radiation",
+            "more than reaches the atmosphere",
+            daily_values.is_above_the_atmosphere(values["rs"], ra),
+            "rs",
+        )
+        reject(
+            "radiation",
+            "too dark: a dead or covered sensor",
+            daily_values.is_a_dead_sensor(values["rs"], ra),
+            "rs",
+        )
+
+
+def _reject_impossible_humidity(values: Mapping[str, Array], reject: Callable[..., None]) -> None:
+    if "rh_max" in values and "rh_min" in values:
+        crossed = values["rh_min"] > values["rh_max"]
+        reject("order", "the least humidity is above the greatest", crossed, "rh_max", "rh_min")
+    if "vp" in values:
+        too_moist = values["vp"] > _SENSOR_MARGIN * saturation_vapour_pressure(values["tmax"])
+        reject("humidity", "above saturation at Tmax: is it in hPa?", too_moist, "vp")
+    if "tdew" in values:
+        too_moist = values["tdew"] > values["tmax"] + _DEW_POINT_MARGIN_C
+        reject("humidity", "the dew point is above Tmax", too_moist, "tdew")
+
+
+def report_odd_gauges(observations: Observations, within: range, findings: Findings) -> None:
+    checks: dict[str, tuple[Callable[..., Array], str]] = {
+        "dry_gauge": (
+            gauges.starts_a_dry_spell_among_wet_neighbours,
+            f"zero for {gauges.DRY_DAYS} days or more from here, while its neighbours are wet",
+        ),
+        "lone_amount": (
+            gauges.is_a_lone_amount,
+            f"over {gauges.LONE_FACTOR} times the most of any neighbour",
+        ),
+        "gauge_total": (
+            gauges.total_is_out_of_scale,
+            "its total this year is many times more or less than its neighbours': is the unit "
+            "right?",
+        ),
+    }
+    for days in observations.years(within) if observations.has("precip") else ():
+        sites = observations.sites_on(days)
+        rows, cells = observations.cells(days, sites)
+        precip = observations.matrices(["precip"], days, sites)["precip"]
+        others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
+        has_gauge = np.isfinite(precip).sum(axis=1) > 0
+        others = others.where(has_gauge[others.index] & (others.km <= gauges.NEIGHBOURHOOD_KM))
+        for name, (check, reason) in checks.items():
+            flagged = rows[check(precip, others).reshape(-1)[cells]]
+            observations.report(findings, "suspect", name, reason, flagged, "precip")

@@ -1,0 +1,135 @@
+"""CSV, in the provincial service's layout or a tidy one."""
+
+import codecs
+import re
+import urllib.parse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from townmet.common.arrays import Array
+from townmet.common.days import dates_of, days_of_year
+from townmet.common.errors import InputError
+from townmet.common.files import guard_text, replacing
+from townmet.elements.catalogue import all_variables
+from townmet.elements.registry import ELEMENTS
+from townmet.elements.variables import flags_of
+from townmet.export.options import Options
+from townmet.export.rows import PLACE_COLUMNS, as_lines, quoted, text_columns
+from townmet.summaries.measures import INDICES, frost_year
+from townmet.summaries.selection import Piece, Selection
+
+LAYOUTS = ("acis", "tidy")
+_KEY_TITLES = {
+    "township_id": "Township",
+    "zone_id": "Zone",
+    "date": "Date",
+    "since": "Since",
+    "end_date": "End Date",
+    "days": "Days",
+    "season": "Season",
+    "to_date": "To Date",
+    **{name: column.export_title for name, column in PLACE_COLUMNS.items()},
+}
+
+
+def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
+    """Rows run township by township, as the service's do."""
+    if options.layout not in LAYOUTS:
+        raise InputError(
+            f"--layout is {options.layout!r}, but it should be {' or '.join(LAYOUTS)}."
+        )
+    tables = (
+        _table(selection, piece, options) for piece in selection.by_target(selection.with_flags())
+    )
+    if not options.per_township:
+        with csv_file(Path(out), options.encoding) as file:
+            for number, (header, lines) in enumerate(tables):
+                file.write("\n".join([header, *lines] if number == 0 else lines) + "\n")
+        return [Path(out)]
+    paths = [Path(out) / f"{file_name(code)}.csv" for code in selection.targets.index]
+    unwritten, size = iter(paths), len(selection.periods)
+    for header, lines in tables:
+        for start in range(0, len(lines), size):
+            with csv_file(next(unwritten), options.encoding) as file:
+                file.write("\n".join([header, *lines[start : start + size]]) + "\n")
+    return paths
+
+
+def file_name(code: str) -> str:
+    """An id as the name of a file, which cannot lead out of its folder."""
+    return re.sub(r"[^\w .-]", lambda mark: urllib.parse.quote(mark[0], safe=""), code)
+
+
+@contextmanager
+def csv_file(path: Path, encoding: str) -> Iterator[TextIO]:
+    refusal = f"{path} cannot be written with --encoding {encoding}"
+    try:
+        "".encode(codecs.lookup(encoding).name)
+    except LookupError as error:
+        raise InputError(f"{refusal}: {error}.") from None
+    try:
+        with replacing(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
+            yield file
+    except UnicodeError as error:
+        raise InputError(f"{refusal}: {error}.") from None
+
+
+def id_texts(piece: Piece) -> Array:
+    return np.array([quoted(guard_text(code)) for code in piece.targets.index], object)
+
+
+def _table(selection: Selection, piece: Piece, options: Options) -> tuple[str, list[str]]:
+    columns = {selection.id_name: id_texts(piece), **text_columns(selection, piece, options)}
+    for name in ("last_frost", "first_frost"):
+        if name in columns:
+            columns[f"{name}_date"] = _frost_dates(piece, name)
+    if options.layout == "acis":
+        columns = _as_the_service(columns, selection)
+    return ",".join(map(quoted, columns)), as_lines(columns.values())
+
+
+def _frost_dates(piece: Piece, name: str) -> Array:
+    """The day of the year as a date."""
+    new_years = np.array(
+        [[days_of_year(frost_year(name, period)).start] for period in piece.periods]
+    )
+    day_of_year = piece.values[name].round()
+    dates = dates_of(new_years + np.nan_to_num(day_of_year) - 1).astype(str)
+    return np.where(np.isnan(day_of_year), "", dates).astype(object)
+
+
+def _service_titles() -> dict[str, str]:
+    """In the service's order, which has Tmin first. Deviations follow all values."""
+    variables = all_variables()
+    elements = list(dict.fromkeys(["tmin", *ELEMENTS]))
+    names = elements + [name for element in elements for name in ELEMENTS[element].further]
+    stored = [name for name in names if name in variables]
+    titles = {name: variables[name].export_title for name in stored if variables[name].export_title}
+    return _KEY_TITLES | titles
+
+
+def _as_the_service(columns: dict[str, Array], selection: Selection) -> dict[str, Array]:
+    """The values first, each where the service's exports have it; then flags and counts."""
+    described = selection.columns(selection.variables)
+    own_titles = {
+        name: column.export_title for name, column in described.items() if column.export_title
+    }
+    own_titles |= {"last_frost_date": "Last Frost Date", "first_frost_date": "First Frost Date"}
+    titles = _service_titles() | {name: own_titles[name] for name in INDICES if name in own_titles}
+    titled = {title: columns.pop(name) for name, title in titles.items() if name in columns}
+    for name, title in titles.items():
+        subject, flags = title.partition(" (")[0], flags_of(name)
+        if title in titled and columns.keys() >= set(flags):
+            n, c, f = (columns.pop(flag) for flag in flags)
+            titled[f"{subject} Interpolation Flags"] = np.where(
+                c == "", "N=0", '"N=' + n + ", C=" + c + ", F=" + f + '"'
+            )
+        if f"{name}_days" in columns:
+            titled[f"{subject} Valid Days"] = columns.pop(f"{name}_days")
+    if "quality" not in selection.variables:
+        columns.pop("quality", None)
+    return titled | {own_titles.get(name, name): cells for name, cells in columns.items()}

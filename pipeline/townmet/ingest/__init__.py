@@ -1,0 +1,1 @@
+"""From paths to checked observations. `steps.py` has every step and check in order."""

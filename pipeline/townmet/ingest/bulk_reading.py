@@ -1,0 +1,190 @@
+"""Reading many files: in batches, on workers, and passing over those with none of a run's days.
+
+Files that share a header are parsed as one table, since understanding a header costs more than
+parsing a year of rows under it. The joined table is used only if each file comes out just as it
+would by itself; otherwise they are read one by one.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from townmet.common.arrays import Array
+from townmet.common.days import overlap
+from townmet.common.errors import InputError
+from townmet.common.progress import Progress
+from townmet.ingest.day_index import Glimpse, InputMemory, glimpse_of
+from townmet.ingest.input_files import FileRead, FileResult, InputFile
+from townmet.parsing.text import as_text
+from townmet.parsing.unpacking import Source, load
+from townmet.readers.dispatch import read_contents, read_text
+from townmet.readers.evidence import Reading, with_days_settled
+from townmet.stations.findings import Findings
+from townmet.stations.records import FileContents, Records
+
+_LONGEST_HEADER = 4096
+
+_LARGE_BYTES = 16_000_000
+_BATCH_BYTES = 1_900_000  # about what `parsing.cells` splits at once
+_BATCHES_PER_THREAD = 8  # in memory at once
+
+
+class Loaded(NamedTuple):
+    file: InputFile
+    packed: Source
+
+
+def read_batch(batch: Sequence[Loaded]) -> list[FileResult] | InputError:
+    """An error is given back, so that the first in the order of the files can be raised."""
+    results: list[FileResult] = []
+    try:
+        for _, group in groupby(batch, _likeness):
+            alike = list(group)
+            results += (len(alike) > 1 and _read_together(alike)) or map(_read_alone, alike)
+    except InputError as error:
+        return error
+    return results
+
+
+def _likeness(loaded: Loaded) -> object:
+    header = loaded.packed.data[:_LONGEST_HEADER].partition(b"\n")[0]
+    return header, loaded.file.options, loaded.file.is_station_list
+
+
+def _read_alone(loaded: Loaded) -> FileResult:
+    reading = Reading(loaded.file.options, Findings())
+    return _result(loaded, read_contents(loaded.packed, reading), reading)
+
+
+def _result(loaded: Loaded, contents: FileContents, reading: Reading) -> FileResult:
+    file, packed = loaded
+    if file.is_station_list and any(isinstance(content, Records) for content in contents):
+        raise InputError(
+            f"{file.path} holds observations, not a station list with station_id, lat and lon."
+        )
+    formats = dict.fromkeys(content.format for content in contents)
+    ignored = dict.fromkeys(title for content in contents for title in content.ignored)
+    summary = FileRead(
+        path=str(file.path),
+        format=", ".join(formats),
+        rows=sum(content.rows for content in contents),
+        bytes=len(packed.data),
+        sha256=hashlib.sha256(packed.data).hexdigest(),
+        ignored=tuple(ignored),
+    )
+    return FileResult(summary, contents, reading.findings, reading.obeyed)
+
+
+def _read_together(alike: Sequence[Loaded]) -> list[FileResult] | None:
+    """None unless every line is a sound row, whose meaning does not rest on any other row."""
+    together = Reading(alike[0].file.options, Findings())
+    try:
+        texts = [as_text(loaded.packed, together.options.encoding).data for loaded in alike]
+        bodies = [text.partition(b"\n")[2].rstrip(b"\n") for text in texts]
+        joined = b"\n".join([texts[0].partition(b"\n")[0], *bodies, b""])
+        records, *others = read_text(Source("", joined), together)
+    except InputError:
+        return None
+    first_rows = np.cumsum([0, *(body.count(b"\n") + 1 for body in bodies)])
+    if others or not isinstance(records, Records) or not records.rows_stand_alone:
+        return None
+    has_faults = any(check != "flag" for _, check in together.findings.counts())
+    if has_faults or records.doubts or records.rows != first_rows[-1]:
+        return None
+    names = [loaded.packed.name for loaded in alike]
+    findings = together.findings.by_file(names, first_rows[:-1])
+    results = []
+    for loaded, part, own in zip(alike, _parts(records, names, first_rows), findings, strict=True):
+        reading = Reading(together.options, own, set(together.obeyed))
+        results.append(_result(loaded, [with_days_settled(part, reading)], reading))
+    return results
+
+
+def _parts(records: Records, names: Sequence[str], first_rows: Array) -> Iterator[Records]:
+    """Each file's own rows, lines and sites."""
+    for name, (start, stop) in zip(names, pairwise(first_rows), strict=True):
+        site, used = pd.factorize(records.site[start:stop])
+        yield replace(
+            records,
+            file=name,
+            sites=[records.sites[number] for number in used],
+            site=site.astype("int32"),
+            day=records.day[start:stop],
+            line=records.line[: stop - start],
+            values={key: values[start:stop] for key, values in records.values.items()},
+            time=None if records.time is None else records.time[start:stop],
+            doubts={},
+        )
+
+
+class Sharing(NamedTuple):
+    """How a run reads. By default, one file after another, and all of each."""
+
+    map: Callable[[Any, Any], Iterable[Any]] = map
+    threads: int = 1
+    memory: InputMemory | None = None
+    days: range | None = None  # a file that has none of them is passed over
+
+
+def read_files(
+    inputs: Sequence[InputFile], sharing: Sharing, progress: Progress
+) -> list[FileResult]:
+    """A file that is passed over has no contents and no findings."""
+    results: dict[int, FileResult] = {}
+
+    def is_passed_over(number: int, glimpse: Glimpse | None) -> bool:
+        if glimpse is None or sharing.days is None or overlap(glimpse.days, sharing.days):
+            return False
+        results[number] = FileResult(glimpse.summary, [], Findings(), glimpse.obeyed)
+        return True
+
+    memory = sharing.memory
+    unread = [
+        number
+        for number, file in enumerate(inputs)
+        if not (memory and is_passed_over(number, memory.recall(file)))
+    ]
+    for number, result in zip(unread, _read([inputs[n] for n in unread], sharing), strict=True):
+        glimpse = glimpse_of(result) if memory else None
+        if memory and glimpse:
+            memory.note(inputs[number], glimpse)
+        if not is_passed_over(number, glimpse):
+            results[number] = result
+        progress("Reading", len(results), len(inputs))
+    return [results[number] for number in range(len(inputs))]
+
+
+def _read(inputs: Sequence[InputFile], sharing: Sharing) -> Iterator[FileResult]:
+    """This process loads the bytes, so that a cluster's workers need no access to the input."""
+    loaded = (Loaded(file, load(file.path)) for file in inputs)
+    for wave in _in_groups(loaded, sharing.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
+        batches = list(_in_groups(wave, _BATCH_BYTES))
+        # One large file is split on threads of its own, and is not worth sending anywhere.
+        is_shared = len(batches) > 1 and len(wave[-1].packed.data) < _LARGE_BYTES
+        results = list((sharing.map if is_shared else map)(read_batch, batches))
+        del batches
+        wave.clear()
+        for found in results:
+            if isinstance(found, InputError):
+                raise found
+            yield from found
+
+
+def _in_groups(files: Iterable[Loaded], size: int) -> Iterator[list[Loaded]]:
+    """Each group ends with the file that takes it past so many bytes."""
+    group: list[Loaded] = []
+    room = size
+    for file in files:
+        group.append(file)
+        room -= len(file.packed.data)
+        del file  # so that its bytes can go when its group has been read
+        if room < 0:
+            yield group
+            group, room = [], size
+    if group:
+        yield group

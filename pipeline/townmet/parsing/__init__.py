@@ -1,0 +1,1 @@
+"""Text as people save it: packing, encodings, separators, titles, numbers and dates."""

@@ -1,0 +1,171 @@
+"""A table with its header found and its columns named by role."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
+from townmet.elements.catalogue import observed_elements, quantity_of, units_of
+from townmet.elements.units import Conversion, conversion_of
+from townmet.parsing.cells import Splitter, Words
+from townmet.parsing.header_search import Header
+from townmet.parsing.numbers import AmbiguousNumber, decimal_marks, parse_number
+from townmet.parsing.unpacking import Source
+
+
+def _reaches_thousands(role: str) -> bool:
+    observed = observed_elements().get(role)
+    return observed.reaches_thousands if observed else role == "elevation_m"
+
+
+class Numbers(NamedTuple):
+    values: Array  # NaN where there is none
+    unreadable: Array  # rows
+    texts: list[str]  # what those rows hold
+
+
+@dataclass
+class Table:
+    name: str
+    header: Header
+    lines: Array
+    ragged: list[tuple[int, list[str]]]
+    parts: dict[str, list[Words | Array]]
+    decimal: str | None
+    _words: dict[str, Words] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def read(
+        cls,
+        source: Source,
+        header: Header,
+        numeric: Collection[str] = (),
+        decimal: str | None = None,
+    ) -> "Table":
+        """Read the header's columns.
+
+        Roles in `numeric` can only be had as numbers, and are quicker.
+        """
+        wanted = {role: column.at for role, column in header.columns.items()}
+        pieces = Splitter(source, header.separator, header.cells, wanted, numeric).pieces(
+            header.end
+        )
+        lines = np.concatenate([piece.lines for piece in pieces])
+        ragged = [row for piece in pieces for row in piece.ragged]
+        parts = {role: [piece.columns[role] for piece in pieces] for role in wanted}
+        return cls(source.name, header, lines, ragged, parts, decimal)
+
+    def refuse_unless_rows_fit(self) -> None:
+        misfits = [(line, cells) for line, cells in self.ragged if len(cells) > 1]
+        if len(misfits) > len(self.lines):
+            line, cells = misfits[0]
+            raise InputError(
+                f"{self.name}, line {line} has {len(cells)} cells but the header has "
+                f"{len(self.header.cells)}, and most rows are like it. "
+                "Are there decimal commas without quotes?"
+            )
+        if not len(self.lines):
+            raise InputError(f"{self.name} has a header but no rows.")
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.parts
+
+    def without(self, roles: Collection[str]) -> "Table":
+        """The table as if these columns had not been understood."""
+        columns = {role: c for role, c in self.header.columns.items() if role not in roles}
+        parts = {role: self.parts[role] for role in columns}
+        return replace(self, header=self.header._replace(columns=columns), parts=parts)
+
+    def is_padded(self, role: str) -> bool:
+        """Whether the column holds only whole numbers, each padded with spaces to five places."""
+        if not all(isinstance(part, Words) for part in self.parts[role]):
+            return False
+        texts = {
+            text for part in self.parts[role] if isinstance(part, Words) for text in part.texts
+        }
+        texts.discard("")
+        is_number = re.compile(r"(?=.{5}$) *-?\d+").fullmatch
+        return all(map(is_number, texts)) and any(text[0] == " " for text in texts)
+
+    def words(self, role: str) -> Words:
+        """The column as trimmed text; all empty if the table lacks it."""
+        if role not in self:
+            return Words(np.zeros(len(self.lines), "int8"), [""])
+        if role not in self._words:
+            parts = [part for part in self.parts[role] if isinstance(part, Words)]
+            self._words[role] = Words.joined(parts)
+        return self._words[role]
+
+    def numbers(self, role: str, kind: str = "float64") -> Numbers:
+        """The column as numbers, in the file's own unit; all missing if the table lacks it."""
+        values, rows, texts, start = np.empty(len(self.lines), kind), [np.empty(0, int)], [], 0
+        for part in self.parts.get(role) or [self.words(role)]:
+            if isinstance(part, Words):
+                parsed = self.parse(role, part, start)
+                if None in parsed:
+                    bad = np.flatnonzero(np.array([value is None for value in parsed])[part.codes])
+                    rows.append(bad + start)
+                    texts += part.at(bad).tolist()
+                with np.errstate(over="ignore"):
+                    part = np.array(parsed, kind)[part.codes]
+            values[start : start + len(part)] = part
+            start += len(part)
+        return Numbers(values, np.concatenate(rows), texts)
+
+    def parse(self, role: str, column: Words, first_row: int = 0) -> list[float | None]:
+        """The value of each distinct cell, as `parse_number` gives it."""
+        parsed = []
+        if not _reaches_thousands(role):
+            return [parse_number(text, None, False) for text in column.texts]
+        for code, text in enumerate(column.texts):
+            try:
+                parsed.append(
+                    parse_number(
+                        text, None if text.isdigit() or not text else self._decimal_mark, True
+                    )
+                )
+            except AmbiguousNumber:
+                raise InputError(
+                    f"{self.name}, line {self.lines[first_row + np.argmax(column.codes == code)]}: "
+                    "the comma in "
+                    f"{text!r} may set off decimals or thousands. "
+                    'Say which with --set input.decimal="," or ".".'
+                ) from None
+        return parsed
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        marks, texts = set(), set()
+        for role in self.parts.keys() & {"lat", "lon", "elevation_m", *observed_elements()}:
+            for part in self.parts[role]:
+                if isinstance(part, Words):
+                    texts.update(part.texts[:200])
+                elif (part != np.floor(part))[np.isfinite(part)].any():
+                    marks.add(".")
+        marks |= decimal_marks(texts)
+        return self.decimal or (marks.pop() if len(marks) == 1 else None)
+
+    def has_numbers_in_doubt(self) -> bool:
+        """Whether the reading of some cell may rest on the decimal mark of the others."""
+        roles = self.parts.keys() & {"lat", "lon", "elevation_m", *observed_elements()}
+        words = [part for role in roles for part in self.parts[role] if isinstance(part, Words)]
+        has_commas = any("," in "".join(part.texts) for part in words)
+        return has_commas and any(map(_reaches_thousands, roles))
+
+    def conversion(self, role: str) -> Conversion:
+        """From the unit in the column's title, if it has one, to townmet's."""
+        return conversion(role, self.header.columns[role].unit if role in self else "", self.name)
+
+
+def conversion(role: str, unit: str, file: str) -> Conversion:
+    quantity = quantity_of(role)
+    found = conversion_of(unit, quantity) if quantity else Conversion()
+    if found is None:
+        known = ", ".join(units_of(role))
+        raise InputError(f"{file} gives {role} in {unit!r}, an unknown unit. Known units: {known}.")
+    return found

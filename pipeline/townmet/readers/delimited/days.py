@@ -1,0 +1,87 @@
+"""The day of each row of a table, and its time of day where it has one."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from townmet.common.arrays import Array
+from townmet.common.errors import InputError
+from townmet.parsing import dates
+from townmet.parsing.dates import NO_DAY
+from townmet.parsing.table import Table
+from townmet.readers.delimited.titles import titles_with
+from townmet.readers.evidence import Reading
+from townmet.stations.records import Records
+
+DATE_NUMBERS = ("year", "month", "day", "day_of_year")
+
+
+def days_of(table: Table, reading: Reading) -> Array:
+    from_numbers = None
+    if all(role in table for role in ("year", "month", "day")):
+        year, month, day = (table.numbers(role).values for role in ("year", "month", "day"))
+        from_numbers = dates.days_from_parts(year, month, day)
+    elif "date" not in table:
+        year, number = (table.numbers(role).values for role in ("year", "day_of_year"))
+        _refuse_days_of_a_month(table, number, reading)
+        return dates.days_from_day_of_year(year, number)
+    if from_numbers is not None and "date" not in table:
+        return from_numbers
+    column, order = table.words("date"), reading.options.date_order
+    form = dates.five_digit_form(column, order, table.name) if from_numbers is None else ""
+    if form == "yyddd":
+        return np.array([dates.day_of_yyddd(text) for text in column.texts], "int32")[column.codes]
+    if form == "serial":
+        reading.findings.add(
+            "note", "date", "dates are read as spreadsheet day numbers", file=table.name
+        )
+    return dates.parse_days(column, order, table.name, table.lines, from_numbers)
+
+
+def _refuse_days_of_a_month(table: Table, numbers: Array, reading: Reading) -> None:
+    """`Day` beside a year and no month is the day of the year, if some are above 31."""
+    column = table.header.columns["day_of_year"]
+    is_inferred = column.title in titles_with(reading.options)["day"]
+    if is_inferred and not (numbers > 31).any():
+        title = table.header.cells[column.at]
+        raise InputError(
+            f"{table.name} has no column for the month. If {title!r} is the day of the year, say "
+            f"so with --set input.columns.day_of_year={title!r}. Else name the month's column with "
+            "input.columns.month."
+        )
+
+
+def with_times(records: Records, table: Table) -> Records:
+    """A time of day may stand in the date, or in a column of its own."""
+    seconds, in_utc = dates.clock_times(table.words("date")) or (None, False)
+    if "time" not in table or (seconds is not None and seconds.any()):
+        return replace(records, time=seconds, in_utc=in_utc)
+    seconds = dates.times_of_day(table.words("time"))
+    if "minute" in table:
+        minutes = np.nan_to_num(table.numbers("minute").values).astype("int32")
+        seconds = np.where(seconds < 0, seconds, seconds + 60 * minutes)
+    return replace(records, time=seconds)
+
+
+def without_undated_rows(records: Records, table: Table, reading: Reading) -> Records:
+    """Rows with values but no date are reported. If most are so, the file is refused."""
+    undated = records.day == NO_DAY
+    if not undated.any():
+        return records
+    filled = records.has_value()
+    rows = np.flatnonzero(undated & filled)
+    texts = table.words("date").at(rows)
+    if undated.sum() > len(undated) / 2 and len(rows) > np.count_nonzero(filled & ~undated):
+        remedy = "Write dates as YYYY-MM-DD."
+        if reading.options.date_order and dates.is_date(texts[0]):
+            remedy = f"They are not in the order {reading.options.date_order} of input.date_order."
+        if re.fullmatch(r"(\d{4}\W?\d\d?|(\d\d?|[A-Za-z]{3,9})\W+\d{4})", texts[0]):
+            remedy = "The rows seem to be months, and townmet needs daily values."
+        raise InputError(
+            f"{table.name}, line {table.lines[rows[0]]}: {texts[0]!r} is not a date that can be "
+            f"read, like most in the file. {remedy}"
+        )
+    reason = "not a date" + (", or not that of Year, Month and Day" if "year" in table else "")
+    records.report(reading.findings, "rejected", "date", reason, rows, value=texts)
+    return records.where(~undated)

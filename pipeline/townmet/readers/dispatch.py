@@ -1,0 +1,89 @@
+"""From a file's bytes to its observations or stations. Formats are told apart by their content."""
+
+import re
+from collections.abc import Callable
+
+from townmet.parsing.dates import is_date
+from townmet.parsing.text import as_text
+from townmet.parsing.unpacking import Source, unpack
+from townmet.parsing.workbooks import is_parquet, is_workbook, parquet_as_text, sheets
+from townmet.readers import (
+    campbell,
+    crop_models,
+    daymet,
+    geojson,
+    ghcn,
+    netcdf,
+    open_meteo,
+    rclimdex,
+)
+from townmet.readers.delimited.contents import read_table
+from townmet.readers.delimited.refusals import UnknownTable, refuse_known_unreadable
+from townmet.readers.evidence import Reading, with_days_settled
+from townmet.stations.records import FileContents, Records
+
+# Text formats: a test of the content, and the reader. What none of them knows is read as a table.
+READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], FileContents]] = {
+    geojson.is_json: geojson.read_geojson,
+    ghcn.is_dly: ghcn.read_dly,
+    ghcn.is_long: ghcn.read_long,
+    ghcn.is_station_list: ghcn.read_station_list,
+    campbell.is_logger_file: campbell.read_logger_file,
+    crop_models.is_dssat: crop_models.read_dssat,
+    crop_models.is_apsim: crop_models.read_apsim,
+    daymet.is_daymet: daymet.read_daymet,
+    open_meteo.is_open_meteo: open_meteo.read_open_meteo,
+    rclimdex.is_rclimdex: rclimdex.read_rclimdex,
+}
+
+
+def read_contents(packed: Source, reading: Reading) -> FileContents:
+    contents = [content for source in unpack(packed) for content in _read_unpacked(source, reading)]
+    return [
+        with_days_settled(found, reading) if isinstance(found, Records) else found
+        for found in contents
+    ]
+
+
+def _read_unpacked(source: Source, reading: Reading) -> FileContents:
+    if netcdf.is_netcdf(source):
+        return netcdf.read_netcdf(source, reading)
+    if is_parquet(source):
+        return read_table(parquet_as_text(source), reading)
+    if is_workbook(source):
+        return _read_workbook(source, reading)
+    return read_text(as_text(source, reading.options.encoding), reading)
+
+
+def read_text(text: Source, reading: Reading) -> FileContents:
+    refuse_known_unreadable(text)
+    reader = next((reader for knows, reader in READERS.items() if knows(text)), read_table)
+    return reader(text, reading)
+
+
+def _read_workbook(source: Source, reading: Reading) -> FileContents:
+    """A sheet of notes is passed over. One with dated rows under unknown titles is not."""
+    contents: FileContents = []
+    passed_over = {}
+    for sheet in sheets(source):
+        try:
+            contents += read_text(sheet, reading)
+        except UnknownTable as error:
+            if _has_dated_rows(sheet):
+                raise
+            passed_over[sheet.name] = error
+    if not contents:
+        raise next(iter(passed_over.values()))
+    for name in passed_over:
+        reading.findings.add("note", "sheet", "this sheet holds no observations", file=name)
+    return contents
+
+
+def _has_dated_rows(sheet: Source) -> bool:
+    dated = 0
+    for line in sheet.data[:20_000].decode(errors="replace").split("\n"):
+        cells = line.split(",")
+        numbers = sum(bool(re.fullmatch(r"-?\d+\.?\d*", cell)) for cell in cells)
+        has_date = any(map(is_date, cells)) or re.search(r"\b[12]\d{3},\d\d?,\d\d?,", line)
+        dated += bool(has_date and numbers >= 2)
+    return dated >= 2
