@@ -10,6 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+from townmet.common.progress import quietly
+from townmet.ingest.bulk_reading import Sharing, read_files
+from townmet.ingest.input_files import input_files
+
 # For the cases on one core.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -25,10 +29,8 @@ from scaling import cluster, large_kriging, many_files, ten_times_the_targets, v
 import townmet
 from townmet.archive.layout import target_blocks
 from townmet.common.geodesy import Places, find_neighbours
-from townmet.ingest.steps import read_observations
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
-from townmet.stations.findings import Findings
 from townmet.townships.targets import places_of
 
 IMPORTS = "import xarray, netCDF4, scipy.spatial, pyproj, dask.array"
@@ -212,9 +214,12 @@ def reading(work: Path) -> str:
     """Reading observations, against a bare `pandas.read_csv`."""
     observations, listing = network(work, 11)
     ours = best_time(
-        lambda: read_observations(
-            townmet.load_settings(overrides={"inputs": observations, "stations": listing}),
-            Findings(),
+        lambda: read_files(
+            input_files(
+                townmet.load_settings(overrides={"inputs": observations, "stations": listing})
+            ),
+            Sharing(),
+            quietly,
         )
     )
     bare = best_time(lambda: pd.read_csv(observations))

@@ -1,8 +1,4 @@
-"""Quality control: which check rejects and which only reports.
-
-Only checks that look at a single day reject, so that a day's result never depends on the span of
-the run.
-"""
+"""The checks of single values, applied to the observations of some days of one year."""
 
 from collections.abc import Callable, Mapping
 
@@ -22,35 +18,32 @@ _SENSOR_MARGIN = 1.15  # a wet sensor reads a little above saturation
 _DEW_POINT_MARGIN_C = 2  # the same allowance, for a dew point over Tmax
 
 
-def control(observations: Observations, within: range, spatial: str, findings: Findings) -> None:
-    """Check the observations of these days. Rejected values become NaN."""
-    for days in observations.years(within):
-        _reject_the_impossible(observations, observations.rows(days), findings)
-        sites = observations.sites_on(days)
-        rows, cells = observations.cells(days, sites)
-        around = range(days.start - daily_values.STUCK_DAYS, days.stop + daily_values.STUCK_DAYS)
-        own_days = position(days, around)
-        watched = [name for name in observations.values if observed_elements()[name].varies_daily]
-        for name, values in observations.matrices(watched, around, sites).items():
-            stuck = daily_values.is_stuck(values)[:, own_days].reshape(-1)[cells]
-            reason = f"the same value on {daily_values.STUCK_DAYS} or more days in a row"
-            observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
-            if spatial != "off" and name in TEMPERATURES:
-                others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
-                stations = observations.places[sites]
-                odd = daily_values.disagrees_with_neighbours(values[:, own_days], stations, others)
-                action: Action = "rejected" if spatial == "reject" else "suspect"
-                reason = "far warmer or colder than all its neighbours"
-                observations.report(
-                    findings, action, "spatial", reason, rows[odd.reshape(-1)[cells]], name
-                )
+def report_stuck_sensors(observations: Observations, days: range, findings: Findings) -> None:
+    sites = observations.sites_on(days)
+    rows, cells = observations.cells(days, sites)
+    around = range(days.start - daily_values.STUCK_DAYS, days.stop + daily_values.STUCK_DAYS)
+    watched = [name for name in observations.values if observed_elements()[name].varies_daily]
+    reason = f"the same value on {daily_values.STUCK_DAYS} or more days in a row"
+    for name, values in observations.matrices(watched, around, sites).items():
+        stuck = daily_values.is_stuck(values)[:, position(days, around)].reshape(-1)[cells]
+        observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
 
 
-def _reject_the_impossible(
-    observations: Observations,
-    part: slice,
-    findings: Findings,
+def compare_with_neighbours(
+    observations: Observations, days: range, rejects: bool, findings: Findings
 ) -> None:
+    sites = observations.sites_on(days)
+    rows, cells = observations.cells(days, sites)
+    others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
+    action: Action = "rejected" if rejects else "suspect"
+    reason = "far warmer or colder than all its neighbours"
+    for name, values in observations.matrices(TEMPERATURES, days, sites).items():
+        odd = daily_values.disagrees_with_neighbours(values, observations.places[sites], others)
+        observations.report(findings, action, "spatial", reason, rows[odd.reshape(-1)[cells]], name)
+
+
+def reject_the_impossible(observations: Observations, days: range, findings: Findings) -> None:
+    part = observations.rows(days)
     # These are views, so each check sees what the earlier ones rejected.
     values = {name: column[part] for name, column in observations.values.items()}
 
@@ -104,7 +97,7 @@ def _reject_impossible_humidity(values: Mapping[str, Array], reject: Callable[..
         reject("humidity", "the dew point is above Tmax", too_moist, "tdew")
 
 
-def report_odd_gauges(observations: Observations, within: range, findings: Findings) -> None:
+def report_odd_gauges(observations: Observations, days: range, findings: Findings) -> None:
     checks: dict[str, tuple[Callable[..., Array], str]] = {
         "dry_gauge": (
             gauges.starts_a_dry_spell_among_wet_neighbours,
@@ -120,13 +113,14 @@ def report_odd_gauges(observations: Observations, within: range, findings: Findi
             "right?",
         ),
     }
-    for days in observations.years(within) if observations.has("precip") else ():
-        sites = observations.sites_on(days)
-        rows, cells = observations.cells(days, sites)
-        precip = observations.matrices(["precip"], days, sites)["precip"]
-        others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
-        has_gauge = np.isfinite(precip).sum(axis=1) > 0
-        others = others.where(has_gauge[others.index] & (others.km <= gauges.NEIGHBOURHOOD_KM))
-        for name, (check, reason) in checks.items():
-            flagged = rows[check(precip, others).reshape(-1)[cells]]
-            observations.report(findings, "suspect", name, reason, flagged, "precip")
+    if "precip" not in observations.values:
+        return
+    sites = observations.sites_on(days)
+    rows, cells = observations.cells(days, sites)
+    precip = observations.matrices(["precip"], days, sites)["precip"]
+    others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
+    has_gauge = np.isfinite(precip).sum(axis=1) > 0
+    others = others.where(has_gauge[others.index] & (others.km <= gauges.NEIGHBOURHOOD_KM))
+    for name, (check, reason) in checks.items():
+        flagged = rows[check(precip, others).reshape(-1)[cells]]
+        observations.report(findings, "suspect", name, reason, flagged, "precip")

@@ -21,11 +21,8 @@ _SPARE_M = 300.0
 
 def report_out_of_range(
     observations: Observations, targets: pd.DataFrame, radius_km: float, findings: Findings
-) -> Array:
-    """Which sites are in range of a target.
-
-    The others are reported, as suspect where a slip would explain it.
-    """
+) -> None:
+    """Sites that are in range of no target: as suspect, where a slip would explain it."""
     points = places_of(targets)
     near = in_range(observations.places, points, radius_km)
     far, places = np.flatnonzero(~near), observations.places[~near]
@@ -57,7 +54,6 @@ def report_out_of_range(
         )
         left &= ~fits
     _report(observations, findings, "note", "out_of_range", far[left], reasons[left])
-    return near
 
 
 def report_odd_elevations(observations: Observations, findings: Findings) -> None:

@@ -85,23 +85,24 @@ def _judge_units(
         )
 
 
-def report_odd_winds(observations: Observations, within: range, findings: Findings) -> None:
+def report_odd_winds(observations: Observations, days: range, findings: Findings) -> None:
     """A sheltered site in km/h looks like a windy one in m/s, but for its neighbours."""
-    for days in observations.years(within) if observations.has("wind") else ():
-        sites = observations.sites_on(days)
-        rows, cells = observations.cells(days, sites)
-        wind = observations.matrices(["wind"], days, sites)["wind"]
-        others = observations.others_near(sites, NEIGHBOURHOOD_KM)
-        has_wind = np.isfinite(wind).sum(axis=1) > 0
-        others = others.where(has_wind[others.index])
-        theirs = neighbour_series.mean_of_neighbours(wind, others)
-        shared = ~np.isnan(wind + theirs)
-        own, around = (np.where(shared, speeds, 0).sum(axis=1) for speeds in (wind, theirs))
-        is_odd = (shared.sum(axis=1) >= _WIND_DAYS) & (own > _WIND_FACTOR * around)
-        first_day = is_odd[:, None] & shared & (shared.cumsum(axis=1) == 1)
-        reason = f"its wind is over {_WIND_FACTOR:g} times its neighbours': is it in km/h?"
-        flagged = rows[first_day.reshape(-1)[cells]]
-        observations.report(findings, "suspect", "implausible", reason, flagged, "wind")
+    if "wind" not in observations.values:
+        return
+    sites = observations.sites_on(days)
+    rows, cells = observations.cells(days, sites)
+    wind = observations.matrices(["wind"], days, sites)["wind"]
+    others = observations.others_near(sites, NEIGHBOURHOOD_KM)
+    has_wind = np.isfinite(wind).sum(axis=1) > 0
+    others = others.where(has_wind[others.index])
+    theirs = neighbour_series.mean_of_neighbours(wind, others)
+    shared = ~np.isnan(wind + theirs)
+    own, around = (np.where(shared, speeds, 0).sum(axis=1) for speeds in (wind, theirs))
+    is_odd = (shared.sum(axis=1) >= _WIND_DAYS) & (own > _WIND_FACTOR * around)
+    first_day = is_odd[:, None] & shared & (shared.cumsum(axis=1) == 1)
+    reason = f"its wind is over {_WIND_FACTOR:g} times its neighbours': is it in km/h?"
+    flagged = rows[first_day.reshape(-1)[cells]]
+    observations.report(findings, "suspect", "implausible", reason, flagged, "wind")
 
 
 def _report_days_off(

@@ -17,10 +17,9 @@ from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.grid.radiation_choice import chosen_model, is_capped, require_inputs
-from townmet.ingest.steps import read_and_check, refuse_overwriting
+from townmet.ingest.steps import read_and_check
 from townmet.settings.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
 from townmet.settings.model import Settings, with_arguments
-from townmet.stations.findings import warn_of
 from townmet.stations.observations import Observations
 
 
@@ -78,8 +77,7 @@ def calibrate(
     estimator = Estimator(model, capped=is_capped(model, settings.radiation))
     fixed = _fixed_coefficients(fix or {}, by, model.start)
     checked = read_and_check(settings, start, end, progress, [*estimator.fields, "rs"])
-    refuse_overwriting(checked, settings, out)
-    warn_of(checked.findings)
+    checked.refuse_overwriting(out, settings)
     if not len(measuring_sites(checked)):
         raise InputError(
             "The input has no measured radiation to fit to. It needs a column rs, in MJ/m2 a day."

@@ -8,9 +8,8 @@ from townmet.common.files import PathLike, Paths
 from townmet.common.progress import Progress, quietly
 from townmet.evaluation.samples import station_weather
 from townmet.grid.radiation_choice import make_estimator, require_inputs, warn_of_poor_use
-from townmet.ingest.steps import read_and_check, refuse_overwriting
+from townmet.ingest.steps import read_and_check
 from townmet.settings.model import Settings, with_arguments
-from townmet.stations.findings import warn_of
 from townmet.stations.observations import write_table
 
 
@@ -59,9 +58,8 @@ def estimate(
     estimator = make_estimator(settings.radiation)
     checked = read_and_check(settings, start, end, progress, estimator.fields)
     observations = checked.observations
-    refuse_overwriting(checked, settings, out)
+    checked.refuse_overwriting(out, settings)
     require_inputs(estimator, observations)
-    warn_of(checked.findings)
     warn_of_poor_use(estimator, observations.places)
     estimates = np.full(len(observations.day), np.nan)
     for sites, weather in station_weather(checked, observations.sites_on(checked.days)):

@@ -18,7 +18,7 @@ from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
 from townmet.grid.fields import method_and_values
 from townmet.grid.methods import Methods
-from townmet.ingest.steps import CheckedInput
+from townmet.ingest.checked_input import CheckedInput
 from townmet.interpolation.precipitation import WET_MM
 from townmet.townships.targets import with_assumed_elevations
 

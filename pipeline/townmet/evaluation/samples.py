@@ -9,7 +9,7 @@ from townmet.common.arrays import Array
 from townmet.evaluation.statistics import means_by
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.weather import Weather
-from townmet.ingest.steps import CheckedInput
+from townmet.ingest.checked_input import CheckedInput
 from townmet.townships.targets import with_assumed_elevations
 
 _CELLS_AT_ONCE = 1_000_000

@@ -25,11 +25,11 @@ from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import MODELS
 from townmet.grid.methods import Methods, kriging_on_terrain
 from townmet.grid.radiation_choice import is_capped, require_inputs
-from townmet.ingest.steps import CheckedInput, read_and_check
+from townmet.ingest.checked_input import CheckedInput
+from townmet.ingest.steps import read_and_check
 from townmet.interpolation.base import Method
 from townmet.settings.coefficient_files import read_calibration
 from townmet.settings.model import RadiationSettings, Settings, with_arguments
-from townmet.stations.findings import warn_of
 from townmet.version import __version__
 
 _CHAIN = ("own", "left_out", "own_blended", "left_out_blended")
@@ -85,7 +85,6 @@ def validate(
     methods = Methods.of(settings)
     checked = read_and_check(settings, start, end, progress, methods.observed)
     require_inputs(methods.radiation, checked.observations)
-    warn_of(checked.findings)
     metrics: dict[str, Any] = {
         "townmet_version": __version__,
         "settings": methods.recorded_settings(settings),

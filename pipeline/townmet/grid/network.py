@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from townmet.checks.station_places import report_out_of_range
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, some
 from townmet.common.geodesy import Places, in_range
@@ -13,7 +12,7 @@ from townmet.common.warning import warn
 from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
-from townmet.ingest.steps import CheckedInput
+from townmet.ingest.checked_input import CheckedInput
 from townmet.townships.targets import places_of, terrain_at
 
 _WITHOUT_HEIGHT = {
@@ -39,7 +38,7 @@ def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame)
         )
     require_inputs(methods.radiation, observations)
     warn_of_poor_use(methods.radiation, places)
-    near = report_out_of_range(observations, targets, methods.radius_km, checked.findings)
+    near = in_range(observations.places, places, methods.radius_km)
     in_reach = near
     if methods.reach_km > methods.radius_km:
         in_reach = in_range(observations.places, places, methods.reach_km)

@@ -18,7 +18,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import overlap
 from townmet.common.errors import InputError
 from townmet.common.progress import Progress
-from townmet.ingest.day_index import Glimpse, InputMemory, glimpse_of
+from townmet.ingest.day_index import DayIndex
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
 from townmet.parsing.text import as_text
 from townmet.parsing.unpacking import Source, load
@@ -77,7 +77,10 @@ def _result(loaded: Loaded, contents: FileContents, reading: Reading) -> FileRes
         sha256=hashlib.sha256(packed.data).hexdigest(),
         ignored=tuple(ignored),
     )
-    return FileResult(summary, contents, reading.findings, reading.obeyed)
+    dated = [part.day for part in contents if isinstance(part, Records) and part.rows]
+    days = range(min(map(np.min, dated)), max(map(np.max, dated)) + 1) if dated else None
+    only_dated = len(dated) == len(contents) and reading.findings.are_all_dated()
+    return FileResult(summary, contents, reading.findings, reading.obeyed, days, only_dated)
 
 
 def _read_together(alike: Sequence[Loaded]) -> list[FileResult] | None:
@@ -127,34 +130,33 @@ class Sharing(NamedTuple):
 
     map: Callable[[Any, Any], Iterable[Any]] = map
     threads: int = 1
-    memory: InputMemory | None = None
+    day_index: DayIndex | None = None
     days: range | None = None  # a file that has none of them is passed over
 
 
 def read_files(
     inputs: Sequence[InputFile], sharing: Sharing, progress: Progress
 ) -> list[FileResult]:
-    """A file that is passed over has no contents and no findings."""
-    results: dict[int, FileResult] = {}
-
-    def is_passed_over(number: int, glimpse: Glimpse | None) -> bool:
-        if glimpse is None or sharing.days is None or overlap(glimpse.days, sharing.days):
+    def is_passed_over(result: FileResult) -> bool:
+        if sharing.days is None or result.days is None or not result.only_dated:
             return False
-        results[number] = FileResult(glimpse.summary, [], Findings(), glimpse.obeyed)
-        return True
+        return not overlap(result.days, sharing.days)
 
-    memory = sharing.memory
-    unread = [
-        number
-        for number, file in enumerate(inputs)
-        if not (memory and is_passed_over(number, memory.recall(file)))
-    ]
+    results: dict[int, FileResult] = {}
+    for number, file in enumerate(inputs):
+        if (
+            sharing.day_index
+            and (known := sharing.day_index.recall(file))
+            and is_passed_over(known)
+        ):
+            results[number] = known
+    unread = [number for number in range(len(inputs)) if number not in results]
     for number, result in zip(unread, _read([inputs[n] for n in unread], sharing), strict=True):
-        glimpse = glimpse_of(result) if memory else None
-        if memory and glimpse:
-            memory.note(inputs[number], glimpse)
-        if not is_passed_over(number, glimpse):
-            results[number] = result
+        if sharing.day_index:
+            sharing.day_index.note(inputs[number], result)
+        if is_passed_over(result):
+            result = result._replace(contents=[], findings=Findings())
+        results[number] = result
         progress("Reading", len(results), len(inputs))
     return [results[number] for number in range(len(inputs))]
 

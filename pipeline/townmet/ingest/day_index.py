@@ -10,12 +10,12 @@ import time
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from townmet.common.errors import TownmetError
 from townmet.common.files import replacing, stamp_of
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
-from townmet.stations.records import Records
+from townmet.stations.findings import Findings
 from townmet.version import __version__
 
 _WORTH_KEEPING = 10  # files
@@ -23,24 +23,7 @@ _WORTH_KEEPING = 10  # files
 _SETTLING_NS = 2 * 10**9
 
 
-class Glimpse(NamedTuple):
-    """All that is needed of a file whose days are not."""
-
-    days: range
-    summary: FileRead
-    obeyed: set[str]
-
-
-def glimpse_of(result: FileResult) -> Glimpse | None:
-    """None for a file that matters to any day: a station list, or one with rows of no date."""
-    dated = [part.day for part in result.contents if isinstance(part, Records) and part.rows]
-    if not dated or len(dated) < len(result.contents) or not result.findings.are_all_dated():
-        return None
-    days = range(min(day.min() for day in dated), max(day.max() for day in dated) + 1)
-    return Glimpse(days, result.summary, result.obeyed)
-
-
-class InputMemory:
+class DayIndex:
     """A file is known by its path, its settings, and a stamp that any rewriting changes."""
 
     def __init__(self, path: Path) -> None:
@@ -53,7 +36,7 @@ class InputMemory:
         with suppress(OSError, ValueError, KeyError, zlib.error):
             self._before = json.loads(zlib.decompress(path.read_bytes()))[self._edition]
 
-    def recall(self, file: InputFile) -> Glimpse | None:
+    def recall(self, file: InputFile) -> FileResult | None:
         """To be called before the file is read, so that a change meanwhile is not missed."""
         try:
             stamp = stamp_of(file.path)
@@ -68,12 +51,11 @@ class InputMemory:
         if key not in self._before:
             return None
         start, stop, summary, obeyed = self._now[key] = self._before[key]
-        return Glimpse(range(start, stop), FileRead(*summary), set(obeyed))
+        return FileResult(FileRead(*summary), [], Findings(), set(obeyed), range(start, stop))
 
-    def note(self, file: InputFile, glimpse: Glimpse) -> None:
-        if key := self._keys.get(file.path):
-            days = glimpse.days
-            self._now[key] = [days.start, days.stop, glimpse.summary, sorted(glimpse.obeyed)]
+    def note(self, file: InputFile, result: FileResult) -> None:
+        if (key := self._keys.get(file.path)) and (days := result.days) and result.only_dated:
+            self._now[key] = [days.start, days.stop, result.summary, sorted(result.obeyed)]
 
     def save(self) -> None:
         """A run does not fail for want of its cache."""

@@ -151,7 +151,11 @@ class FileRead(NamedTuple):
 
 
 class FileResult(NamedTuple):
+    """A file that a run passes over has no contents and no findings."""
+
     summary: FileRead
     contents: FileContents
     findings: Findings
     obeyed: set[str]  # the keys of the settings that its reader followed
+    days: range | None  # from its first row to its last; None if it has no rows
+    only_dated: bool = True  # it holds no station list and no row without a date

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from townmet.checks.station_places import report_out_of_range
 from townmet.common.days import DateLike, date_of
 from townmet.common.errors import InputError, counted
 from townmet.common.files import PathLike, Paths, as_path
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import warn
 from townmet.ingest.input_files import find_files
-from townmet.ingest.steps import read_and_check, refuse_overwriting
+from townmet.ingest.steps import read_and_check
 from townmet.settings.model import Settings, with_arguments
-from townmet.stations.findings import warn_of
 from townmet.stations.observations import write_table
 from townmet.townships.targets import load_targets
 
@@ -76,13 +74,11 @@ def check(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
     points = load_targets(settings.targets, None, settings.input.encoding)
-    checked = read_and_check(settings, start, end, progress, needed=None)
+    checked = read_and_check(settings, start, end, progress, needed=None, targets=points)
     observations = checked.observations
-    report_out_of_range(observations, points, settings.interpolation.radius_km, checked.findings)
-    warn_of(checked.findings)
     tidy, findings = (None if path is None else as_path(path) for path in (tidy, findings))
     for path in (tidy, findings):
-        refuse_overwriting(checked, settings, path)
+        checked.refuse_overwriting(path, settings)
     if tidy is not None and tidy == findings:
         raise InputError(f"{tidy} cannot hold both the values and the findings. Rename one.")
     if tidy is not None:

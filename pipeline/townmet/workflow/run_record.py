@@ -18,7 +18,7 @@ from townmet.common.files import clear_partials, write_text
 from townmet.common.warning import gathering, warn
 from townmet.elements.catalogue import variable_named
 from townmet.grid.graph import YearResult
-from townmet.ingest.steps import CheckedInput
+from townmet.ingest.checked_input import CheckedInput
 from townmet.settings.model import Settings
 from townmet.version import __version__
 

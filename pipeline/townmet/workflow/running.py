@@ -15,10 +15,9 @@ from townmet.grid.graph import Graphs
 from townmet.grid.methods import Methods
 from townmet.grid.network import find_network
 from townmet.ingest.bulk_reading import Sharing
-from townmet.ingest.day_index import InputMemory
+from townmet.ingest.day_index import DayIndex
 from townmet.ingest.steps import read_and_check
 from townmet.settings.model import Settings, with_arguments, with_methods_of
-from townmet.stations.findings import warn_of
 from townmet.townships.targets import load_targets
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
 
@@ -100,13 +99,18 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
         contents = Contents(targets, methods.variables, methods.recorded_settings(settings))
-        memory = InputMemory(folder / "runs" / ".input_cache")
+        memory = DayIndex(folder / "runs" / ".input_cache")
         sharing = Sharing(workers.map, workers.threads, memory)
         checked = read_and_check(
-            settings, options.start, options.end, options.progress, methods.observed, sharing
+            settings,
+            options.start,
+            options.end,
+            options.progress,
+            methods.observed,
+            targets,
+            sharing,
         )
         network = find_network(methods, checked, targets)
-        warn_of(checked.findings)
         input_years = digest_input(checked.observations, checked.days, methods.observed, network)
         update = Update(contents, methods, input_years, checked.asked, options.force)
         recorder.lap("reading")

@@ -1,0 +1,56 @@
+"""What the input turned out to hold."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from townmet.common.errors import InputError, some
+from townmet.common.files import PathLike, as_path
+from townmet.ingest.input_files import FileRead
+from townmet.settings.model import Settings
+from townmet.stations.findings import Findings
+from townmet.stations.observations import Observations
+from townmet.stations.records import ColumnUse, Records, StationList
+
+
+class TableRead(NamedTuple):
+    """How a file, or a sheet or part of one, was understood."""
+
+    name: str
+    format: str
+    rows: int
+    stations: str
+    columns: tuple[ColumnUse, ...]
+    ignored: tuple[str, ...]
+
+    @classmethod
+    def of(cls, content: Records | StationList) -> "TableRead":
+        ids = some(list(dict.fromkeys(site.id for site in content.sites if site.id)), 3)
+        return cls(
+            content.file, content.format, content.rows, ids, content.columns, content.ignored
+        )
+
+
+@dataclass(frozen=True)
+class CheckedInput:
+    observations: Observations  # with each element worked out from its other measures
+    measured: Observations  # with only what the stations measured
+    days: range  # those asked for, from the first that has a row to the last
+    asked: range  # the same, out to a start and an end that were given, but not past today
+    files: list[FileRead]
+    tables: list[TableRead]
+    findings: Findings
+
+    @property
+    def rows(self) -> int:
+        return len(self.observations.day[self.observations.rows(self.days)])
+
+    @property
+    def stations(self) -> int:
+        return len(set(self.observations.ids[self.observations.sites_on(self.days)]))
+
+    def refuse_overwriting(self, out: PathLike | None, settings: Settings) -> None:
+        path = as_path(out or "")
+        read = [*(Path(file.path) for file in self.files), *settings.other_files]
+        if path.is_file() and any(file.exists() and path.samefile(file) for file in read):
+            raise InputError(f"{out} is one of the inputs. Write to another file.")
