@@ -1,5 +1,7 @@
 import os
 
+from support import synthetic_network
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["no_proxy"] = "127.0.0.1"
 
@@ -7,7 +9,7 @@ import hypothesis
 import pytest
 
 import townmet
-from support import FARMS, SAMPLE, SAMPLE_STATIONS, real, settings, write
+from support import FARMS, SAMPLE, SAMPLE_STATIONS, settings, write
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -40,18 +42,31 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def decades(tmp_path_factory):
-    """Real stations from 1999 to 20 June 2010, with precipitation, on the townships in `FARMS`.
+    """Synthetic stations from 1999 to 20 June 2010, with precipitation, on the townships in
+    `FARMS`.
 
-    The last of those has many days with no station in range. Tests only read it.
+    2002 is a drought. The station nearest Edmonton is out in 2001, and the last township has no
+    station in range in the summers of 2000, 2003 and 2004. Tests only read it.
     """
     folder = tmp_path_factory.mktemp("decades")
+    places = [
+        (53.6, -113.4),
+        (53.3, -113.9),
+        (54, -113),
+        (49.7, -112.7),
+        (50, -113.2),
+        (58.4, -117),
+    ]
+    rows = synthetic_network(places, "1999-01-01", "2010-06-20")
+    year, month = rows["date"].str[:4].astype(int), rows["date"].str[5:7]
+    rows["precip"] = (rows["precip"] * (1 - 0.6 * (year == 2002))).round(1)
+    is_out = (rows["station_id"] == "SYN000") & (year == 2001)
+    is_out |= (rows["lat"] > 58) & year.isin([2000, 2003, 2004]) & (month == "07")
+    columns = ["station_id", "date", "lat", "lon", "tmax", "tmin", "precip"]
     townmet.run(
-        real("networks/prairie_1981_2010.csv.gz"),
+        write(folder / "synthetic.csv", rows.loc[~is_out, columns]),
         folder / "archive",
-        stations=real("networks/prairie_stations.csv"),
         targets=write(folder / "farms.txt", "\n".join(FARMS)),
-        start="1999-01-01",
-        end="2010-06-20",
         settings=settings(output__extra=["precip", "et0"]),
     )
     return folder / "archive"

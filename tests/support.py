@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import shutil
 import socket
 import subprocess
@@ -197,3 +198,12 @@ def serving(folder):
         finally:
             server.terminate()
     assert server.returncode == 0
+
+
+def synthetic_network(places, start, end, seed=1):
+    """Rows of invented weather at these (lat, lon), by the sample's generator."""
+    maker = runpy.run_path(str(ROOT / "data_samples" / "make_sample.py"))
+    stations = pd.DataFrame(places, columns=["lat", "lon"]).assign(elevation_m=700)
+    stations["station_id"] = [f"SYN{number:03}" for number in range(len(stations))]
+    rows = maker["make_weather"](stations, pd.date_range(start, end), np.random.default_rng(seed))
+    return rows.merge(stations)

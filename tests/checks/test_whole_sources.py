@@ -1,27 +1,34 @@
-"""The net under all readers, tried on real stations with one of them spoiled."""
+"""The net under all readers, tried on synthetic stations with one of them spoiled, and on real
+ones.
+"""
 
-import pandas as pd
+import functools
+
 import pytest
 
 import townmet
-from support import HEADER, real, settings, write
+from support import HEADER, real, settings, synthetic_network, write
 
 TEMPERATURES = ["tmax", "tmin"]
 WINTER, YEAR = ("2009-01-01", "2009-01-31"), ("2009-01-01", "2009-12-31")
 CHECKS = ("implausible", "day_offset", "copied_year")
 
 
+@functools.cache
+def network():
+    places = [(51 + 0.3 * north, -113 + 0.5 * east) for north in range(4) for east in range(3)]
+    rows = synthetic_network(places, "2008-12-01", "2009-12-31")
+    return rows[["station_id", "date", "lat", "lon", "elevation_m", *TEMPERATURES]]
+
+
 def check(folder, spoil, span, alone=False, **changes):
-    rows = pd.read_csv(real("alberta/daily_2007_2009.csv"), dtype={"station_id": str})
-    rows = rows[rows["date"].between(*span)]
+    rows = network()[network()["date"].between(*span)]
     one = rows["station_id"] == rows["station_id"].iloc[0]
     spoiled = rows[one].assign(**spoil(rows.loc[one, TEMPERATURES]))
     inputs = [write(folder / "spoiled.csv", spoiled)] + [write(folder / "rest.csv", rows[~one])] * (
         not alone
     )
-    return townmet.check(
-        inputs, stations=real("alberta/stations.csv"), settings=settings(**changes)
-    ).findings
+    return townmet.check(inputs, settings=settings(**changes)).findings
 
 
 @pytest.mark.parametrize(
@@ -58,8 +65,11 @@ def test_days_that_run_one_off_are_reported(tmp_path, shift, word):
     )
 
 
-def test_a_copied_year_is_reported_for_every_station(tmp_path):
-    found = check(tmp_path, lambda t: t, ("2007", "2010")).query("check in @CHECKS")
+def test_a_copied_year_is_reported_for_every_station():
+    checked = townmet.check(
+        real("alberta/daily_2007_2009.csv"), stations=real("alberta/stations.csv")
+    )
+    found = checked.findings.query("check in @CHECKS")
     assert found["reason"].str.contains("2007 is that of 2008").tolist() == [True] * 25
 
 

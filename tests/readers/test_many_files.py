@@ -1,5 +1,6 @@
 """Files that are read together, or passed over, give what each would give by itself."""
 
+import csv
 import json
 import os
 import random
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import townmet
-from support import HEADER, assert_same_archive, few_townships, load, real, tidy, write
+from support import HEADER, assert_same_archive, few_townships, load, sample, tidy, write
 from townmet.ingest import bulk_reading, day_index
 
 # Each changes one line of a real file.
@@ -24,6 +25,27 @@ SLIPS = [
 ]
 
 
+def synthetic_eccc_lines():
+    """A station's year in the layout of ECCC's bulk files, with some flags."""
+    days = sample().query("station_id == 'SYN001'").dropna(subset=["tmax", "tmin"])
+    parts = days["date"].str.split("-", expand=True)
+    columns = {
+        "Longitude (x)": "-115.55",
+        "Latitude (y)": "51.19",
+        "Station Name": "SYNTHETIC",
+        "Climate ID": "3050519",
+        "Date/Time": days["date"],
+        **dict(zip(("Year", "Month", "Day"), parts.T.to_numpy(), strict=True)),
+        "Max Temp (°C)": days["tmax"],
+        "Max Temp Flag": (["", "", "", "", "E", "", "M"] * 60)[: len(days)],
+        "Min Temp (°C)": days["tmin"],
+        "Min Temp Flag": "",
+        "Total Precip (mm)": days["precip"],
+        "Total Precip Flag": "",
+    }
+    return pd.DataFrame(columns).to_csv(index=False, quoting=csv.QUOTE_ALL).splitlines()
+
+
 def outcome(folder):
     values, findings = tidy(folder, folder / "in")
     return values, findings, townmet.check(folder / "in").files
@@ -31,8 +53,7 @@ def outcome(folder):
 
 @pytest.mark.parametrize("seed", range(len(SLIPS)))
 def test_together_is_as_one_by_one(tmp_path, monkeypatch, seed):
-    text = real("formats/en_climate_daily_AB_3050519_2021_P1D.csv").read_text("utf-8")
-    header, *rows = text.splitlines()
+    header, *rows = synthetic_eccc_lines()
     chance = random.Random(seed)
     for number in range(4):
         own = [row.replace("3050519", f"305000{number}") for row in rows[20 * number :][:90]]

@@ -30,7 +30,7 @@ EVERYTHING = {
 def functions():
     """For each public function, its parameters in order, with their kinds and defaults."""
     found = {}
-    for module in (townmet, townmet.radiation):
+    for module in (townmet, townmet.radiation, townmet.indices):
         for name in module.__all__:
             thing = getattr(module, name)
             parameters = []
@@ -93,7 +93,30 @@ def products(folder):
         for period in ("day", "month", "year", "all"):
             townmet.export_archive(archive, out, format="csv", layout=layout, period=period)
             columns[f"{layout} by {period}"] = list(pd.read_csv(out))
-    return {"keys": keys, "columns": columns}
+    return {"keys": keys, "columns": columns | summary_columns(folder)}
+
+
+def summary_columns(folder):
+    """Of seasons, running totals and normals."""
+    settings = townmet.load_settings(
+        overrides={"output.extra": "precip,et0", "targets": folder / "codes.txt"}
+    )
+    archive, out = folder / "year", folder / "out.csv"
+    townmet.run(SAMPLES, archive, settings=settings)
+    sums = {"variables": "precip,gdd,chu,frost_days,water_balance", "season": "08-01:09-30"}
+    questions = {
+        "season": sums | {"period": "season"},
+        "season against normal": sums | {"period": "season", "normal": "2023-2023"},
+        "running against normal": sums | {"accumulate": True, "normal": "2023-2023"},
+        "days against normal": {"variables": "tmax", "normal": "2023-2023"},
+        "frost dates": {"variables": "last_frost,first_frost,frost_free_days", "period": "year"},
+    }
+    columns = {}
+    for name, question in questions.items():
+        for layout in ("acis", "tidy"):
+            townmet.export_archive(archive, out, format="csv", layout=layout, **question)
+            columns[f"{layout} {name}"] = list(pd.read_csv(out))
+    return columns
 
 
 def describe(folder):

@@ -10,7 +10,6 @@ from typer import Exit, Option, Typer
 import townmet
 from townmet.cli import console, exporting
 from townmet.cli import options as o
-from townmet.cli.options import GroupedHelp
 from townmet.common.errors import counted
 
 app = Typer(
@@ -164,8 +163,8 @@ def daily(
     console.show_run(summary)
 
 
-app.command(cls=GroupedHelp)(exporting.export)
-app.command("map", cls=GroupedHelp)(exporting.draw_map)
+app.command(cls=exporting.QuestionCommand)(exporting.export)
+app.command("map", cls=exporting.QuestionCommand)(exporting.draw_map)
 app.command()(exporting.hourly)
 
 

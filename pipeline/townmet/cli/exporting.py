@@ -1,257 +1,186 @@
 """The commands that read an archive: export, map and hourly."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option, Typer
+from typer.main import get_command
 
 import townmet
 from townmet.cli import console
 from townmet.cli import options as o
+from townmet.common import defaults
 
 _OUTPUT, _WHAT, _WHERE, _WHEN = "Output", "What", "Where", "When"
 _SCREENING, _BY_FORMAT = "Screening", "For some formats"
 
-Start = Annotated[
-    str | None,
-    Option("--start", metavar="DATE", help="The first day, as YYYY-MM-DD.", rich_help_panel=_WHEN),
-]
-End = Annotated[
-    str | None,
-    Option("--end", metavar="DATE", help="The last day, as YYYY-MM-DD.", rich_help_panel=_WHEN),
-]
-Period = Annotated[
-    str,
-    Option(
-        "--period",
-        metavar="NAME",
-        help="day; or month, year, season or all, for means and sums.",
-        rich_help_panel=_WHEN,
-    ),
-]
-Season = Annotated[
-    str | None,
-    Option(
-        "--season",
-        metavar="MM-DD:MM-DD",
-        help="That span of each year, such as 05-01:08-31.",
-        rich_help_panel=_WHEN,
-    ),
-]
-Accumulate = Annotated[
-    bool,
-    Option(
-        "--accumulate",
-        help="Running totals by day, from the start of the period or span.",
-        rich_help_panel=_WHEN,
-    ),
-]
-Normal = Annotated[
-    str | None,
-    Option(
-        "--normal",
-        metavar="YYYY-YYYY",
-        help="Compare with these years, such as 1991-2020.",
-        rich_help_panel=_WHAT,
-    ),
-]
-Base = Annotated[
-    float, Option("--base-c", metavar="C", help="The base of gdd.", rich_help_panel=_WHAT)
-]
-Frost = Annotated[
-    float,
-    Option("--frost-c", metavar="C", help="Frost is Tmin at or below this.", rich_help_panel=_WHAT),
-]
+
+def _flag(heading: str, metavar: str | None, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, rich_help_panel=heading)
+
+
 Townships = Annotated[
     list[str] | None,
-    Option(
-        "--township",
-        metavar="PLACE",
-        help="Such as T053R24W4 or NW-12-53-24-W4. May be repeated.",
-        rich_help_panel=_WHERE,
-    ),
+    _flag(_WHERE, "PLACE", "Such as T053R24W4 or NW-12-53-24-W4. May be repeated.", "--township"),
 ]
 At = Annotated[
-    list[str] | None,
-    Option(
-        "--at",
-        metavar="LAT,LON",
-        help="The township at a place, such as 53.55,-113.49.",
-        rich_help_panel=_WHERE,
-    ),
-]
-Zones = Annotated[
-    Path | None,
-    Option(
-        "--zones",
-        metavar="FILE",
-        help="Polygons to average over, in place of townships.",
-        rich_help_panel=_WHERE,
-    ),
-]
-ZoneField = Annotated[
-    str | None,
-    Option(
-        "--zone-field",
-        metavar="NAME",
-        help="The field that names the zones.",
-        rich_help_panel=_WHERE,
-    ),
-]
-ZoneLayer = Annotated[
-    str | None,
-    Option(
-        "--zone-layer",
-        metavar="NAME",
-        help="The zones' layer, if the file has several.",
-        rich_help_panel=_WHERE,
-    ),
-]
-MinStations = Annotated[
-    int | None,
-    Option(
-        "--min-stations",
-        metavar="N",
-        help="Blank values that rest on fewer stations.",
-        rich_help_panel=_SCREENING,
-    ),
-]
-MaxClosest = Annotated[
-    float | None,
-    Option(
-        "--max-closest-km",
-        metavar="KM",
-        help="Blank values whose C is larger.",
-        rich_help_panel=_SCREENING,
-    ),
-]
-MaxFarthest = Annotated[
-    float | None,
-    Option(
-        "--max-farthest-km",
-        metavar="KM",
-        help="Blank values whose F is larger.",
-        rich_help_panel=_SCREENING,
-    ),
+    list[str] | None, _flag(_WHERE, "LAT,LON", "The township at a place, such as 53.55,-113.49.")
 ]
 
 
-def export(
-    format_: Annotated[
-        str,
-        Option(
-            "--format",
-            metavar="NAME",
-            help="csv, parquet, gpkg, geotiff, netcdf-grid or postgis; "
-            "or dssat, apsim, pcse or aquacrop.",
-            rich_help_panel=_OUTPUT,
+def question_flags(
+    normal: Annotated[
+        str | None, _flag(_WHAT, "YYYY-YYYY", "Compare with these years, such as 1991-2020.")
+    ] = None,
+    base_c: Annotated[float, _flag(_WHAT, "C", "The base of gdd.")] = defaults.BASE_C,
+    frost_c: Annotated[
+        float, _flag(_WHAT, "C", "Frost is Tmin at or below this.")
+    ] = defaults.FROST_C,
+    townships: Townships = None,
+    at: At = None,
+    zones: Annotated[
+        Path | None, _flag(_WHERE, "FILE", "Polygons to average over, in place of townships.")
+    ] = None,
+    zone_field: Annotated[
+        str | None, _flag(_WHERE, "NAME", "The field that names the zones.")
+    ] = None,
+    zone_layer: Annotated[
+        str | None, _flag(_WHERE, "NAME", "The zones' layer, if the file has several.")
+    ] = None,
+    start: Annotated[str | None, _flag(_WHEN, "DATE", "The first day, as YYYY-MM-DD.")] = None,
+    end: Annotated[str | None, _flag(_WHEN, "DATE", "The last day, as YYYY-MM-DD.")] = None,
+    latest: Annotated[
+        bool, _flag(_WHEN, None, "Only the last day with data, or its period so far.", "--latest")
+    ] = False,
+    period: Annotated[
+        str, _flag(_WHEN, "NAME", "day; or month, year, season or all, for means and sums.")
+    ] = defaults.PERIOD,
+    season: Annotated[
+        str | None, _flag(_WHEN, "MM-DD:MM-DD", "That span of each year, such as 05-01:08-31.")
+    ] = None,
+    accumulate: Annotated[
+        bool,
+        _flag(
+            _WHEN,
+            None,
+            "Running totals by day, from the start of the period or span.",
+            "--accumulate",
         ),
-    ],
+    ] = False,
+    min_stations: Annotated[
+        int | None, _flag(_SCREENING, "N", "Blank values that rest on fewer stations.")
+    ] = None,
+    max_closest_km: Annotated[
+        float | None, _flag(_SCREENING, "KM", "Blank values whose C is larger.")
+    ] = None,
+    max_farthest_km: Annotated[
+        float | None, _flag(_SCREENING, "KM", "Blank values whose F is larger.")
+    ] = None,
+) -> None:
+    """Only its signature is used: the flags that `export` and `map` share."""
+
+
+def _with_question_flags(command: Any) -> Callable[..., None]:
+    """Typer sees the shared flags in place of the command's `**flags`, which then takes them."""
+    own = list(inspect.signature(command).parameters.values())[:-1]
+    shared = inspect.signature(question_flags).parameters.values()
+    command.__signature__ = inspect.Signature([*own, *shared])
+    command.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+    return command
+
+
+class QuestionCommand(o.GroupedHelp):
+    """Takes its thresholds and some of its help from the tables of indices and formats.
+
+    That happens only once the command is used, since the tables need the heavy libraries.
+    """
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        from townmet.summaries.index_table import all_thresholds
+
+        for name in sorted(all_thresholds().keys() - {flag.name for flag in self.params}):
+            self.params.append(_threshold_flag(all_thresholds()[name]))
+        return super().get_params(ctx)
+
+    def invoke(self, ctx: Any) -> Any:
+        """Typer passes on only the flags in a command's signature, so these go by the context."""
+        from townmet.summaries.index_table import all_thresholds
+
+        ctx.meta["thresholds"] = {name: ctx.params.pop(name) for name in all_thresholds()}
+        return super().invoke(ctx)
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        from townmet.export.writers import FORMATS
+        from townmet.summaries.index_table import INDICES
+
+        formats = ", ".join(f"{name} ({known.help})" for name, known in FORMATS.items())
+        flag: Any
+        for flag in self.params:
+            flag.help = (flag.help or "").format(indices=", ".join(INDICES), formats=formats)
+        super().format_options(ctx, formatter)
+
+
+def _threshold_flag(known: Any) -> Any:
+    """Typer makes flags only from a function's signature."""
+    described = Annotated[float, _flag(_WHAT, "NUMBER", f"{known.title}, in {known.unit}.")]
+    kind = inspect.Parameter.KEYWORD_ONLY
+    parameter = inspect.Parameter(known.name, kind, default=known.default, annotation=described)
+    command: Any = lambda: None  # noqa: E731
+    command.__signature__ = inspect.Signature([parameter])
+    command.__annotations__ = {known.name: described}
+    app = Typer(add_completion=False)
+    app.command("threshold")(command)
+    return get_command(app).params[0]
+
+
+def _as_arguments(flags: dict[str, Any], context: Context) -> dict[str, Any]:
+    lists = {name: flags[name] or None for name in ("townships", "at")}
+    return (
+        flags
+        | lists
+        | {"period": flags["period"].lower(), "thresholds": context.meta["thresholds"]}
+    )
+
+
+@_with_question_flags
+def export(
+    context: Context,
+    format_: Annotated[str, _flag(_OUTPUT, "NAME", "{formats}.", "--format")],
     out: Annotated[
         str,
-        Option(
-            "--out",
-            metavar="PATH_OR_URL",
-            help="A file or folder; for postgis, postgresql://USER@HOST/DB.",
-            rich_help_panel=_OUTPUT,
-        ),
+        _flag(_OUTPUT, "PATH_OR_URL", "A file or folder; for postgis, postgresql://USER@HOST/DB."),
     ],
     archive: o.Archive = None,
     variable: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME,...",
-            help="Such as tmax or precip; or gdd, chu, frost_days, last_frost, first_frost, "
-            "frost_free_days or water_balance.",
-            rich_help_panel=_WHAT,
-        ),
+        list[str] | None, _flag(_WHAT, "NAME,...", "Such as tmax or precip; or {indices}.")
     ] = None,
-    normal: Normal = None,
-    base_c: Base = 5.0,
-    frost_c: Frost = 0.0,
-    township: Townships = None,
-    at: At = None,
-    zones: Zones = None,
-    zone_field: ZoneField = None,
-    zone_layer: ZoneLayer = None,
-    start: Start = None,
-    end: End = None,
-    latest: Annotated[
-        bool,
-        Option(
-            "--latest",
-            help="Only the last day with data, or its period so far.",
-            rich_help_panel=_WHEN,
-        ),
-    ] = False,
-    period: Period = "day",
-    season: Season = None,
-    accumulate: Accumulate = False,
-    min_stations: MinStations = None,
-    max_closest_km: MaxClosest = None,
-    max_farthest_km: MaxFarthest = None,
     with_place: Annotated[
         bool,
-        Option(
-            "--with-place",
-            help="Tables: add latitude, longitude and elevation.",
-            rich_help_panel=_BY_FORMAT,
-        ),
+        _flag(_BY_FORMAT, None, "Tables: add latitude, longitude and elevation.", "--with-place"),
     ] = False,
     layout: Annotated[
-        str,
-        Option(
-            "--layout",
-            metavar="NAME",
-            help="csv: acis, the provincial service's, or tidy.",
-            rich_help_panel=_BY_FORMAT,
-        ),
-    ] = "acis",
+        str, _flag(_BY_FORMAT, "NAME", "csv: acis, the provincial service's, or tidy.")
+    ] = defaults.LAYOUT,
     per_township: Annotated[
         bool,
-        Option(
-            "--per-township",
-            help="csv: a file for each township, in a folder.",
-            rich_help_panel=_BY_FORMAT,
-        ),
+        _flag(_BY_FORMAT, None, "csv: a file for each township, in a folder.", "--per-township"),
     ] = False,
     encoding: Annotated[
-        str,
-        Option(
-            "--encoding",
-            metavar="NAME",
-            help="csv: such as utf-8 or latin-1.",
-            rich_help_panel=_BY_FORMAT,
-        ),
-    ] = "utf-8-sig",
+        str, _flag(_BY_FORMAT, "NAME", "csv: such as utf-8 or latin-1.")
+    ] = defaults.ENCODING,
     crs: Annotated[
-        str,
-        Option(
-            "--crs",
-            metavar="CODE",
-            help="Rasters: a projection in metres.",
-            rich_help_panel=_BY_FORMAT,
-        ),
-    ] = "EPSG:3400",
+        str, _flag(_BY_FORMAT, "CODE", "Rasters: a projection in metres.")
+    ] = defaults.CRS,
     resolution_m: Annotated[
-        float,
-        Option(
-            "--resolution-m",
-            metavar="M",
-            help="Rasters: the size of a pixel.",
-            rich_help_panel=_BY_FORMAT,
-        ),
-    ] = 1000,
+        float, _flag(_BY_FORMAT, "M", "Rasters: the size of a pixel.")
+    ] = defaults.RESOLUTION_M,
     table_prefix: Annotated[
-        str,
-        Option(
-            "--table-prefix",
-            metavar="TEXT",
-            help="postgis: the start of table names.",
-            rich_help_panel=_BY_FORMAT,
-        ),
-    ] = "townmet_",
+        str, _flag(_BY_FORMAT, "TEXT", "postgis: the start of table names.")
+    ] = defaults.TABLE_PREFIX,
     config: o.Config = None,
+    **flags: Any,
 ) -> None:
     """Export days or summaries as tables, layers, rasters or crop-model weather."""
     written = townmet.export_archive(
@@ -259,23 +188,6 @@ def export(
         out,
         format=format_.lower(),
         variables=variable or None,
-        latest=latest,
-        at=at or None,
-        start=start,
-        end=end,
-        townships=township or None,
-        zones=zones,
-        zone_field=zone_field,
-        zone_layer=zone_layer,
-        base_c=base_c,
-        frost_c=frost_c,
-        period=period.lower(),
-        season=season,
-        accumulate=accumulate,
-        normal=normal,
-        min_stations=min_stations,
-        max_closest_km=max_closest_km,
-        max_farthest_km=max_farthest_km,
         with_place=with_place,
         layout=layout,
         per_township=per_township,
@@ -283,70 +195,31 @@ def export(
         crs=crs,
         resolution_m=resolution_m,
         table_prefix=table_prefix,
+        **_as_arguments(flags, context),
     )
     console.show_written(written)
 
 
+@_with_question_flags
 def draw_map(
-    out: Annotated[
-        Path,
-        Option(
-            "--out",
-            metavar="FILE",
-            help="The picture: .png, .svg or .pdf.",
-            rich_help_panel=_OUTPUT,
-        ),
-    ],
+    context: Context,
+    out: Annotated[Path, _flag(_OUTPUT, "FILE", "The picture: .png, .svg or .pdf.")],
     archive: o.Archive = None,
-    title: Annotated[
-        str | None,
-        Option(
-            "--title", metavar="TEXT", help="A line above the heading.", rich_help_panel=_OUTPUT
-        ),
-    ] = None,
+    title: Annotated[str | None, _flag(_OUTPUT, "TEXT", "A line above the heading.")] = None,
     colour_range: Annotated[
-        str | None,
-        Option(
-            "--colour-range",
-            metavar="LOW:HIGH",
-            help="Fix the ends of the colour scale.",
-            rich_help_panel=_OUTPUT,
-        ),
+        str | None, _flag(_OUTPUT, "LOW:HIGH", "Fix the ends of the colour scale.")
     ] = None,
     variable: Annotated[
-        str,
-        Option(
-            "--variable",
-            metavar="NAME",
-            help="A variable, flag or index, such as tmax, tmax_c or gdd.",
-            rich_help_panel=_WHAT,
-        ),
+        str, _flag(_WHAT, "NAME", "Such as tmax or its flag tmax_c; or {indices}.")
     ] = "rs",
-    normal: Normal = None,
-    base_c: Base = 5.0,
-    frost_c: Frost = 0.0,
-    township: Townships = None,
-    zones: Zones = None,
-    zone_field: ZoneField = None,
-    zone_layer: ZoneLayer = None,
     date: Annotated[
         str | None,
-        Option(
-            "--date",
-            metavar="DATE",
-            help="A day, or any day of a period; by default the last with data.",
-            rich_help_panel=_WHEN,
+        _flag(
+            _WHEN, "DATE", "A day, or any day of a period; by default the last with data.", "--date"
         ),
     ] = None,
-    start: Start = None,
-    end: End = None,
-    period: Period = "day",
-    season: Season = None,
-    accumulate: Accumulate = False,
-    min_stations: MinStations = None,
-    max_closest_km: MaxClosest = None,
-    max_farthest_km: MaxFarthest = None,
     config: o.Config = None,
+    **flags: Any,
 ) -> None:
     """Draw one variable or index, for a day or a period.
 
@@ -359,21 +232,7 @@ def draw_map(
         colour_range=colour_range,
         variable=variable,
         date=date,
-        start=start,
-        end=end,
-        townships=township or None,
-        zones=zones,
-        zone_field=zone_field,
-        zone_layer=zone_layer,
-        base_c=base_c,
-        frost_c=frost_c,
-        period=period.lower(),
-        season=season,
-        accumulate=accumulate,
-        normal=normal,
-        min_stations=min_stations,
-        max_closest_km=max_closest_km,
-        max_farthest_km=max_farthest_km,
+        **_as_arguments(flags, context),
     )
     console.show_written([written])
 

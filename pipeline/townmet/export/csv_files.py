@@ -19,7 +19,8 @@ from townmet.elements.registry import ELEMENTS
 from townmet.elements.variables import flags_of
 from townmet.export.options import Options
 from townmet.export.rows import PLACE_COLUMNS, as_lines, quoted, text_columns
-from townmet.summaries.measures import INDICES, frost_year
+from townmet.summaries.index_table import INDICES
+from townmet.summaries.measures import frost_year
 from townmet.summaries.selection import Piece, Selection
 
 LAYOUTS = ("acis", "tidy")

@@ -2,12 +2,13 @@
 
 import datetime as dt
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError, require_extra
@@ -22,10 +23,11 @@ from townmet.export.drawing import (
 )
 from townmet.summaries.answering import select_one_period
 from townmet.summaries.captions import method_in_words, period_in_words
-from townmet.summaries.measures import DAY_OF_YEAR, frost_year, split_normal_column
+from townmet.summaries.index_table import DAY_OF_YEAR
+from townmet.summaries.measures import frost_year, split_normal_column
+from townmet.summaries.places import Point
 from townmet.summaries.question import Question
 from townmet.summaries.scales import colour_limits
-from townmet.summaries.screening import Screen
 from townmet.summaries.selection import Selection
 from townmet.version import __version__
 
@@ -42,12 +44,12 @@ def draw_map(
     title: str | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    period: str = "day",
+    period: str = defaults.PERIOD,
     season: str | None = None,
     accumulate: bool = False,
     normal: str | tuple[int, int] | None = None,
-    base_c: float = 5.0,
-    frost_c: float = 0.0,
+    base_c: float = defaults.BASE_C,
+    frost_c: float = defaults.FROST_C,
     townships: Iterable[str] | None = None,
     zones: PathLike | None = None,
     zone_field: str | None = None,
@@ -56,6 +58,9 @@ def draw_map(
     max_closest_km: float | None = None,
     max_farthest_km: float | None = None,
     colour_range: str | tuple[float, float] | None = None,
+    latest: bool = False,
+    at: Iterable[Point] | Point | None = None,
+    thresholds: Mapping[str, float] | None = None,
 ) -> Path:
     """Draw one variable or index as a map.
 
@@ -74,9 +79,9 @@ def draw_map(
         A line above the heading.
     start, end
         In place of `date`: a span to sum or average over. With a `period`, the last one in it.
-    period, season, accumulate, normal, base_c, frost_c
+    period, season, accumulate, normal, base_c, frost_c, thresholds, latest
         As in `summarise`. A month, year or season that is under way is drawn to date.
-    townships, zones, zone_field, zone_layer, min_stations, max_closest_km, max_farthest_km
+    townships, at, zones, zone_field, zone_layer, min_stations, max_closest_km, max_farthest_km
         As in `summarise`.
     colour_range
         The ends of the colour scale, as a pair or LOW:HIGH. By default those of the values.
@@ -91,26 +96,11 @@ def draw_map(
     InputError
         For days or a variable that the archive lacks, or without the extra `plots`.
     """
+    question = Question.of(locals() | {"variables": variable})
     require_extra("plots", "matplotlib")
     path, limits = as_path(out), _limits_given(colour_range)
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} should end in .png, .svg or .pdf.")
-    question = Question(
-        start=start,
-        end=end,
-        townships=townships,
-        zones=zones,
-        zone_field=zone_field,
-        zone_layer=zone_layer,
-        variables=variable,
-        base_c=base_c,
-        frost_c=frost_c,
-        period=period,
-        season=season,
-        accumulate=accumulate,
-        normal=normal,
-        screen=Screen(min_stations, max_closest_km, max_farthest_km),
-    )
     selection = select_one_period(archive, question, date)
     name, *others = selection.variables
     if others:

@@ -1,21 +1,29 @@
 """The choices that only some formats have, and where a file may be written."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from townmet.archive.layout import year_paths
+from townmet.common import defaults
 from townmet.common.errors import InputError
 
 
 @dataclass(frozen=True)
 class Options:
-    layout: str = "acis"
+    layout: str = defaults.LAYOUT
     per_township: bool = False
-    encoding: str = "utf-8-sig"
-    crs: str = "EPSG:3400"
-    resolution_m: float = 1000
-    table_prefix: str = "townmet_"
+    encoding: str = defaults.ENCODING
+    crs: str = defaults.CRS
+    resolution_m: float = defaults.RESOLUTION_M
+    table_prefix: str = defaults.TABLE_PREFIX
     with_place: bool = False
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Options":
+        """From a public function's arguments, which may hold others too."""
+        return cls(**{name: arguments[name] for name in arguments.keys() & cls.__annotations__})
 
 
 def refuse_archive_file(path: Path) -> None:

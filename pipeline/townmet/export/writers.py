@@ -1,10 +1,12 @@
 """The export formats, and the one call that reaches them all."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from townmet.common import defaults
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError, suggestion
 from townmet.common.files import PathLike, as_path
@@ -18,27 +20,30 @@ from townmet.export.vectors import write_gpkg
 from townmet.summaries.answering import select
 from townmet.summaries.places import Point
 from townmet.summaries.question import Question
-from townmet.summaries.screening import Screen
 from townmet.summaries.selection import Selection
 
-FORMATS: dict[str, Callable[[Selection, str, Options], Sequence[Path | str]]] = {
-    "csv": write_csv,
-    "parquet": write_parquet,
-    "gpkg": write_gpkg,
-    "geotiff": write_geotiff,
-    "netcdf-grid": write_netcdf_grid,
-    "postgis": load_postgis,
-    **{name: partial(write_crop_weather, name) for name in CROP_MODELS},
-}
-# Programs choose their reader by a file's ending, so each of these is kept for its own format.
-_SUFFIXES = {
-    ".csv": ["csv"],
-    ".parquet": ["parquet"],
-    ".gpkg": ["gpkg"],
-    ".tif": ["geotiff"],
-    ".nc": ["netcdf-grid"],
-    ".shp": [],
-    ".xlsx": [],
+
+class Format(NamedTuple):
+    """A new format is one more entry in `FORMATS`."""
+
+    write: Callable[[Selection, str, Options], Sequence[Path | str]]
+    help: str
+    suffix: str = ""  # of its one file. With none, `out` is a folder or a database
+    is_database: bool = False
+    is_text: bool = False  # and so quick to write that the viewer needs no process for it
+
+
+FORMATS = {
+    "csv": Format(write_csv, "a table", ".csv", is_text=True),
+    "parquet": Format(write_parquet, "a typed table", ".parquet"),
+    "gpkg": Format(write_gpkg, "GIS layers", ".gpkg"),
+    "geotiff": Format(write_geotiff, "a raster for each variable", ".tif"),
+    "netcdf-grid": Format(write_netcdf_grid, "rasters in one file", ".nc"),
+    "postgis": Format(load_postgis, "database tables", is_database=True),
+    **{
+        name: Format(partial(write_crop_weather, name), "crop-model weather", is_text=True)
+        for name in CROP_MODELS
+    },
 }
 
 
@@ -53,25 +58,26 @@ def export_archive(
     townships: Iterable[str] | None = None,
     at: Iterable[Point] | Point | None = None,
     variables: Iterable[str] | None = None,
-    period: str = "day",
+    period: str = defaults.PERIOD,
     min_stations: int | None = None,
     max_closest_km: float | None = None,
     max_farthest_km: float | None = None,
-    layout: str = "acis",
+    layout: str = defaults.LAYOUT,
     per_township: bool = False,
-    encoding: str = "utf-8-sig",
-    crs: str = "EPSG:3400",
-    resolution_m: float = 1000,
-    table_prefix: str = "townmet_",
+    encoding: str = defaults.ENCODING,
+    crs: str = defaults.CRS,
+    resolution_m: float = defaults.RESOLUTION_M,
+    table_prefix: str = defaults.TABLE_PREFIX,
     season: str | None = None,
     accumulate: bool = False,
     normal: str | tuple[int, int] | None = None,
-    base_c: float = 5.0,
-    frost_c: float = 0.0,
+    base_c: float = defaults.BASE_C,
+    frost_c: float = defaults.FROST_C,
     zones: PathLike | None = None,
     zone_field: str | None = None,
     zone_layer: str | None = None,
     with_place: bool = False,
+    thresholds: Mapping[str, float] | None = None,
 ) -> list[str]:
     """Export an archive as a table, a layer, a raster, crop-model weather or into PostGIS.
 
@@ -100,8 +106,8 @@ def export_archive(
     season, accumulate, normal
         The span of each year, as MM-DD:MM-DD; running totals by day; the years to compare with,
         as YYYY-YYYY. `summarise` says more of these and the next.
-    base_c, frost_c
-        The base of degree days, and the threshold of frost [C].
+    base_c, frost_c, thresholds
+        The base of degree days and the threshold of frost [C]; and any other by its name.
     zones, zone_field, zone_layer
         A file of polygons to average over, the field that names them, and its layer.
     with_place
@@ -127,36 +133,9 @@ def export_archive(
     TownmetError
         For a damaged archive, a full disk or a failed load.
     """
-    question = Question(
-        start=start,
-        end=end,
-        latest=latest,
-        townships=townships,
-        at=at,
-        zones=zones,
-        zone_field=zone_field,
-        zone_layer=zone_layer,
-        variables=variables,
-        base_c=base_c,
-        frost_c=frost_c,
-        period=period,
-        season=season,
-        accumulate=accumulate,
-        normal=normal,
-        screen=Screen(min_stations, max_closest_km, max_farthest_km),
-    )
-    options = Options(
-        layout=layout,
-        per_township=per_township,
-        encoding=encoding,
-        crs=crs,
-        resolution_m=resolution_m,
-        table_prefix=table_prefix,
-        with_place=with_place,
-    )
-    check_format(format)
+    question, options = Question.of(locals()), Options.of(locals())
     out = str(out)
-    if format != "postgis":
+    if not format_named(format).is_database:
         out = os.path.expanduser(out)  # noqa: PTH111, since a Path would drop a folder's last slash
         _check_file_name(out, format)
         if zones is not None and Path(out).resolve() == as_path(zones).resolve():
@@ -165,18 +144,19 @@ def export_archive(
 
 
 def write_selection(selection: Selection, out: str, format: str, options: Options) -> list[str]:
-    written = FORMATS[format](selection, out, options)
+    written = FORMATS[format].write(selection, out, options)
     if format not in CROP_MODELS:  # they stop at any blank
         selection.warn_of_blanks()
     return list(map(str, written))
 
 
-def check_format(format: str) -> None:
+def format_named(format: str) -> Format:
     if format not in FORMATS:
         raise InputError(
             f"--format is {format!r}.{suggestion(format, FORMATS)} The formats: "
             f"{', '.join(FORMATS)}."
         )
+    return FORMATS[format]
 
 
 def _check_file_name(out: str, format: str) -> None:
@@ -187,6 +167,8 @@ def _check_file_name(out: str, format: str) -> None:
     suffix = Path(out).suffix.lower()
     if format in CROP_MODELS and suffix in (".wth", ".met", ".csv", ".txt"):
         raise InputError(f"--format {format} writes a file for each township. Give --out a folder.")
-    if format not in _SUFFIXES.get(suffix, [format]):
+    # Programs choose their reader by a file's ending, so each is kept for its own format.
+    taken = {known.suffix for known in FORMATS.values() if known.suffix} | {".shp", ".xlsx"}
+    if suffix in taken and suffix != FORMATS[format].suffix:
         raise InputError(f"{out} ends in {suffix}, which is not the ending of --format {format}.")
     refuse_archive_file(Path(out))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.days import calendar_of
 from townmet.formulas.elementwise import choose
@@ -12,7 +13,7 @@ from townmet.formulas.solar import Values
 _JULY_15 = 196  # its day of the year, in a year of 365 days
 
 
-def growing_degree_days(tmax: Values, tmin: Values, *, base_c: float = 5.0) -> Values:
+def growing_degree_days(tmax: Values, tmin: Values, *, base_c: float = defaults.BASE_C) -> Values:
     """A day's growing degree days: max(0, (Tmax + Tmin) / 2 - base).
 
     Parameters
@@ -53,7 +54,7 @@ def corn_heat_units(tmax: Values, tmin: Values) -> Values:
     return (by_day + by_night) / 2
 
 
-def frost_days(tmin: Values, *, frost_c: float = 0.0) -> Values:
+def frost_days(tmin: Values, *, frost_c: float = defaults.FROST_C) -> Values:
     """1 for a day with Tmin at or below the threshold, as Alberta defines frost; else 0.
 
     Parameters
@@ -85,7 +86,7 @@ def water_balance(precip: Values, et0: Values) -> Values:
     return precip - et0
 
 
-def last_frost(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
+def last_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> Array:
     """The last frost of spring: the last up to 15 July.
 
     Parameters
@@ -104,7 +105,7 @@ def last_frost(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
     return _frost_date(tmin, dates, frost_c, in_spring=True)
 
 
-def first_frost(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
+def first_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> Array:
     """The first frost of autumn: the first after 15 July.
 
     Parameters
@@ -123,7 +124,7 @@ def first_frost(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
     return _frost_date(tmin, dates, frost_c, in_spring=False)
 
 
-def frost_free_days(tmin: Any, dates: Any, *, frost_c: float = 0.0) -> Array:
+def frost_free_days(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> Array:
     """The days between the last frost and the first: 23 May and 15 September give 114.
 
     Parameters

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import dask
 import dask.threaded
+from dask.delayed import Delayed
 
 from townmet.archive.planning import YearPlan
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.common.files import move_into_place, write_failure
 from townmet.common.progress import Progress
-from townmet.grid.graph import Graphs, YearResult, task
+from townmet.grid.graph import YearResult, task
 
 _MOST_THREADS = 8  # by default; more only wait for each other
 # The size of one batch, which bounds the memory and what an interruption loses.
@@ -74,19 +75,18 @@ def _cluster(address: str) -> Iterator[Any]:
 
 def write_years(
     plans: Sequence[YearPlan],
-    graphs: Graphs,
+    graph_of: Callable[[YearPlan], Delayed],
+    targets: int,
     workers: Workers,
     progress: Progress,
 ) -> list[YearResult]:
     """Only this process, which holds the lock, renames files: a stray worker cannot change one."""
-    size = max(
-        1, workers.threads * _TARGET_YEARS_PER_THREAD // max(7000, len(graphs.contents.targets))
-    )
+    size = max(1, workers.threads * _TARGET_YEARS_PER_THREAD // max(7000, targets))
     results: list[YearResult] = []
     for start in range(0, len(plans), size):
         progress("Gridding", start, len(plans))
         batch = plans[start : start + size]
-        for plan, result in zip(batch, workers.compute(*map(graphs.year, batch)), strict=True):
+        for plan, result in zip(batch, workers.compute(*map(graph_of, batch)), strict=True):
             try:
                 if result.partial:
                     move_into_place(result.partial, plan.path)

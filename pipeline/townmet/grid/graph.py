@@ -67,14 +67,21 @@ class Graphs:
         self._targets = places_of(self.contents.targets)
         self._blocks = target_blocks(len(self._targets))
 
-    def year(self, plan: YearPlan) -> Delayed:
-        """A task that gives a `YearResult`. A file that is current is left alone."""
-        if plan.current:
-            return task("count", _unchanged, plan, len(self._targets))()
-        fields = []
-        for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True):
-            fields.append(task("fields", _with_stored, plan, self.methods, block)(fresh))
-        derived = derive(self.methods, self._as_dataset(fields, len(plan.span)), plan.span)
+    def interpolate(self, plan: YearPlan) -> list[Delayed]:
+        """For each block of targets, a task that gives its fields over the plan's span."""
+        return [
+            task("fields", _with_stored, plan, self.methods, block)(fresh)
+            for block, fresh in zip(self._blocks, self._interpolated(plan), strict=True)
+        ]
+
+    def estimate_radiation(self, plan: YearPlan, fields: list[Delayed]) -> dict[str, xr.DataArray]:
+        """`rs`, and all else that is derived from the fields."""
+        return derive(self.methods, self._as_dataset(fields, len(plan.span)), plan.span)
+
+    def store(
+        self, plan: YearPlan, fields: list[Delayed], derived: Mapping[str, xr.DataArray]
+    ) -> Delayed:
+        """A task that writes the year under a temporary name, and gives a `YearResult`."""
         derived_blocks = [
             array.data.to_delayed(optimize_graph=False).ravel() for array in derived.values()
         ]
@@ -83,6 +90,10 @@ class Graphs:
         compressing = task("compress", _compress, own_days, chunk_width, list(derived))
         blocks = [compressing(*parts) for parts in zip(fields, *derived_blocks, strict=True)]
         return task("write", _write, plan, self.contents)(*blocks)
+
+    def leave_alone(self, plan: YearPlan) -> Delayed:
+        """A task that gives the `YearResult` of a file that is current."""
+        return task("count", _unchanged, plan, len(self._targets))()
 
     def _interpolated(self, plan: YearPlan) -> list[Delayed | None]:
         """For each block, a task that interpolates the fresh days; None if no station has any."""

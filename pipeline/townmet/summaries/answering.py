@@ -22,7 +22,8 @@ from townmet.common.days import (
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.formulas.indices import is_spring
-from townmet.summaries.measures import Measure, measures_asked
+from townmet.summaries.index_table import Measure
+from townmet.summaries.measures import measures_asked
 from townmet.summaries.normals import Normal
 from townmet.summaries.periods import Season, Timeline, timeline_of, whole_periods
 from townmet.summaries.places import lat_lon, position_at, position_of
@@ -32,7 +33,8 @@ from townmet.summaries.zones import zones_over
 from townmet.townships.survey import list_townships
 
 
-def select(folder: PathLike, question: Question) -> Selection:
+def select(folder: PathLike, question: Question, any_period_to_date: bool = False) -> Selection:
+    """A season under way is given to date; with `any_period_to_date`, a month or year too."""
     season = None if question.season is None else Season.parse(question.season)
     normal = Normal(years) if (years := question.normal_years) else None
     points = [lat_lon(point) for point in listed(question.at, "at")]
@@ -41,7 +43,7 @@ def select(folder: PathLike, question: Question) -> Selection:
     wanted = as_span(question.start, question.end)
     archive = Archive.open(folder, wanted)
     days = overlap(wanted, _days_of(archive))
-    timeline = _timeline(folder, question, season, days)
+    timeline = _timeline(folder, question, season, days, any_period_to_date)
     if normal or timeline.is_running:
         archive = Archive.open(folder)  # these read beyond the days asked for
     measures = measures_asked(archive, question)
@@ -66,6 +68,9 @@ def select(folder: PathLike, question: Question) -> Selection:
 
 def select_one_period(folder: PathLike, question: Question, date: DateLike | None) -> Selection:
     """For a map: the period that holds a date, or the last from `start` to `end`, or the latest."""
+    if question.latest and date is not None:
+        raise InputError("Give --date or --latest, but not both.")
+    question = replace(question, latest=False)  # the default here
     has_span = question.start is not None or question.end is not None
     if has_span and date is not None:
         raise InputError("Give --date, or --start and --end, but not both.")
@@ -86,7 +91,7 @@ def select_one_period(folder: PathLike, question: Question, date: DateLike | Non
         question = replace(question, start=date_of(period[0]), end=date_of(last))
     elif date is not None:
         question = replace(question, end=date)
-    selection = select(folder, replace(question, any_period_to_date=True))
+    selection = select(folder, question, any_period_to_date=True)
     return replace(selection, timeline=replace(selection.timeline, periods=selection.periods[-1:]))
 
 
@@ -127,14 +132,16 @@ def _days_of(archive: Archive) -> range:
     return range(archive.files[0].provenance.days.start, archive.files[-1].provenance.days.stop)
 
 
-def _timeline(folder: PathLike, question: Question, season: Season | None, days: range) -> Timeline:
+def _timeline(
+    folder: PathLike, question: Question, season: Season | None, days: range, any_to_date: bool
+) -> Timeline:
     wanted = as_span(question.start, question.end)
     asked = range(
         days.start if question.start is None else wanted.start,
         days.stop if question.end is None else wanted.stop,
     )
     under_way_on = None
-    if question.period == "season" or (question.any_period_to_date and question.period != "all"):
+    if question.period == "season" or (any_to_date and question.period != "all"):
         under_way_on = min(wanted[-1], latest_day(folder))
     return timeline_of(question.period, season, question.accumulate, days, asked, under_way_on)
 
@@ -149,7 +156,7 @@ def _positions(
 
 def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) -> None:
     """A period has one last frost only if it meets one spring, and one first only in one autumn."""
-    for name in (name for name, measure in measures.items() if measure.of_whole_period):
+    for name in (name for name, measure in measures.items() if measure.is_yearly):
         for period in timeline.periods:
             halves = {"last_frost": is_spring(period), "first_frost": ~is_spring(period)}
             if len(set(years_of(period)[halves.get(name, slice(None))])) > 1:
@@ -160,7 +167,7 @@ def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) ->
 
 
 def _refuse_southern_frost_dates(measures: Mapping[str, Measure], targets: pd.DataFrame) -> None:
-    names = [name for name, measure in measures.items() if measure.of_whole_period]
+    names = [name for name, measure in measures.items() if measure.is_yearly]
     if names and len(southern := targets.index[targets["lat"] < 0]):
         raise InputError(
             f"{names[0]} parts spring from autumn on 15 July, which is midwinter at {southern[0]}. "

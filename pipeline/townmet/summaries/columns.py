@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from townmet.elements.variables import Variable
-from townmet.summaries.measures import DAY_OF_YEAR, INDICES
+from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
 from townmet.summaries.normals import Normal
 from townmet.summaries.periods import Timeline
 

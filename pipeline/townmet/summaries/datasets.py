@@ -1,16 +1,16 @@
 """A summary as an xarray Dataset."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from townmet.archive.layout import TARGET_COLUMNS
+from townmet.common import defaults
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.summaries.answering import select
 from townmet.summaries.places import Point
 from townmet.summaries.question import Question
-from townmet.summaries.screening import Screen
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,15 +28,16 @@ def summarise(
     zone_field: str | None = None,
     zone_layer: str | None = None,
     variables: Iterable[str] | None = None,
-    base_c: float = 5.0,
-    frost_c: float = 0.0,
-    period: str = "day",
+    base_c: float = defaults.BASE_C,
+    frost_c: float = defaults.FROST_C,
+    period: str = defaults.PERIOD,
     season: str | None = None,
     accumulate: bool = False,
     normal: str | tuple[int, int] | None = None,
     min_stations: int | None = None,
     max_closest_km: float | None = None,
     max_farthest_km: float | None = None,
+    thresholds: Mapping[str, float] | None = None,
 ) -> "xr.Dataset":
     """Variables and indices by day or period, for townships or zones, and against a normal.
 
@@ -61,6 +62,8 @@ def summarise(
         the archive's extras.
     base_c, frost_c
         The base of degree days, and the temperature at or below which there is frost [C].
+    thresholds
+        Any index's threshold by its name, for those that have no argument here.
     period
         `day`; or `month`, `year`, `season` or `all`, for means and sums. A sum is blank if a day
         is missing. A season that is under way is given to date.
@@ -85,27 +88,9 @@ def summarise(
     InputError
         For a wrong argument, or days, places, variables or years that the archive lacks.
     """
+    selection = select(archive, Question.of(locals()))
     import xarray as xr
 
-    question = Question(
-        start=start,
-        end=end,
-        latest=latest,
-        townships=townships,
-        at=at,
-        zones=zones,
-        zone_field=zone_field,
-        zone_layer=zone_layer,
-        variables=variables,
-        base_c=base_c,
-        frost_c=frost_c,
-        period=period,
-        season=season,
-        accumulate=accumulate,
-        normal=normal,
-        screen=Screen(min_stations, max_closest_km, max_farthest_km),
-    )
-    selection = select(archive, question)
     values, targets = selection.whole(selection.variables).values, selection.targets
     selection.warn_of_blanks()
     place = selection.id_name.removesuffix("_id")

@@ -1,114 +1,20 @@
 """What can be asked for by name: an archive's variables, and the indices made from them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from townmet.archive.opening import Archive
 from townmet.common.days import years_of
 from townmet.common.errors import InputError, suggestion
 from townmet.common.warning import warn
 from townmet.elements.catalogue import extra_names, products, variable_named
-from townmet.elements.variables import Variable
 from townmet.formulas import indices
+from townmet.summaries.index_table import INDICES, Measure
 from townmet.summaries.question import Question, listed
 
-DAY_OF_YEAR = "day of the year"  # the label of what is shown as a date
 _COMMON_YEAR = 2001
 NORMAL_COLUMNS = ("normal", "anomaly", "percentile")
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A stored variable, or an index that `formula` makes from the stored `inputs`."""
-
-    variable: Variable
-    inputs: Sequence[str]
-    formula: Callable[..., Any] = lambda stored: stored
-    of_whole_period: bool = False  # the formula takes all of a period's days, and their dates
-
-    @property
-    def needs_every_day(self) -> bool:
-        return self.variable.is_total or self.of_whole_period
-
-
-def _frost_event(
-    long_name: str, label: str, title: str, formula: Callable[..., Any], colours: str
-) -> Measure:
-    variable = Variable(
-        long_name + ", at or below {frost_c:g} °C",
-        "1",
-        label,
-        decimals=0,
-        export_title=f"{title} ({label})",
-        colours=colours,
-    )
-    return Measure(variable, ["tmin"], formula, of_whole_period=True)
-
-
-# A long name may hold a threshold, which the formula then takes too.
-INDICES = {
-    "gdd": Measure(
-        Variable(
-            "Growing degree days above {base_c:g} °C",
-            units="K d",
-            label="°C·days",
-            cell_method="sum",
-            more={"units_metadata": "temperature: difference"},
-            export_title="Growing Degree Days (base {base_c:g} °C)",
-            colours="YlOrRd",
-        ),
-        ["tmax", "tmin"],
-        indices.growing_degree_days,
-    ),
-    "chu": Measure(
-        Variable(
-            "Corn heat units",
-            "1",
-            "CHU",
-            cell_method="sum",
-            export_title="Corn Heat Units",
-            colours="YlOrRd",
-        ),
-        ["tmax", "tmin"],
-        indices.corn_heat_units,
-    ),
-    "frost_days": Measure(
-        Variable(
-            "Frost days, at or below {frost_c:g} °C",
-            "1",
-            "days",
-            cell_method="sum",
-            decimals=0,
-            export_title="Frost Days (at or below {frost_c:g} °C)",
-            colours="PuBu",
-        ),
-        ["tmin"],
-        indices.frost_days,
-    ),
-    "last_frost": _frost_event(
-        "Last frost of spring", DAY_OF_YEAR, "Last Frost", indices.last_frost, "viridis_r"
-    ),
-    "first_frost": _frost_event(
-        "First frost of autumn", DAY_OF_YEAR, "First Frost", indices.first_frost, "viridis"
-    ),
-    "frost_free_days": _frost_event(
-        "Days between frosts", "days", "Frost-Free Period", indices.frost_free_days, "viridis"
-    ),
-    "water_balance": Measure(
-        Variable(
-            "Precipitation less {evapotranspiration}",
-            "mm",
-            "mm",
-            cell_method="sum",
-            export_title="Water Balance (mm)",
-            colours="BrBG",
-        ),
-        ["precip", "et0_pm"],
-        indices.water_balance,
-    ),
-}
 
 
 def evapotranspiration_in(archive: Archive) -> str:
@@ -119,11 +25,11 @@ def evapotranspiration_in(archive: Archive) -> str:
 
 def measure_named(name: str, archive: Archive, question: Question) -> Measure:
     if name not in INDICES:
-        return Measure(variable_named(name), [name])
+        variable = variable_named(name)
+        return Measure(variable, [name], "sum" if variable.is_total else "mean")
     index, et0 = INDICES[name], evapotranspiration_in(archive)
-    known = {"base_c": question.base_c, "frost_c": question.frost_c}
-    thresholds = {key: known[key] for key in index.formula.__kwdefaults__ or ()}
-    words = known | {
+    chosen = {known.name: question.threshold(known) for known in index.thresholds}
+    words = chosen | {
         "evapotranspiration": "Penman-Monteith ET0" if et0 == "et0_pm" else "Hargreaves-Samani ET0"
     }
     variable = replace(
@@ -132,7 +38,9 @@ def measure_named(name: str, archive: Archive, question: Question) -> Measure:
         export_title=index.variable.export_title.format(**words),
     )
     inputs = [et0 if source == "et0_pm" else source for source in index.inputs]
-    return Measure(variable, inputs, partial(index.formula, **thresholds), index.of_whole_period)
+    return replace(
+        index, variable=variable, inputs=inputs, formula=partial(index.formula, **chosen)
+    )
 
 
 def frost_year(name: str, period: range) -> int:
@@ -201,5 +109,5 @@ def _check_use(name: str, measure: Measure, question: Question) -> None:
         raise InputError(
             f"{name} does not add up, so it has no running total. Leave out --accumulate."
         )
-    if measure.of_whole_period and question.period in ("day", "month"):
+    if measure.is_yearly and question.period in ("day", "month"):
         raise InputError(f"{name} is found once a year. Give --period year, season or all.")

@@ -13,7 +13,7 @@ from townmet.common.days import date_of
 from townmet.common.errors import InputError, counted
 from townmet.common.warning import warn
 from townmet.elements.registry import ELEMENTS
-from townmet.summaries.measures import Measure
+from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import Timeline
 from townmet.summaries.totals import Reader
 

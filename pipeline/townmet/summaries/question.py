@@ -1,15 +1,17 @@
 """What a user asks of an archive, and the checks that need no archive."""
 
-import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
+from townmet.common import defaults
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
+from townmet.summaries.index_table import Threshold, all_thresholds
 from townmet.summaries.periods import PERIOD_NAMES
 from townmet.summaries.places import Point
 from townmet.summaries.screening import Screen
@@ -30,14 +32,21 @@ class Question:
     zone_field: str | None = None
     zone_layer: str | None = None
     variables: Iterable[str] | None = None
-    base_c: float = 5.0
-    frost_c: float = 0.0
-    period: str = "day"
+    base_c: float = defaults.BASE_C
+    frost_c: float = defaults.FROST_C
+    period: str = defaults.PERIOD
     season: str | None = None
     accumulate: bool = False
     normal: str | tuple[int, int] | None = None
-    screen: Screen = field(default_factory=Screen)
-    any_period_to_date: bool = False  # a month or year under way too, as maps show them
+    thresholds: Mapping[str, float] | None = None
+    min_stations: int | None = None
+    max_closest_km: float | None = None
+    max_farthest_km: float | None = None
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Question":
+        """From a public function's arguments, which may hold others too."""
+        return cls(**{name: arguments[name] for name in arguments.keys() & cls.__annotations__})
 
     def __post_init__(self) -> None:
         if self.period not in PERIOD_NAMES:
@@ -58,11 +67,26 @@ class Question:
             raise InputError("--zone-field and --zone-layer go with --zones FILE.")
         if self.zones is not None and (self.townships is not None or self.at is not None):
             raise InputError("Give --zones, or --township and --at, but not both.")
-        for flag, degrees in (("--base-c", self.base_c), ("--frost-c", self.frost_c)):
-            if not (math.isfinite(degrees) and -50 <= degrees <= 30):
+        for name in self.thresholds or ():
+            if name not in all_thresholds():
                 raise InputError(
-                    f"{flag} is {degrees:g}, but it should be from -50 to 30 degrees C."
+                    f"{name} is no threshold. These are: {', '.join(all_thresholds())}."
                 )
+        for known in all_thresholds().values():
+            low, high = known.limits
+            if not low <= self.threshold(known) <= high:
+                raise InputError(
+                    f"{known.flag} is {self.threshold(known):g}, but it should be from {low:g} to "
+                    f"{high:g} {known.unit}."
+                )
+
+    def threshold(self, known: Threshold) -> float:
+        """The common ones have an argument of their own."""
+        return (self.thresholds or {}).get(known.name, getattr(self, known.name, known.default))
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.min_stations, self.max_closest_km, self.max_farthest_km)
 
     @property
     def normal_years(self) -> range | None:

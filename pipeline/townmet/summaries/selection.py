@@ -12,7 +12,8 @@ from townmet.common.arrays import Array
 from townmet.common.warning import warn
 from townmet.elements.variables import Variable, companions
 from townmet.summaries import columns
-from townmet.summaries.measures import Measure, measure_named
+from townmet.summaries.index_table import Measure
+from townmet.summaries.measures import measure_named
 from townmet.summaries.normals import Normal, mean_of_years, percentile_among
 from townmet.summaries.periods import Timeline
 from townmet.summaries.question import Question
@@ -229,6 +230,6 @@ def _against_normal(
 
 def _why_no_normal(name: str, measure: Measure, normal: Normal) -> str:
     reason = f"fewer than {normal.years_needed} of the years {normal} have every day"
-    if measure.of_whole_period:
+    if measure.is_yearly:
         reason += ", or one of them has no such frost within the period"
     return f"Some values of {name} have no normal: {reason}."

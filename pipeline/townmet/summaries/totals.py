@@ -9,11 +9,12 @@ import numpy as np
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, overlap
-from townmet.summaries.measures import Measure
+from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import cut
 from townmet.summaries.screening import Screen
 
 CELLS_AT_ONCE = 500_000
+_EXTREMES = {"maximum": np.fmax, "minimum": np.fmin}  # both pass over NaN
 
 
 class Summary(NamedTuple):
@@ -39,7 +40,7 @@ class Reader:
         return {name: np.concatenate([block[name] for block in blocks]) for name in self.measures}
 
     def over(self, spans: Sequence[range]) -> dict[str, Summary]:
-        """Means over the valid days. Anything else is missing unless every day is valid.
+        """Means and extremes of the valid days. Anything else is missing unless every day is valid.
 
         Spans may overlap: each day is read once, into the stretch between two edges of spans.
         """
@@ -53,14 +54,18 @@ class Reader:
             days = days[(days >= self.within.start) & (days < self.within.stop)]
         lengths, found = (stops - starts)[:, None], {}
         for name, by_stretch in self._stretch_totals(days, edges).items():
+            reduction = self.measures[name].reduction
             total, count = _joined(by_stretch, first, after)
-            if self.measures[name].of_whole_period:
+            if reduction == "yearly":
                 value = np.array([self._of_whole_period(name, span) for span in spans])
-            elif self.measures[name].variable.is_total:
+            elif reduction in _EXTREMES:
+                ends = zip(first, after, strict=True)
+                value = np.array([_EXTREMES[reduction].reduce(by_stretch[0, a:b]) for a, b in ends])
+            elif reduction == "sum":
                 value = total.round(6)  # the same, in whatever order the days were added
             else:
                 value = total / np.maximum(count, 1)
-            valid = count == lengths if self.measures[name].needs_every_day else count > 0
+            valid = count == lengths if reduction in ("sum", "yearly") else count > 0
             found[name] = Summary(np.where(valid, value, np.nan), count.astype("int32"))
         return found
 
@@ -77,16 +82,18 @@ class Reader:
         stored = self.screen.read(self.archive, sorted(inputs), days, self.positions)
         return {
             name: stored[measure.inputs[0]]
-            if measure.of_whole_period
+            if measure.is_yearly
             else measure.formula(*(stored[source] for source in measure.inputs))
             for name, measure in self.measures.items()
         }
 
     def _stretch_totals(self, days: Array, edges: Array) -> dict[str, Array]:
-        """The sum of the valid days and their count, on (2, stretch, target)."""
+        """The sum or the extreme of the valid days, and their count, on (2, stretch, target)."""
         totals = {
             name: np.zeros((2, len(edges) - 1, len(self.positions))) for name in self.measures
         }
+        for name, measure in self.measures.items():
+            totals[name][0] = np.nan if measure.reduction in _EXTREMES else 0
         for block in self._blocks(days):
             stretches, firsts, lengths = np.unique(
                 np.searchsorted(edges, block, side="right") - 1,
@@ -97,9 +104,13 @@ class Reader:
                 missing = np.isnan(cells)
                 totals[name][1, stretches] += lengths[:, None]
                 if missing.any():
-                    cells = np.where(missing, 0, cells)
                     totals[name][1, stretches] -= np.add.reduceat(missing, firsts, dtype=float)
-                totals[name][0, stretches] += np.add.reduceat(cells, firsts, dtype=float)
+                if extreme := _EXTREMES.get(self.measures[name].reduction):
+                    found = extreme.reduceat(cells, firsts)
+                    totals[name][0, stretches] = extreme(totals[name][0, stretches], found)
+                else:
+                    cells = np.where(missing, 0, cells) if missing.any() else cells
+                    totals[name][0, stretches] += np.add.reduceat(cells, firsts, dtype=float)
         return totals
 
     def _of_whole_period(self, name: str, span: range) -> Array:

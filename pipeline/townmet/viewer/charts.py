@@ -34,15 +34,14 @@ def about_place(folder: Path, view: View) -> dict[str, Any]:
         measure = on_map.measures[name]
         days = Question(
             townships=view.township,
-            variables=measure.inputs[0] if measure.of_whole_period else name,
+            variables=measure.inputs[0] if measure.is_yearly else name,
             start=date_of(span[0]),
             end=date_of(span[-1]),
             normal=view.normal,
-            base_c=view.base_c,
-            frost_c=view.frost_c,
+            thresholds=dict(view.thresholds),
         )
         # What does not add up is shown beside the total that follows from the temperatures.
-        summed = "frost_days" if measure.of_whole_period else "gdd"
+        summed = "frost_days" if measure.is_yearly else "gdd"
         totals = replace(
             days, variables=name if measure.variable.is_total else summed, accumulate=True
         )
@@ -114,7 +113,6 @@ def _chart(selection: Selection, span: range) -> dict[str, Any]:
             "end": str(asked.end),
             "accumulate": asked.accumulate,
             "normal": asked.normal,
-            "base_c": asked.base_c,
-            "frost_c": asked.frost_c,
+            **(asked.thresholds or {}),
         },
     }

@@ -16,12 +16,10 @@ from starlette.background import BackgroundTask
 from starlette.exceptions import HTTPException
 
 from townmet.common.errors import InputError, TownmetError
-from townmet.export.crop_models import CROP_MODELS
-from townmet.export.writers import write_selection
+from townmet.export.writers import FORMATS, write_selection
 from townmet.viewer.export_requests import ExportRequest
 from townmet.viewer.messages import collected_warnings, without_paths
 
-_SUFFIXES = {"csv": ".csv", "parquet": ".parquet", "gpkg": ".gpkg", "netcdf-grid": ".nc"}
 _SMALL = 250_000  # stored values to read; a township's whole record is well within it
 _LARGE_AT_ONCE, _LARGE_WAITING = 2, 20
 _LONGEST_S = 300
@@ -54,15 +52,15 @@ class Downloads:
 
     def _write(self, request: ExportRequest, into: Path) -> list[str]:
         into.mkdir()
-        is_one_file = request.format in _SUFFIXES and not (
-            request.per_township and request.format == "csv"
+        known = FORMATS[request.format]
+        is_folder = request.format == "geotiff" or (
+            request.options.per_township and request.format == "csv"
         )
-        out = into / f"townmet{_SUFFIXES[request.format]}" if is_one_file else into
+        out = into / f"townmet{known.suffix}" if known.suffix and not is_folder else into
         with collected_warnings(self._folder) as warnings:
             selection = request.selection(self._folder)
-            is_text = request.format == "csv" or request.format in CROP_MODELS
-            if is_text and request.sizes(selection)["stored values to read"] <= _SMALL:
-                write_selection(selection, str(out), request.format, request.options())
+            if known.is_text and request.sizes(selection)["stored values to read"] <= _SMALL:
+                write_selection(selection, str(out), request.format, request.options)
                 return warnings
         if not self._admitted.acquire(blocking=False):
             raise HTTPException(503, "Too many large downloads are waiting. Try again in a minute.")
@@ -86,7 +84,7 @@ class Downloads:
             command.insert(0, nice)
         try:
             done = subprocess.run(
-                [*command, *request.as_flags()], capture_output=True, text=True, timeout=_LONGEST_S
+                [*command, *request.flags], capture_output=True, text=True, timeout=_LONGEST_S
             )
         except subprocess.TimeoutExpired:
             raise HTTPException(413, f"That took over {_LONGEST_S} s. Ask for less.") from None

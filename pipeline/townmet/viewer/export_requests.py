@@ -1,20 +1,21 @@
 """The flags of `export` that a request may give, and how much it may ask for."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import Field
 from starlette.exceptions import HTTPException
 
 from townmet.common.errors import InputError
 from townmet.export.crop_models import CROP_MODELS
+from townmet.export.flags import REPEATABLE, as_arguments, flag_types
 from townmet.export.options import Options
-from townmet.export.writers import check_format
+from townmet.export.writers import format_named
 from townmet.summaries.answering import select
 from townmet.summaries.question import Question
-from townmet.summaries.screening import Screen
 from townmet.summaries.selection import Selection
 
 _MOST = {
@@ -23,68 +24,53 @@ _MOST = {
     "pixels": 200_000_000,
     "files": 500,
 }
-_REPEATABLE = ("township", "at", "variable")
 _KM_PER_DEGREE = 111.2
+# No flag may name a file or a database. A PROJ string could, so `crs` is a code.
+_REFUSED = ("zones", "zone_field", "zone_layer", "table_prefix")
+_NARROWED = {
+    "format": str,
+    "encoding": Annotated[str, Field(pattern=r"^[\w-]+$")],
+    "crs": Annotated[str, Field(pattern=r"^(?i:EPSG):\d+$")],
+    "resolution_m": Annotated[float, Field(ge=1, le=10_000)],
+}
 
 
-class ExportRequest(BaseModel):
-    """None of these names a file or a database. A PROJ string could, so `crs` is a code."""
-
+@dataclass(frozen=True)
+class ExportRequest:
     format: str
-    variable: list[str] | None = None
-    township: list[str] | None = None
-    at: list[str] | None = None
-    start: str | None = None
-    end: str | None = None
-    latest: bool = False
-    period: str = "day"
-    season: str | None = None
-    accumulate: bool = False
-    normal: str | None = None
-    base_c: float = Question.base_c
-    frost_c: float = Question.frost_c
-    min_stations: int | None = None
-    max_closest_km: float | None = None
-    max_farthest_km: float | None = None
-    with_place: bool = False
-    layout: str = Options.layout
-    per_township: bool = False
-    encoding: Annotated[str, Field(pattern=r"^[\w-]+$")] = Options.encoding
-    crs: Annotated[str, Field(pattern=r"^(?i:EPSG):\d+$")] = Options.crs
-    resolution_m: Annotated[float, Field(ge=1, le=10_000)] = Options.resolution_m
+    question: Question
+    options: Options
+    flags: list[str]  # for the command. Each value is joined to its flag, and cannot pass for one
 
     @classmethod
     def of(cls, query: Iterable[tuple[str, str]]) -> "ExportRequest":
         """`base-c` stands for `base_c`, and a bare `latest` for `latest=true`."""
+        types = {name: kind for name, kind in flag_types().items() if name not in _REFUSED}
         given: dict[str, Any] = {}
         for flag, text in query:
             name = flag.replace("-", "_")
-            if name not in cls.model_fields:
-                raise InputError(
-                    f"{flag} is not taken here. These are: {', '.join(cls.model_fields)}."
-                )
-            if name in _REPEATABLE:
+            if name in REPEATABLE:
                 given.setdefault(name, []).append(text)
             elif name in given:
                 raise InputError(f"{flag} is given twice.")
             else:
-                is_switch = cls.model_fields[name].annotation is bool
-                given[name] = True if is_switch and not text else text
-        request = cls(**given)
-        request.format = request.format.lower()
-        if request.format == "postgis":
+                given[name] = text or (True if types.get(name) is bool else text)
+        arguments = as_arguments(given, types | _NARROWED)
+        format_ = arguments.get("format", "").lower()
+        if format_named(format_).is_database:
             raise InputError("The viewer loads no database. Choose a format of files.")
-        check_format(request.format)
-        return request
+        flags = []
+        for name, texts in given.items():
+            flag = "--" + name.replace("_", "-")
+            if types.get(name) is bool:
+                flags += [flag] * arguments[name]
+            else:
+                flags += [f"{flag}={text}" for text in (texts if name in REPEATABLE else [texts])]
+        return cls(format_, Question.of(arguments), Options.of(arguments), flags)
 
     def selection(self, folder: Path) -> Selection:
         """Refuses what is too large, before any value is read."""
-        same_names = self.model_dump(include=set(Question.__dataclass_fields__))
-        screen = Screen(self.min_stations, self.max_closest_km, self.max_farthest_km)
-        selection = select(
-            folder,
-            Question(variables=self.variable, townships=self.township, screen=screen, **same_names),
-        )
+        selection = select(folder, self.question)
         for what, size in self.sizes(selection).items():
             if size > _MOST[what]:
                 raise HTTPException(
@@ -97,7 +83,7 @@ class ExportRequest(BaseModel):
     def sizes(self, selection: Selection) -> dict[str, int]:
         places, periods = len(selection.targets), selection.periods
         variables = len(selection.variables)
-        days = len(selection.days) if self.accumulate else sum(map(len, periods))
+        days = len(selection.days) if self.question.accumulate else sum(map(len, periods))
         years = len(selection.normal.years) if selection.normal else 0
         is_raster = self.format in ("geotiff", "netcdf-grid") and selection.are_townships
         images = len(periods) * len(selection.columns(selection.variables))
@@ -105,20 +91,8 @@ class ExportRequest(BaseModel):
             "values": places * len(periods) * variables,
             "stored values to read": places * days * variables * (1 + years),
             "pixels": images * self._pixels(selection) if is_raster else 0,
-            "files": places if self.per_township or self.format in CROP_MODELS else 1,
+            "files": places if self.options.per_township or self.format in CROP_MODELS else 1,
         }
-
-    def options(self) -> Options:
-        return Options(**self.model_dump(include=set(Options.__dataclass_fields__)))
-
-    def as_flags(self) -> list[str]:
-        """Each value is joined to its flag, so that none can pass for a flag itself."""
-        flags = []
-        for name, given in self.model_dump(exclude_defaults=True).items():
-            flag = "--" + name.replace("_", "-")
-            for value in given if isinstance(given, list) else [given]:
-                flags.append(flag if value is True else f"{flag}={value}")
-        return flags
 
     def _pixels(self, selection: Selection) -> int:
         edges = selection.targets
@@ -127,4 +101,4 @@ class ExportRequest(BaseModel):
             edges["east"].max() - edges["west"].min(),
         )
         area_km2 = height * width * np.cos(np.radians(edges["south"].min())) * _KM_PER_DEGREE**2
-        return int(area_km2 * 1e6 / self.resolution_m**2)
+        return int(area_km2 * 1e6 / self.options.resolution_m**2)

@@ -8,7 +8,8 @@ from townmet.common.days import date_of
 from townmet.common.errors import InputError
 from townmet.summaries.answering import select_one_period, targets_of
 from townmet.summaries.captions import period_in_words
-from townmet.summaries.measures import DAY_OF_YEAR, frost_year
+from townmet.summaries.index_table import DAY_OF_YEAR
+from townmet.summaries.measures import frost_year
 from townmet.summaries.scales import colour_limits, colour_steps
 from townmet.summaries.selection import Selection
 from townmet.townships.towns import LANDMARKS, TOWNS
@@ -65,6 +66,5 @@ def _as_export(selection: Selection) -> dict[str, Any]:
         "end": str(date_of(period[-1])),
         "season": asked.season,
         "normal": asked.normal,
-        "base_c": asked.base_c,
-        "frost_c": asked.frost_c,
+        **(asked.thresholds or {}),
     }

@@ -14,7 +14,8 @@ from townmet.elements.catalogue import products
 from townmet.export.crop_models import CROP_MODELS
 from townmet.summaries.answering import latest_day
 from townmet.summaries.captions import method_in_words
-from townmet.summaries.measures import INDICES, evapotranspiration_in, measure_named
+from townmet.summaries.index_table import INDICES
+from townmet.summaries.measures import evapotranspiration_in, measure_named
 from townmet.summaries.normals import Normal
 from townmet.summaries.question import Question
 from townmet.version import __version__
@@ -38,9 +39,10 @@ def about_archive(folder: Path, stamp_of_run: object) -> dict[str, Any]:
         "variables": [
             {
                 "name": name,
-                "title": measure.variable.long_name.partition(", at or")[0].partition(" above")[0],
+                "title": measure.short_name or measure.variable.long_name,
+                "thresholds": [known._asdict() for known in measure.thresholds],
                 "is_index": name in INDICES,
-                "is_yearly": measure.of_whole_period,
+                "is_yearly": measure.is_yearly,
             }
             for name, measure in measures.items()
             if stored.issuperset(measure.inputs)

@@ -61,11 +61,13 @@ def application(folder: Path, host_names: Collection[str] | None) -> FastAPI:
         return answer(maps.about_targets)
 
     @app.get("/api/map")
-    def map_(view: Annotated[View, Query()]) -> Response:
+    def map_(request: Request) -> Response:
+        view = View.of(request.query_params)
         return answer(maps.about_map, view.model_copy(update={"township": None}))
 
     @app.get("/api/place")
-    def place(view: Annotated[View, Query()]) -> Response:
+    def place(request: Request) -> Response:
+        view = View.of(request.query_params)
         return answer(charts.about_place, view)
 
     @app.get("/api/find")

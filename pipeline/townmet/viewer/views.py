@@ -1,12 +1,14 @@
 """What the page is showing, as its address holds it."""
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from townmet.common.arrays import Array
+from townmet.summaries.index_table import all_thresholds
 from townmet.summaries.question import Question
 
 
@@ -19,9 +21,13 @@ class View(BaseModel):
     season: str = "05-01:08-31"
     normal: str | None = None
     anomaly: bool = False  # whether the map is of departures from the normal
-    base_c: float = 5.0
-    frost_c: float = 0.0
+    thresholds: tuple[tuple[str, float], ...] = ()
     township: str | None = None
+
+    @classmethod
+    def of(cls, query: Mapping[str, str]) -> "View":
+        chosen = tuple((name, query[name]) for name in all_thresholds() if name in query)
+        return cls.model_validate({**query, "thresholds": chosen})
 
     def question(self) -> Question:
         """That of the map."""
@@ -30,8 +36,7 @@ class View(BaseModel):
             period=self.period,
             season=self.season if self.period == "season" else None,
             normal=self.normal if self.anomaly else None,
-            base_c=self.base_c,
-            frost_c=self.frost_c,
+            thresholds=dict(self.thresholds),
         )
 
 

@@ -1,9 +1,12 @@
 """The whole chain: files, observations, quality control, interpolation, radiation, archive."""
 
+from functools import partial
 from typing import NamedTuple
 
+from dask.delayed import Delayed
+
 from townmet.archive.layout import Contents
-from townmet.archive.planning import Update, plan_update
+from townmet.archive.planning import Update, YearPlan, plan_update
 from townmet.archive.verification import recorded_settings
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike, Paths
@@ -119,8 +122,18 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
             warn_of_days(plan)
             recorder.lap("planning")
             graphs = Graphs(methods, contents, checked.observations, network.in_reach)
-            results = write_years(plan.years, graphs, workers, options.progress)
+            results = write_years(
+                plan.years, partial(_grid_year, graphs), len(targets), workers, options.progress
+            )
             warn_of_values_too_large(plan, results)
             recorder.lap("gridding")
             memory.save()
             return recorder.finish(checked, plan, results, len(targets))
+
+
+def _grid_year(graphs: Graphs, year: YearPlan) -> Delayed:
+    if year.current:
+        return graphs.leave_alone(year)
+    fields = graphs.interpolate(year)
+    derived = graphs.estimate_radiation(year, fields)
+    return graphs.store(year, fields, derived)

@@ -19,8 +19,6 @@ function defaults() {
     anomaly: "false",
     season: "05-01:08-31",
     normal: archive.normal ?? "",
-    base_c: "5",
-    frost_c: "0",
     township: "",
     window: "",
   };
@@ -66,8 +64,14 @@ function showControls(view) {
     // A date that is set again loses what is being typed into it.
     if (controls[name] && controls[name].value !== value) controls[name].value = value;
   }
-  byId("base_c-label").hidden = view.variable !== "gdd";
-  byId("frost_c-label").hidden = !view.variable.includes("frost");
+  const thresholds = archive.variables.find(({ name }) => name === view.variable)?.thresholds ?? [];
+  byId("thresholds").replaceChildren(
+    ...thresholds.map(({ name, title, unit, default: usual }) => {
+      const label = element("label", `${title}, ${unit}`);
+      label.append(element("input", "", { name, type: "number", step: "any", value: view[name] ?? usual }));
+      return label;
+    }),
+  );
   byId("earlier").disabled = view.date <= archive.first_day;
   byId("later").disabled = view.date >= archive.latest_day;
   for (const option of controls.period.options) {

@@ -1,0 +1,11 @@
+"""The defaults that the Python functions, the commands and the viewer share."""
+
+PERIOD = "day"
+BASE_C = 5.0
+FROST_C = 0.0
+
+LAYOUT = "acis"
+ENCODING = "utf-8-sig"
+CRS = "EPSG:3400"
+RESOLUTION_M = 1000
+TABLE_PREFIX = "townmet_"

@@ -1,0 +1,42 @@
+"""The flags of `export` given by name, as a web request or a config file has them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from pydantic import TypeAdapter, ValidationError
+
+from townmet.common.errors import InputError, suggestion
+from townmet.export.options import Options
+from townmet.summaries.index_table import all_thresholds
+from townmet.summaries.question import Question
+
+# Flags that may be repeated, and the arguments that they become.
+REPEATABLE = {"variable": "variables", "township": "townships", "at": "at"}
+
+
+def flag_types() -> dict[str, Any]:
+    """Each flag of a question or a format, with underscores for dashes."""
+    types = get_type_hints(Question) | get_type_hints(Options) | {"zones": Path}
+    for argument in (*REPEATABLE.values(), "thresholds"):
+        del types[argument]
+    types |= dict.fromkeys(REPEATABLE, list[str] | str) | dict.fromkeys(("start", "end"), Any)
+    return types | dict.fromkeys(all_thresholds(), float)
+
+
+def as_arguments(flags: Mapping[str, Any], types: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `export_archive` or `draw_map` that these flags stand for."""
+    arguments: dict[str, Any] = {}
+    for name, given in flags.items():
+        if name not in types:
+            hint = suggestion(name, types) or f" These are: {', '.join(types)}."
+            raise InputError(f"{name} is not taken here.{hint}")
+        try:
+            value = TypeAdapter(types[name]).validate_python(given)
+        except ValidationError as error:
+            raise InputError(f"{name}: {error.errors()[0]['msg']}.") from None
+        if name in all_thresholds():
+            arguments.setdefault("thresholds", {})[name] = value
+        else:
+            arguments[REPEATABLE.get(name, name)] = value
+    return arguments

@@ -1,0 +1,159 @@
+"""The table of indices. A new index is one more entry here, and a formula."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from townmet.common import defaults
+from townmet.elements.variables import Variable
+from townmet.formulas import indices
+
+DAY_OF_YEAR = "day of the year"  # the label of what is shown as a date
+# How days become a period. With `yearly`, the formula takes all of its days, and their dates.
+Reduction: TypeAlias = Literal["sum", "mean", "maximum", "minimum", "yearly"]
+
+
+class Threshold(NamedTuple):
+    """A number that the user may choose. It becomes a flag, and a box on the viewer's page."""
+
+    name: str  # of the formula's keyword
+    default: float
+    title: str
+    unit: str
+    limits: tuple[float, float]
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What `formula` makes from the stored `inputs`. With none, it is a stored variable itself.
+
+    The variable's titles may name a threshold, as in `above {base_c:g} °C`.
+    """
+
+    variable: Variable
+    inputs: Sequence[str]
+    reduction: Reduction
+    formula: Callable[..., Any] = lambda stored: stored
+    thresholds: Sequence[Threshold] = ()
+    short_name: str = ""  # for a menu; by default the long name
+
+    @property
+    def is_yearly(self) -> bool:
+        return self.reduction == "yearly"
+
+
+INDICES: dict[str, Measure] = {}
+
+
+def register_index(name: str, index: Measure) -> None:
+    method = "" if index.is_yearly else index.reduction
+    if index.variable.cell_method not in ("", method):
+        raise ValueError(f"The cell method of {name} contradicts its reduction, {index.reduction}.")
+    INDICES[name] = replace(index, variable=replace(index.variable, cell_method=method))
+
+
+def all_thresholds() -> dict[str, Threshold]:
+    return {known.name: known for index in INDICES.values() for known in index.thresholds}
+
+
+BASE = Threshold("base_c", defaults.BASE_C, "Base", "°C", (-50, 30))
+FROST = Threshold("frost_c", defaults.FROST_C, "Frost at or below", "°C", (-50, 30))
+
+register_index(
+    "gdd",
+    Measure(
+        Variable(
+            "Growing degree days above {base_c:g} °C",
+            units="K d",
+            label="°C·days",
+            more={"units_metadata": "temperature: difference"},
+            export_title="Growing Degree Days (base {base_c:g} °C)",
+            colours="YlOrRd",
+        ),
+        inputs=["tmax", "tmin"],
+        reduction="sum",
+        formula=indices.growing_degree_days,
+        thresholds=[BASE],
+        short_name="Growing degree days",
+    ),
+)
+register_index(
+    "chu",
+    Measure(
+        Variable("Corn heat units", "1", "CHU", export_title="Corn Heat Units", colours="YlOrRd"),
+        inputs=["tmax", "tmin"],
+        reduction="sum",
+        formula=indices.corn_heat_units,
+    ),
+)
+register_index(
+    "frost_days",
+    Measure(
+        Variable(
+            "Frost days, at or below {frost_c:g} °C",
+            units="1",
+            label="days",
+            decimals=0,
+            export_title="Frost Days (at or below {frost_c:g} °C)",
+            colours="PuBu",
+        ),
+        inputs=["tmin"],
+        reduction="sum",
+        formula=indices.frost_days,
+        thresholds=[FROST],
+        short_name="Frost days",
+    ),
+)
+
+
+def _frost_event(
+    name: str, label: str, title: str, formula: Callable[..., Any], colours: str
+) -> Measure:
+    variable = Variable(
+        name + ", at or below {frost_c:g} °C",
+        units="1",
+        label=label,
+        decimals=0,
+        export_title=f"{title} ({label})",
+        colours=colours,
+    )
+    return Measure(variable, ["tmin"], "yearly", formula, [FROST], short_name=name)
+
+
+register_index(
+    "last_frost",
+    _frost_event(
+        "Last frost of spring", DAY_OF_YEAR, "Last Frost", indices.last_frost, "viridis_r"
+    ),
+)
+register_index(
+    "first_frost",
+    _frost_event(
+        "First frost of autumn", DAY_OF_YEAR, "First Frost", indices.first_frost, "viridis"
+    ),
+)
+register_index(
+    "frost_free_days",
+    _frost_event(
+        "Days between frosts", "days", "Frost-Free Period", indices.frost_free_days, "viridis"
+    ),
+)
+register_index(
+    "water_balance",
+    Measure(
+        Variable(
+            "Precipitation less {evapotranspiration}",
+            units="mm",
+            label="mm",
+            export_title="Water Balance (mm)",
+            colours="BrBG",
+        ),
+        inputs=["precip", "et0_pm"],
+        reduction="sum",
+        formula=indices.water_balance,
+    ),
+)
