@@ -24,6 +24,7 @@ SAMPLE = ROOT / "data_samples" / "synthetic_daily.csv"
 SAMPLE_STATIONS = ROOT / "data_samples" / "synthetic_stations.csv"
 GEOD = Geod(ellps="GRS80")
 HEADER = "station_id,date,lat,lon,tmax,tmin\n"
+OVERRIDES = "station_id,element,start,end,action,value,reason\n"
 FARMS = ["T009R21W4", "T053R24W4", "T053R25W4", "T054R24W4", "T110R19W5"]
 TOWNMET = [sys.executable, "-m", "townmet"]
 

@@ -12,6 +12,7 @@ from townmet.version import __version__
 
 if TYPE_CHECKING:
     from townmet import indices, radiation
+    from townmet.archive.history import changes, open_observations
     from townmet.archive.opening import open_archive
     from townmet.archive.verification import verify
     from townmet.evaluation.calibration import calibrate
@@ -23,10 +24,12 @@ if TYPE_CHECKING:
     from townmet.settings.loading import load_settings
     from townmet.settings.model import Settings
     from townmet.summaries.datasets import summarise
+    from townmet.summaries.explaining import explain
     from townmet.townships.survey import list_townships
     from townmet.viewer.serving import serve
     from townmet.workflow.checking import check
     from townmet.workflow.fetching import daily, fetch
+    from townmet.workflow.rebuilding import rebuild
     from townmet.workflow.running import run
 
 __all__ = [
@@ -35,10 +38,12 @@ __all__ = [
     "TownmetError",
     "__version__",
     "calibrate",
+    "changes",
     "check",
     "daily",
     "draw_map",
     "estimate",
+    "explain",
     "export_archive",
     "fetch",
     "hourly",
@@ -46,7 +51,9 @@ __all__ = [
     "list_townships",
     "load_settings",
     "open_archive",
+    "open_observations",
     "radiation",
+    "rebuild",
     "run",
     "serve",
     "summarise",
@@ -58,16 +65,20 @@ __all__ = [
 _HOMES = {
     "Settings": "settings.model",
     "calibrate": "evaluation.calibration",
+    "changes": "archive.history",
     "check": "workflow.checking",
     "daily": "workflow.fetching",
     "draw_map": "export.maps",
     "estimate": "evaluation.estimation",
+    "explain": "summaries.explaining",
     "export_archive": "export.writers",
     "fetch": "workflow.fetching",
     "hourly": "export.hours",
     "list_townships": "townships.survey",
     "load_settings": "settings.loading",
     "open_archive": "archive.opening",
+    "open_observations": "archive.history",
+    "rebuild": "workflow.rebuilding",
     "run": "workflow.running",
     "serve": "viewer.serving",
     "summarise": "summaries.datasets",

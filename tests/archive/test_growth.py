@@ -37,8 +37,15 @@ def test_a_variable_is_never_dropped(tmp_path):
         update(tmp_path, ROWS, force=True, output__extra="ra")
 
 
-def test_an_observed_variable_is_missing_with_its_span_until_the_rest_is_run(tmp_path, caplog):
+def test_an_observed_variable_is_filled_in_from_the_stored_observations(tmp_path):
     update(tmp_path, ROWS)
+    assert "missing" not in str(update(tmp_path, LAST_DAY, output__extra="precip,rh").warnings)
+    update(tmp_path, ROWS, "new", output__extra="precip,rh")
+    assert_same_archive(tmp_path / "out", tmp_path / "new")
+
+
+def test_where_those_lack_it_it_is_missing_with_its_span_until_the_rest_is_run(tmp_path, caplog):
+    update(tmp_path, ROWS.drop(columns="precip"))
     before = load(tmp_path / "out")
     summary = update(tmp_path, LAST_DAY, output__extra="precip")
     assert (
@@ -58,11 +65,14 @@ def test_an_observed_variable_is_missing_with_its_span_until_the_rest_is_run(tmp
 
 
 @pytest.mark.parametrize("force", [False, True])
-def test_rain_gauges_alone_add_to_stored_days_and_wipe_nothing(tmp_path, force):
-    update(tmp_path, ROWS)
+@pytest.mark.parametrize("is_new", [False, True])
+def test_rain_gauges_alone_add_to_stored_days_and_wipe_nothing(tmp_path, force, is_new):
+    update(tmp_path, ROWS.drop(columns="precip") if is_new else ROWS)
     update(tmp_path, ROWS.assign(tmax="", tmin=""), force=force, output__extra="precip")
     update(tmp_path, ROWS, "new", output__extra="precip")
-    assert_same_archive(tmp_path / "out", tmp_path / "new")
+    townmet.rebuild(tmp_path / "out", tmp_path / "rebuilt")
+    for name in ("out", "rebuilt"):
+        assert_same_archive(tmp_path / name, tmp_path / "new")
 
 
 def test_growth_that_was_cut_short_opens_says_so_and_is_finished_by_the_next_run(tmp_path, caplog):
@@ -91,8 +101,6 @@ def test_growth_that_changes_stored_values_needs_force(tmp_path):
         update(tmp_path, ROWS, **grown)
     xr.testing.assert_identical(load(tmp_path / "out"), before)
     update(tmp_path, LAST_DAY, force=True, **grown)
-    assert load(tmp_path / "out")["precip"][:-1].isnull().all()
-    update(tmp_path, ROWS, **grown)
     update(tmp_path, ROWS, "new", **grown)
     assert_same_archive(tmp_path / "out", tmp_path / "new")
 

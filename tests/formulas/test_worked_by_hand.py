@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from townmet import indices, radiation
+from townmet.common.geodesy import Places
+from townmet.formulas.humidity import mean_relative_humidity
+from townmet.formulas.weather import Weather
 
 # The range is 16, and a clear sky gives 30.
 DAY = {"tmax": 25, "tmin": 9, "ra": 40, "elevation": 0}
@@ -41,3 +44,23 @@ def test_spring_ends_on_15_july_in_any_year(year, july_15):
     frosty = np.full(4, -1.0)
     assert indices.last_frost(frosty, dates) == july_15
     assert indices.first_frost(frosty, dates) == july_15 + 1
+
+
+def test_mean_humidity_from_a_dew_point():
+    # Saturation is 1.228 kPa at 10 C, and 2.616 on average at 25 and 18 C.
+    assert mean_relative_humidity(25, 18, tdew=10) == pytest.approx(46.9, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("rh_previous", 1),
+        ("precip_previous", 1),
+        ("tmax_previous", 1),
+        ("tmax_next", 3),
+        ("tmin_next", 3),
+    ],
+)
+def test_a_model_gets_the_day_that_it_names(name, expected):
+    fields = dict.fromkeys(("tmax", "tmin", "precip", "rh_mean"), np.array([[1.0, 2, 3]]))
+    assert Weather(fields, Places(*np.zeros((3, 1))), np.arange(3))[name][0, 1] == expected

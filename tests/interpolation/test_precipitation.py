@@ -29,3 +29,9 @@ def test_wet_or_dry_with_a_second_method():
     # With weights of 0.75 and 0.25 in place of kriging's, the root gives 1.5 ** 2 / 0.75 = 3.
     # Its mean with 3.6 is 3.3, and at 20 km the gain is 1.084.
     assert between(Precipitation(8, InverseDistance()), 4, 0) == pytest.approx(3.5772, abs=1e-4)
+
+
+def test_the_gain_stops_growing_at_100_km():
+    gauge, target = places(place(150)), places(place(0))
+    predict = Precipitation().fit(gauge, np.array([[10]], "float32"))
+    assert predict(target, find_neighbours(target, gauge, 200)).value.item() == pytest.approx(12.4)

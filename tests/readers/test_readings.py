@@ -132,3 +132,8 @@ def test_a_real_logger_agrees_with_pandas(tmp_path):
     assert len(tmax) > 700 and len(rs) > 600
     assert days["tmax"].dropna().to_dict() == pytest.approx(tmax.to_dict(), abs=1e-3)
     assert days["rs"].dropna().to_dict() == pytest.approx(rs.to_dict(), abs=1e-3)
+
+
+def test_each_hours_run_of_wind_becomes_a_mean_speed(tmp_path):
+    rows = synthetic(hours=24).drop(columns="wind").assign(**{"wind (km)": 9})
+    assert days_of(tmp_path, rows)[0]["wind"].item() == pytest.approx(2.5, abs=0.001)

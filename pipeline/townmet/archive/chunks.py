@@ -57,17 +57,19 @@ def write_partial(
     contents: Contents,
     provenance: Provenance,
     blocks: Sequence[Mapping[str, list[bytes]]],
+    observations: bytes,
 ) -> Path:
     """Write the year beside `path` under a temporary name, flushed to disk, and give that name."""
     partial = partial_name(path)
     try:
-        write_skeleton(partial, contents, provenance)
+        write_skeleton(partial, contents, provenance, len(observations))
         # HDF5 copes badly with a full disk, so it works in memory and a plain write meets the disk.
         image = io.BytesIO(partial.read_bytes())
         _put_chunks(image, contents, len(provenance.days), blocks)
         with partial.open("wb") as output:
             output.write(image.getbuffer())
-            output.write(seal_for(image.getbuffer()))
+            output.write(observations)
+            output.write(seal_for(image.getbuffer(), observations))
             output.flush()
             os.fsync(output.fileno())
     except (OSError, RuntimeError) as error:
@@ -129,6 +131,13 @@ def _fetch(file: h5py.File, name: str, days: range, targets: range) -> _Chunks |
         if skipped_filters:  # HDF5 would take such a chunk's bytes for its values
             raise ValueError(f"a chunk of {variable.name} is marked as not compressed")
     return _Chunks(variable.dtype, (height, width), compressed)
+
+
+@uses_hdf5
+def stored_chunks(file: h5py.File, name: str, days: range, first_target: int) -> list[bytes]:
+    """One block's chunks for these days, as they are. Only for a file that townmet has sealed."""
+    variable = file[name].id
+    return [variable.read_direct_chunk((day, first_target))[1] for day in _starts(days, CHUNK_DAYS)]
 
 
 def _starts(wanted: range, size: int) -> range:

@@ -83,6 +83,6 @@ def refuse_misfit(
         raise InputError(
             f"This would change values stored in {file.path}. It holds {names} as the radiation "
             "model's input, by plain inverse distance, and the product replaces that, so rs "
-            f"changes too. With --force, {names} is missing on the days that the input does not "
-            "cover, and rs does without it there, until they are run. Or use another --out."
+            f"changes too. Add --force to go on, or use another --out. On days that neither the "
+            f"input nor the stored observations cover, {names} is then missing until they are run."
         )

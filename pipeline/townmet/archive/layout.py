@@ -73,6 +73,8 @@ class Provenance:
     digests: Array  # of the day's observations; 0 where there were none
     counts: Mapping[str, Array]  # for each observed element: stations in range, or `NOT_RUN`
     fingerprint: str  # of the digests, with those of the days needed from other years
+    revisions: Array  # in which each day's values last changed; 0 before they are first written
+    changed_at: Array  # and when [s since 1970]
 
 
 def year_path(folder: Path, year: int) -> Path:
@@ -150,7 +152,9 @@ def add_targets(file: NetcdfWriter, targets: pd.DataFrame) -> dict[str, str]:
     return _PLACING
 
 
-def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> None:
+def write_skeleton(
+    path: Path, contents: Contents, provenance: Provenance, observation_bytes: int
+) -> None:
     """A year's file, complete but for the values on (time, township)."""
     days = np.array(provenance.days)
     with closing(NetcdfWriter(path)) as file:
@@ -198,3 +202,10 @@ def write_skeleton(path: Path, contents: Contents, provenance: Provenance) -> No
             file.add_variable(
                 name, kind, ("time",), attributes, values, chunksizes=(366,), fletcher32=True
             )
+        # As attributes, so that a program that takes all variables finds the same ones as ever.
+        history = {
+            "townmet_revisions": provenance.revisions.astype("int32"),
+            "townmet_changed_at": provenance.changed_at.astype("float64"),
+            "townmet_observation_bytes": np.int32(observation_bytes),
+        }
+        file.set_attributes(history, of="input_digest")

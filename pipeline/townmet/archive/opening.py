@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from townmet.archive.compatibility import differences
 from townmet.archive.layout import (
@@ -22,6 +23,7 @@ from townmet.common.files import PathLike, as_path, stamp_of
 from townmet.common.warning import warn
 from townmet.elements.catalogue import made_from, variable_named
 from townmet.elements.registry import ELEMENTS, INTERNAL
+from townmet.townships.survey import list_townships
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,6 +72,14 @@ class Archive:
         """That of the fullest file. Others lack variables only if adding them was interrupted."""
         fullest = max(self.files, key=lambda file: len(file.contents.variables))
         return fullest.contents
+
+    @cached_property
+    def targets(self) -> pd.DataFrame:
+        """Townships come with their edges."""
+        targets = self.contents.targets
+        if "meridian" not in targets:
+            return targets
+        return targets.join(list_townships()[["south", "north", "east", "west"]])
 
     @cached_property
     def parts(self) -> list[StoredPart]:

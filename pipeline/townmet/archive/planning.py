@@ -1,15 +1,16 @@
 """Deciding what a run does to an archive: which days it replaces, and which files it writes."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from townmet.archive.compatibility import refuse_misfit
-from townmet.archive.layout import NOT_RUN, Contents, Provenance, year_path, year_paths
+from townmet.archive.layout import CHUNK_DAYS, NOT_RUN, Contents, Provenance, year_path, year_paths
 from townmet.archive.reading import DamagedFile, StoredPart, YearFile
 from townmet.archive.verification import verified_file
 from townmet.common.arrays import Array
@@ -43,11 +44,17 @@ class InputDays:
 @dataclass(frozen=True)
 class YearPlan:
     path: Path
-    provenance: Provenance
-    span: range  # the file's days, and those around them that derived values need
+    provenance: Provenance  # its revisions are still those from before the run
+    redo: range  # the days to work out. The file's other chunks are copied as they are
+    span: range  # those days, and the ones around them that derived values need
     fresh: Mapping[str, Array]  # for each observed element, the days of `span` to interpolate
     stored: Sequence[StoredPart]  # where the other days of `span` come from
-    current: bool  # the file is already what this run would write
+    before: YearFile | None  # the file that it replaces
+    current: bool  # the file already has the values that this run would write
+
+    @property
+    def year(self) -> int:
+        return date_of(self.provenance.days.start).year
 
     @property
     def any_fresh(self) -> Array:
@@ -59,6 +66,9 @@ class Plan:
     years: list[YearPlan]
     written: Array  # days, from the input
     unchanged: Array
+    accepted: Array  # days for which the input's observations stand: written or unchanged
+    gained: dict[str, Array]  # other days, which take only an element that they lacked
+    superseded: Array  # days left alone, since another run has read them later
     kept: dict[int, str]  # day, and why
     thinned: dict[int, str]  # days replaced from markedly fewer stations, and how many
     empty: Array  # days that will have no Tmax, or no Tmin, from any station in range
@@ -74,22 +84,37 @@ class Update:
     input_years: Sequence[InputDays]
     asked: range  # the days that should have data
     force: bool
+    rechecked: Sequence[InputDays]  # stored days under other overrides
+    with_new_elements: Sequence[InputDays]  # stored days, once an element has been added
+    read_later: Array  # days that another run has read since this one did
 
 
-def plan_update(folder: Path, update: Update) -> Plan:
-    input_years = {date_of(year.days.start).year for year in update.input_years}
-    files = _stored_files(folder, update, input_years)
-    state = _DayStates([*input_years, *files], list(update.input_years[0].counts))
+def plan_update(folder: Path, files: Mapping[int, YearFile], update: Update) -> Plan:
+    brought = (*update.input_years, *update.rechecked, *update.with_new_elements)
+    touched_years = {date_of(year.days.start).year for year in brought}
+    state = _DayStates([*touched_years, *files], list(update.input_years[0].counts))
     for file in files.values():
         state.enter_stored(file, update.contents)
+    # A kill between two files leaves one whose derived values rest on the other's old days.
+    stale = {
+        year
+        for year, file in files.items()
+        if file.provenance.fingerprint != state.provenance(year, update.needs).fingerprint
+    }
+    for year in update.rechecked:
+        state.enter_rechecked(year)
     expected = _with_new_gaps(update.asked, state.days_where(state.present))
     for year in update.input_years:
-        state.enter_input(year, update.force)
+        state.enter_input(year, update.force, update.read_later)
+    for year in update.with_new_elements:  # last, since the input's values are the newer
+        state.enter_new_elements(year)
 
     plans = []
-    for number in sorted({*input_years, *files}):
-        plan = _plan_year(folder, number, state, files, update)
-        if number in input_years or not plan.current:
+    for number in sorted({*touched_years, *files}):
+        if not state.present[position(days_of_year(number), state.days)].any():
+            continue
+        plan = _plan_year(folder, number, state, files, update, number in stale)
+        if number in touched_years or not plan.current:
             plans.append(plan)
     fresh = np.logical_or.reduce(list(state.fresh.values()))
     has_temperatures = (state.counts["tmax"] > 0) & (state.counts["tmin"] > 0)
@@ -98,6 +123,9 @@ def plan_update(folder: Path, update: Update) -> Plan:
         years=plans,
         written=state.days_where(fresh),
         unchanged=state.days_where(state.accepted & ~fresh),
+        accepted=state.days_where(state.accepted),
+        gained={name: state.days_where(days) for name, days in state.gained.items() if days.any()},
+        superseded=state.days_where(state.superseded),
         kept=state.kept,
         thinned=state.thinned,
         empty=np.setdiff1d(expected, state.days_where(has_temperatures)),
@@ -115,6 +143,10 @@ class _DayStates:
         self.present = np.zeros(len(self.days), bool)  # the day has its place in a file
         self.accepted = np.zeros(len(self.days), bool)  # the input's version of it stands
         self.fresh = {name: np.zeros(len(self.days), bool) for name in elements}
+        self.gained = {name: np.zeros(len(self.days), bool) for name in elements}
+        self.superseded = np.zeros(len(self.days), bool)
+        self.revisions = np.zeros(len(self.days), "int32")
+        self.changed_at = np.zeros(len(self.days))
         self.kept: dict[int, str] = {}
         self.thinned: dict[int, str] = {}
 
@@ -126,6 +158,7 @@ class _DayStates:
         part = position(stored.days, self.days)
         self.present[part] = True
         self.digests[part] = stored.digests
+        self.revisions[part], self.changed_at[part] = stored.revisions, stored.changed_at
         usable = file.part_for(wanted.variables).variables
         for name, counts in self.counts.items():
             if name in usable:
@@ -133,17 +166,37 @@ class _DayStates:
             else:
                 counts[part] = np.where(stored.digests != 0, NOT_RUN, 0)
 
-    def enter_input(self, year: InputDays, force: bool) -> None:
+    def enter_rechecked(self, year: InputDays) -> None:
+        """However few stations the overrides leave, theirs is the last word."""
+        part = position(year.days, self.days)
+        changed = year.covered & (self.digests[part] != year.digests)
+        self.digests[part] = np.where(changed, year.digests, self.digests[part])
+        for name, counts in self.counts.items():
+            still_waiting = (counts[part] == NOT_RUN) & (year.counts[name] == 0)
+            self.fresh[name][part] |= changed
+            counts[part] = np.where(changed & ~still_waiting, year.counts[name], counts[part])
+
+    def enter_new_elements(self, year: InputDays) -> None:
+        part = position(year.days, self.days)
+        for name, counts in self.counts.items():
+            gains = year.covered & (counts[part] == NOT_RUN) & (year.counts[name] > 0)
+            self.fresh[name][part] |= gains
+            counts[part] = np.where(gains, year.counts[name], counts[part])
+            self.digests[part] = np.where(gains, year.digests, self.digests[part])
+
+    def enter_input(self, year: InputDays, force: bool, read_later: Array) -> None:
         """A day is replaced whole or kept whole, but a kept day takes the elements it waits for."""
         part = position(year.days, self.days)
+        is_old = np.isin(year.days, read_later) & self.present[part]
+        self.superseded[part] = is_old & year.covered & (self.digests[part] != year.digests)
         gains = {
-            name: (counts[part] == NOT_RUN) & (year.counts[name] > 0)
+            name: (counts[part] == NOT_RUN) & (year.counts[name] > 0) & ~is_old
             for name, counts in self.counts.items()
         }
         gaining = np.logical_or.reduce(list(gains.values()))
         # A file of rain gauges alone adds to a day, and is no attempt to replace it.
         only_adding = gaining & (year.counts["tmax"] + year.counts["tmin"] == 0)
-        accepted = year.covered & ~only_adding
+        accepted = year.covered & ~only_adding & ~is_old
         if not force:
             kept = self._losses(year, accepted, _KEPT_UNDER)
             accepted &= ~np.isin(year.days, list(kept))
@@ -153,7 +206,8 @@ class _DayStates:
         waiting = np.logical_or.reduce([counts[part] == NOT_RUN for counts in self.counts.values()])
         changed = force | waiting | ~self.present[part] | (self.digests[part] != year.digests)
         for name, counts in self.counts.items():
-            self.fresh[name][part] = (accepted & changed) | gains[name]
+            self.fresh[name][part] |= (accepted & changed) | gains[name]
+            self.gained[name][part] = gains[name] & ~accepted
             counts[part] = np.where(accepted | gains[name], year.counts[name], counts[part])
         joined = (self.digests[part] + gaining * year.digests) % _DIGEST_RANGE
         self.digests[part] = np.where(accepted, year.digests, joined)
@@ -178,28 +232,54 @@ class _DayStates:
         fingerprint = hashlib.sha256(f"{days}".encode() + digests_needed.astype("<f8").tobytes())
         part = position(days, self.days)
         counts = {name: counts[part] for name, counts in self.counts.items()}
-        return Provenance(days, self.digests[part], counts, fingerprint.hexdigest()[:32])
+        return Provenance(
+            days,
+            self.digests[part],
+            counts,
+            fingerprint.hexdigest()[:32],
+            self.revisions[part],
+            self.changed_at[part],
+        )
 
 
 def _plan_year(
-    folder: Path, year: int, state: _DayStates, files: Mapping[int, YearFile], update: Update
+    folder: Path,
+    year: int,
+    state: _DayStates,
+    files: Mapping[int, YearFile],
+    update: Update,
+    is_stale: bool,
 ) -> YearPlan:
-    provenance = state.provenance(year, update.needs)
-    span = update.needs.days_needed(provenance.days)
-    own_days = position(provenance.days, state.days)
-    current = (
-        year in files
-        and files[year].provenance.fingerprint == provenance.fingerprint
-        and files[year].contents.extra == update.contents.extra
-        and not any(fresh[own_days].any() for fresh in state.fresh.values())
-    )
+    provenance, before = state.provenance(year, update.needs), files.get(year)
+    days, redo, current = provenance.days, provenance.days, False
+    if before and not is_stale and before.contents.extra == update.contents.extra:
+        affected = _affected_days(state, days, before.provenance.days, update.needs)
+        current = not len(affected)
+        # Only this release's files are known to have its chunks, since no tool keeps their end.
+        if before.provenance.days.start == days.start and before.packed_observations():
+            redo = _whole_chunks(affected if len(affected) else np.array(days[-1:]), days)
+    span = update.needs.days_needed(redo)
     stored = [
         file.part_for(update.contents.variables)
         for file in files.values()
         if overlap(span, file.provenance.days)
     ]
     fresh = {name: marked[position(span, state.days)] for name, marked in state.fresh.items()}
-    return YearPlan(year_path(folder, year), provenance, span, fresh, stored, current)
+    return YearPlan(year_path(folder, year), provenance, redo, span, fresh, stored, before, current)
+
+
+def _affected_days(state: _DayStates, days: range, stored: range, needs: Needs) -> Array:
+    """The file's new days, and those whose values rest on a fresh day."""
+    around = position(needs.days_needed(days), state.days)
+    is_fresh = np.logical_or.reduce([marked[around] for marked in state.fresh.values()])
+    window = len(needs.days_needed(range(1)))
+    is_affected = sliding_window_view(is_fresh, window).any(axis=1) | ~np.isin(days, stored)
+    return np.array(days)[is_affected]
+
+
+def _whole_chunks(affected: Array, days: range) -> range:
+    first, last = (affected[[0, -1]] - days.start) // CHUNK_DAYS
+    return days[first * CHUNK_DAYS : (last + 1) * CHUNK_DAYS]
 
 
 def _with_new_gaps(asked: range, stored: Array) -> Array:
@@ -213,19 +293,21 @@ def _with_new_gaps(asked: range, stored: Array) -> Array:
     return np.arange(start, stop)
 
 
-def _stored_files(folder: Path, update: Update, input_years: set[int]) -> dict[int, YearFile]:
-    """The archive's sound files. A damaged one stops the run only if the run needs it."""
-    needed = set(input_years)
+def sound_files(
+    folder: Path, contents: Contents, needs: Needs, years: Collection[int], force: bool
+) -> dict[int, YearFile]:
+    """The files that fit the run. A damaged one stops it only if it needs that for these years."""
+    needed = set(years)
     one_day = range(1)
-    if update.needs.days_needed(one_day) != one_day:
-        needed |= {year + step for year in input_years for step in (-1, 1)}
+    if needs.days_needed(one_day) != one_day:
+        needed |= {year + step for year in years for step in (-1, 1)}
     files = {}
     for year, path in year_paths(folder).items():
         try:
             file = verified_file(path, year, thorough=year in needed)
-            if year not in needed and file.contents.extra != update.contents.extra:
+            if year not in needed and file.contents.extra != contents.extra:
                 verified_file(path, year)  # it is about to be written again
-            refuse_misfit(file, update.contents, update.needs.variables_with, update.force)
+            refuse_misfit(file, contents, needs.variables_with, force)
             files[year] = file
         except DamagedFile as error:
             if year in needed:

@@ -1,31 +1,36 @@
 """Reading an archive's files, and naming one that is damaged."""
 
 import json
+import os
+import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
 import pandas as pd
 from isal import isal_zlib
 
-from townmet.archive.chunks import read_cells
+from townmet.archive.chunks import read_cells, stored_chunks
 from townmet.archive.layout import (
     FORMAT_VERSION,
     TARGET_COLUMNS,
     Contents,
     Provenance,
 )
-from townmet.archive.seal import check_seal
+from townmet.archive.packed_observations import About, Unpacker
+from townmet.archive.seal import bytes_before_seal, check_seal
 from townmet.common.arrays import Array
 from townmet.common.days import days_of_year, overlap, position
 from townmet.common.errors import InputError, TownmetError
+from townmet.common.files import stamp_of
 from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import all_variables, variable_named
+from townmet.ingest.year_observations import YearObservations
 from townmet.settings.model import EARLIER_METHODS
 
 _FAULTS: Any = (
@@ -37,6 +42,8 @@ _FAULTS: Any = (
     OverflowError,
     AttributeError,
     isal_zlib.error,
+    zipfile.BadZipFile,
+    EOFError,
 )
 
 
@@ -92,6 +99,36 @@ class YearFile:
     path: Path
     contents: Contents
     provenance: Provenance
+    observation_bytes: int  # 0 in a file of a release that stored none
+    stamp: tuple[int, ...]  # from before it was read
+
+    def packed_observations(self) -> bytes | None:
+        """None if it has none, or another program has dropped them in rewriting the file."""
+        if not self.observation_bytes:
+            return None
+        with faults_as_damage(self.path), self.path.open("rb") as stream:
+            count = self.observation_bytes
+            if (now := os.fstat(stream.fileno())).st_ino != self.stamp[
+                0
+            ] or now.st_mtime_ns != self.stamp[2]:
+                count = _observation_bytes_of(stream)  # a run has replaced the file meanwhile
+            return bytes_before_seal(stream, count)
+
+    def about_observations(self) -> About | None:
+        with faults_as_damage(self.path):
+            return Unpacker(packed).about() if (packed := self.packed_observations()) else None
+
+    def observations(self) -> YearObservations | None:
+        with faults_as_damage(self.path):
+            return (
+                Unpacker(packed).observations() if (packed := self.packed_observations()) else None
+            )
+
+    def days_without_observations(self) -> Array:
+        """Those with values that were run by an earlier release."""
+        about = self.about_observations()
+        with_values = np.array(self.provenance.days)[self.provenance.digests != 0]
+        return with_values if about is None else np.setdiff1d(with_values, about.days)
 
     def part_for(self, variables: Sequence[str]) -> StoredPart:
         """What the file can give of an archive that holds these variables.
@@ -107,6 +144,8 @@ class YearFile:
     @classmethod
     @uses_hdf5
     def read(cls, path: Path, year: int) -> "YearFile":
+        with faults_as_damage(path):
+            stamp = stamp_of(path)
         with _opened(path) as file:
             if (version := file.attrs["townmet_format_version"].item()) > FORMAT_VERSION:
                 raise InputError(
@@ -133,14 +172,39 @@ class YearFile:
                 for name in names
                 if name.endswith("_stations")
             }
+            # All days of an earlier release's file count as the first revision.
+            history = {
+                "townmet_revisions": np.ones(len(days), "int32"),
+                "townmet_changed_at": np.full(len(days), float(stamp[2] // 10**9)),
+                "townmet_observation_bytes": 0,
+            }
+            revisions, changed_at, (observation_bytes,) = (
+                np.ravel(file["input_digest"].attrs.get(key, usual))
+                for key, usual in history.items()
+            )
+            if not len(revisions) == len(changed_at) == len(days):
+                raise ValueError("its revisions are not those of its days")
+            fingerprint = _text(file.attrs["townmet_fingerprint"])
             provenance = Provenance(
-                days, file["input_digest"][:], counts, _text(file.attrs["townmet_fingerprint"])
+                days, file["input_digest"][:], counts, fingerprint, revisions, changed_at
             )
             settings = json.loads(file.attrs["townmet_settings"])
             for key, (variable, method) in EARLIER_METHODS.items():
                 if f"{variable}_n" in variables:
                     settings.setdefault(key, method)
-            return cls(path, Contents(targets, variables, settings), provenance)
+            return cls(
+                path,
+                Contents(targets, variables, settings),
+                provenance,
+                int(observation_bytes),
+                stamp,
+            )
+
+
+@uses_hdf5
+def _observation_bytes_of(stream: BinaryIO) -> int:
+    with h5py.File(stream, "r") as file:
+        return int(file["input_digest"].attrs["townmet_observation_bytes"][0])
 
 
 @uses_hdf5
@@ -189,3 +253,11 @@ def read_stored(
     with ThreadPoolExecutor(2) as pool:
         list((pool.map if len(needed) > 2 else map)(read, needed))
     return found
+
+
+def read_chunks(
+    path: Path, names: Iterable[str], rows: range, first_target: int
+) -> dict[str, list[bytes]]:
+    """One block's compressed chunks for these rows of a sealed file."""
+    with _opened(path) as file:
+        return {name: stored_chunks(file, name, rows, first_target) for name in names}

@@ -14,8 +14,11 @@ _MARK = b"townmet CRC-32"
 _SEAL = struct.Struct(f"<{len(_MARK)}sQI")  # the mark, the content's length and its checksum
 
 
-def seal_for(content: memoryview) -> bytes:
-    return _SEAL.pack(_MARK, len(content), isal_zlib.crc32(content))
+def seal_for(*parts: memoryview | bytes) -> bytes:
+    checksum = 0
+    for part in parts:
+        checksum = isal_zlib.crc32(part, checksum)
+    return _SEAL.pack(_MARK, sum(map(len, parts)), checksum)
 
 
 def check_seal(stream: BinaryIO) -> bool:
@@ -34,3 +37,13 @@ def check_seal(stream: BinaryIO) -> bool:
     if (length, checksum) != (sealed_length, sealed_checksum):
         raise ValueError("it does not match its checksum")
     return True
+
+
+def bytes_before_seal(stream: BinaryIO, count: int) -> bytes | None:
+    """None if the file has no seal."""
+    start = stream.seek(0, os.SEEK_END) - _SEAL.size - count
+    if start < 0:
+        return None
+    stream.seek(start)
+    content = stream.read(count)
+    return content if stream.read(len(_MARK)) == _MARK else None

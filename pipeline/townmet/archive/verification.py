@@ -16,15 +16,20 @@ import h5py
 import numpy as np
 
 from townmet.archive.chunks import read_cells
+from townmet.archive.journal import Journal
 from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
 from townmet.archive.reading import DamagedFile, YearFile, is_sealed
-from townmet.common.errors import TownmetError
+from townmet.common.errors import TownmetError, some
 from townmet.common.files import PathLike, as_path
 from townmet.common.progress import Progress, quietly
+from townmet.common.warning import warn
 from townmet.elements.catalogue import all_variables
 
 _SECONDS, _BYTES_A_SECOND = 30, 10**6  # allowed, which is far more than a sound file takes
+LOST_OBSERVATIONS = (
+    "its observations are gone: it is cut short, or another program has rewritten it"
+)
 _STARTED = "started"  # printed once any failure is the file's fault
 
 
@@ -69,14 +74,27 @@ def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:
     for number, (year, path) in enumerate(paths.items()):
         progress("Verifying", number, len(paths))
         try:
-            verified_file(path, year)
+            _verify_observations(verified_file(path, year))
         except DamagedFile as error:
             damage.append(str(error))
+    journal = Journal.of(as_path(archive))
+    damage += filter(None, [journal.lost_years(as_path(archive))])
+    if (
+        paths
+        and not journal.years
+        and (gaps := sorted({*range(min(paths), max(paths))} - {*paths}))
+    ):
+        warn(f"{archive} has no file for {some(gaps)}. If it once had, restore that.")
     if damage:
         raise TownmetError("\n".join(damage))
     opened = Archive.open(archive)
     opened.warn_of_days_not_run(opened.contents.variables)
     return list(paths.values())
+
+
+def _verify_observations(file: YearFile) -> None:
+    if file.observation_bytes and file.observations() is None:
+        raise DamagedFile(file.path, LOST_OBSERVATIONS)
 
 
 def inspect_unsealed(path: Path) -> None:

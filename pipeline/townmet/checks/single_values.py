@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
+import pandas as pd
 
 from townmet.checks import daily_values, gauges
+from townmet.checks.overrides import exclusion
 from townmet.common.arrays import Array
 from townmet.common.days import position
 from townmet.elements.catalogue import observed_elements
@@ -124,3 +126,20 @@ def report_odd_gauges(observations: Observations, days: range, findings: Finding
     for name, (check, reason) in checks.items():
         flagged = rows[check(precip, others).reshape(-1)[cells]]
         observations.report(findings, "suspect", name, reason, flagged, "precip")
+
+
+def report_flagged_but_used(given: Observations, read: pd.DataFrame, findings: Findings) -> None:
+    """A flag in one file does not strike out the value of another. Say so, and what does."""
+    flagged = read[(read["check"] == "flag") & (read["action"] == "rejected")]
+    for (station, name), own in flagged.groupby(["station_id", "variable"]):
+        rows = given.rows_of(station, range(own["day"].min(), own["day"].max() + 1))
+        rows = rows[np.isin(given.day[rows], own["day"])]
+        if name in given.values and len(rows := rows[~np.isnan(given.values[name][rows])]):
+            line = exclusion(
+                station, name, range(given.day[rows[0]], given.day[rows[-1]] + 1), "why"
+            )
+            reason = (
+                "another row flags it, but this one is used. To strike it out, add to the "
+                f"overrides: {line}"
+            )
+            given.report(findings, "suspect", "flagged_elsewhere", reason, rows, name)

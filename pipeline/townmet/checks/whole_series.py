@@ -3,14 +3,16 @@ another.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from townmet.checks import neighbour_series
 from townmet.checks.daily_values import NEIGHBOURHOOD_KM
+from townmet.checks.overrides import Override
 from townmet.common.arrays import Array, first_rows
-from townmet.common.days import date_of, days_of_year, split_days
+from townmet.common.days import date_of, days_of_year, overlap, split_days
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Neighbours
 from townmet.stations.findings import Findings
@@ -28,7 +30,11 @@ class _Year(NamedTuple):
 
 
 def judge_series(
-    observations: Observations, within: range, implausible: str, findings: Findings
+    observations: Observations,
+    within: range,
+    implausible: str,
+    overrides: Sequence[Override],
+    findings: Findings,
 ) -> None:
     """Stop for a station that is plainly in a wrong unit. All else here is only reported."""
     months: list[tuple[int, _Year, Array]] = []
@@ -37,6 +43,10 @@ def judge_series(
         rows, cells = observations.cells(days, sites)
         tmax = np.full((len(sites), len(days)), np.nan, "float32")
         tmax.reshape(-1)[cells] = observations.values["tmax"][rows]
+        for line in overrides:  # the operator has spoken for these
+            if "tmax" in line.elements_of(observations):
+                own = observations.rows_of(line.station_id, overlap(line.days, days))
+                tmax.reshape(-1)[cells[own - rows[0]]] = np.nan
         site_of_row = cells // len(days)
         year = _Year(days, sites, tmax, rows[first_rows(site_of_row, len(sites))])
         others = observations.others_near(sites, NEIGHBOURHOOD_KM)

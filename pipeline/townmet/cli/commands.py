@@ -1,5 +1,6 @@
 """The commands. Each is a thin call of the Python function that does the work."""
 
+import json
 import signal
 import sys
 from pathlib import Path
@@ -262,6 +263,61 @@ def validate(
         )
     print(*metrics["verdict"], sep="\n")
     console.show_written([out / "report.html", out / "metrics.json"])
+
+
+@app.command()
+def explain(
+    archive: o.Archive = None,
+    township: Annotated[
+        str | None, Option(metavar="PLACE", help="Such as T053R24W4 or NW-12-53-24-W4.")
+    ] = None,
+    at: Annotated[str | None, Option(metavar="LAT,LON", help="The township at a place.")] = None,
+    date: Annotated[
+        str | None, Option("--date", metavar="DATE", help="The day; by default the last with data.")
+    ] = None,
+    as_json: o.Json = False,
+    config: o.Config = None,
+) -> None:
+    """Show the stations behind a place's values on one day."""
+    found = townmet.explain(o.archive_folder(archive, config), township, date, at=at)
+    (console.show_json if as_json else console.show_explanation)(found)
+
+
+@app.command()
+def changes(
+    archive: o.Archive = None,
+    since: Annotated[int, Option(metavar="N", help="A revision; 0 lists every day.")] = 0,
+    config: o.Config = None,
+) -> None:
+    """List the days that changed since a revision, as JSON."""
+    print(json.dumps(townmet.changes(o.archive_folder(archive, config), since)))
+
+
+@app.command()
+def rebuild(
+    out: Annotated[Path, Option(metavar="DIR", help="The new archive.")],
+    archive: o.Archive = None,
+    targets: o.Targets = None,
+    config: o.Config = None,
+    set_: o.Set = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Make a new archive from the stored observations.
+
+    It keeps the settings, overrides and targets, but for those given here.
+    """
+    with console.progress_bar() as progress:
+        summary = townmet.rebuild(
+            o.archive_folder(archive, config),
+            out,
+            targets=targets,
+            settings=townmet.load_settings(config, set_ or ()),
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    console.show_run(summary)
 
 
 @app.command()

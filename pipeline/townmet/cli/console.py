@@ -1,5 +1,6 @@
 """What the commands print: warnings and progress on standard error, results on standard output."""
 
+import json
 import logging
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -73,6 +74,10 @@ def show_run(summary: "RunSummary") -> None:
             f"{counted(summary.values_suspect, 'value')} suspect: {summary.findings}",
             "Townships": f"{summary.targets:,}; on an average day "
             f"{summary.share_out_of_range:.1%} have no station in range",
+            "Changed": (
+                f"{counted(len(summary.changed), 'day')}; the archive is at revision "
+                f"{summary.revision}"
+            ),
             "Files written": some(summary.files) or "none; nothing has changed",
             "Record": summary.record,
         }
@@ -144,3 +149,26 @@ def show_calibration(calibration: "Calibration", path: Path) -> None:
     )
     print(f"RMSE in MJ/m2 a day: {calibration.rmse:.2f} as fitted, {left_out} on years left out")
     print(f"Wrote {path}. Use it with --set radiation.coefficients={path}")
+
+
+def show_json(content: object) -> None:
+    print(json.dumps(content, indent=1, allow_nan=False))
+
+
+def show_explanation(elements: Mapping[str, Mapping[str, Any]]) -> None:
+    def number(value: float | None) -> str:
+        return "none" if value is None else f"{value:g}"
+
+    def station(row: Mapping[str, Any]) -> str:
+        name = f"{row['station_id']} {row['name']}"
+        return f"  {name:<36}{row['distance_km']:7.1f} km{number(row['value']):>9}"
+
+    print(f"{elements['tmax']['township_id']} on {elements['tmax']['date']}")
+    for name, about in elements.items():
+        print(f"\n{name} {number(about['value'])} {about['unit']}, by {about['method']}")
+        for row in about["stations"]:
+            print(f"{station(row)}   weight {row['weight']:.3f}")
+        for row in about["left_out"]:
+            print(f"{station(row)}   left out: {row['reason']}")
+        for step, value in about.get("steps", {}).items():
+            print(f"  {step:<36}{number(value):>19}")

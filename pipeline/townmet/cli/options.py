@@ -56,6 +56,7 @@ Scheduler = Annotated[
 Force = Annotated[
     bool, Option("--force", help="Replace stored days even if under half their stations came back.")
 ]
+Json = Annotated[bool, Option("--json", help="Print JSON, for a program.")]
 Archive = Annotated[
     Path | None,
     Argument(metavar="DIR", help="The archive; by default `out` of --config.", show_default=False),

@@ -85,14 +85,14 @@ def split_days(days: range, unit: str) -> list[range]:
     return [days[start:stop] for start, stop in zip(firsts, [*firsts[1:], len(days)], strict=True)]
 
 
+def runs_of(days: Iterable[int]) -> list[range]:
+    """Days in order, as spans of days in a row."""
+    numbers = np.fromiter(days, int)
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return [range(run[0], run[-1] + 1) for run in runs if len(run)]
+
+
 def date_spans(days: Iterable[int]) -> list[str]:
     """`2024-01-03` for a day alone, and `2024-01-05/2024-01-09` for days in a row."""
-    numbers = np.fromiter(days, int)
-    if not len(numbers):
-        return []
-    after_gaps = np.flatnonzero(np.diff(numbers) != 1) + 1
-    spans = []
-    for run in np.split(numbers, after_gaps):
-        first, last = date_of(run[0]), date_of(run[-1])
-        spans.append(str(first) if first == last else f"{first}/{last}")
-    return spans
+    ends = ((date_of(run[0]), date_of(run[-1])) for run in runs_of(days))
+    return [str(first) if first == last else f"{first}/{last}" for first, last in ends]

@@ -10,12 +10,14 @@ from townmet.common.errors import TownmetError
 from townmet.common.files import clear_partials, make_folder, write_failure
 from townmet.common.warning import warn
 
+_LOCK = ".townmet.lock"
+
 
 @contextmanager
 def locked(folder: Path, wait_s: float) -> Iterator[None]:
     """Hold the folder, and clear unfinished files from it before and after."""
     make_folder(folder)
-    lock = filelock.FileLock(folder / ".townmet.lock")
+    lock = filelock.FileLock(folder / _LOCK)
     try:
         try:
             lock.acquire(timeout=0)
@@ -34,3 +36,12 @@ def locked(folder: Path, wait_s: float) -> Iterator[None]:
     finally:
         clear_partials(folder)
         lock.release()
+
+
+def is_locked(folder: Path) -> bool:
+    """Whoever may not try the lock is told that it is held."""
+    try:
+        with filelock.FileLock(folder / _LOCK, timeout=0):
+            return False
+    except OSError:  # filelock's Timeout is one
+        return True

@@ -9,7 +9,7 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike, months_of
 from townmet.common.errors import InputError
-from townmet.common.files import PathLike, Paths
+from townmet.common.files import PathLike
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import warn
 from townmet.evaluation.fitting import NoFit, TooLittleData, on_years_left_out, predict, solve
@@ -19,15 +19,15 @@ from townmet.formulas.radiation.estimator import Estimator
 from townmet.grid.radiation_choice import chosen_model, is_capped, require_inputs
 from townmet.ingest.steps import read_and_check
 from townmet.settings.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
-from townmet.settings.model import Settings, with_arguments
+from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.stations.observations import Observations
 
 
 def calibrate(
-    inputs: Paths | None = None,
+    inputs: Inputs | None = None,
     out: PathLike | None = None,
     *,
-    stations: Paths | None = None,
+    stations: Inputs | None = None,
     by: str = "pooled",
     fix: Mapping[str, float] | None = None,
     start: DateLike | None = None,
@@ -43,8 +43,8 @@ def calibrate(
     Parameters
     ----------
     inputs
-        Files of station observations; by default those of `settings`. They need measured radiation,
-        `rs` [MJ m-2 day-1].
+        Files of station observations, or a DataFrame; by default those of `settings`. They need
+        measured radiation, `rs` [MJ m-2 day-1].
     out
         A TOML file to write, for `radiation.coefficients`.
     stations
@@ -82,7 +82,7 @@ def calibrate(
         raise InputError(
             "The input has no measured radiation to fit to. It needs a column rs, in MJ/m2 a day."
         )
-    require_inputs(estimator, checked.observations)
+    require_inputs(estimator, checked.observations.has)
     rows = samples(checked, estimator)
     groups = _groups(by, rows, checked.observations)
     fits = []

@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 
 from townmet.common.days import DateLike
-from townmet.common.files import PathLike, Paths
+from townmet.common.files import PathLike
 from townmet.common.progress import Progress, quietly
 from townmet.evaluation.samples import station_weather
 from townmet.grid.radiation_choice import make_estimator, require_inputs, warn_of_poor_use
 from townmet.ingest.steps import read_and_check
-from townmet.settings.model import Settings, with_arguments
+from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.stations.observations import write_table
 
 
 def estimate(
-    inputs: Paths | None = None,
+    inputs: Inputs | None = None,
     out: PathLike | None = None,
     *,
-    stations: Paths | None = None,
+    stations: Inputs | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
     settings: Settings | None = None,
@@ -31,7 +31,7 @@ def estimate(
     Parameters
     ----------
     inputs
-        Files of station observations; by default those of `settings`.
+        Files of station observations, or a DataFrame; by default those of `settings`.
     out
         A CSV file to write the result to, if given.
     stations
@@ -59,7 +59,7 @@ def estimate(
     checked = read_and_check(settings, start, end, progress, estimator.fields)
     observations = checked.observations
     checked.refuse_overwriting(out, settings)
-    require_inputs(estimator, observations)
+    require_inputs(estimator, observations.has)
     warn_of_poor_use(estimator, observations.places)
     estimates = np.full(len(observations.day), np.nan)
     for sites, weather in station_weather(checked, observations.sites_on(checked.days)):

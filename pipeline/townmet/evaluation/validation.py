@@ -9,7 +9,7 @@ import pandas as pd
 
 from townmet.common.days import DateLike, date_of
 from townmet.common.errors import InputError, require_extra
-from townmet.common.files import PathLike, Paths, write_text
+from townmet.common.files import PathLike, write_text
 from townmet.common.progress import Progress, quietly
 from townmet.evaluation.cross_validation import (
     chain_estimates,
@@ -29,17 +29,17 @@ from townmet.ingest.checked_input import CheckedInput
 from townmet.ingest.steps import read_and_check
 from townmet.interpolation.base import Method
 from townmet.settings.coefficient_files import read_calibration
-from townmet.settings.model import RadiationSettings, Settings, with_arguments
+from townmet.settings.model import Inputs, RadiationSettings, Settings, with_arguments
 from townmet.version import __version__
 
 _CHAIN = ("own", "left_out", "own_blended", "left_out_blended")
 
 
 def validate(
-    inputs: Paths | None = None,
+    inputs: Inputs | None = None,
     out: PathLike | None = None,
     *,
-    stations: Paths | None = None,
+    stations: Inputs | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
     settings: Settings | None = None,
@@ -53,7 +53,7 @@ def validate(
     Parameters
     ----------
     inputs
-        Files of station observations; by default those of `settings`.
+        Files of station observations, or a DataFrame; by default those of `settings`.
     out
         A folder for the metrics as `metrics.json`, and for `report.html`.
     stations
@@ -84,7 +84,7 @@ def validate(
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     methods = Methods.of(settings)
     checked = read_and_check(settings, start, end, progress, methods.observed)
-    require_inputs(methods.radiation, checked.observations)
+    require_inputs(methods.radiation, checked.observations.has)
     metrics: dict[str, Any] = {
         "townmet_version": __version__,
         "settings": methods.recorded_settings(settings),

@@ -13,37 +13,33 @@ from townmet.version import __version__
 _SPARE_BITS = 16  # a digest keeps 48 of 64 bits, which a double holds exactly
 
 
-def digest_input(
-    observations: Observations, within: range, elements: list[str], network: Network
-) -> list[InputDays]:
-    """For each year with rows `within` these days: its days' digests and counts of stations.
+def digest_days(
+    observations: Observations, covered: Array, elements: list[str], network: Network
+) -> InputDays:
+    """The digests and counts of stations of the `covered` days, which lie in one year.
 
     A digest is a sum over stations and elements, so their order does not matter.
     """
     # With the version in the digests, a new release works out again the days that it is given.
     identities = [repr((__version__, site.id, *site[2:])) for site in observations.sites]
     site_hashes = np.array([_hash_of(text) for text in identities], "uint64")
-    years = []
-    for days in observations.years(within):
-        rows = observations.rows(days)
-        site = observations.site[rows]
-        day = observations.day[rows] - days.start
-        first_rows = np.flatnonzero(np.diff(day, prepend=-1))
-        with_rows = day[first_rows]
-        digests = np.zeros(len(days), "uint64")
-        counts = {name: np.zeros(len(days), int) for name in elements}
-        for name in observations.values.keys() & elements:
-            values = observations.values[name][rows]
-            reported = ~np.isnan(values)
-            bits = (values + 0).view("uint32")  # adding zero turns -0.0 into 0.0
-            hashes = _mix((site_hashes[site] ^ np.uint64(_hash_of(name))) + bits)
-            hashes *= reported & network.in_reach[site]
-            digests[with_rows] += np.add.reduceat(hashes, first_rows)
-            counted = reported & network.in_range[site]
-            counts[name][with_rows] = np.add.reduceat(counted, first_rows, dtype=int)
-        covered = np.isin(np.arange(len(days)), with_rows)
-        years.append(InputDays(days, covered, (digests >> _SPARE_BITS).astype(float), counts))
-    return years
+    in_range, in_reach = network.marks(observations.sites)
+    days = range(covered[0], covered[-1] + 1)
+    rows = observations.rows(days)
+    site, day = observations.site[rows], observations.day[rows] - days.start
+    first_rows = np.flatnonzero(np.diff(day, prepend=-1))
+    with_rows = day[first_rows]
+    digests = np.zeros(len(days), "uint64")
+    counts = {name: np.zeros(len(days), int) for name in elements}
+    for name in observations.values.keys() & elements:
+        values = observations.values[name][rows]
+        reported = ~np.isnan(values)
+        bits = (values + 0).view("uint32")  # adding zero turns -0.0 into 0.0
+        hashes = _mix((site_hashes[site] ^ np.uint64(_hash_of(name))) + bits)
+        hashes *= reported & in_reach[site]
+        digests[with_rows] += np.add.reduceat(hashes, first_rows)
+        counts[name][with_rows] = np.add.reduceat(reported & in_range[site], first_rows, dtype=int)
+    return InputDays(days, np.isin(days, covered), (digests >> _SPARE_BITS).astype(float), counts)
 
 
 def _hash_of(text: str) -> int:

@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,29 +15,35 @@ from dask.delayed import Delayed, delayed
 
 from townmet.archive.chunks import compress, write_partial
 from townmet.archive.layout import Contents, target_blocks
+from townmet.archive.packed_observations import pack
 from townmet.archive.planning import YearPlan
-from townmet.archive.reading import read_stored
+from townmet.archive.reading import StoredPart, YearFile, read_chunks, read_stored
 from townmet.common.arrays import Array
-from townmet.common.days import position
+from townmet.common.days import overlap, position, years_of
 from townmet.common.geodesy import find_neighbours
 from townmet.elements.catalogue import observed_elements, variable_named
+from townmet.elements.registry import INTERNAL
 from townmet.grid.derived import derive, inputs_of
 from townmet.grid.fields import fit_field, interpolate
 from townmet.grid.methods import Methods
-from townmet.stations.observations import Observations
+from townmet.grid.network import Network
+from townmet.ingest.year_observations import YearObservations
+from townmet.stations.merging import join
 from townmet.townships.targets import places_of, with_assumed_elevations
 
 
 class YearResult(NamedTuple):
     partial: Path | None  # the new file, still under its temporary name
-    out_of_range: Array  # for each day, the targets that lack Tmax or Tmin
-    too_large: dict[str, Array]  # for each day, the targets whose value could not be stored
+    changed: Array  # the days on which a value changed
+    out_of_range: int  # target-days that lack Tmax or Tmin, among the days that are counted
+    too_large: dict[str, Array]  # for each day redone, the targets whose value could not be stored
     writing_s: float  # processor time of compressing and writing
 
 
 class _Block(NamedTuple):
     chunks: dict[str, list[bytes]]
-    out_of_range: Array
+    is_changed: Array  # for each day redone
+    out_of_range: int
     too_large: dict[str, Array]
     writing_s: float
 
@@ -59,8 +65,10 @@ class Graphs:
 
     methods: Methods
     contents: Contents
-    observations: Observations
-    in_reach: Array  # the sites that can have an effect
+    network: Network
+    observations: Mapping[int, YearObservations]  # of each year whose own change or give fresh days
+    counted: range  # the days of the input
+    revision: int
     _neighbours: dict[tuple[bytes, int], Delayed] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -85,27 +93,34 @@ class Graphs:
         derived_blocks = [
             array.data.to_delayed(optimize_graph=False).ravel() for array in derived.values()
         ]
-        own_days = position(plan.provenance.days, plan.span)
-        chunk_width = self._blocks[0].stop
-        compressing = task("compress", _compress, own_days, chunk_width, list(derived))
-        blocks = [compressing(*parts) for parts in zip(fields, *derived_blocks, strict=True)]
-        return task("write", _write, plan, self.contents)(*blocks)
+        width, names = self._blocks[0].stop, list(derived)
+        blocks = [
+            task("compress", _compress, plan, block, width, self.counted, names)(*parts)
+            for block, *parts in zip(self._blocks, fields, *derived_blocks, strict=True)
+        ]
+        packed = task("pack", _packed, self.observations.get(plan.year), plan.before)()
+        return task("write", _write, plan, self.contents, self.revision)(packed, *blocks)
 
     def leave_alone(self, plan: YearPlan) -> Delayed:
         """A task that gives the `YearResult` of a file that is current."""
-        return task("count", _unchanged, plan, len(self._targets))()
+        return task("count", _unchanged, plan, self.counted, self._blocks)()
 
     def _interpolated(self, plan: YearPlan) -> list[Delayed | None]:
         """For each block, a task that interpolates the fresh days; None if no station has any."""
         methods = self.methods
         days = np.array(plan.span)[plan.any_fresh]
-        first_to_last = range(days[0], days[-1] + 1) if len(days) else range(0)
-        sites = self.observations.sites_on(first_to_last)
-        sites = sites[self.in_reach[sites]]
+        if not len(days):
+            return [None] * len(self._blocks)
+        first_to_last = range(days[0], days[-1] + 1)
+        years = [self.observations[year].used for year in np.unique(years_of(days)).tolist()]
+        observations = join([year.take(year.rows(first_to_last)) for year in years])
+        observations = methods.to_interpolate(observations)
+        sites = observations.sites_on(first_to_last)
+        sites = sites[self.network.marks(observations.sites)[1][sites]]
         if not len(sites):
             return [None] * len(self._blocks)
-        stations = self.observations.places[sites]
-        observed = self.observations.matrices(methods.observed, first_to_last, sites)
+        stations = observations.places[sites]
+        observed = observations.matrices(methods.observed, first_to_last, sites)
         if len(days) < len(first_to_last):
             observed = {name: values[:, days - days[0]] for name, values in observed.items()}
         predictors = [
@@ -115,7 +130,7 @@ class Graphs:
         tasks: list[Delayed | None] = []
         for block in self._blocks:
             targets = self._targets[block]
-            key = (sites.tobytes(), block.start)
+            key = (stations.cartesian.tobytes(), block.start)
             if key not in self._neighbours:
                 search = task("neighbours", find_neighbours, targets, stations, methods.radius_km)
                 self._neighbours[key] = search()
@@ -159,10 +174,6 @@ def _with_stored(
     return {name: cells.T for name, cells in stored.items()}
 
 
-def _out_of_range(tmax_n: Array, tmin_n: Array) -> Array:
-    return (np.minimum(tmax_n, tmin_n) == 0).view("uint8").sum(axis=0, dtype="uint16").astype(int)
-
-
 def _too_large(stored: Mapping[str, Array]) -> dict[str, Array]:
     """Values that are missing although stations gave one, as a day's rain over 647 mm is."""
     found = {}
@@ -175,36 +186,86 @@ def _too_large(stored: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def _compress(
-    days: slice, width: int, names: list[str], fields: Mapping[str, Array], *derived: Array
+    plan: YearPlan,
+    block: slice,
+    width: int,
+    counted: range,
+    names: list[str],
+    fields: Mapping[str, Array],
+    *derived: Array,
 ) -> _Block:
+    """All of the block's chunks: new ones for the days redone, between the stored ones."""
     started = time.thread_time()
-    stored = {
-        name: cells[:, days]
+    days, redo, targets = plan.provenance.days, plan.redo, range(block.start, block.stop)
+    values = {
+        name: cells[:, position(redo, plan.span)]
         for name, cells in {**fields, **dict(zip(names, derived, strict=True))}.items()
     }
-    chunks = {name: compress(cells, width) for name, cells in stored.items()}
-    out_of_range = _out_of_range(stored["tmax_n"], stored["tmin_n"])
-    return _Block(chunks, out_of_range, _too_large(stored), time.thread_time() - started)
+    chunks = {name: compress(cells, width) for name, cells in values.items()}
+    shared = position(overlap(redo, counted) or redo[:0], redo)
+    out_of_range = _out_of_range(values["tmax_n"][:, shared], values["tmin_n"][:, shared])
+    earlier, later = range(days.start, redo.start), range(redo.stop, days.stop)
+    for kept in filter(None, (earlier, later)):
+        rows = range(kept.start - days.start, kept.stop - days.start)
+        for name, stored in read_chunks(plan.path, chunks, rows, block.start).items():
+            chunks[name] = stored + chunks[name] if kept is earlier else chunks[name] + stored
+        out_of_range += _stored_out_of_range(plan, overlap(kept, counted), targets)
+    is_changed = _is_changed(plan, values, targets)
+    return _Block(
+        chunks, is_changed, out_of_range, _too_large(values), time.thread_time() - started
+    )
 
 
-def _write(plan: YearPlan, contents: Contents, *blocks: _Block) -> YearResult:
+def _is_changed(plan: YearPlan, values: Mapping[str, Array], targets: range) -> Array:
+    """For each day redone, whether it is new or any of its values differs from the stored one."""
+    is_changed = plan.provenance.revisions[position(plan.redo, plan.provenance.days)] == 0
+    if plan.before and not is_changed.all():
+        shown = [name for name in values if name not in INTERNAL]
+        part = StoredPart(plan.path, plan.before.provenance.days, plan.before.contents.variables)
+        for name, stored in read_stored([part], shown, plan.redo, targets).items():
+            is_changed |= (stored != values[name].T).any(axis=1)
+    return is_changed
+
+
+def _out_of_range(tmax_n: Array, tmin_n: Array) -> int:
+    return int(np.count_nonzero(np.minimum(tmax_n, tmin_n) == 0))
+
+
+def _stored_out_of_range(plan: YearPlan, days: range, targets: range) -> int:
+    if not days or plan.before is None:
+        return 0
+    part = plan.before.part_for(("tmax_n", "tmin_n"))
+    return _out_of_range(**read_stored([part], part.variables, days, targets))
+
+
+def _packed(observations: YearObservations | None, before: YearFile | None) -> bytes:
+    if observations:
+        return pack(observations)
+    return (before and before.packed_observations()) or b""
+
+
+def _write(
+    plan: YearPlan, contents: Contents, revision: int, observations: bytes, *blocks: _Block
+) -> YearResult:
     started = time.thread_time()
-    path = write_partial(plan.path, contents, plan.provenance, [block.chunks for block in blocks])
+    changed = np.array(plan.redo)[np.logical_or.reduce([block.is_changed for block in blocks])]
+    is_changed = np.isin(plan.provenance.days, changed)
+    provenance = replace(
+        plan.provenance,
+        revisions=np.where(is_changed, revision, plan.provenance.revisions),
+        changed_at=np.where(is_changed, int(time.time()), plan.provenance.changed_at),
+    )
+    chunks = [block.chunks for block in blocks]
+    path = write_partial(plan.path, contents, provenance, chunks, observations)
     seconds = time.thread_time() - started + sum(block.writing_s for block in blocks)
-    out_of_range = np.sum([block.out_of_range for block in blocks], axis=0)
     too_large = {
         name: np.sum([block.too_large[name] for block in blocks], axis=0)
         for name in blocks[0].too_large
     }
-    return YearResult(path, out_of_range, too_large, seconds)
+    return YearResult(path, changed, sum(b.out_of_range for b in blocks), too_large, seconds)
 
 
-def _unchanged(plan: YearPlan, targets: int) -> YearResult:
-    counts = [
-        read_stored(
-            plan.stored, ("tmax_n", "tmin_n"), plan.provenance.days, range(block.start, block.stop)
-        )
-        for block in target_blocks(targets)
-    ]
-    out_of_range = sum(_out_of_range(block["tmax_n"].T, block["tmin_n"].T) for block in counts)
-    return YearResult(None, np.asarray(out_of_range), {}, 0.0)
+def _unchanged(plan: YearPlan, counted: range, blocks: list[slice]) -> YearResult:
+    days = overlap(plan.provenance.days, counted)
+    lacking = sum(_stored_out_of_range(plan, days, range(b.start, b.stop)) for b in blocks)
+    return YearResult(None, np.arange(0), lacking, {}, 0.0)

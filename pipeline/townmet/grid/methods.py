@@ -19,6 +19,7 @@ from townmet.interpolation.kriging import REACH_KM, Kriging
 from townmet.interpolation.precipitation import Precipitation
 from townmet.interpolation.transformed import Transformed
 from townmet.settings.model import Settings
+from townmet.stations.observations import Observations
 from townmet.townships.targets import terrain_at
 
 _DEW_POINT_LAPSE = -2.0  # C per km
@@ -42,11 +43,12 @@ class Methods:
     humidity: str  # see `interpolation.humidity`
 
     @classmethod
-    def of(cls, settings: Settings) -> "Methods":
+    def of(cls, settings: Settings, radiation: Estimator | None = None) -> "Methods":
+        """`radiation` takes the place of the model that the settings name."""
         chosen = settings.interpolation
         plain = InverseDistance(chosen.neighbours, chosen.power)
         method = kriging_on_terrain(chosen.neighbours) if chosen.method == "kriging" else plain
-        estimator = make_estimator(settings.radiation)
+        estimator = radiation or make_estimator(settings.radiation)
         return cls(
             method,
             plain,
@@ -89,6 +91,24 @@ class Methods:
         """What is only the radiation model's input, and no product, takes inverse distance."""
         return self.product_interpolator(name) if name in self.flagged else self.others
 
+    def is_kriged(self, name: str) -> bool:
+        way = observed_elements()[name].interpolation
+        return self.is_kriging and name in self.flagged and way in ("temperature", "dew_point")
+
+    def in_words(self, name: str) -> str:
+        """How an element's value comes from the stations and their weights."""
+        if name == "rs":
+            blended = "; the weights are those of what it misses at the pyranometers" * self.blend
+            return f"the model {self.radiation.model.name}{blended}"
+        way = observed_elements()[name].interpolation if name in self.flagged else None
+        if way == "precipitation":
+            also = ", and by kriging" * self.is_kriging
+            return f"inverse distance{also}, then adjusted by how many of the gauges were wet"
+        words = f"inverse distance to the power {self.others.power:g}"
+        if self.is_kriged(name):
+            words = "kriging with elevation; only the stations that weigh most are given"
+        return f"{words}, on the dew point" if way == "dew_point" else words
+
     def product_interpolator(self, name: str) -> Method:
         kriging = self.temperatures if isinstance(self.temperatures, Kriging) else None
         match observed_elements()[name].interpolation:
@@ -127,6 +147,12 @@ class Methods:
         stored = {variable for name in self.observed for variable in self.interpolated_from(name)}
         stored.update(self.derived)
         return [name for name in all_variables() if name in stored]
+
+    def to_interpolate(self, used: Observations) -> Observations:
+        """The observations, with each element worked out from its other measures."""
+        if not any(observed_elements()[name].otherwise for name in self.observed):
+            return used
+        return used.with_other_measures(["rh_mean"] * (self.humidity == "from_vp"))
 
     def with_extra(self, extra: Iterable[str]) -> "Methods":
         """The same methods with another `output.extra`."""

@@ -1,6 +1,7 @@
 """Whether the stations can serve the targets with the chosen methods."""
 
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
 from townmet.ingest.checked_input import CheckedInput
+from townmet.stations.places import places_of_sites
+from townmet.stations.records import Site
 from townmet.townships.targets import places_of, terrain_at
 
 _WITHOUT_HEIGHT = {
@@ -21,52 +24,64 @@ _WITHOUT_HEIGHT = {
 }
 
 
-class Network(NamedTuple):
-    """A mark for each site."""
+@dataclass
+class Network:
+    """Which sites matter to the targets. Each place is looked up once."""
 
-    in_range: Array  # within the search radius of a target
-    in_reach: Array  # able to have an effect on a target, as farther ones do with kriging
+    methods: Methods
+    targets: pd.DataFrame
+    _known: dict[tuple[float, float], tuple[bool, bool]] = field(default_factory=dict, init=False)
+
+    def marks(self, sites: Sequence[Site]) -> tuple[Array, Array]:
+        """The sites within the search radius of a target; and those able to have an effect on one.
+
+        With kriging or blending, farther ones are.
+        """
+        if new := [site for site in sites if (site.lat, site.lon) not in self._known]:
+            stations, targets = places_of_sites(new), places_of(self.targets)
+            near = in_reach = in_range(stations, targets, self.methods.radius_km)
+            if self.methods.reach_km > self.methods.radius_km:
+                in_reach = in_range(stations, targets, self.methods.reach_km)
+            for site, *marks in zip(new, near, in_reach, strict=True):
+                self._known[site.lat, site.lon] = (marks[0], marks[1])
+        known = np.array([self._known[site.lat, site.lon] for site in sites], bool).reshape(-1, 2)
+        return known[:, 0], known[:, 1]
+
+    def judge(self, sites: Sequence[Site], elements: Collection[str]) -> None:
+        """What sites with these elements cannot give is an error or a warning."""
+        methods, places = self.methods, places_of(self.targets)
+        require_inputs(methods.radiation, elements.__contains__)
+        warn_of_poor_use(methods.radiation, places)
+        near, in_reach = self.marks(sites)
+        if not near.any():
+            warn(
+                f"No station is within {methods.radius_km:g} km of any target. "
+                "Are --stations and --targets right?"
+            )
+        if methods.blend and "rs" not in elements:
+            warn(
+                "radiation.blend is on, but the input has no measured radiation. "
+                "The plain model is used."
+            )
+        for name in methods.flagged:
+            if name not in TEMPERATURES and name not in elements:
+                assuming = [extra for extra in methods.extra if name in ELEMENTS[extra].assumes]
+                instead = f" {assuming[0]} assumes it, as `quality` says." if assuming else ""
+                subject = ELEMENTS[name].subject
+                warn(f"The input has no {subject}, so no {name} is stored for its days.{instead}")
+        if methods.is_kriging:
+            ids = np.array([site.id for site in sites], object)
+            _warn_of_unknown_elevations("station", ids[in_reach], places_of_sites(sites)[in_reach])
+            _warn_of_unknown_elevations("target", self.targets.index.to_numpy(), places)
 
 
-def find_network(methods: Methods, checked: CheckedInput, targets: pd.DataFrame) -> Network:
-    """The sites that matter to the targets. What they cannot give is an error or a warning."""
-    observations, places = checked.observations, places_of(targets)
-    if not any(map(observations.has, methods.flagged)) and not _has_temperature_columns(checked):
+def refuse_gauges_alone(checked: CheckedInput, methods: Methods) -> None:
+    columns = [use.role for table in checked.tables for use in table.columns]
+    if not any(map(checked.observations.has, methods.flagged)) and not {*TEMPERATURES} & {*columns}:
         raise InputError(
             f"{checked.tables[0].name} has no column for tmax, tmin, nor has any other input. "
             "To store precipitation from gauges alone, add precip to output.extra."
         )
-    require_inputs(methods.radiation, observations)
-    warn_of_poor_use(methods.radiation, places)
-    near = in_range(observations.places, places, methods.radius_km)
-    in_reach = near
-    if methods.reach_km > methods.radius_km:
-        in_reach = in_range(observations.places, places, methods.reach_km)
-    if not near.any():
-        warn(
-            f"No station is within {methods.radius_km:g} km of any target. "
-            "Are --stations and --targets right?"
-        )
-    if methods.blend and not observations.has("rs"):
-        warn(
-            "radiation.blend is on, but the input has no measured radiation. "
-            "The plain model is used."
-        )
-    for name in methods.flagged:
-        if name not in TEMPERATURES and not observations.has(name):
-            assuming = [extra for extra in methods.extra if name in ELEMENTS[extra].assumes]
-            instead = f" {assuming[0]} assumes it, as `quality` says." if assuming else ""
-            subject = ELEMENTS[name].subject
-            warn(f"The input has no {subject}, so no {name} is stored for its days.{instead}")
-    if methods.is_kriging:
-        stations = observations.places[in_reach]
-        _warn_of_unknown_elevations("station", observations.ids[in_reach], stations)
-        _warn_of_unknown_elevations("target", targets.index.to_numpy(), places)
-    return Network(near, in_reach)
-
-
-def _has_temperature_columns(checked: CheckedInput) -> bool:
-    return any(use.role in TEMPERATURES for table in checked.tables for use in table.columns)
 
 
 def _warn_of_unknown_elevations(noun: str, ids: Array, places: Places) -> None:

@@ -1,5 +1,6 @@
 """From the radiation settings to a model with its coefficients, with their mistakes named."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from townmet.common.errors import InputError
@@ -11,7 +12,6 @@ from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import Model, find_model
 from townmet.settings.coefficient_files import coefficients_of, read_calibration
 from townmet.settings.model import RadiationSettings
-from townmet.stations.observations import Observations
 
 _USUAL_KT = RadiationSettings.model_fields["kt"].default
 _FITTED_WITHIN_KM = 1000
@@ -64,11 +64,9 @@ def make_estimator(settings: RadiationSettings) -> Estimator:
     return Estimator(model, coefficients, is_capped(model, settings))
 
 
-def require_inputs(estimator: Estimator, observations: Observations) -> None:
+def require_inputs(estimator: Estimator, has: Callable[[str], bool]) -> None:
     if missing := [
-        name
-        for name in estimator.required_fields
-        if name not in TEMPERATURES and not observations.has(name)
+        name for name in estimator.required_fields if name not in TEMPERATURES and not has(name)
     ]:
         raise InputError(
             f"The model {estimator.model.name} needs {missing[0]}, which the input does not have."

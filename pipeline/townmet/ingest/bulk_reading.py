@@ -163,7 +163,10 @@ def read_files(
 
 def _read(inputs: Sequence[InputFile], sharing: Sharing) -> Iterator[FileResult]:
     """This process loads the bytes, so that a cluster's workers need no access to the input."""
-    loaded = (Loaded(file, load(file.path)) for file in inputs)
+    loaded = (
+        Loaded(file, Source(str(file.path), file.data) if file.data else load(file.path))
+        for file in inputs
+    )
     for wave in _in_groups(loaded, sharing.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
         batches = list(_in_groups(wave, _BATCH_BYTES))
         # One large file is split on threads of its own, and is not worth sending anywhere.

@@ -1,13 +1,20 @@
 """What the input turned out to hold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from townmet.checks.overrides import Override, matching
+from townmet.common.days import date_of
 from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path
 from townmet.ingest.input_files import FileRead
-from townmet.settings.model import Settings
+from townmet.ingest.year_observations import YearObservations
+from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
 from townmet.stations.records import ColumnUse, Records, StationList
@@ -35,11 +42,29 @@ class TableRead(NamedTuple):
 class CheckedInput:
     observations: Observations  # with each element worked out from its other measures
     measured: Observations  # with only what the stations measured
+    given: Observations  # the same before the overrides and the checks of values
     days: range  # those asked for, from the first that has a row to the last
     asked: range  # the same, out to a start and an end that were given, but not past today
     files: list[FileRead]
     tables: list[TableRead]
-    findings: Findings
+    findings: Findings  # all of them
+    read_findings: pd.DataFrame  # see `YearObservations`
+    value_findings: pd.DataFrame
+
+    def by_year(self, overrides: Sequence[Override], qc: QcSettings) -> dict[int, YearObservations]:
+        years = {}
+        for days in self.given.years(self.days):
+            given = self.given.take(self.given.rows(days))
+            used = self.measured.take(self.measured.rows(days))
+            read, of_values = (
+                found[found["day"].between(days[0], days[-1])]
+                for found in (self.read_findings, self.value_findings)
+            )
+            with_rows = given.day[np.diff(given.day, prepend=days.start - 1) != 0]
+            years[date_of(days.start).year] = YearObservations(
+                given, used, read, of_values, with_rows, matching(overrides, given, read), qc
+            )
+        return years
 
     @property
     def rows(self) -> int:

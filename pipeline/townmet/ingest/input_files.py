@@ -20,6 +20,7 @@ class InputFile(NamedTuple):
     options: InputSettings
     sources: tuple[int, ...]  # the positions of the `[[sources]]` that it belongs to
     is_station_list: bool  # it was given as one
+    data: bytes | None = None  # of a DataFrame, whose `path` is only a name
 
 
 def input_files(settings: Settings) -> list[InputFile]:
@@ -29,13 +30,12 @@ def input_files(settings: Settings) -> list[InputFile]:
             "Name the station files or folders to read, as arguments or with `inputs` in the "
             "config file."
         )
-    inputs = find_files(settings.inputs, settings.out)
-    lists = find_files(settings.stations)
+    inputs, lists = _meant(settings.inputs, settings), _meant(settings.stations, settings)
     sources_of: dict[Path, tuple[int, ...]] = {}
     named = {path.resolve() for path in [*inputs, *lists]} if settings.sources else set()
     for number, source in enumerate(settings.sources):
         is_read = source.path in settings.all_inputs
-        paths = find_files([source.path], settings.out)
+        paths = _meant([source.path], settings)
         for path in paths:
             sources_of[path.resolve()] = (*sources_of.get(path.resolve(), ()), number)
             if is_read and path.resolve() not in named:
@@ -50,8 +50,22 @@ def input_files(settings: Settings) -> list[InputFile]:
         options = settings.input
         for number in numbers:
             options = settings.sources[number].over(options)
-        files.append(InputFile(path, options, numbers, is_station_list=position >= len(inputs)))
+        files.append(
+            InputFile(path, options, numbers, position >= len(inputs), settings.frame_named(path))
+        )
     return files
+
+
+def _meant(paths: Sequence[Path], settings: Settings) -> list[Path]:
+    """The overrides file may lie in a folder of inputs."""
+    found = [
+        file
+        for path in paths
+        for file in ([path] if settings.frame_named(path) else find_files([path], settings.out))
+    ]
+    if overrides := settings.overrides:
+        return [f for f in found if f.name != overrides.name or f.resolve() != overrides.resolve()]
+    return found
 
 
 def report_idle_settings(

@@ -5,11 +5,20 @@ one named `judge` stops it for a misread file, `reject` blanks values, and `repo
 """
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from townmet.checks import row_shape, single_values, station_places, whole_series
 from townmet.checks.daily_values import STUCK_DAYS
+from townmet.checks.overrides import (
+    Override,
+    matching,
+    read_overrides,
+    vouch,
+    with_overrides,
+    without_overridden,
+)
 from townmet.checks.unread_elements import settle_doubts, warn_of_unused_columns
 from townmet.checks.whole_elements import judge_elements
 from townmet.checks.whole_files import judge_file
@@ -21,10 +30,11 @@ from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.bulk_reading import Sharing, read_files
 from townmet.ingest.checked_input import CheckedInput, TableRead
 from townmet.ingest.input_files import FileRead, input_files, report_idle_settings
+from townmet.ingest.year_observations import YearObservations
 from townmet.readers.subdaily import days_from_readings
 from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings, warn_of
-from townmet.stations.merging import merge
+from townmet.stations.merging import merge, one_station_a_place, report_places
 from townmet.stations.observations import Observations
 from townmet.stations.places import locate_all
 from townmet.stations.records import Records, StationList
@@ -38,18 +48,24 @@ def read_and_check(
     needed: Collection[str] | None = TEMPERATURES,
     targets: pd.DataFrame | None = None,
     sharing: Sharing | None = None,
+    overrides: Sequence[Override] | None = None,
 ) -> CheckedInput:
     """`needed` names the elements that the work will use; None, to check all as they are given."""
-    wanted, findings = as_span(start, end), Findings()
+    wanted, findings, qc = as_span(start, end), Findings(), settings.qc
+    overrides = overrides_of(settings) if overrides is None else overrides
     files, parts, lists = _read(settings, wanted, sharing, findings, progress)
-    parts = _check_files(parts, lists, settings.qc, needed or (), findings, len(files) - len(lists))
+    parts = _check_files(parts, lists, qc, needed or (), overrides, findings, len(files))
     _refuse_nothing_usable(parts, files, findings)
     tables = [*map(TableRead.of, parts), *map(TableRead.of, lists)]
-    measured = merge(parts, findings, settings.qc.merge_km)
-    days = _days_with_rows(measured, start, end)
+    given = merge(parts, findings)
+    days = _days_with_rows(given, start, end)
+    whole_series.judge_series(given, days, qc.implausible, overrides, findings)
+    read_findings, of_values = findings.of_values(), Findings()
+    single_values.report_flagged_but_used(given, read_findings, findings)
 
-    whole_series.judge_series(measured, days, settings.qc.implausible, findings)
-    check_values(measured, days, settings.qc, needed, findings)
+    measured = check_values(given, days, qc, needed, overrides, read_findings, of_values)
+    findings.extend(of_values)
+    report_places(measured, findings)
     if settings.interpolation.method == "kriging":
         station_places.report_odd_elevations(measured, findings)
     if targets is not None:
@@ -61,7 +77,18 @@ def read_and_check(
     filled = measured if needed is None else measured.with_other_measures(unused)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
     asked = overlap(asked, row_shape.possible_days())
-    return CheckedInput(filled, measured, days, asked, files, tables, findings)
+    return CheckedInput(
+        filled,
+        measured,
+        given,
+        days,
+        asked,
+        files,
+        tables,
+        findings,
+        read_findings,
+        of_values.of_values(),
+    )
 
 
 def _check_files(
@@ -69,6 +96,7 @@ def _check_files(
     lists: Sequence[StationList],
     qc: QcSettings,
     needed: Collection[str],
+    overrides: Sequence[Override],
     findings: Findings,
     file_count: int,
 ) -> list[Records]:
@@ -78,10 +106,10 @@ def _check_files(
         parts[k] = row_shape.with_possible_dates(parts[k], findings)
     parts[:] = locate_all(parts, lists, findings)
     parts[:] = days_from_readings(parts, findings)
-    measures, is_alone = measures_of(needed), len(parts) == 1 and file_count <= 1
+    measures, is_alone = measures_of(needed), len(parts) == 1 and file_count - len(lists) <= 1
     for k in range(len(parts)):
         row_shape.refuse_wrong_utc_day(parts[k])
-        judge_file(parts[k], findings, qc.implausible, is_alone)
+        judge_file(without_overridden(parts[k], overrides), findings, qc.implausible, is_alone)
         parts[k] = judge_elements(parts[k], findings, qc.implausible, measures)
         settle_doubts(parts[k], measures, findings)
     warn_of_unused_columns(parts, measures)
@@ -89,16 +117,23 @@ def _check_files(
 
 
 def check_values(
-    observations: Observations,
+    given: Observations,
     within: range,
     qc: QcSettings,
     needed: Collection[str] | None,
+    overrides: Sequence[Override],
+    read_findings: pd.DataFrame,
     findings: Findings,
-) -> None:
-    """Each value by itself and against its neighbours'. Rejected values become NaN.
+) -> Observations:
+    """The values to use: each is checked by itself and against its neighbours', and NaN if
+    rejected.
 
     Only checks of a single day reject, so that no day's result depends on the span of a run.
     """
+    observations = with_overrides(given, overrides, read_findings, findings)
+    if qc.merge_km:
+        observations = one_station_a_place(observations, qc.merge_km, findings)
+    vouch(observations, overrides)
     for days in observations.years(within):
         single_values.reject_the_impossible(observations, days, findings)
         single_values.report_stuck_sensors(observations, days, findings)
@@ -109,6 +144,23 @@ def check_values(
             single_values.report_odd_gauges(observations, days, findings)
         if needed is None or "wind" in needed:
             whole_series.report_odd_winds(observations, days, findings)
+    return observations
+
+
+def checked_again(
+    year: YearObservations, qc: QcSettings, needed: Collection[str], overrides: Sequence[Override]
+) -> YearObservations:
+    """Stored observations under other overrides or settings."""
+    findings, given, read = Findings(), year.given, year.read_findings
+    if not len(given.day):
+        return year
+    used = check_values(given, given.span, qc, needed, overrides, read, findings)
+    lines = matching(overrides, given, read)
+    return replace(year, used=used, value_findings=findings.of_values(), overrides=lines, qc=qc)
+
+
+def overrides_of(settings: Settings) -> list[Override]:
+    return read_overrides(settings.overrides, settings.input.date_order, settings.input.encoding)
 
 
 def _read(

@@ -31,3 +31,6 @@ class Method(Protocol):
 
     def leave_one_out(self, stations: Places, values: Array, others: Neighbours) -> Estimate:
         """Estimate each station from the rest. `others` lists no station as its own neighbour."""
+
+    def weights(self, stations: Places, values: Array, target: Places, near: Neighbours) -> Array:
+        """Each station's weight in one target's value on one day. They sum to 1, or are all 0."""

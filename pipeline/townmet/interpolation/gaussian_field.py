@@ -260,6 +260,17 @@ class GaussianField:
                 variance[days] = with_all_stations + np.einsum("ij,ij->j", lost, lost)
         return value, np.sqrt(variance.T * (self._scales * _WIDENING**2))
 
+    def station_weights(self, target: Places) -> Array:
+        """The weight of each station's anomaly in what `predict` gives, for one target and day."""
+        (pattern,) = self._patterns()
+        posterior = _nugget_weights(
+            pattern.log_determinant[:, None], pattern.misfit, len(self.stations)
+        )
+        height = target.elevation / 1000
+        beyond = height - np.clip(height, *self._height_range)
+        links = covariance(self.stations, target)[:, 0] - _LAPSE_VARIANCE * self._height * beyond
+        return (posterior * (self._inverse @ np.append(links, 1))).sum(axis=0)[:-1]
+
     def leave_one_out(self) -> tuple[Array, Array]:
         """What `predict` would give at each station from the others. NaN where it is silent."""
         value, sd = np.full((2, *self.values.shape), np.nan)

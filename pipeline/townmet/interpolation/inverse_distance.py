@@ -50,6 +50,15 @@ class InverseDistance:
     def leave_one_out(self, stations: Places, values: Array, others: Neighbours) -> Estimate:
         return self.fit(stations, values)(stations, others)
 
+    def weights(self, stations: Places, values: Array, target: Places, near: Neighbours) -> Array:
+        near = near.where(~np.isnan(values[near.index, 0]))
+        used = near.index[0, : self.neighbours] >= 0
+        index, km = near.index[0, : self.neighbours][used], near.km[0, : self.neighbours][used]
+        is_here = km <= _SAME_PLACE_KM
+        weights = np.zeros(len(stations))
+        weights[index] = is_here if is_here.any() else km.astype(float) ** -self.power
+        return weights / (weights.sum() or 1)
+
     def _predict(
         self, terms: Array, reported: Array, targets: Places, near: Neighbours
     ) -> Estimate:

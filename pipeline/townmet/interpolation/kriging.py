@@ -26,7 +26,7 @@ from townmet.common.geodesy import Neighbours, Places
 from townmet.interpolation.base import Estimate, Predictor
 from townmet.interpolation.gaussian_field import USUAL_LAPSE
 from townmet.interpolation.inverse_distance import InverseDistance
-from townmet.interpolation.shared_fields import Fields, Located, left_out
+from townmet.interpolation.shared_fields import Fields, Located, left_out, station_weights
 
 REACH_KM = 1500.0  # stations farther than this from every target are left out
 _COLDEST_C, _HOTTEST_C = -90, 60  # kriging can overshoot its stations; estimates stop here
@@ -73,6 +73,17 @@ class Kriging:
         count = InverseDistance(self.neighbours, power=0)
         lacking = count.leave_one_out(stations, _lacking_height(located, values), others).value
         return _either(_heights_serve(located, lacking), by_height, level)
+
+    def weights(self, stations: Places, values: Array, target: Places, near: Neighbours) -> Array:
+        located, at = _locate(stations, self.terrain), _locate(target, self.terrain)
+        count = InverseDistance(self.neighbours, power=0)
+        lacking = count.fit(stations, _lacking_height(located, values))(target, near).value
+        if _heights_serve(at, lacking).all():
+            values = np.where(located.has_height, values, np.nan)
+        else:
+            located, at = located.levelled(), at.levelled()
+        is_in_range = count.weights(stations, values, target, near).any()
+        return is_in_range * station_weights(located, values, self.lapse, at.places)
 
 
 class _Fitted:

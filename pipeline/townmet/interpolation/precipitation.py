@@ -47,6 +47,10 @@ class Precipitation:
             *(method.leave_one_out(stations, field, others) for method, field in fields)
         )
 
+    def weights(self, stations: Places, values: Array, target: Places, near: Neighbours) -> Array:
+        """Those of the amount, before it is decided whether the target is wet."""
+        return self._fields(values)[0][0].weights(stations, values, target, near)
+
     def _fields(self, values: Array) -> list[tuple[Method, Array]]:
         """What is interpolated, and how: the amount, being wet, and with kriging the root too."""
         nearest = InverseDistance(self.neighbours, _POWER)

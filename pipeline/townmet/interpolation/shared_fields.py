@@ -98,6 +98,16 @@ def left_out(stations: Located, values: Array, lapse: float) -> Array:
     return blend.result()
 
 
+def station_weights(stations: Located, values: Array, lapse: float, target: Places) -> Array:
+    """Each station's weight in one target's value on one day."""
+    total = np.zeros(len(values))
+    for part in _parts(stations, values, lapse):
+        near, share = _weights(part, target)
+        if len(near):
+            total[part.stations] += share.item() * part.field.station_weights(target)
+    return total / (total.sum() or 1)
+
+
 def _weights(part: _Part, places: Places) -> tuple[Array, Array]:
     if part.neighbourhood is None:
         return np.arange(len(places)), np.ones((1, 1))

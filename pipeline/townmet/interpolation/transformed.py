@@ -23,6 +23,9 @@ class Transformed:
     def leave_one_out(self, stations: Places, values: Array, others: Neighbours) -> Estimate:
         return self._turned_back(self.method.leave_one_out(stations, self.forward(values), others))
 
+    def weights(self, stations: Places, values: Array, target: Places, near: Neighbours) -> Array:
+        return self.method.weights(stations, self.forward(values), target, near)
+
     def _predict(self, predict: Predictor, targets: Places, near: Neighbours) -> Estimate:
         return self._turned_back(predict(targets, near))
 

@@ -338,6 +338,15 @@ def with_days_settled(records: Records, reading: Reading) -> Records:
 
     A date is only a sign of that day, so the settings come before a format's habit.
     """
+    settled = _settled(records, reading)
+    if settled.day_settled and settled.rows:
+        is_subdaily = settled.covers is not None
+        shift = 0 if is_subdaily else int(np.median(settled.day - records.day))
+        reading.findings.settle_days(records.file, shift, is_subdaily)
+    return settled
+
+
+def _settled(records: Records, reading: Reading) -> Records:
     shift = reading.options.day_shift
     if are_readings(records):
         reading.obeyed.add("day_ends")

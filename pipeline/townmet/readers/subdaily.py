@@ -222,7 +222,7 @@ def _days_of(
     rows = rows.astype({name: float})
     standing = rows.groupby([*key, "time"])[name].transform("last")
     replaced = rows[(rows[name] - standing).abs() > 1e-3]
-    _report(replaced, name, "duplicate", "a later row has the same time", parts, findings)
+    _report(replaced, name, "reading", "a later row has the same time", parts, findings)
     rows = rows.drop_duplicates([*key, "time"], keep="last")
     is_total = variable_named(name).is_total
     way = _EXTREMES[name][1] if name in _EXTREMES else "sum" if is_total else "mean"

@@ -16,7 +16,16 @@ from townmet.parsing.text import as_text
 from townmet.parsing.unpacking import load
 from townmet.settings.model import Settings, SourceSettings, column_roles, none_if_blank
 
-_PATHS = ("inputs", "stations", "targets", "dem", "out", "radiation.coefficients", "fetch.folder")
+_PATHS = (
+    "inputs",
+    "stations",
+    "targets",
+    "dem",
+    "out",
+    "overrides",
+    "radiation.coefficients",
+    "fetch.folder",
+)
 
 
 def load_settings(

@@ -4,11 +4,13 @@ The defaults are the published Alberta method.
 """
 
 import codecs
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
+import pandas as pd
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -72,6 +74,8 @@ _Word, _Number, _Optional = (
     BeforeValidator(none_if_blank),
 )
 _Path = Annotated[Path, AfterValidator(as_path)]
+# What may stand for station files or lists in a Python call.
+Inputs: TypeAlias = PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame]
 _PLACE_AND_DATE = (
     "station_id",
     "name",
@@ -232,6 +236,7 @@ class Settings(_Section):
     targets: Annotated[_Path | None, _Optional] = None
     dem: Annotated[_Path | None, _Optional] = None
     out: Annotated[_Path | None, _Optional] = None
+    overrides: Annotated[_Path | None, _Optional] = None
     input: InputSettings = Field(default_factory=InputSettings)
     sources: tuple[SourceSettings, ...] = ()
     interpolation: InterpolationSettings = Field(default_factory=InterpolationSettings)
@@ -243,6 +248,11 @@ class Settings(_Section):
     # Inputs given as arguments replace all of the config file's, its sources too.
     _inputs_replaced: bool = PrivateAttr(default=False)
     _config: Path | None = PrivateAttr(default=None)
+    # DataFrames that were given in place of files, as CSV under a name among the paths.
+    _frames: dict[Path, bytes] = PrivateAttr(default_factory=dict)
+
+    def frame_named(self, path: Path) -> bytes | None:
+        return self._frames.get(path)
 
     def read_from(self, config: Path | None) -> "Settings":
         self._config = config
@@ -257,7 +267,7 @@ class Settings(_Section):
     @property
     def other_files(self) -> list[Path]:
         """The files that are read besides the stations'."""
-        named = (self._config, self.targets, self.dem, self.radiation.coefficients)
+        named = (self._config, self.targets, self.dem, self.overrides, self.radiation.coefficients)
         return [path for path in named if isinstance(path, Path)]
 
     @property
@@ -282,21 +292,30 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
             f"settings is a {type(settings).__name__}. Make it with townmet.load_settings."
         )
     changes: dict[str, Any] = {}
+    frames = dict(settings._frames) if settings else {}
+
+    def as_file(name: str, given: Any) -> Path:
+        if isinstance(given, pd.DataFrame) and name in ("inputs", "stations"):
+            path = Path(f"DataFrame {len(frames) + 1}")
+            frames[path] = given.to_csv(index=any(given.index.names)).encode()
+            return path
+        if not isinstance(given, str | os.PathLike):
+            also = " or be a DataFrame" * (name in ("inputs", "stations"))
+            raise InputError(f"{name} should name files{also}, not be a {type(given).__name__}.")
+        return as_path(given)
+
     for name, given in arguments.items():
-        if hasattr(given, "to_dataframe") or hasattr(given, "columns"):
-            raise InputError(
-                f"{name} should name files. Save the {type(given).__name__} as CSV or NetCDF first."
-            )
         if given is None:
             continue
-        single = isinstance(given, str) or hasattr(given, "__fspath__")
-        paths = tuple(map(as_path, [given] if single else given))
+        single = isinstance(given, str | os.PathLike) or hasattr(given, "to_dict")
+        paths = tuple(as_file(name, each) for each in ([given] if single else given))
         if not paths and name == "inputs":  # as from a pattern that matched nothing
             raise InputError("inputs is an empty list. Leave it out to take those of the settings.")
         if paths:
             changes[name] = paths if name in ("inputs", "stations") else paths[0]
     changed = (settings or Settings()).model_copy(update=changes)
     changed._inputs_replaced |= "inputs" in changes
+    changed._frames = frames
     return changed
 
 

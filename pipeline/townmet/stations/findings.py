@@ -57,6 +57,24 @@ class Findings:
                 found[file]._parts.append(own)
         return found
 
+    def settle_days(self, file: str, shift: int, are_readings: bool) -> None:
+        """Keep a reader's findings with their rows, once it is known which days those stand for."""
+        for part in self._parts:
+            if part["file"][0] == file and part["date"][0] != NO_DAY:
+                part["date"] = part["date"] + shift
+                if are_readings:
+                    part["check"] = np.full(len(part["check"]), "reading", object)
+
+    def of_values(self) -> pd.DataFrame:
+        """Those that concern one station, day and element, with `day` and `value` as numbers."""
+        columns = ["station_id", "date", "variable", "value", "action", "check", "reason"]
+        parts = [part for part in self._parts if part["variable"][0]]
+        none = np.empty(0, object)
+        frame = pd.DataFrame({c: np.concatenate([none, *(p[c] for p in parts)]) for c in columns})
+        frame = frame.rename(columns={"date": "day"}).astype({"day": "int32"})
+        frame["value"] = pd.to_numeric(frame["value"], errors="coerce").astype("float32")
+        return frame[frame["day"] != NO_DAY]
+
     def are_all_dated(self) -> bool:
         return not any((part["date"] == NO_DAY).any() for part in self._parts)
 

@@ -4,6 +4,7 @@ Where a station and day come twice, each variable takes its last value.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from townmet.stations.records import Records, Site, climate_id
 _ROW_BITS, _STATION_BITS = 28, 18  # room for limits.ROWS and limits.STATIONS
 
 
-def merge(parts: list[Records], findings: Findings, merge_km: float = 0) -> Observations:
-    """One row for each station and day. Stations within `merge_km` of each other count as one.
+def merge(parts: list[Records], findings: Findings) -> Observations:
+    """One row for each station and day.
 
     `parts` is emptied on the way, so that the rows are in memory only once.
     """
@@ -43,20 +44,54 @@ def merge(parts: list[Records], findings: Findings, merge_km: float = 0) -> Obse
             for part in parts:
                 part.values.pop(name, None)
     parts.clear()
-    station_of_site = np.unique([climate_id(s.id) for s in sites], return_inverse=True)[1].astype(
-        "int32"
-    )
-    order, repeats = _in_order(day, station_of_site[site])
     all_rows = Observations(sites, site, day, values, dict.fromkeys(values, origin), origins)
     del site, day, origin
+    return _one_row_a_station_day(all_rows, findings)
+
+
+def join(parts: Sequence[Observations]) -> Observations:
+    """Observations from several runs as one. Each row keeps its site, name and all."""
+    parts = [part for part in parts if len(part.day)] or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
+    known = {(_key(site), site.name): site for part in parts for site in part.sites}
+    number = {key: k for k, key in enumerate(sorted(known))}
+    site = [
+        np.array([number[_key(s), s.name] for s in part.sites], "int32")[part.site]
+        for part in parts
+    ]
+    files = [part.origins.files for part in parts]
+    firsts = np.cumsum([0, *map(len, files)])
+    origin = np.concatenate(
+        [part.file_numbers() + k for part, k in zip(parts, firsts, strict=False)]
+    )
+    values = {
+        name: np.concatenate(
+            [part.values.get(name, np.full(len(part.day), np.nan, "float32")) for part in parts]
+        )
+        for name in observed_elements()
+        if any(name in part.values for part in parts)
+    }
+    all_rows = Observations(
+        [known[key] for key in number],
+        np.concatenate(site),
+        np.concatenate([part.day for part in parts]),
+        values,
+        dict.fromkeys(values, origin),
+        Origins(np.concatenate(files), np.arange(firsts[-1])),
+    )
+    return _one_row_a_station_day(all_rows, Findings())
+
+
+def _key(site: Site) -> tuple[str, float, float, float]:
+    return site.id, site.lat, site.lon, -np.inf if np.isnan(site.elevation) else site.elevation
+
+
+def _one_row_a_station_day(all_rows: Observations, findings: Findings) -> Observations:
+    station_of_site = np.unique([climate_id(s.id) for s in all_rows.sites], return_inverse=True)[1]
+    order, repeats = _in_order(all_rows.day, station_of_site.astype("int32")[all_rows.site])
     merged = _reordered(all_rows, order)
-    del all_rows, order
-    if repeats.any():
-        merged = _without_repeats(merged, repeats, findings)
-    if merge_km:
-        merged = _one_station_a_place(merged, merge_km, findings)
-    _report_places(merged, findings)
-    return merged
+    return _without_repeats(merged, repeats, findings) if repeats.any() else merged
 
 
 def _reordered(rows: Observations, order: Array) -> Observations:
@@ -69,15 +104,14 @@ def _reordered(rows: Observations, order: Array) -> Observations:
     return Observations(rows.sites, rows.site[order], rows.day[order], values, origin, rows.origins)
 
 
-def _one_station_a_place(observations: Observations, km: float, findings: Findings) -> Observations:
+def one_station_a_place(observations: Observations, km: float, findings: Findings) -> Observations:
     """Of the stations at one place, each element takes the value from the latest file."""
     group = groups_within(observations.places, km)
     for first in np.flatnonzero(np.bincount(group) > 1):
         if len(ids := list(dict.fromkeys(observations.ids[group == first]))) > 1:
             reason = f"{', '.join(ids)} lie within {km:g} km, and count as one station"
             findings.add("note", "merged", reason, file="", station=ids[0])
-    latest = np.maximum.reduce(list(observations.origin.values()))
-    file = np.searchsorted(observations.origins.starts, latest, side="right")
+    file = observations.file_numbers()
     # Within one file the later id wins, so that the order of its rows does not matter.
     order = np.lexsort((observations.site, file, group[observations.site], observations.day))
     merged = _reordered(observations, order)
@@ -86,12 +120,9 @@ def _one_station_a_place(observations: Observations, km: float, findings: Findin
 
 
 def _all_sites(parts: list[Records]) -> tuple[list[Site], Array]:
-    def key(site: Site) -> tuple[str, float, float, float]:
-        return site.id, site.lat, site.lon, -np.inf if np.isnan(site.elevation) else site.elevation
-
     used = [np.flatnonzero(np.bincount(part.site)) for part in parts]
     known = {
-        key(part.sites[k]): part.sites[k] for part, ks in zip(parts, used, strict=True) for k in ks
+        _key(part.sites[k]): part.sites[k] for part, ks in zip(parts, used, strict=True) for k in ks
     }
     if len(known) > limits.STATIONS:
         raise InputError(
@@ -99,7 +130,8 @@ def _all_sites(parts: list[Records]) -> tuple[list[Site], Array]:
         )
     number = {site: k for k, site in enumerate(sorted(known))}
     site = [
-        np.array([number.get(key(s), -1) for s in part.sites], "int32")[part.site] for part in parts
+        np.array([number.get(_key(s), -1) for s in part.sites], "int32")[part.site]
+        for part in parts
     ]
     return [known[site] for site in number], np.concatenate(site)
 
@@ -144,7 +176,7 @@ def _without_repeats(all_rows: Observations, repeats: Array, findings: Findings)
     return Observations(all_rows.sites, site, all_rows.day[last], values, origin, all_rows.origins)
 
 
-def _report_places(observations: Observations, findings: Findings) -> None:
+def report_places(observations: Observations, findings: Findings) -> None:
     """Stations with several places, and places with several stations on one day."""
     by_id, by_place = defaultdict(list), defaultdict(list)
     for k, site in enumerate(observations.sites):

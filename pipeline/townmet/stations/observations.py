@@ -18,7 +18,7 @@ from townmet.elements.definition import inputs_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.stations.findings import Action, Findings
 from townmet.stations.places import places_of_sites
-from townmet.stations.records import Site
+from townmet.stations.records import Site, climate_id
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Observations:
     values: dict[str, Array]
     origin: dict[str, Array]  # of each value
     origins: Origins
+    # For each element, the rows that an override accepts or gives. No check has a say on those.
+    vouched: dict[str, Array] = field(default_factory=dict)
     _neighbours: dict[tuple[bytes, float], Neighbours] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -55,10 +57,37 @@ class Observations:
 
     @property
     def span(self) -> range:
-        return range(self.day[0], self.day[-1] + 1)
+        return range(self.day[0], self.day[-1] + 1) if len(self.day) else range(0)
 
     def rows(self, days: range) -> slice:
         return slice(*np.searchsorted(self.day, np.array([days.start, days.stop], self.day.dtype)))
+
+    def take(self, rows: slice | Array) -> "Observations":
+        """Only these rows, with the same sites."""
+        origins = {id(array): array for array in self.origin.values()}  # most elements share one
+        origins = {key: array[rows] for key, array in origins.items()}
+        return Observations(
+            self.sites,
+            self.site[rows],
+            self.day[rows],
+            {name: values[rows] for name, values in self.values.items()},
+            {name: origins[id(array)] for name, array in self.origin.items()},
+            self.origins,
+        )
+
+    def rows_of(self, station: str, days: range) -> Array:
+        """A station's rows on these days, under any spelling of its id."""
+        part, is_it = self.rows(days), self._station_keys == climate_id(station)
+        return np.flatnonzero(is_it[self.site[part]]) + part.start if is_it.any() else np.arange(0)
+
+    @cached_property
+    def _station_keys(self) -> Array:
+        return np.array([climate_id(site.id) for site in self.sites], object)
+
+    def file_numbers(self) -> Array:
+        """For each row, the last of `origins.files` that gave it a value."""
+        latest = np.maximum.reduce(list({id(a): a for a in self.origin.values()}.values()))
+        return np.asarray(np.searchsorted(self.origins.starts, latest, side="right")) - 1
 
     def years(self, within: range) -> list[range]:
         """For each year that has rows `within` these days, the days from its first such row to its
@@ -132,6 +161,8 @@ class Observations:
         variable: str,
     ) -> None:
         """Add the values to the findings. Rejected ones are blanked."""
+        if variable in self.vouched:
+            rows = rows[~self.vouched[variable][rows]]
         if len(rows):
             where = self.origins.of(self.origin[variable][rows])
             where |= {"station": self.ids[self.site[rows]], "day": self.day[rows]}

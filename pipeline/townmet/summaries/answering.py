@@ -30,7 +30,6 @@ from townmet.summaries.places import lat_lon, position_at, position_of
 from townmet.summaries.question import Question, listed
 from townmet.summaries.selection import Selection
 from townmet.summaries.zones import zones_over
-from townmet.townships.survey import list_townships
 
 
 def select(folder: PathLike, question: Question, any_period_to_date: bool = False) -> Selection:
@@ -53,7 +52,7 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
     )
     if normal:
         normal.check(archive, timeline, measures)
-    targets, zones = targets_of(archive), None
+    targets, zones = archive.targets, None
     if question.zones is None:
         positions = _positions(targets, listed(question.townships, "townships"), points)
         targets = targets.iloc[positions]
@@ -101,14 +100,6 @@ def latest_day(folder: PathLike) -> int:
         if len(days := Archive.open(folder, days_of_year(year)).days_with("tmax")):
             return int(days[-1])
     raise InputError(f"{Archive.open(folder).folder} has no day with data.")
-
-
-def targets_of(archive: Archive) -> pd.DataFrame:
-    """Townships come with their edges."""
-    targets = archive.contents.targets
-    if "meridian" not in targets:
-        return targets
-    return targets.join(list_townships()[["south", "north", "east", "west"]])
 
 
 def period_holding(day: int, kind: str, season: Season | None) -> range:

@@ -43,6 +43,10 @@ def load_targets(
     Townships have all the columns of `list_townships`.
     """
     targets = list_townships() if path is None else _read_targets(path, encoding)
+    return with_dem(targets, dem)
+
+
+def with_dem(targets: pd.DataFrame, dem: Path | None) -> pd.DataFrame:
     return targets if dem is None else targets.assign(elevation=_from_dem(targets, dem))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of
 from townmet.common.errors import InputError
-from townmet.summaries.answering import select_one_period, targets_of
+from townmet.summaries.answering import select_one_period
 from townmet.summaries.captions import period_in_words
 from townmet.summaries.index_table import DAY_OF_YEAR
 from townmet.summaries.measures import frost_year
@@ -18,7 +18,7 @@ from townmet.viewer.views import View, as_list
 
 
 def about_targets(folder: Path) -> dict[str, Any]:
-    targets = targets_of(Archive.open(folder))
+    targets = Archive.open(folder).targets
     names = [name for name in ("lat", "lon", "south", "north", "east", "west") if name in targets]
     return {
         "ids": targets.index.tolist(),

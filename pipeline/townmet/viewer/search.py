@@ -7,7 +7,6 @@ import pandas as pd
 
 from townmet.archive.opening import Archive
 from townmet.common.errors import InputError, closest
-from townmet.summaries.answering import targets_of
 from townmet.summaries.places import position_at
 from townmet.townships.descriptions import township_of
 from townmet.townships.towns import TOWNS
@@ -18,7 +17,7 @@ _LAT_LON = re.compile(rf"{_DEGREES}([NS]?)[\s,;]+{_DEGREES}([EW]?)", re.IGNORECA
 
 def find_place(folder: Path, text: str) -> dict[str, str]:
     """By an id, a town, a latitude and longitude, or a legal land description."""
-    targets, text = targets_of(Archive.open(folder)), text.strip().replace("\u2212", "-")
+    targets, text = Archive.open(folder).targets, text.strip().replace("\u2212", "-")
     ids = {code.casefold(): code for code in targets.index}
     towns = {_plain(name): name for name in TOWNS}
     if text in targets.index or text.casefold() in ids:

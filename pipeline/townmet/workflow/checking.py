@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from townmet.checks.overrides import matching, warn_of_unmatched
 from townmet.common.days import DateLike, date_of
 from townmet.common.errors import InputError, counted
-from townmet.common.files import PathLike, Paths, as_path
+from townmet.common.files import PathLike, as_path
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import warn
 from townmet.ingest.input_files import find_files
-from townmet.ingest.steps import read_and_check
-from townmet.settings.model import Settings, with_arguments
+from townmet.ingest.steps import overrides_of, read_and_check
+from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.stations.observations import write_table
 from townmet.townships.targets import load_targets
 
@@ -30,9 +31,9 @@ class CheckSummary:
 
 
 def check(
-    inputs: Paths | None = None,
+    inputs: Inputs | None = None,
     *,
-    stations: Paths | None = None,
+    stations: Inputs | None = None,
     targets: PathLike | None = None,
     tidy: PathLike | None = None,
     findings: PathLike | None = None,
@@ -46,7 +47,8 @@ def check(
     Parameters
     ----------
     inputs
-        Station files, folders or patterns, in any supported format. By default `settings.inputs`.
+        Station files, folders or patterns, in any supported format; or a DataFrame in townmet's own
+        columns. By default `settings.inputs`.
     stations
         Station lists that give places. By default `settings.stations`.
     targets
@@ -74,7 +76,10 @@ def check(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
     points = load_targets(settings.targets, None, settings.input.encoding)
-    checked = read_and_check(settings, start, end, progress, needed=None, targets=points)
+    overrides = overrides_of(settings)
+    checked = read_and_check(settings, start, end, progress, None, points, overrides=overrides)
+    matched = matching(overrides, checked.given, checked.read_findings)
+    warn_of_unmatched(overrides, set(matched), "this input")
     observations = checked.observations
     tidy, findings = (None if path is None else as_path(path) for path in (tidy, findings))
     for path in (tidy, findings):
@@ -83,7 +88,8 @@ def check(
         raise InputError(f"{tidy} cannot hold both the values and the findings. Rename one.")
     if tidy is not None:
         write_table(observations.table(checked.days).sort_values("station_id", kind="stable"), tidy)
-        if any(path.samefile(tidy) for path in find_files(settings.all_inputs, settings.out)):
+        on_disk = [path for path in settings.all_inputs if not settings.frame_named(path)]
+        if any(path.samefile(tidy) for path in find_files(on_disk, settings.out)):
             warn(
                 f"{tidy} now lies among the inputs, where it may override later corrections. "
                 "Move it away."

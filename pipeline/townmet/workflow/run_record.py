@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from townmet.archive.planning import Plan
-from townmet.common.days import date_of, date_spans
+from townmet.common.days import date_of, date_spans, dates_of, overlap
 from townmet.common.errors import TownmetError, counted, some
 from townmet.common.files import clear_partials, write_text
 from townmet.common.warning import gathering, warn
 from townmet.elements.catalogue import variable_named
 from townmet.grid.graph import YearResult
-from townmet.ingest.checked_input import CheckedInput
 from townmet.settings.model import Settings
 from townmet.version import __version__
+from townmet.workflow.updating import Incoming
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class RunSummary:
     findings: Path
     record: Path
     warnings: tuple[str, ...] = ()
+    revision: int = 0  # of the archive, after the run
+    changed: tuple[str, ...] = ()  # the days on which a stored value changed, as YYYY-MM-DD
 
 
 def warn_of_days(plan: Plan) -> None:
@@ -50,6 +52,11 @@ def warn_of_days(plan: Plan) -> None:
             f"Kept the stored values of {counted(len(plan.kept), 'day')}: "
             f"{some(date_spans(plan.kept))}. {date_of(day)} came back with {reason}. "
             "Use --force to replace them."
+        )
+    if len(plan.superseded):
+        warn(
+            f"Left {counted(len(plan.superseded), 'day')} as another run has just stored them, "
+            f"since it read its input later: {some(date_spans(plan.superseded))}."
         )
     if plan.thinned:
         day, reason = next(iter(plan.thinned.items()))
@@ -67,14 +74,15 @@ def warn_of_days(plan: Plan) -> None:
     for name, days in plan.not_run.items():
         warn(
             f"{name} is missing on {counted(len(days), 'day')} stored before it was added: "
-            f"{some(date_spans(days))}. Run those days again to fill it in."
+            f"{some(date_spans(days))}. Their stored observations lack it. Run those days again "
+            "from input that has it: an old download must first be fetched again."
         )
 
 
 def warn_of_values_too_large(plan: Plan, results: Sequence[YearResult]) -> None:
     for year, result in zip(plan.years, results, strict=True):
         for name, counts in result.too_large.items():
-            days, variable = np.array(year.provenance.days), variable_named(name)
+            days, variable = np.array(year.redo), variable_named(name)
             is_new = (counts > 0) & np.isin(days, plan.written)
             if is_new.any():
                 warn(
@@ -124,39 +132,44 @@ class Recorder:
                 raise
 
     def finish(
-        self, checked: CheckedInput, plan: Plan, results: Sequence[YearResult], targets: int
+        self,
+        incoming: Incoming,
+        plan: Plan,
+        results: Sequence[YearResult],
+        targets: int,
+        revision: int,
     ) -> RunSummary:
         years = list(zip(plan.years, results, strict=True))
-        lacking = np.concatenate(
-            [
-                result.out_of_range[np.isin(year.provenance.days, checked.days)]
-                for year, result in years
-            ]
-        )
+        counted_days = sum(len(overlap(year.provenance.days, incoming.days)) for year in plan.years)
+        lacking = sum(result.out_of_range for result in results)
+        changed = [day for result in results for day in result.changed.tolist()]
         summary = RunSummary(
-            first_day=date_of(checked.days[0]),
-            last_day=date_of(checked.days[-1]),
+            first_day=date_of(incoming.days[0]),
+            last_day=date_of(incoming.days[-1]),
             days_written=len(plan.written),
             days_unchanged=len(plan.unchanged),
             days_kept=len(plan.kept),
             days_empty=len(plan.empty),
-            stations=checked.stations,
-            rows=checked.rows,
-            rows_rejected=checked.findings.rows_rejected(),
-            values_suspect=checked.findings.total("suspect"),
+            stations=len({site.id for site in incoming.sites.values()}),
+            rows=incoming.rows,
+            rows_rejected=incoming.findings.rows_rejected(),
+            values_suspect=incoming.findings.total("suspect"),
             targets=targets,
-            share_out_of_range=float(lacking.mean() / targets),
+            share_out_of_range=lacking / max(1, counted_days) / targets,
             files=tuple(self._folder / year.path.name for year, result in years if result.partial),
             findings=self._path.with_suffix(".findings.csv"),
             record=self._path,
             warnings=tuple(self._content["warnings"]),
+            revision=revision,
+            changed=tuple(dates_of(np.array(changed)).astype(str).tolist()),
         )
         clear_partials(self._path.parent)
-        checked.findings.write(summary.findings)
+        incoming.findings.write(summary.findings)
         self._content["timings_s"]["of_which_writing_cpu"] = round(
             sum(result.writing_s for result in results), 3
         )
         days: dict[str, Iterable[int]] = {
+            "changed": changed,
             "written": plan.written,
             "unchanged": plan.unchanged,
             "kept": plan.kept,
@@ -166,12 +179,16 @@ class Recorder:
         }
         self._save(
             status="ok",
-            summary={key: value for key, value in asdict(summary).items() if key != "warnings"},
+            summary={
+                key: value
+                for key, value in asdict(summary).items()
+                if key not in ("warnings", "changed")
+            },
             days={kind: date_spans(numbers) for kind, numbers in days.items()},
             findings={
-                f"{action}: {check}": n for (action, check), n in checked.findings.counts().items()
+                f"{action}: {check}": n for (action, check), n in incoming.findings.counts().items()
             },
-            inputs=[file._asdict() for file in checked.files],
+            inputs=[file._asdict() for file in incoming.files],
         )
         return summary
 

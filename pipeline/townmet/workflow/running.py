@@ -1,28 +1,30 @@
 """The whole chain: files, observations, quality control, interpolation, radiation, archive."""
 
+import time
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from dask.delayed import Delayed
 
 from townmet.archive.layout import Contents
-from townmet.archive.planning import Update, YearPlan, plan_update
+from townmet.archive.planning import YearPlan
 from townmet.archive.verification import recorded_settings
 from townmet.common.days import DateLike
-from townmet.common.files import PathLike, Paths
+from townmet.common.files import PathLike
 from townmet.common.locking import locked
 from townmet.common.progress import Progress, quietly
-from townmet.grid.digests import digest_input
-from townmet.grid.execution import start_workers, write_years
+from townmet.grid.execution import Workers, start_workers, write_years
 from townmet.grid.graph import Graphs
 from townmet.grid.methods import Methods
-from townmet.grid.network import find_network
+from townmet.grid.network import Network, refuse_gauges_alone
 from townmet.ingest.bulk_reading import Sharing
 from townmet.ingest.day_index import DayIndex
-from townmet.ingest.steps import read_and_check
-from townmet.settings.model import Settings, with_arguments, with_methods_of
+from townmet.ingest.steps import overrides_of, read_and_check
+from townmet.settings.model import Inputs, Settings, with_arguments, with_methods_of
 from townmet.townships.targets import load_targets
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
+from townmet.workflow.updating import Incoming, Updater
 
 
 class RunOptions(NamedTuple):
@@ -37,10 +39,10 @@ class RunOptions(NamedTuple):
 
 
 def run(
-    inputs: Paths | None = None,
+    inputs: Inputs | None = None,
     out: PathLike | None = None,
     *,
-    stations: Paths | None = None,
+    stations: Inputs | None = None,
     targets: PathLike | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
@@ -57,7 +59,8 @@ def run(
     out
         The archive's folder. By default `settings.out`.
     inputs
-        Station files, folders or patterns, in any supported format. By default `settings.inputs`.
+        Station files, folders or patterns, in any supported format; or a DataFrame in townmet's own
+        columns. By default `settings.inputs`.
     stations
         Station lists that give places. By default `settings.stations`.
     targets
@@ -96,39 +99,72 @@ def run(
 
 
 def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) -> RunSummary:
+    """Read and check the input, and store what follows from it."""
     folder = settings.output_path(None)
     with start_workers(options.workers, options.scheduler) as workers:
         settings = with_methods_of(settings, recorded_settings(folder))
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
-        contents = Contents(targets, methods.variables, methods.recorded_settings(settings))
-        memory = DayIndex(folder / "runs" / ".input_cache")
-        sharing = Sharing(workers.map, workers.threads, memory)
-        checked = read_and_check(
-            settings,
-            options.start,
-            options.end,
-            options.progress,
-            methods.observed,
-            targets,
-            sharing,
-        )
-        network = find_network(methods, checked, targets)
-        input_years = digest_input(checked.observations, checked.days, methods.observed, network)
-        update = Update(contents, methods, input_years, checked.asked, options.force)
+        network, day_index = Network(methods, targets), DayIndex(folder / "runs" / ".input_cache")
+        sharing = Sharing(workers.map, workers.threads, day_index)
+        incoming = _read_and_check(settings, network, sharing, options)
         recorder.lap("reading")
         with locked(folder, settings.output.lock_wait_s):
-            plan = plan_update(folder.absolute(), update)
-            warn_of_days(plan)
-            recorder.lap("planning")
-            graphs = Graphs(methods, contents, checked.observations, network.in_reach)
-            results = write_years(
-                plan.years, partial(_grid_year, graphs), len(targets), workers, options.progress
-            )
-            warn_of_values_too_large(plan, results)
-            recorder.lap("gridding")
-            memory.save()
-            return recorder.finish(checked, plan, results, len(targets))
+            if overrides_of(settings) != incoming.overrides:  # edited since this run began
+                incoming = _read_and_check(settings, network, sharing, options)
+            summary = store(folder, settings, network, incoming, workers, recorder, options)
+            day_index.save()
+            return summary
+
+
+def _read_and_check(
+    settings: Settings, network: Network, sharing: Sharing, options: RunOptions
+) -> Incoming:
+    read_at_ns, overrides, methods = time.time_ns(), overrides_of(settings), network.methods
+    checked = read_and_check(
+        settings,
+        options.start,
+        options.end,
+        options.progress,
+        methods.observed,
+        network.targets,
+        sharing,
+        overrides,
+    )
+    refuse_gauges_alone(checked, methods)
+    years = checked.by_year(overrides, settings.qc)
+    incoming = Incoming(
+        years, checked.asked, overrides, settings.qc, read_at_ns, checked.files, checked.findings
+    )
+    incoming.survey(network)
+    return incoming
+
+
+def store(
+    folder: Path,
+    settings: Settings,
+    network: Network,
+    incoming: Incoming,
+    workers: Workers,
+    recorder: Recorder,
+    options: RunOptions,
+) -> RunSummary:
+    """Work out the days whose observations have changed, and write their years."""
+    methods, targets = network.methods, network.targets
+    contents = Contents(targets, methods.variables, methods.recorded_settings(settings))
+    updater = Updater(folder.absolute(), contents, network, incoming, options.force)
+    plan = updater.plan()
+    warn_of_days(plan)
+    recorder.lap("planning")
+    revision = updater.begin(plan)
+    graphs = Graphs(methods, contents, network, updater.observations, incoming.days, revision)
+    results = write_years(
+        plan.years, partial(_grid_year, graphs), len(targets), workers, options.progress
+    )
+    revision = updater.finish(plan, any(len(result.changed) for result in results))
+    warn_of_values_too_large(plan, results)
+    recorder.lap("gridding")
+    return recorder.finish(incoming, plan, results, len(targets), revision)
 
 
 def _grid_year(graphs: Graphs, year: YearPlan) -> Delayed:

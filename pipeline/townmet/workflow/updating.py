@@ -1,0 +1,209 @@
+"""What a run does to an archive's observations, and so which days it works out.
+
+Each year's values follow from its stored observations. A run brings new ones, other overrides or a
+new variable, and the days whose observations then differ are fresh.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from townmet.archive.journal import Journal
+from townmet.archive.layout import Contents
+from townmet.archive.planning import InputDays, Plan, Update, plan_update, sound_files
+from townmet.archive.reading import YearFile
+from townmet.archive.verification import LOST_OBSERVATIONS
+from townmet.checks.overrides import Override, matching, warn_of_unmatched
+from townmet.common.arrays import Array
+from townmet.common.days import date_spans, overlap
+from townmet.common.errors import counted, some
+from townmet.common.warning import warn
+from townmet.elements.catalogue import measures_of
+from townmet.elements.registry import TEMPERATURES
+from townmet.grid.digests import digest_days
+from townmet.grid.network import Network
+from townmet.ingest.input_files import FileRead
+from townmet.ingest.steps import checked_again
+from townmet.ingest.year_observations import YearObservations
+from townmet.settings.model import QcSettings
+from townmet.stations.findings import Findings
+from townmet.stations.records import Site, climate_id
+
+
+@dataclass
+class Incoming:
+    """Checked observations on their way into an archive."""
+
+    years: Mapping[int, YearObservations]
+    asked: range  # the days that should have data
+    overrides: Sequence[Override]
+    qc: QcSettings
+    read_at_ns: int  # when the reading began
+    files: Sequence[FileRead] = ()
+    findings: Findings = field(default_factory=Findings)
+    # What `survey` finds.
+    digests: list[InputDays] = field(default_factory=list, init=False)
+    sites: dict[str, Site] = field(default_factory=dict, init=False)
+    rows: int = field(default=0, init=False)
+
+    def survey(self, network: Network) -> None:
+        """Digest each day, and judge whether the stations can serve the targets."""
+        elements: set[str] = set()
+        for year in self.years.values():
+            used = network.methods.to_interpolate(year.used)
+            self.digests.append(digest_days(used, year.days, network.methods.observed, network))
+            self.sites |= {repr(used.sites[k]): used.sites[k] for k in used.sites_on(used.span)}
+            self.rows += len(used.day)
+            elements.update(filter(used.has, used.values))
+        network.judge(list(self.sites.values()), elements)
+
+    @property
+    def days(self) -> range:
+        return range(self.digests[0].days.start, self.digests[-1].days.stop)
+
+
+@dataclass
+class Updater:
+    """Only the holder of the archive's lock may make one."""
+
+    folder: Path
+    contents: Contents
+    network: Network
+    incoming: Incoming
+    force: bool
+
+    def __post_init__(self) -> None:
+        methods = self.network.methods
+        self.journal = Journal.of(self.folder)
+        self.files = sound_files(
+            self.folder, self.contents, methods, self.incoming.years, self.force
+        )
+        stored = (int(file.provenance.revisions.max()) for file in self.files.values())
+        self.last_revision = max([self.journal.revision, *stored])
+        self.observations: dict[int, YearObservations] = {}  # of the years in which they matter now
+        self._restated: set[int] = set()  # years whose observations differ from the stored ones
+        self._matched: set[Override] = set()
+
+    def plan(self) -> Plan:
+        methods, incoming = self.network.methods, self.incoming
+        rechecked = [self._recheck(year, file) for year, file in self.files.items()]
+        with_new_elements = [self._new_elements(year, file) for year, file in self.files.items()]
+        update = Update(
+            self.contents,
+            methods,
+            incoming.digests,
+            incoming.asked,
+            self.force,
+            list(filter(None, rechecked)),
+            list(filter(None, with_new_elements)),
+            self.journal.days_read_since(incoming.read_at_ns),
+        )
+        plan = plan_update(self.folder, self.files, update)
+        for year, brought in incoming.years.items():
+            self._take_in(year, brought, plan)
+        self._warn_of_overrides(plan)
+        years = [replace(y, current=y.current and y.year not in self._restated) for y in plan.years]
+        return replace(plan, years=years)
+
+    def _stored(self, year: int) -> YearObservations | None:
+        if year in self.observations:
+            return self.observations[year]
+        return self.files[year].observations() if year in self.files else None
+
+    def _digest(self, year: YearObservations) -> InputDays:
+        methods = self.network.methods
+        used = methods.to_interpolate(year.used)
+        return digest_days(used, year.days, methods.observed, self.network)
+
+    def _recheck(self, year: int, file: YearFile) -> InputDays | None:
+        """Apply the overrides to the stored days that an added, changed or removed line touches."""
+        about, lines = file.about_observations(), self.incoming.overrides
+        if about is None:
+            if file.observation_bytes:
+                warn(f"{file.path}: {LOST_OBSERVATIONS}. Restore it, or run its days again.")
+            return None
+        stations = {climate_id(site.id) for site in about.sites}
+        lines = [line for line in lines if climate_id(line.station_id) in stations]
+        lines = [line for line in lines if overlap(line.days, file.provenance.days)]
+        if lines != about.overrides and (stored := self._stored(year)):
+            lines = matching(lines, stored.given, stored.read_findings)
+        self._matched.update(lines)
+        if lines == about.overrides or stored is None:
+            return None
+        if about.overrides and not self.incoming.overrides:
+            warn(f"No overrides are given, so the {len(about.overrides)} of {year} are undone.")
+        touched = _days_touched(about.overrides, lines, stored.days)
+        needed = self.network.methods.observed
+        again = checked_again(stored.on(touched), self.incoming.qc, needed, lines)
+        self.observations[year] = replace(stored.with_days_of(again), overrides=lines)
+        self._restated.add(year)
+        return self._digest(again if len(touched) else stored)
+
+    def _new_elements(self, year: int, file: YearFile) -> InputDays | None:
+        held = file.part_for(self.contents.variables).variables
+        if set(held) >= set(self.network.methods.observed) or not (stored := self._stored(year)):
+            return None
+        self.observations[year] = stored
+        return self._digest(stored) if len(stored.days) else None
+
+    def _take_in(self, year: int, brought: YearObservations, plan: Plan) -> None:
+        stored = self._stored(year)
+        new = brought.on(plan.accepted)
+        merged = stored.with_days_of(new) if stored else new
+        for name, days in plan.gained.items():
+            added = brought.on(days)
+            measures = [measure for measure in measures_of([name]) if measure not in TEMPERATURES]
+            # A day with no stored observations takes all that came, but is still not whole.
+            for part in (
+                added.on(merged.days).only(measures),
+                added.on(np.setdiff1d(days, merged.days)),
+            ):
+                merged = merged.with_added(replace(part, days=merged.days))
+        if len(merged.given.day):
+            lines = matching(self.incoming.overrides, merged.given, merged.read_findings)
+            self.observations[year] = merged = replace(merged, overrides=lines)
+            self._matched.update(lines)
+            if not stored or not merged.says_the_same(stored):
+                self._restated.add(year)
+
+    def _warn_of_overrides(self, plan: Plan) -> None:
+        if not self.incoming.overrides:
+            return
+        lacking = [file.days_without_observations() for file in self.files.values()]
+        old_days = np.setdiff1d(np.concatenate([np.arange(0), *lacking]), plan.accepted)
+        for line in self.incoming.overrides:
+            if len(days := old_days[(old_days >= line.first_day) & (old_days <= line.last_day)]):
+                self._matched.add(line)
+                warn(
+                    f"{line.where} cannot reach {counted(len(days), 'day')} with no observations "
+                    f"stored: {some(date_spans(days))}. Run those again from their input."
+                )
+        warn_of_unmatched(self.incoming.overrides, self._matched, "the archive")
+
+    def begin(self, plan: Plan) -> int:
+        """Note that files are about to be replaced, and give the revision that they will bear."""
+        self.journal.writing = self.last_revision + 1
+        self.journal.note_read(self.incoming.read_at_ns, plan.accepted)
+        self.journal.save(self.folder)
+        return self.journal.writing
+
+    def finish(self, plan: Plan, has_changed: bool) -> int:
+        """Give the archive's revision."""
+        known: Collection[int] = () if self.force else self.journal.years
+        self.journal.years = sorted({*known, *self.files, *(year.year for year in plan.years)})
+        self.journal.revision, self.journal.writing = self.last_revision + has_changed, None
+        self.journal.save(self.folder)
+        if lost := self.journal.lost_years(self.folder):
+            warn(lost)
+        return self.journal.revision
+
+
+def _days_touched(old: Sequence[Override], new: Sequence[Override], days: Array) -> Array:
+    """Those of the days on which other lines apply, or the same in another order."""
+
+    def on(lines: Sequence[Override], day: int) -> list[Override]:
+        return [line for line in lines if day in line.days]
+
+    return days[[on(old, day) != on(new, day) for day in days.tolist()]]
