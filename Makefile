@@ -10,19 +10,24 @@ DAYS := $(if $(DATE),--start $(DATE) --end $(DATE),$(or $(strip $(SPAN)),--lates
 SETTINGS := $(addprefix --set ,$(SET))
 SEASON ?= 05-01:08-31
 VARIABLES ?= gdd chu
-TO ?= out/season
+SEASON_TO := $(or $(TO),out/season)
+GIS_TO := $(or $(TO),out/gis)
+ON_THE_SAMPLE := $(if $(CONFIG),true,echo "No CONFIG= is given, so this uses the SYNTHETIC sample, not real weather.")
 # The sample holds one year, and so has no normal.
 NORMAL ?= $(if $(CONFIG),1991-2020)
 SO_FAR := --period season --season $(SEASON) $(if $(NORMAL),--normal $(NORMAL))
 export DATABASE_URL
 
-.PHONY: help run fetch daily backfill season serve gis load validate verify test test-systems lint bench accuracy archive
+.PHONY: help install run fetch daily publish status backfill season serve gis load validate verify test test-systems lint bench accuracy archive ready
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
 	@echo 'All but the last five take CONFIG=FILE, and those that read stations SET="KEY=VALUE ...".'
 
+install: $(VENV)/installed ## Install into .venv, or update that after a git pull
+
 run: $(VENV)/installed ## Set up, grid the synthetic sample, and draw a map
+	@$(ON_THE_SAMPLE)
 	$(TOWNMET) run $(LOCAL) $(SPAN) $(SETTINGS)
 	$(TOWNMET) map $(LOCAL) --variable rs --out out/map.png $(if $(CONFIG),,--title "Synthetic sample")
 	@echo "Open out/map.png. Then try: make validate, make gis, or $(TOWNMET) --help"
@@ -30,8 +35,14 @@ run: $(VENV)/installed ## Set up, grid the synthetic sample, and draw a map
 fetch: $(VENV)/installed ## Download ECCC observations: START= END=
 	$(TOWNMET) fetch $(LIVE) $(SPAN) $(SETTINGS)
 
-daily: $(VENV)/installed ## Fetch and rerun the days up to yesterday, or DATE=
-	$(TOWNMET) daily $(LIVE) $(if $(DATE),--date $(DATE)) $(SETTINGS)
+daily: ready ## Fetch, run and publish the days up to yesterday, or DATE=, or START= END=
+	$(TOWNMET) daily $(LIVE) $(if $(START),--start $(START)) $(addprefix --date ,$(or $(DATE),$(END))) $(SETTINGS)
+
+publish: ready ## Bring the [[publish]] destinations into line with the archive
+	$(TOWNMET) publish $(LIVE) $(SETTINGS)
+
+status: ready ## List what needs the operator
+	$(TOWNMET) status $(LIVE) $(SETTINGS)
 
 backfill: $(VENV)/installed ## Fetch and run a span: START= END=
 	$(if $(and $(START),$(END)),,$(error Give both START=YYYY-MM-DD and END=YYYY-MM-DD))
@@ -39,21 +50,25 @@ backfill: $(VENV)/installed ## Fetch and run a span: START= END=
 
 season: archive ## The season so far as maps and a table, into out/season or TO=: SEASON= NORMAL= VARIABLES=
 	$(TOWNMET) export $(LOCAL) $(SO_FAR) $(addprefix --variable ,$(VARIABLES)) --with-place --format csv \
-		--out $(TO)/season.csv --latest
-	$(foreach name,$(VARIABLES),$(TOWNMET) map $(LOCAL) $(SO_FAR) --variable $(name) --out $(TO)/$(name).png &&) true
+		--out $(SEASON_TO)/season.csv --latest
+	$(foreach name,$(VARIABLES),$(TOWNMET) map $(LOCAL) $(SO_FAR) --variable $(name) --out $(SEASON_TO)/$(name).png &&) true
 
 serve: archive ## Show the archive in the browser: PORT=
 	$(TOWNMET) serve $(LOCAL) $(if $(PORT),--port $(PORT))
 
-gis: archive ## Export the latest day, or DATE=, as GeoPackage and GeoTIFF into out/gis
-	$(TOWNMET) export $(LOCAL) $(DAYS) --format gpkg --out out/gis/townships.gpkg
-	$(TOWNMET) export $(LOCAL) $(DAYS) --format geotiff --out out/gis
+# townmet's own rasters from before, which have its mark in their style, do not stay beside the new.
+gis: archive ## Export the latest day, or DATE=, as GeoPackage and GeoTIFF into out/gis or TO=
+	$(TOWNMET) export $(LOCAL) $(DAYS) --format gpkg --out "$(GIS_TO)/townships.gpkg"
+	@for style in "$(GIS_TO)"/*.qml; do \
+		if grep -qs "Written by townmet" "$$style" && test -f "$${style%.qml}.tif"; then rm "$$style" "$${style%.qml}.tif"; fi; done
+	$(TOWNMET) export $(LOCAL) $(DAYS) --format geotiff --out "$(GIS_TO)"
 
 load: archive ## Load the latest day, or START= END=, into PostGIS: DATABASE_URL=
 	@test -n "$$DATABASE_URL" || { echo "Give DATABASE_URL=postgresql://USER@HOST/DATABASE" >&2; exit 2; }
 	$(TOWNMET) export $(LOCAL) $(DAYS) --format postgis --out "$$DATABASE_URL"
 
 validate: $(VENV)/installed ## Measure the errors, into report.html
+	@$(ON_THE_SAMPLE)
 	$(TOWNMET) validate $(LOCAL) $(SPAN) $(SETTINGS)
 
 verify: archive ## Check every file of the archive for damage
@@ -77,8 +92,13 @@ accuracy: $(VENV)/developing ## Measure every method's error on the real data in
 	$(BIN)/python benchmarks/accuracy.py $(or $(DATA),../shared/data)
 
 # With no CONFIG, exports are of the sample, which is gridded first if need be.
-archive: $(VENV)/installed
-	@$(if $(CONFIG),true,test -f out/sample/last_run.json || $(TOWNMET) run $(LOCAL))
+archive: $(if $(CONFIG),ready,$(VENV)/installed)
+	@$(ON_THE_SAMPLE)
+	@$(if $(CONFIG),true,test -f out/sample/runs/.journal || $(TOWNMET) run $(LOCAL))
+
+# What cron may call installs nothing, unless someone is at the terminal.
+ready:
+	@test -x $(TOWNMET) || { test -t 0 && $(MAKE) install; } || { echo "townmet is not in $(VENV). Run: make install" >&2; exit 2; }
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("townmet needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -14,7 +14,7 @@ import pandas as pd
 
 SAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "data_samples" / "make_sample.py"))
 LAST_YEAR = 2023
-_RELEASE_1 = "8aed200"
+_LAST_RELEASE = "0c9c329"
 # A child inherits its parent's peak memory, so a small launcher starts and measures each command.
 _LAUNCHER = """import os, subprocess, sys, time
 started = time.perf_counter()
@@ -56,10 +56,10 @@ def measure(
     return min(costs)
 
 
-def release_1(work: Path) -> Path:
-    """The code of release 1.0.0, from the history of this clone."""
+def last_release(work: Path) -> Path:
+    """The code of release 1.1.0, from the history of this clone."""
     if not (work / "pipeline").exists():
-        command = ["git", "-C", Path(__file__).parents[1], "archive", _RELEASE_1, "pipeline"]
+        command = ["git", "-C", Path(__file__).parents[1], "archive", _LAST_RELEASE, "pipeline"]
         packed = subprocess.run(command, check=True, capture_output=True).stdout
         subprocess.run(["tar", "-x", "-C", work], input=packed, check=True)
     return work / "pipeline"

@@ -10,10 +10,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from townmet.common.progress import quietly
-from townmet.ingest.bulk_reading import Sharing, read_files
-from townmet.ingest.input_files import input_files
-
 # For the cases on one core.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -23,12 +19,15 @@ import pandas as pd
 import peer
 import viewer_load
 import xarray as xr
-from harness import LAST_YEAR, Cost, best_time, measure, network, release_1, run
+from harness import LAST_YEAR, Cost, best_time, last_release, measure, network, run
 from scaling import cluster, large_kriging, many_files, ten_times_the_targets, validation
 
 import townmet
 from townmet.archive.layout import target_blocks
 from townmet.common.geodesy import Places, find_neighbours
+from townmet.common.progress import quietly
+from townmet.ingest.bulk_reading import Sharing, read_files
+from townmet.ingest.input_files import input_files
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 from townmet.townships.targets import places_of
@@ -46,7 +45,7 @@ def decade(work: Path) -> str:
     """Ten years from 500 stations, against the script in peer.py."""
     files = network(work, 10)
     townmet.list_townships().to_csv(work / "targets.csv")
-    released = run(work, files, code=release_1(work))
+    released = run(work, files, code=last_release(work))
     ours = run(work, files)
     theirs = measure(Path(peer.__file__), *files, work / "targets.csv", work / "peer")
     with (
@@ -61,7 +60,7 @@ def decade(work: Path) -> str:
         raise SystemExit(f"townmet and the peer disagree: by {gaps.mean():.3f} C on average.")
     return (
         f"{theirs.seconds / ours.seconds:.1f}x the peer: {ours} against {theirs}; "
-        f"{released.seconds / ours.seconds:.2f}x as fast as release 1.0.0; "
+        f"{released.seconds / ours.seconds:.2f}x as fast as release 1.1.0; "
         f"{writing_share(work, ours)}; "
         f"temperatures differ by {gaps.mean():.4f} C on average, "
         f"{(gaps > 0.05).mean():.2%} by over 0.05 C"
@@ -242,7 +241,7 @@ def exports(work: Path) -> str:
     for name, out in outs.items():
         command = ("-m", "townmet", "export", work / "archive", "--format", name, "--out", out)
         # Each load into PostGIS goes to tables of its own.
-        released = measure(*command, f"--table-prefix=old{os.getpid()}_", code=release_1(work))
+        released = measure(*command, f"--table-prefix=old{os.getpid()}_", code=last_release(work))
         if isinstance(out, Path) and out.is_file():
             out.unlink()
         command += (f"--table-prefix=new{os.getpid()}_",)

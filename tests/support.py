@@ -25,6 +25,7 @@ SAMPLE_STATIONS = ROOT / "data_samples" / "synthetic_stations.csv"
 GEOD = Geod(ellps="GRS80")
 HEADER = "station_id,date,lat,lon,tmax,tmin\n"
 OVERRIDES = "station_id,element,start,end,action,value,reason\n"
+PASSWORD = "s3cret/Pa55"  # of the tests' own database
 FARMS = ["T009R21W4", "T053R24W4", "T053R25W4", "T054R24W4", "T110R19W5"]
 TOWNMET = [sys.executable, "-m", "townmet"]
 
@@ -208,3 +209,11 @@ def synthetic_network(places, start, end, seed=1):
     stations["station_id"] = [f"SYN{number:03}" for number in range(len(stations))]
     rows = maker["make_weather"](stations, pd.date_range(start, end), np.random.default_rng(seed))
     return rows.merge(stations)
+
+
+def query(database, text):
+    import psycopg
+
+    with psycopg.connect(database) as connection:
+        cursor = connection.execute(text)
+        return cursor.fetchall() if cursor.description else None

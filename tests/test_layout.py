@@ -25,6 +25,7 @@ LAYERS = [
     "summaries",
     "export",
     "evaluation",
+    "service",
     "viewer",
     "cli",
 ]

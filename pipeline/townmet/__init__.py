@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from townmet.export.hours import hourly
     from townmet.export.maps import draw_map
     from townmet.export.writers import export_archive
+    from townmet.service.daily import daily
+    from townmet.service.publishing import publish
+    from townmet.service.site import init
+    from townmet.service.status import status
     from townmet.settings.loading import load_settings
     from townmet.settings.model import Settings
     from townmet.summaries.datasets import summarise
@@ -28,7 +32,7 @@ if TYPE_CHECKING:
     from townmet.townships.survey import list_townships
     from townmet.viewer.serving import serve
     from townmet.workflow.checking import check
-    from townmet.workflow.fetching import daily, fetch
+    from townmet.workflow.fetching import fetch
     from townmet.workflow.rebuilding import rebuild
     from townmet.workflow.running import run
 
@@ -48,14 +52,17 @@ __all__ = [
     "fetch",
     "hourly",
     "indices",
+    "init",
     "list_townships",
     "load_settings",
     "open_archive",
     "open_observations",
+    "publish",
     "radiation",
     "rebuild",
     "run",
     "serve",
+    "status",
     "summarise",
     "validate",
     "verify",
@@ -67,20 +74,23 @@ _HOMES = {
     "calibrate": "evaluation.calibration",
     "changes": "archive.history",
     "check": "workflow.checking",
-    "daily": "workflow.fetching",
+    "daily": "service.daily",
     "draw_map": "export.maps",
     "estimate": "evaluation.estimation",
     "explain": "summaries.explaining",
     "export_archive": "export.writers",
     "fetch": "workflow.fetching",
     "hourly": "export.hours",
+    "init": "service.site",
     "list_townships": "townships.survey",
     "load_settings": "settings.loading",
     "open_archive": "archive.opening",
     "open_observations": "archive.history",
+    "publish": "service.publishing",
     "rebuild": "workflow.rebuilding",
     "run": "workflow.running",
     "serve": "viewer.serving",
+    "status": "service.status",
     "summarise": "summaries.datasets",
     "validate": "evaluation.validation",
     "verify": "archive.verification",

@@ -54,7 +54,9 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.asked.append(
             Request(address.path, query, time.monotonic(), self.client_address[1], packed)
         )
-        if address.path.startswith("/collections/"):
+        if self.server.is_down:
+            body = 503
+        elif address.path.startswith("/collections/"):
             body = self._page(address.path.split("/")[2], query)
         else:
             body = self.server.files.get(address.path, 404)
@@ -85,8 +87,9 @@ class _Handler(BaseHTTPRequestHandler):
 
 def _feature(row, chosen):
     lat = 53.125 + int(row["CLIMATE_IDENTIFIER"][-2:]) / 16
+    lon, lat = row.get("place", (-113.125, lat))
     properties = {name: row[name] for name in chosen or row if name in row}
-    return {"geometry": {"coordinates": [-113.125, lat]}, "properties": properties}
+    return {"geometry": {"coordinates": [lon, lat]}, "properties": properties}
 
 
 @contextmanager
@@ -96,7 +99,7 @@ def serving(tls=None):
             server.socket = tls.wrap_socket(server.socket, server_side=True)
         server.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         server.stations, server.daily, server.files = [station(1), station(2)], [], {}
-        server.asked, server.longest_page = [], 10_000
+        server.asked, server.longest_page, server.is_down = [], 10_000, False
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server

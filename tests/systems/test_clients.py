@@ -5,10 +5,8 @@ installs.
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import psycopg
@@ -23,11 +21,11 @@ from support import (
     box,
     cli,
     few_townships,
-    free_port,
     load,
     make,
     output_of,
     program,
+    query,
     sample,
     settings,
     update,
@@ -43,7 +41,6 @@ PLACES = {
     "T001R01W4": (49.04, -110.07),
     "T126R12W6": (59.95, -119.95),
 }
-PASSWORD = "s3cret/Pa55"
 
 
 @pytest.fixture(scope="module")
@@ -178,47 +175,6 @@ def test_ogr_reads_the_geopackage(archive, tmp_path):
     assert float(re.search(r"rs \(Real\) = (.*)", shown)[1]) == pytest.approx(
         load(archive)["rs"].sel(township="T053R24W4")[-1]
     )
-
-
-@pytest.fixture(scope="module")
-def database():
-    initdb = Path(program("initdb", "usr/lib/postgresql/*/bin/initdb"))
-    owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # PostgreSQL will not run as root
-    with tempfile.TemporaryDirectory() as folder:
-        if owner:
-            shutil.chown(folder, "postgres")
-        port, control = (
-            free_port(),
-            [initdb.with_name("pg_ctl"), "-D", f"{folder}/data", "-l", f"{folder}/log", "-w"],
-        )
-        secret = write(Path(folder) / "secret", PASSWORD)
-        output_of(
-            initdb,
-            "-D",
-            f"{folder}/data",
-            "-U",
-            "gis",
-            "-E",
-            "UTF8",
-            "-A",
-            "scram-sha-256",
-            "--pwfile",
-            secret,
-            cwd=folder,
-            **owner,
-        )
-        output_of(
-            *control, "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start", cwd=folder, **owner
-        )
-        try:
-            yield f"postgresql://gis:{PASSWORD.replace('/', '%2F')}@127.0.0.1:{port}/postgres"
-        finally:
-            output_of(*control, "-m", "immediate", "stop", cwd=folder, **owner)
-
-
-def query(database, text):
-    with psycopg.connect(database) as connection:
-        return connection.execute(text).fetchall()
 
 
 def test_postgis_answers_a_point_query_and_a_reload_duplicates_nothing(archive, database):
@@ -356,7 +312,12 @@ def test_installed_from_a_git_url_and_from_a_wheel_with_no_extras(tmp_path):
     output_of(*pip, "wheel", "--quiet", "--no-deps", "--wheel-dir", tmp_path, ROOT)
     for number, source in enumerate(
         [
-            ["--no-compile", next(tmp_path.glob("*.whl"))],
+            [
+                "--no-compile",
+                "--constraint",
+                ROOT / "pipeline/townmet/service/site_files/constraints.txt",
+                next(tmp_path.glob("*.whl")),
+            ],
             ["--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}"],
         ]
     ):
@@ -374,6 +335,7 @@ def test_installed_from_a_git_url_and_from_a_wheel_with_no_extras(tmp_path):
             cwd=tmp_path,
         )
         assert "2 written" in shown
+    assert "townmet.timer" in output_of(*command, "init", tmp_path / "site")
     done = subprocess.run(
         [*command, "map", "0", "--out", "m.png"], cwd=tmp_path, capture_output=True, text=True
     )

@@ -25,6 +25,7 @@ class Journal:
     revision: int = 0  # the last that a run finished
     writing: int | None = None  # the revision that a run began and has not finished
     years: list[int] = field(default_factory=list)  # that have had a file
+    about: dict[str, str] = field(default_factory=dict)  # as the last run's settings had it
     # For the latest runs: when each began to read [ns since 1970], and its days as (start, stop).
     reads: list[tuple[int, list[tuple[int, int]]]] = field(default_factory=list)
 

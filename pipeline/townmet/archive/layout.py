@@ -21,6 +21,8 @@ from townmet.version import __version__
 
 FORMAT_VERSION = 1
 NOT_RUN = -1  # the count of stations on a day that was last run before the element was added
+SYNTHETIC, ECCC = "synthetic", "eccc"  # sources that all that is made from them must name
+SYNTHETIC_NOTE = "Synthetic data: invented, and not the real weather"
 CHUNK_DAYS = 61
 _CHUNK_TARGETS = 900
 DEFLATED: dict[str, Any] = {"zlib": True, "complevel": 1}
@@ -59,6 +61,7 @@ class Contents:
     targets: pd.DataFrame
     variables: Sequence[str]
     settings: Mapping[str, Any]  # those that shape the values
+    sources: frozenset[str] = frozenset()
 
     @property
     def extra(self) -> list[str]:
@@ -169,6 +172,10 @@ def write_skeleton(
                 "townmet_fingerprint": provenance.fingerprint,
             }
         )
+        if contents.sources:
+            file.set_attributes({"townmet_sources": " ".join(sorted(contents.sources))})
+        if SYNTHETIC in contents.sources:
+            file.set_attributes({"comment": SYNTHETIC_NOTE})
         add_time(file, days, days + 1, "days", "The day as the stations report it")
         placing = add_targets(file, contents.targets)
         chunks = (CHUNK_DAYS, target_blocks(len(contents.targets))[0].stop)

@@ -1,8 +1,8 @@
 """An archive's years together: in pieces for exports, or as one xarray Dataset."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,12 +12,14 @@ import pandas as pd
 from townmet.archive.compatibility import differences
 from townmet.archive.layout import (
     NOT_RUN,
+    SYNTHETIC,
     Contents,
+    Provenance,
     year_paths,
 )
 from townmet.archive.reading import StoredPart, YearFile, faults_as_damage, is_sealed, read_stored
 from townmet.common.arrays import Array
-from townmet.common.days import date_spans, days_of_year, overlap
+from townmet.common.days import date_spans, days_of_year, overlap, position
 from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path, stamp_of
 from townmet.common.warning import warn
@@ -85,6 +87,31 @@ class Archive:
     def parts(self) -> list[StoredPart]:
         return [file.part_for(self.contents.variables) for file in self.files]
 
+    @property
+    def days(self) -> range:
+        return range(self.files[0].provenance.days.start, self.files[-1].provenance.days.stop)
+
+    def by_day(self, of: Callable[[Provenance], Array | int]) -> Array:
+        """Something that the files record for each day, over `days`; 0 where there is no file."""
+        found = np.zeros(len(self.days))
+        for file in self.files:
+            found[position(file.provenance.days, self.days)] = of(file.provenance)
+        return found
+
+    @cached_property
+    def station_counts(self) -> dict[str, Array]:
+        """For each observed element, the stations in range on each of `days`."""
+        names = {name for file in self.files for name in file.provenance.counts}
+        return {name: self.by_day(partial(_counts_of, name)) for name in names}
+
+    @cached_property
+    def sources(self) -> frozenset[str]:
+        return frozenset().union(*(file.contents.sources for file in self.files))
+
+    @property
+    def is_synthetic(self) -> bool:
+        return SYNTHETIC in self.sources
+
     def warn_of_days_not_run(self, names: Iterable[str], within: range | None = None) -> None:
         """Name the days on which a variable that was added later has not been filled in."""
         for name in ELEMENTS.keys() & set(names):
@@ -119,6 +146,10 @@ class Archive:
                 reported &= file.provenance.counts[source] > 0
             found.append(np.array(part.days)[reported])
         return np.concatenate(found)
+
+
+def _counts_of(name: str, provenance: Provenance) -> Array | int:
+    return provenance.counts.get(name, 0)
 
 
 def state_of(folder: Path) -> tuple[tuple[int, ...], ...]:

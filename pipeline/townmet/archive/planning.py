@@ -13,6 +13,7 @@ from townmet.archive.compatibility import refuse_misfit
 from townmet.archive.layout import CHUNK_DAYS, NOT_RUN, Contents, Provenance, year_path, year_paths
 from townmet.archive.reading import DamagedFile, StoredPart, YearFile
 from townmet.archive.verification import verified_file
+from townmet.checks.thin_days import is_thin
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, days_of_year, overlap, position
 from townmet.common.warning import warn
@@ -71,6 +72,7 @@ class Plan:
     superseded: Array  # days left alone, since another run has read them later
     kept: dict[int, str]  # day, and why
     thinned: dict[int, str]  # days replaced from markedly fewer stations, and how many
+    thin: Array  # days written from far fewer stations than the days before
     empty: Array  # days that will have no Tmax, or no Tmin, from any station in range
     not_run: dict[str, Array]  # for each element that was added later, the days still without it
 
@@ -128,6 +130,7 @@ def plan_update(folder: Path, files: Mapping[int, YearFile], update: Update) -> 
         superseded=state.days_where(state.superseded),
         kept=state.kept,
         thinned=state.thinned,
+        thin=state.days_where(fresh & is_thin(state.counts)),
         empty=np.setdiff1d(expected, state.days_where(has_temperatures)),
         not_run={name: days for name, days in not_run.items() if len(days)},
     )
@@ -312,5 +315,5 @@ def sound_files(
         except DamagedFile as error:
             if year in needed:
                 raise
-            warn(str(error))
+            warn(str(error), f"damaged {year}", lasting=True)
     return files

@@ -192,9 +192,10 @@ class YearFile:
             for key, (variable, method) in EARLIER_METHODS.items():
                 if f"{variable}_n" in variables:
                     settings.setdefault(key, method)
+            sources = frozenset(_text(file.attrs.get("townmet_sources", "")).split())
             return cls(
                 path,
-                Contents(targets, variables, settings),
+                Contents(targets, variables, settings, sources),
                 provenance,
                 int(observation_bytes),
                 stamp,

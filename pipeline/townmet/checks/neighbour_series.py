@@ -12,6 +12,7 @@ NEIGHBOURS = 8
 # A wrong unit is likely if, over so many days, a station is on average this far from its
 # neighbours, and this near once the unit is undone.
 _LIKELY_DAYS, FAR_C, _NEAR_C = 3, 8.0, 4.0
+_LIKELY_MISMATCH = 0.9  # as below, but loosely
 # It is plain if, over so many days, the two also correlate so well, and their swings match within
 # this logarithm of their ratio.
 _PLAIN_DAYS, _PLAIN_CORRELATION, _SWING_MISMATCH = 10, 0.85, 0.25
@@ -83,11 +84,11 @@ def looks_misread(own: Array, theirs: Array, misreading: Misreading) -> tuple[Ar
     fit, gap = fit_of(own, theirs), mean_gap(own, theirs)
     mended_gap = mean_gap(own * misreading.scale + misreading.offset, theirs)
     is_mended = (mended_gap < _NEAR_C) & (mended_gap < gap / 3)
-    likely = (fit.days >= _LIKELY_DAYS) & (gap > FAR_C) & is_mended
-    with np.errstate(divide="ignore"):
-        swings_fit = np.abs(np.log(fit.spread_ratio * misreading.scale)) < _SWING_MISMATCH
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mismatch = np.abs(np.log(fit.spread_ratio * misreading.scale))
+    likely = (fit.days >= _LIKELY_DAYS) & (gap > FAR_C) & is_mended & (mismatch < _LIKELY_MISMATCH)
     follows = (fit.days >= _PLAIN_DAYS) & (fit.correlation > _PLAIN_CORRELATION)
-    return likely, likely & follows & swings_fit
+    return likely, likely & follows & (mismatch < _SWING_MISMATCH)
 
 
 def days_off(own: Array, theirs: Array) -> Array:

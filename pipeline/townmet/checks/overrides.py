@@ -67,6 +67,11 @@ class Override:
         return pd.DataFrame([cells]).to_csv(header=False, index=False).strip()
 
 
+def is_notice_of_closing(line: Override) -> bool:
+    """Such a line tells that a station has closed, and so is meant to match nothing."""
+    return line.action == "exclude" and line.first_day > _ALWAYS[0] and line.last_day == _ALWAYS[-1]
+
+
 def exclusion(station: str, element: str, days: range, reason: str) -> str:
     """The line that would exclude these values, for a message to offer."""
     return Override(station, element, days[0], days[-1], "exclude", None, reason).as_line()
@@ -161,7 +166,11 @@ def matching(
 def warn_of_unmatched(overrides: Iterable[Override], matched: set[Override], among: str) -> None:
     for line in overrides:
         if line not in matched:
-            warn(f"{line.where} matches nothing in {among}: {line.as_line()}")
+            warn(
+                f"{line.where} matches nothing in {among}: {line.as_line()}",
+                f"unmatched {line.as_line()}",
+                lasting=True,
+            )
 
 
 def with_overrides(
@@ -200,7 +209,7 @@ def vouch(observations: Observations, overrides: Sequence[Override]) -> None:
             )
 
 
-def without_overridden(records: Records, overrides: Sequence[Override]) -> Records:
+def is_not_overridden(records: Records, overrides: Sequence[Override]) -> Array:
     """The rows whose temperatures no line speaks of, by which a file is judged."""
     stations = np.array([climate_id(site.id) for site in records.sites], object)
     is_free = np.full(records.rows, True)
@@ -209,7 +218,7 @@ def without_overridden(records: Records, overrides: Sequence[Override]) -> Recor
         if line.element in ("", "temperature", *TEMPERATURES) and is_it.any():
             is_then = (records.day >= line.first_day) & (records.day <= line.last_day)
             is_free &= ~(is_it[records.site] & is_then)
-    return records.where(is_free)
+    return is_free
 
 
 def _last_words(
@@ -228,10 +237,13 @@ def _last_words(
 def _flagged(
     line: Override, given: Observations, read: pd.DataFrame
 ) -> Iterator[tuple[str, int, float]]:
-    """The element, row and value of each that the line accepts although its source flagged it."""
+    """The element, row and value of each that the line accepts although a reader left it out."""
     if line.action != "accept":
         return
-    own = read[(read["check"] == "flag") & read["day"].between(line.first_day, line.last_day)]
+    own = read[
+        read["check"].isin(["flag", "implausible"])
+        & read["day"].between(line.first_day, line.last_day)
+    ]
     own = own[own["station_id"].map(climate_id) == climate_id(line.station_id)]
     for name, day, value in zip(own["variable"], own["day"], own["value"], strict=True):
         for row in given.rows_of(line.station_id, range(day, day + 1)):

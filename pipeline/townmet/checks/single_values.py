@@ -7,6 +7,7 @@ import pandas as pd
 
 from townmet.checks import daily_values, gauges
 from townmet.checks.overrides import exclusion
+from townmet.checks.whole_files import is_out_of_season
 from townmet.common.arrays import Array
 from townmet.common.days import position
 from townmet.elements.catalogue import observed_elements
@@ -16,6 +17,7 @@ from townmet.formulas.solar import ra_on_days
 from townmet.stations.findings import Action, Findings
 from townmet.stations.observations import Observations
 
+_SAME_FAULT_C = 25  # a Tmin this near to an impossible Tmax is wrong with it
 _SENSOR_MARGIN = 1.15  # a wet sensor reads a little above saturation
 _DEW_POINT_MARGIN_C = 2  # the same allowance, for a dew point over Tmax
 
@@ -84,6 +86,27 @@ def reject_the_impossible(observations: Observations, days: range, findings: Fin
             "too dark: a dead or covered sensor",
             daily_values.is_a_dead_sensor(values["rs"], ra),
             "rs",
+        )
+
+
+def reject_out_of_season(
+    observations: Observations, days: range, rejects: bool, findings: Findings
+) -> None:
+    action: Action = "rejected" if rejects else "suspect"
+    part = observations.rows(days)
+    day, site = observations.day[part], observations.site[part]
+    tmax, tmin = (observations.values[name][part] for name in TEMPERATURES)
+    odd = {
+        name: is_out_of_season(
+            name, observations.values[name][part], day, observations.places, site
+        )
+        for name in TEMPERATURES
+    }
+    odd["tmin"] |= odd["tmax"] & (tmax - tmin < _SAME_FAULT_C)
+    for name, flags in odd.items():
+        reason = "impossible for its place and season"
+        observations.report(
+            findings, action, "season", reason, np.flatnonzero(flags) + part.start, name
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, months_of
 from townmet.common.errors import InputError
+from townmet.common.geodesy import Places
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.elements.units import TEMPERATURE, Conversion, conversion_of
@@ -22,11 +23,19 @@ _LAPSE_C_PER_M = 0.0065
 _LOWLAND_M = 1500
 _UNKNOWN_ELEVATION_M = 2000  # high, so that a mountain station without one is not taken for cold
 _FEW_DAYS = 10
+_THE_FILE = "in this file"
+# No single day's Tmin is within this of the highest Tmax, nor its Tmax this far under the lowest
+# usual.
+_NIGHT_C, _COLD_SPELL_C = 8, 15
+_JUMP_C = (
+    12  # between a failing sensor's values and its sound ones. A wrong unit leaves no such gap
+)
 
 
 class Fault(NamedTuple):
     reason: str
     rows: Array  # those that show it
+    is_widespread: bool = False  # too many rows of several stations do
 
 
 def unit_remedy(records: Records, name: str, unit: str) -> str:
@@ -50,31 +59,54 @@ def unit_remedy(records: Records, name: str, unit: str) -> str:
     )
 
 
-def judge_file(records: Records, findings: Findings, implausible: str, is_alone: bool) -> None:
-    """Stop where the file, or a station in it, is plainly misread. Report what is only likely.
+def judge_file(
+    records: Records, judged: Array, findings: Findings, implausible: str, is_alone: bool
+) -> None:
+    """Stop where the file as a whole is plainly misread, by its `judged` rows.
 
-    `implausible` is the setting that turns a stop into a report.
+    Where only a few of its stations are, their temperatures are left out and the work goes on.
+    `implausible` is the setting that turns either into a report.
     """
     if not records.values.keys() & TEMPERATURES:
         return
-    tmax, tmin = records.values_of("tmax"), records.values_of("tmin")
+    seen = records.where(judged)
+    tmax, tmin = seen.values_of("tmax"), seen.values_of("tmin")
     fault = (
-        _swapped(records, tmax, tmin)
-        or _one_column_twice(records, tmax, tmin)
-        or _other_unit(records, tmax, tmin)
+        _swapped(seen, tmax, tmin)
+        or _one_column_twice(seen, tmax, tmin)
+        or _other_unit(seen, tmax, tmin)
     )
-    too_cold = None if fault else _converted_twice(records, tmax)
-    if too_cold and len(too_cold.rows) < _FEW_DAYS and not is_alone and implausible == "stop":
-        # Too few days to stop the other files' work for, and too doubtful to use.
-        of_these_sites = np.isin(records.site, records.site[too_cold.rows])
-        for name in records.values.keys() & TEMPERATURES:
-            records.leave_out(findings, name, of_these_sites, "implausible", too_cold.reason)
+    too_cold = None if fault else _converted_twice(seen, tmax)
+    if not (fault := fault or too_cold):
         return
-    fault = fault or too_cold
-    if fault and implausible == "stop":
+    if implausible != "stop":
+        seen.report(findings, "suspect", "implausible", fault.reason, fault.rows[:1])
+        return
+    at_fault = np.unique(seen.site[fault.rows])
+    reporting = np.unique(seen.site[~np.isnan(tmax)])
+    # A few cold days are too doubtful to use, and too few to stop the other files' work for.
+    is_slight = too_cold and len(fault.rows) < _FEW_DAYS and not is_alone
+    if not is_slight and (len(at_fault) > len(reporting) / 2 or fault.is_widespread):
         raise InputError(f"{records.file}: {fault.reason}.")
-    if fault:
-        records.report(findings, "suspect", "implausible", fault.reason, fault.rows[:1])
+    for name in records.values.keys() & TEMPERATURES:
+        left_out = judged & np.isin(records.site, at_fault)
+        records.leave_out(findings, name, left_out, "implausible", fault.reason)
+
+
+def is_out_of_season(name: str, values: Array, days: Array, places: Places, site: Array) -> Array:
+    """Whether each Tmax or Tmin is impossible at its site's place and at that time of year."""
+    highest = _HIGHEST_TMAX - _NIGHT_C * (name == "tmin")
+    lowest = np.where(_LOWEST_USUAL_TMAX > -5, _LOWEST_USUAL_TMAX - _COLD_SPELL_C, -np.inf)
+    lowest = lowest - 2 * _NIGHT_C * (name == "tmin")
+    rows = np.flatnonzero((values > highest.min()) | (values < lowest.max()))
+    lat, height = places.lat[site[rows]], places.elevation[site[rows]]
+    month = (months_of(days[rows]) - 1 + 6 * (lat < 0)) % 12
+    above_lowland = np.maximum(np.nan_to_num(height, nan=_UNKNOWN_ELEVATION_M) - _LOWLAND_M, 0)
+    too_warm = (np.abs(lat) > 45) & (values[rows] > highest[month])
+    too_cold = (np.abs(lat) < 62) & (values[rows] < lowest[month] - _LAPSE_C_PER_M * above_lowland)
+    flags = np.zeros(len(values), bool)
+    flags[rows] = too_warm | too_cold
+    return flags
 
 
 def _swapped(records: Records, tmax: Array, tmin: Array) -> Fault | None:
@@ -84,7 +116,9 @@ def _swapped(records: Records, tmax: Array, tmin: Array) -> Fault | None:
     remedy = "Mend the header, or say which is which with input.columns.tmax and input.columns.tmin"
     if records.options.columns.keys() >= set(TEMPERATURES):
         remedy = "Swap the titles that are given for them"
-    return Fault(f"Tmax is below Tmin in most rows, so the columns look swapped. {remedy}", crossed)
+    return Fault(
+        f"Tmax is below Tmin in most rows, so the columns look swapped. {remedy}", crossed, True
+    )
 
 
 def _one_column_twice(records: Records, tmax: Array, tmin: Array) -> Fault | None:
@@ -93,15 +127,18 @@ def _one_column_twice(records: Records, tmax: Array, tmin: Array) -> Fault | Non
         return None
     counts = np.bincount(records.site[equal], minlength=len(records.sites))
     pairs = np.bincount(records.site[~np.isnan(tmax + tmin)], minlength=len(records.sites))
-    for site in np.flatnonzero((counts >= 5) & (counts >= 0.9 * pairs)):
-        rows = equal[records.site[equal] == site]
-        if len(np.unique(tmax[rows])) >= 3:  # one value throughout is a stuck sensor
-            reason = (
-                f"Tmax equals Tmin on nearly every day of station {records.sites[site].id}, so one "
-                "column seems to be given as both. Mend the file, or input.columns"
-            )
-            return Fault(reason, rows)
-    return None
+    mostly = np.flatnonzero((counts >= 5) & (counts >= 0.9 * pairs))
+    # One value throughout is a stuck sensor.
+    alike = [
+        site for site in mostly if len(np.unique(tmax[equal[records.site[equal] == site]])) >= 3
+    ]
+    if not alike:
+        return None
+    reason = (
+        f"Tmax equals Tmin on nearly every day of station {records.sites[alike[0]].id}, so one "
+        "column seems to be given as both. Mend the file, or input.columns"
+    )
+    return Fault(reason, equal[np.isin(records.site[equal], alike)])
 
 
 def _season_and_latitude(records: Records, rows: Array) -> tuple[Array, Array]:
@@ -129,35 +166,64 @@ def _other_unit(records: Records, tmax: Array, tmin: Array) -> Fault | None:
     }
     for (name, unit), sign in signs.items():
         share = 0.4 if unit == "0.1C" else 0.1
-        if sign.any() and (whose := _too_many_for_slips(records, rows[sign], share)):
-            row = rows[sign][0]
+        whose, shown = _too_many_for_slips(records, _without_failures(records, rows[sign]), share)
+        if whose:
+            row = shown[0]
             reason = (
                 f"the temperatures {whose} look like {name}, not Celsius: Tmax is {tmax[row]:g} on "
                 f"{date_of(records.day[row])}, line {records.line[row]}. "
                 f"{unit_remedy(records, 'tmax', unit)}"
             )
-            return Fault(reason, rows[sign])
-    if np.count_nonzero(beyond_records) >= 3 and (
-        whose := _too_many_for_slips(records, rows[beyond_records], 0.3)
-    ):
+            return Fault(reason, shown, whose == _THE_FILE and len(set(records.site[shown])) > 2)
+    whose, shown = _too_many_for_slips(
+        records, _without_failures(records, rows[beyond_records]), 0.3
+    )
+    if whose and len(shown) >= 3:
         reason = (
             f"many temperatures {whose} are beyond the world's records, as on line "
-            f"{records.line[rows[beyond_records][0]]}. Is their unit right, or is that a code "
+            f"{records.line[shown[0]]}. Is their unit right, or is that a code "
             "for no value? If so, blank it"
         )
-        return Fault(reason, rows[beyond_records])
+        return Fault(reason, shown, whose == _THE_FILE and len(set(records.site[shown])) > 2)
     return None
 
 
-def _too_many_for_slips(records: Records, rows: Array, share: float) -> str:
-    """Whose values the rows are too large a share of; empty if nobody's."""
+def _without_failures(records: Records, rows: Array) -> Array:
+    """Not the rows of a sensor that jumps there from sound values. Each is rejected by itself."""
+    tmax, sites = records.values_of("tmax"), np.unique(records.site[rows])
+    if len(sites) > max(1, len(records.sites) / 10):
+        return rows
+    for site in sites:
+        odd = rows[records.site[rows] == site]
+        days = records.day[odd]
+        is_near = (
+            (records.site == site)
+            & (records.day > days.min() - 15)
+            & (records.day < days.max() + 15)
+        )
+        is_near[odd] = False
+        sound = tmax[is_near & ~np.isnan(tmax)]
+        if len(sound) >= 3:
+            has_failed = np.fmin.reduce(tmax[odd]) - np.quantile(sound, 0.9) > _JUMP_C
+        else:  # it failed before this file began
+            has_failed = len(records.sites) > 2 and np.fmax.reduce(tmax[odd]) <= 60
+        if has_failed:
+            rows = np.setdiff1d(rows, odd)
+    return rows
+
+
+def _too_many_for_slips(records: Records, rows: Array, share: float) -> tuple[str, Array]:
+    """Whose values the rows are too large a share of, and those rows; empty if nobody's."""
+    if not len(rows):
+        return "", rows
     reported = records.site[~np.isnan(records.values_of("tmax"))]
     if len(rows) >= max(min(3, len(reported)), share * len(reported)):
-        return "in this file"
+        return _THE_FILE, rows
     totals = np.bincount(reported, minlength=len(records.sites))
     hits = np.bincount(records.site[rows], minlength=len(records.sites))
     at_fault = np.flatnonzero(hits >= np.maximum(_FEW_DAYS, share * totals))
-    return f"of station {records.sites[at_fault[0]].id}" if len(at_fault) else ""
+    whose = f"of station {records.sites[at_fault[0]].id}" if len(at_fault) else ""
+    return whose, rows[np.isin(records.site[rows], at_fault)]
 
 
 def _converted_twice(records: Records, tmax: Array) -> Fault | None:

@@ -36,7 +36,7 @@ def judge_series(
     overrides: Sequence[Override],
     findings: Findings,
 ) -> None:
-    """Stop for a station that is plainly in a wrong unit. All else here is only reported."""
+    """Stop for a file that is plainly in a wrong unit. All else here is only reported."""
     months: list[tuple[int, _Year, Array]] = []
     for days in observations.years(within):
         sites = observations.sites_on(days)
@@ -81,9 +81,15 @@ def _judge_units(
         reason = (
             f"beside its neighbours' on the same days, its temperatures look like {misreading.name}"
         )
-        if plain.any() and implausible == "stop":
-            row = year.first_rows[far[plain]][:1]
-            file = observations.origins.of(observations.origin["tmax"][row])["file"][0]
+        file_of_site = observations.origins.of(observations.origin["tmax"][year.first_rows])["file"]
+        in_misread_files = [
+            k
+            for k in far[plain]
+            if np.count_nonzero(file_of_site[far[likely]] == file_of_site[k])
+            > np.count_nonzero(file_of_site == file_of_site[k]) / 2
+        ]
+        if in_misread_files and implausible == "stop":
+            row, file = year.first_rows[in_misread_files[:1]], file_of_site[in_misread_files[0]]
             raise InputError(
                 f"{file}: station {observations.ids[observations.site[row]][0]} in "
                 f"{date_of(year.days.start).year}: {reason}, or else theirs are wrong. Give each "

@@ -6,12 +6,12 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 import townmet
 from townmet.cli import console, exporting
 from townmet.cli import options as o
-from townmet.common.errors import counted
+from townmet.common.errors import counted, some
 
 app = Typer(
     add_completion=False,
@@ -149,7 +149,7 @@ def daily(
     scheduler: o.Scheduler = None,
     force: o.Force = False,
 ) -> None:
-    """Fetch and rerun the last days, to take in late reports."""
+    """Fetch, run and publish the latest days; warn of what is new."""
     with console.progress_bar() as progress:
         settings = townmet.load_settings(config, set_ or ())
         summary = townmet.daily(
@@ -162,6 +162,50 @@ def daily(
             progress=progress,
         )
     console.show_run(summary)
+
+
+@app.command()
+def publish(config: o.Config = None, set_: o.Set = None) -> None:
+    """Bring every [[publish]] destination into line with the archive."""
+    with console.progress_bar() as progress:
+        summary = townmet.publish(townmet.load_settings(config, set_ or ()), progress=progress)
+    print(
+        f"Revision {summary.revision}. Written: "
+        f"{some(summary.written) or 'nothing; all is current'}"
+    )
+
+
+@app.command()
+def status(
+    config: o.Config = None,
+    as_json: o.Json = False,
+    date: Annotated[
+        str | None, Option("--date", metavar="DATE", help="The last day due; by default yesterday.")
+    ] = None,
+    set_: o.Set = None,
+) -> None:
+    """List what needs the operator. Exit status 1 if anything does."""
+    found = townmet.status(townmet.load_settings(config, set_ or ()), date)
+    (console.show_json if as_json else console.show_status)(found)
+    raise Exit(0 if found["ok"] else 1)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The site's folder.")],
+    user: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="The service's account; by default yours, or for root townmet."
+        ),
+    ] = None,
+) -> None:
+    """Set up a site: a config, an overrides file and systemd units."""
+    console.show_written(townmet.init(folder, user=user))
+    print(
+        f"Edit {folder / 'townmet.toml'}, then try: townmet daily --config "
+        f"{folder / 'townmet.toml'}"
+    )
 
 
 app.command(cls=exporting.QuestionCommand)(exporting.export)

@@ -172,3 +172,14 @@ def show_explanation(elements: Mapping[str, Mapping[str, Any]]) -> None:
             print(f"{station(row)}   left out: {row['reason']}")
         for step, value in about.get("steps", {}).items():
             print(f"  {step:<36}{number(value):>19}")
+
+
+def show_status(found: Mapping[str, Any]) -> None:
+    if found["revision"] is not None:
+        print(
+            f"The archive is at revision {found['revision']}, with data to {found['latest_day']}."
+        )
+    for matter in found["open"]:
+        print(f"{matter['kind']}: {matter['text']}")
+    if found["ok"]:
+        print("Nothing needs you.")

@@ -195,6 +195,7 @@ def export(
         crs=crs,
         resolution_m=resolution_m,
         table_prefix=table_prefix,
+        about=o.about_in(config),
         **_as_arguments(flags, context),
     )
     console.show_written(written)
@@ -232,6 +233,7 @@ def draw_map(
         colour_range=colour_range,
         variable=variable,
         date=date,
+        about=o.about_in(config),
         **_as_arguments(flags, context),
     )
     console.show_written([written])

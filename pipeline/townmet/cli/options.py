@@ -87,3 +87,10 @@ class GroupedHelp(TyperCommand):
         ):
             with formatter.section(heading):
                 formatter.write_dl(groups[heading])
+
+
+def about_in(config: Path | None) -> dict[str, str] | None:
+    from townmet.settings.loading import load_settings
+
+    settings = load_settings(config)
+    return settings.about.model_dump() if "about" in settings.model_fields_set else None

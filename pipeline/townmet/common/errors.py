@@ -13,6 +13,10 @@ class InputError(TownmetError):
     """A mistake in a file, a setting or an argument. Exit status 2."""
 
 
+class AlreadySaid(TownmetError):
+    """A failure that `daily` has told of before. Exit status 1, with nothing on standard error."""
+
+
 def closest(word: str, known: Iterable[str]) -> str:
     """The known word that a mistyped or shortened one stands for; empty if none is close."""
     word, known = word.lower(), list(known)

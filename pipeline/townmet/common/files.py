@@ -1,7 +1,9 @@
 """Writing files that appear whole or not at all, and CSV that is safe to open in a spreadsheet."""
 
+import errno
 import os
 import re
+import shutil
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -15,6 +17,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 _RENAME_WAITS_S = (0.05, 0.1, 0.25, 0.5, 1, 0)
+_NEARLY_FULL_BYTES = 2**20
 _PARTIAL = ".partial"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -31,6 +34,8 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"{folder} cannot be a folder: a file is in the way.") from None
     except PermissionError:
         raise InputError(f"{folder} cannot be created: permission denied.") from None
+    except OSError as error:
+        raise write_failure(folder, error) from error
 
 
 def partial_name(path: Path) -> Path:
@@ -77,7 +82,18 @@ def _replace(partial: Path, path: Path) -> None:
 
 
 def write_failure(path: Path, error: Exception) -> TownmetError:
-    cause = getattr(error, "strerror", None) or error
+    """HDF5, GDAL and SQLite each have their own words for a full disk, so the disk is asked."""
+    folder = path.absolute()
+    while not os.access(folder, os.F_OK) or folder.is_file():
+        folder = folder.parent
+    is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    if (
+        is_full
+        or "disk is full" in str(error)
+        or shutil.disk_usage(folder).free < _NEARLY_FULL_BYTES
+    ):
+        return TownmetError(f"{path} could not be written: the disk that holds {folder} is full.")
+    cause = getattr(error, "strerror", None) or str(error)[:200]
     return TownmetError(
         f"{path} could not be written: {cause}. Check the free disk space and permissions."
     )

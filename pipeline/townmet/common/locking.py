@@ -22,7 +22,9 @@ def locked(folder: Path, wait_s: float) -> Iterator[None]:
         try:
             lock.acquire(timeout=0)
         except filelock.Timeout:
-            warn(f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.")
+            warn(
+                f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.", about=()
+            )
             lock.acquire(timeout=wait_s)
     except filelock.Timeout:
         raise TownmetError(

@@ -5,14 +5,22 @@ This is the one place where they become log records, so no setting of the loggin
 """
 
 import logging
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
 
+class Notice(str):
+    """A warning's text, with what a daily service needs in order to say it only once."""
+
+    subjects: tuple[str, ...] = ()  # what it is about. With none, `status` speaks of the matter
+    lasting: bool = False  # it stays open until someone acts
+
+
 class _Gatherer(NamedTuple):
-    warnings: list[str]
+    warnings: list[Notice]
     passes_on: bool
 
 
@@ -20,16 +28,22 @@ class _Gatherer(NamedTuple):
 _GATHERERS: ContextVar[tuple[_Gatherer, ...]] = ContextVar("gatherers", default=())
 
 
-def warn(text: str) -> None:
+def warn(text: str, about: str | Iterable[str] | None = None, lasting: bool = False) -> None:
+    """By default a warning is `about` its first words, whatever its numbers and paths."""
+    notice = Notice(text)
+    if about is None:
+        words = [word.rstrip("s.,:") for word in text.split() if not re.search(r"[\d/]", word)]
+        about = " ".join(words[:7])
+    notice.subjects, notice.lasting = (about,) if isinstance(about, str) else tuple(about), lasting
     for gatherer in _GATHERERS.get():
-        gatherer.warnings.append(text)
+        gatherer.warnings.append(notice)
         if not gatherer.passes_on:
             return
     logging.getLogger("townmet").warning(text)
 
 
 @contextmanager
-def gathering(pass_on: bool = True) -> Iterator[list[str]]:
+def gathering(pass_on: bool = True) -> Iterator[list[Notice]]:
     """A list that takes the block's warnings. With `pass_on` they are logged as well."""
     gatherer = _Gatherer([], pass_on)
     before = _GATHERERS.set((gatherer, *_GATHERERS.get()))

@@ -118,7 +118,7 @@ class Connection:
                     ) from None
                 backoff = self._settings.backoff_s * 2 ** (tries - 1)
                 wait = min(max(fault.wait_s, backoff), _LONGEST_WAIT_S)
-                warn(f"{url}: {fault}. Trying again in {wait:g} s.")
+                warn(f"{url}: {fault}. Trying again in {wait:g} s.", about=())
                 time.sleep(wait)
 
     def get(self, address: str, setting: str = "fetch.url") -> bytes:

@@ -10,6 +10,7 @@ from http import HTTPStatus
 from pathlib import Path
 
 from townmet.common.days import date_of, split_days
+from townmet.common.errors import TownmetError, counted
 from townmet.common.locking import locked
 from townmet.common.progress import Progress
 from townmet.common.warning import warn
@@ -35,6 +36,7 @@ from townmet.download.journal import Journal
 from townmet.download.ogc_features import Service
 from townmet.settings.model import FetchSettings
 
+_FILES_TO_TRY = 20  # before giving up on a server that has none
 _PUBLIC_DATAMART = "https://dd.weather.gc.ca"
 
 
@@ -68,21 +70,32 @@ def download(
             store_stations(folder, stations)
             years = _years_left(_with_file_names(stations), wanted, journal)
             total = sum(map(len, years.values()))
+            shares = []
             datamart = _Datamart(connection, server, setting, journal)
             for year, files in years.items():
                 found: list[Row] = []
+                missing_before = len(datamart.missing)
                 for file in files:
                     progress("Downloading", datamart.asked, total)
                     found += datamart.rows_of(file)
+                    if len(datamart.missing) == datamart.asked >= min(total, _FILES_TO_TRY):
+                        journal.clear()
+                        raise TownmetError(
+                            f"The first {counted(datamart.asked, 'file')} that the station list "
+                            f"points to are missing from {server} (HTTP 404), such as "
+                            f"{file.address(server)}. Check {setting}, or use fetch.source=geomet."
+                        )
+                came = len(files) - len(datamart.missing) + missing_before
+                shares.append(f"{date_of(year.start).year}: {came} of {len(files)}")
                 rows += _store_year(folder, year, found)
                 journal.mark_done(str(year))
             journal.clear()
     if missing := datamart.missing:
         named = ", ".join(missing[:3]) + (", ..." if len(missing) > 3 else "")
-        advice = f" Check {setting}." if len(missing) == total else ""
         warn(
             f"{len(missing)} of the {total} files that the station list points to are missing "
-            f"from {server} (HTTP 404): {named}.{advice}"
+            f"from {server} (HTTP 404): {named}. Datamart may hold only stations that are still "
+            f"open. The stations that came, by year: {'; '.join(shares)}."
         )
     return summarise(folder, split_days(wanted, "M"), rows)
 

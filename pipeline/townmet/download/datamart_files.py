@@ -71,10 +71,11 @@ def days_of_record(station: Row) -> range:
 
 
 def files_for(stations: Iterable[Row], days: range) -> list[StationYear]:
-    """The files that should hold these days, which lie in one year."""
+    """The files that should hold these days, which lie in one year. The likeliest come first."""
     year = date_of(days.start).year
     files = (StationYear(row, year) for row in stations if overlap(days_of_record(row), days))
-    return list({file.name: file for file in files}.values())
+    distinct = {file.name: file for file in files}.values()
+    return sorted(distinct, key=lambda file: -days_of_record(file.station).stop)
 
 
 def _codes(station: Row) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 
 from townmet.common import limits
 from townmet.common.days import date_of, day_number, days_of_year
-from townmet.common.errors import InputError, TownmetError
+from townmet.common.errors import InputError, TownmetError, counted
 from townmet.common.files import guard_text, replacing
 from townmet.common.warning import warn
 
@@ -20,6 +21,7 @@ def _with_flags(*names: str) -> tuple[str, ...]:
     return tuple(name + ending for name in names for ending in ("", "_FLAG"))
 
 
+_SHORT_SHARE = 0.75
 STATION_FILE = "eccc_stations.csv"
 PLACE = ("x", "y")
 STATION = ("STATION_NAME", "CLIMATE_IDENTIFIER")
@@ -76,11 +78,38 @@ def store_stations(folder: Path, stations: Sequence[Row]) -> None:
 
 
 def replace_days(path: Path, rows: Sequence[Row]) -> None:
-    """Store whole days in a month's file, in place of all that it holds for those days."""
+    """Store whole days in a month's file, in place of all that it holds for those days.
+
+    A day that comes back with far fewer stations is a fault of the service, and stays as it is.
+    """
+    held = _read_month(path)
+    before, now = _stations_by_day(held), _stations_by_day(rows)
     returned = {row["LOCAL_DATE"] for row in rows}
-    kept = [row for row in _read_month(path) if row["LOCAL_DATE"] not in returned]
-    merged = kept + [_guarded(row) for row in rows]
+    short = sorted(
+        day
+        for day in returned
+        if now[day] < _SHORT_SHARE * before[day] and now[day] <= before[day] - 2
+    )
+    if short:
+        warn(
+            f"The service's reply for {counted(len(short), 'day')} was too short to replace the "
+            f"download: {short[0]} came with {now[short[0]]} stations, against {before[short[0]]}. "
+            f"If the others were truly withdrawn, delete {path} and fetch its month again.",
+            [f"short {day}" for day in short],
+        )
+    returned.difference_update(short)
+    merged = [row for row in held if row["LOCAL_DATE"] not in returned]
+    merged += [_guarded(row) for row in rows if row["LOCAL_DATE"] in returned]
     _write(path, _DAILY, sorted(merged, key=lambda row: row["LOCAL_DATE"]))
+
+
+def _stations_by_day(rows: Iterable[Row]) -> Counter[str]:
+    """Those with any value."""
+    return Counter(
+        row["LOCAL_DATE"]
+        for row in rows
+        if any(row.get(name) not in (None, "") for name in _WEATHER[::2])
+    )
 
 
 def update_station_days(path: Path, rows: Sequence[Row]) -> None:

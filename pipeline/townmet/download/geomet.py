@@ -104,5 +104,8 @@ def _download_month(observations: _Observations, days: range, path: Path) -> int
     if rows := observations.of(days):
         replace_days(path, rows)
     else:
-        warn(f"The service has no observations from {date_of(days[0])} to {date_of(days[-1])}.")
+        warn(
+            f"The service has no observations from {date_of(days[0])} to {date_of(days[-1])}.",
+            about=(),
+        )
     return len(rows)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from townmet.archive.layout import SYNTHETIC_NOTE
 from townmet.common.arrays import Array
 from townmet.common.days import as_span, date_of, date_spans, dates_of, months_of, years_of
 from townmet.common.errors import InputError, counted, some
@@ -155,6 +156,8 @@ def _sites(selection: Selection, model: CropModel, needs: Sequence[str]) -> Iter
             columns = {name: cells[:, number] for name, cells in piece.values.items()}
             days = pd.DataFrame(columns, pd.DatetimeIndex(dates_of(selection.days)))
             site = SiteWeather(str(name), target["lat"], target["lon"], elevations[number], days)
+            if selection.archive.is_synthetic:
+                site = _assuming(site, SYNTHETIC_NOTE)
             if np.isnan(target["elevation"]):
                 site = _assuming(
                     site, "The elevation is assumed (the township mean, or else sea level)"

@@ -10,10 +10,11 @@ from typing import TextIO
 
 import numpy as np
 
+from townmet.archive.layout import SYNTHETIC_NOTE
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, days_of_year
 from townmet.common.errors import InputError
-from townmet.common.files import guard_text, replacing
+from townmet.common.files import guard_text, replacing, write_text
 from townmet.elements.catalogue import all_variables
 from townmet.elements.registry import ELEMENTS
 from townmet.elements.variables import flags_of
@@ -50,6 +51,7 @@ def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
         with csv_file(Path(out), options.encoding) as file:
             for number, (header, lines) in enumerate(tables):
                 file.write("\n".join([header, *lines] if number == 0 else lines) + "\n")
+        mark_if_synthetic(Path(out), selection)
         return [Path(out)]
     paths = [Path(out) / f"{file_name(code)}.csv" for code in selection.targets.index]
     unwritten, size = iter(paths), len(selection.periods)
@@ -57,7 +59,17 @@ def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
         for start in range(0, len(lines), size):
             with csv_file(next(unwritten), options.encoding) as file:
                 file.write("\n".join([header, *lines[start : start + size]]) + "\n")
+    mark_if_synthetic(Path(out).absolute(), selection)
     return paths
+
+
+def mark_if_synthetic(path: Path, selection: Selection) -> None:
+    """CSV has no place for metadata, so the mark is a file beside it."""
+    note = path.with_name(f"{path.name}.synthetic.md")
+    if selection.archive.is_synthetic:
+        write_text(note, f"{SYNTHETIC_NOTE}.\n")
+    else:
+        note.unlink(missing_ok=True)
 
 
 def file_name(code: str) -> str:

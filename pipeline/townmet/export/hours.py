@@ -13,7 +13,7 @@ from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.common.warning import warn
 from townmet.elements.catalogue import variable_named
-from townmet.export.csv_files import csv_file, id_texts
+from townmet.export.csv_files import csv_file, id_texts, mark_if_synthetic
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import refuse_archive_file
 from townmet.export.rows import as_lines, number_texts
@@ -190,6 +190,7 @@ def _write_csv(
         times = clock.minutes_of(hours)[:, None].astype("datetime64[m]")
         return times.astype(str).astype(object) + clock.zone
 
+    mark_if_synthetic(path, selection)
     with csv_file(path, "utf-8") as file:
         file.write("township_id,time,time_end,rs,temperature\n")
         for piece, hours, values in parts:

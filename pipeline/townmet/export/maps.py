@@ -3,11 +3,13 @@
 import datetime as dt
 import textwrap
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from townmet.archive.layout import SYNTHETIC_NOTE
 from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike
@@ -61,6 +63,7 @@ def draw_map(
     latest: bool = False,
     at: Iterable[Point] | Point | None = None,
     thresholds: Mapping[str, float] | None = None,
+    about: Mapping[str, str] | None = None,
 ) -> Path:
     """Draw one variable or index as a map.
 
@@ -85,6 +88,8 @@ def draw_map(
         As in `summarise`.
     colour_range
         The ends of the colour scale, as a pair or LOW:HIGH. By default those of the values.
+    about
+        A `title`, `credit` and `disclaimer`. By default the `[about]` of the archive's last run.
 
     Returns
     -------
@@ -101,7 +106,7 @@ def draw_map(
     path, limits = as_path(out), _limits_given(colour_range)
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} should end in .png, .svg or .pdf.")
-    selection = select_one_period(archive, question, date)
+    selection = replace(select_one_period(archive, question, date), about=about)
     name, *others = selection.variables
     if others:
         raise InputError(f"A map shows one variable, but --variable names {len(others) + 1}.")
@@ -141,6 +146,7 @@ def map_figure(
     _explain_blanks(axes, values)
     if not np.isnan(values).all():
         _add_colour_bar(axes, drawn, name, column, frost_year(name, selection.periods[0]))
+    title = title or selection.credits.get("title")
     heading = [
         *textwrap.wrap(column.long_name, 52),
         period_in_words(selection.timeline, selection.periods[0]),
@@ -149,7 +155,12 @@ def map_figure(
         "\n".join([title, *heading] if title else heading), fontsize=12, parse_math=False
     )
     method = method_in_words(selection.settings, name.startswith(("rs", "et0_pm", "water_balance")))
-    source = textwrap.fill(f"{method}. Drawn by townmet {__version__}.", 100)
+    words = [selection.credits.get(key, "") for key in ("credit", "disclaimer")]
+    source = textwrap.fill(
+        " ".join([f"{method}.", *filter(None, words), f"Drawn by townmet {__version__}."]), 100
+    )
+    if selection.archive.is_synthetic:
+        source = f"{SYNTHETIC_NOTE}.\n{source}"
     figure.supxlabel(source, fontsize=7.5, color="#555", parse_math=False)
     return figure
 

@@ -16,6 +16,7 @@ def netcdf_file(path: Path, title: str, selection: Selection) -> Iterator[Netcdf
     try:
         with replacing(path) as partial, closing(NetcdfWriter(partial)) as file:
             describe(file, title, selection.archive.contents.settings)
+            file.set_attributes({k: text for k, text in selection.credits.items() if k != "title"})
             yield file
     except RuntimeError as error:
         raise write_failure(path, error) from error

@@ -11,7 +11,6 @@ from townmet.common.files import replacing
 from townmet.export.options import Options
 from townmet.export.rows import PLACE_COLUMNS, place_columns
 from townmet.summaries.selection import Selection
-from townmet.version import __version__
 
 
 def write_parquet(selection: Selection, out: str, options: Options) -> list[Path]:
@@ -53,7 +52,7 @@ def _schema(selection: Selection, options: Options) -> Any:
         )
     about_file = {
         "units": json.dumps({name: column.units for name, column in described.items()}),
-        "townmet_version": __version__,
+        **selection.credits,
         "townmet_settings": json.dumps(selection.settings, sort_keys=True),
     }
     return pa.schema(fields, about_file)

@@ -3,13 +3,14 @@
 import json
 import re
 import urllib.parse
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from townmet.archive.compatibility import differences_of_settings
-from townmet.archive.layout import TARGET_COLUMNS
+from townmet.archive.layout import SYNTHETIC_NOTE, TARGET_COLUMNS
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.common.warning import warn
 from townmet.export.options import Options
@@ -45,17 +46,34 @@ class _Table(NamedTuple):
 
 
 def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
-    """Rows of the same township and period are replaced.
+    """Rows of the same township and period are replaced."""
+    places, values = table_names(selection.timeline.name, selection.zones is not None, options)
+    with connected(out) as connection, one_load(connection) as cursor:
+        load_places(cursor, places, selection)
+        load_rows(cursor, values, places, selection, options)
+    return [places, values]
 
-    No message repeats `out`, which may hold a password.
-    """
-    require_extra("postgis", "psycopg")
-    import psycopg
 
-    if not re.fullmatch(r"[a-z_][a-z0-9_]{0,39}", options.table_prefix):
+def table_names(period: str, by_zone: bool, options: Options) -> tuple[str, str]:
+    """Those of the places and of the values."""
+    prefix = options.table_prefix
+    if not re.fullmatch(r"[a-z_][a-z0-9_]{0,39}", prefix):
         raise InputError(
             "--table-prefix should be up to 40 lower-case letters, digits and underscores."
         )
+    return (
+        (f"{prefix}zones", f"{prefix}zone_{period}")
+        if by_zone
+        else (f"{prefix}townships", prefix + period)
+    )
+
+
+@contextmanager
+def connected(out: str) -> Iterator[Any]:
+    """No message repeats `out`, which may hold a password."""
+    require_extra("postgis", "psycopg")
+    import psycopg
+
     try:
         parts = psycopg.conninfo.conninfo_to_dict(out)
     except psycopg.Error:
@@ -70,25 +88,62 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
             "In a password, write @ as %40, "
             "/ as %2F and % as %25, or put it in PGPASSWORD or ~/.pgpass."
         )
-    names = ["townships", selection.timeline.name]
-    if selection.zones is not None:
-        names = ["zones", f"zone_{selection.timeline.name}"]
-    tables = [options.table_prefix + name for name in names]
+    timeout = parts.get("connect_timeout") or 20
     try:
-        with psycopg.connect(out, connect_timeout=parts.get("connect_timeout") or 20) as connection:
-            cursor = connection.cursor()
-            # One load at a time.
-            cursor.execute("SELECT pg_advisory_xact_lock(hashtext('townmet'))")
-            cursor.execute("CREATE EXTENSION IF NOT EXISTS postgis")
-            _load_townships(cursor, tables[0], selection)
-            _load_values(cursor, tables[1], selection)
-            _describe(cursor, tables[1], tables[0], selection)
-            _record_settings(cursor, f"{options.table_prefix}settings", tables[1], selection)
+        with psycopg.connect(out, connect_timeout=timeout, autocommit=True) as connection:
+            yield connection
+    except psycopg.errors.DiskFull:
+        raise TownmetError("Nothing was loaded into PostGIS: the server's disk is full.") from None
     except psycopg.Error as error:
-        raise TownmetError(
-            f"Nothing was loaded into PostGIS: {_without(str(error), parts.get('password'))}"
-        ) from None
-    return tables
+        cause = _without(error.diag.message_primary or str(error), parts.get("password"))
+        raise TownmetError(f"Nothing was loaded into PostGIS: {cause}") from None
+
+
+@contextmanager
+def one_load(connection: Any) -> Iterator[Any]:
+    """A transaction, for which other loads wait."""
+    with connection.transaction():
+        cursor = connection.cursor()
+        cursor.execute("SELECT pg_advisory_xact_lock(hashtext('townmet'))")
+        cursor.execute("CREATE EXTENSION IF NOT EXISTS postgis")
+        yield cursor
+
+
+def load_places(cursor: Any, table: str, selection: Selection) -> None:
+    with _of_one_kind(cursor, table, selection):
+        _load_townships(cursor, table, selection)
+
+
+def load_rows(cursor: Any, table: str, places: str, selection: Selection, options: Options) -> None:
+    with _of_one_kind(cursor, table, selection):
+        _load_values(cursor, table, selection)
+    _describe(cursor, table, places, selection)
+    _record_settings(cursor, f"{options.table_prefix}settings", table, selection)
+
+
+@contextmanager
+def _of_one_kind(cursor: Any, table: str, selection: Selection) -> Iterator[None]:
+    """Synthetic and real data never share a table. Its comment tells which it holds."""
+    is_synthetic, holds_synthetic = selection.archive.is_synthetic, False
+    if table_exists(cursor, table):
+        comment = cursor.execute("SELECT obj_description(%s::regclass)", [table]).fetchone()[0]
+        holds_synthetic = comment == SYNTHETIC_NOTE
+        if is_synthetic != holds_synthetic and has_rows(cursor, table):
+            kinds = ("synthetic", "real") if is_synthetic else ("real", "synthetic")
+            raise InputError(
+                f"Nothing was loaded: {selection.archive.folder} is {kinds[0]}, and {table} holds "
+                f"{kinds[1]} data. Name the right archive or config, or use another --table-prefix"
+                f"{'' if is_synthetic else ', or drop the synthetic tables'}."
+            )
+    yield
+    if is_synthetic != holds_synthetic:
+        cursor.execute(f"COMMENT ON TABLE {table} IS '{SYNTHETIC_NOTE * is_synthetic}'")
+
+
+def has_rows(cursor: Any, table: str) -> bool:
+    return (
+        table_exists(cursor, table) and cursor.execute(f"SELECT FROM {table} LIMIT 1").rowcount > 0
+    )
 
 
 def _without(message: str, password: object) -> str:
@@ -160,7 +215,7 @@ def _describe(cursor: Any, table: str, places: str, selection: Selection) -> Non
     comments = {name: text for name, text in (_TIME_COMMENTS | comments).items() if name in stored}
     comments = {name: text for name, text in comments.items() if stored[name] != text}
     view = f"{table}_map"
-    if not comments and _exists(cursor, view):
+    if not comments and table_exists(cursor, view):
         return
     keys = ", ".join(
         name
@@ -185,7 +240,7 @@ def _number_type(decimals: int) -> str:
     return "double precision" if decimals else "integer"
 
 
-def _exists(cursor: Any, table: str) -> bool:
+def table_exists(cursor: Any, table: str) -> bool:
     """Even with IF NOT EXISTS, creating needs rights that a role which only loads may lack."""
     return cursor.execute("SELECT to_regclass(%s)", [table]).fetchone()[0] is not None
 
@@ -195,7 +250,7 @@ def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
     definitions = ", ".join(f'"{column}" {kind}' for column, kind in every.items())
     names = ", ".join(f'"{column}"' for column in every)
     keys = ", ".join(f'"{column}"' for column in table.key)
-    if not _exists(cursor, name):
+    if not table_exists(cursor, name):
         # Indexes are built far faster afterwards than row by row.
         cursor.execute(f"CREATE TABLE {name} ({definitions})")
         _copy(cursor, name, batches)
@@ -252,7 +307,7 @@ def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection)
     settings = dict(selection.settings)
     try:
         with cursor.connection.transaction():
-            if not _exists(cursor, table):
+            if not table_exists(cursor, table):
                 cursor.execute(
                     f"CREATE TABLE {table} (table_name text, settings jsonb, loaded timestamptz)"
                 )

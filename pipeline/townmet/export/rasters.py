@@ -71,7 +71,7 @@ def _write_cogs(selection: Selection, tiled: TiledGrid, name: str, files: dict[s
         for column, variable in columns.items():
             bands = [f"{column} {selection.timeline.label(period)}" for period in selection.periods]
             about = {"variable": column, "long_name": variable.long_name, "units": variable.units}
-            writers[column].write(partials[column], bands, about)
+            writers[column].write(partials[column], bands, about | selection.credits)
     for column, path in files.items():
         write_raster_style(path, colourings[column])
 

@@ -100,6 +100,7 @@ def _add_layer(
         geometry_type=geometry_type(targets),
         crs="EPSG:4269",
         dataset_options={"VERSION": "1.2"},
+        layer_metadata=selection.credits,
         gdal_tz_offsets={"time": np.full(len(shapes), _UTC)},
         layer_options={"SPATIAL_INDEX": "YES" if is_indexed else "NO"},
     )

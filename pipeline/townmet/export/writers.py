@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -78,6 +79,7 @@ def export_archive(
     zone_layer: str | None = None,
     with_place: bool = False,
     thresholds: Mapping[str, float] | None = None,
+    about: Mapping[str, str] | None = None,
 ) -> list[str]:
     """Export an archive as a table, a layer, a raster, crop-model weather or into PostGIS.
 
@@ -120,6 +122,8 @@ def export_archive(
         For rasters: a projection in metres, and the size of a pixel [m].
     table_prefix
         For `postgis`: the start of the tables' names.
+    about
+        A `title`, `credit` and `disclaimer`. By default the `[about]` of the archive's last run.
 
     Returns
     -------
@@ -140,7 +144,7 @@ def export_archive(
         _check_file_name(out, format)
         if zones is not None and Path(out).resolve() == as_path(zones).resolve():
             raise InputError(f"{zones} holds the zones, which would be lost. Use another --out.")
-    return write_selection(select(archive, question), out, format, options)
+    return write_selection(replace(select(archive, question), about=about), out, format, options)
 
 
 def write_selection(selection: Selection, out: str, format: str, options: Options) -> list[str]:

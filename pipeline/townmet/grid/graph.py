@@ -253,7 +253,7 @@ def _write(
     provenance = replace(
         plan.provenance,
         revisions=np.where(is_changed, revision, plan.provenance.revisions),
-        changed_at=np.where(is_changed, int(time.time()), plan.provenance.changed_at),
+        changed_at=np.where(is_changed, time.time(), plan.provenance.changed_at),
     )
     chunks = [block.chunks for block in blocks]
     path = write_partial(plan.path, contents, provenance, chunks, observations)

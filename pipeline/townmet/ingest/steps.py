@@ -4,7 +4,7 @@
 one named `judge` stops it for a misread file, `reject` blanks values, and `report` only tells.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -13,11 +13,11 @@ from townmet.checks import row_shape, single_values, station_places, whole_serie
 from townmet.checks.daily_values import STUCK_DAYS
 from townmet.checks.overrides import (
     Override,
+    is_not_overridden,
     matching,
     read_overrides,
     vouch,
     with_overrides,
-    without_overridden,
 )
 from townmet.checks.unread_elements import settle_doubts, warn_of_unused_columns
 from townmet.checks.whole_elements import judge_elements
@@ -49,6 +49,7 @@ def read_and_check(
     targets: pd.DataFrame | None = None,
     sharing: Sharing | None = None,
     overrides: Sequence[Override] | None = None,
+    with_places: Callable[[Observations], Observations] = lambda given: given,
 ) -> CheckedInput:
     """`needed` names the elements that the work will use; None, to check all as they are given."""
     wanted, findings, qc = as_span(start, end), Findings(), settings.qc
@@ -57,7 +58,7 @@ def read_and_check(
     parts = _check_files(parts, lists, qc, needed or (), overrides, findings, len(files))
     _refuse_nothing_usable(parts, files, findings)
     tables = [*map(TableRead.of, parts), *map(TableRead.of, lists)]
-    given = merge(parts, findings)
+    given = with_places(merge(parts, findings))
     days = _days_with_rows(given, start, end)
     whole_series.judge_series(given, days, qc.implausible, overrides, findings)
     read_findings, of_values = findings.of_values(), Findings()
@@ -109,7 +110,9 @@ def _check_files(
     measures, is_alone = measures_of(needed), len(parts) == 1 and file_count - len(lists) <= 1
     for k in range(len(parts)):
         row_shape.refuse_wrong_utc_day(parts[k])
-        judge_file(without_overridden(parts[k], overrides), findings, qc.implausible, is_alone)
+        judge_file(
+            parts[k], is_not_overridden(parts[k], overrides), findings, qc.implausible, is_alone
+        )
         parts[k] = judge_elements(parts[k], findings, qc.implausible, measures)
         settle_doubts(parts[k], measures, findings)
     warn_of_unused_columns(parts, measures)
@@ -136,6 +139,7 @@ def check_values(
     vouch(observations, overrides)
     for days in observations.years(within):
         single_values.reject_the_impossible(observations, days, findings)
+        single_values.reject_out_of_season(observations, days, qc.implausible == "stop", findings)
         single_values.report_stuck_sensors(observations, days, findings)
         if qc.spatial == "off":
             continue

@@ -57,6 +57,8 @@ def load_settings(
         from_file[key] = _anchored(from_file[key], folder)
     if "sources" in from_file:
         from_file["sources"] = _sources(from_file["sources"], f"{config}: ", folder)
+    if "publish" in from_file:
+        from_file["publish"] = _destinations(from_file["publish"], f"{config}: ", folder)
     if isinstance(overrides, str):
         overrides = [overrides]
     if not isinstance(overrides, Mapping):
@@ -64,6 +66,8 @@ def load_settings(
     given = _flatten(overrides)
     if "sources" in given:
         given["sources"] = _sources(given["sources"], "", Path())
+    if "publish" in given:
+        given["publish"] = _destinations(given["publish"], "", Path())
     for key in from_file | given:
         _check_key(key, "" if key in given else f"{config}: ")
     try:
@@ -94,6 +98,19 @@ def _sources(entries: Any, where: str, folder: Path) -> list[SourceSettings]:
         except ValidationError as error:
             raise InputError(here + _fault(error)[1]) from None
     return sources
+
+
+def _destinations(entries: Any, where: str, folder: Path) -> list[dict[str, Any]]:
+    """Their keys are checked by `publish`, which knows the flags."""
+    if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
+        raise InputError(f"{where}publish should be a list of tables, each headed [[publish]].")
+    destinations = [_flatten(entry) for entry in entries]
+    for keys in destinations:
+        is_database = str(keys.get("format")).lower() == "postgis"
+        for name in keys.keys() & ({"zones"} if is_database else {"zones", "out"}):
+            if not (text := str(keys[name])).startswith("$") and "://" not in text:
+                keys[name] = str(_anchored(text, folder)) + "/" * text.endswith("/")
+    return destinations
 
 
 def _nested(flat: Mapping[str, Any]) -> dict[str, Any]:
@@ -183,5 +200,11 @@ def _check_key(key: str, where: str) -> None:
     by_last_word = {name.rpartition(".")[2]: name for name in reversed(known)}
     by_last_word |= {n.rpartition(".")[2]: n for n in known if n.rpartition(".")[0] == section}
     close = closest(last, by_last_word)
-    hint = f" Did you mean {by_last_word[close]}?" if close else " docs/settings.md lists them."
+    alike = [name for name in known if section and name.startswith(f"{section}.")]
+    sections = list(Settings.model_fields)
+    hint = (
+        f" Did you mean {by_last_word[close]}?"
+        if close
+        else f" These are: {', '.join(alike or sections)}."
+    )
     raise InputError(f"{where}{key} is not a setting.{hint}")

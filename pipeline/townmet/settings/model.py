@@ -219,6 +219,8 @@ class FetchSettings(_Section):
     url: str = "https://api.weather.gc.ca"
     folder: Annotated[_Path | None, _Optional] = None
     window_days: Annotated[int, Field(ge=1, le=366), _Number] = 14
+    recheck_days: Annotated[int, Field(ge=0, le=366), _Number] = 120
+    recheck_every_days: Annotated[int, Field(ge=1, le=366), _Number] = 7
     timeout_s: Annotated[float, Field(gt=0, le=3600), _Number] = 60.0
     retries: Annotated[int, Field(ge=0, le=10), _Number] = 5
     backoff_s: Annotated[float, Field(ge=0, le=600), _Number] = 1.0
@@ -226,6 +228,14 @@ class FetchSettings(_Section):
     source: Annotated[Literal["geomet", "datamart"], _Word] = "geomet"
     datamart_url: Annotated[str | None, _Optional] = None
     interval_s: Annotated[Annotated[float, Field(ge=0, le=600)] | None, _Number, _Optional] = None
+
+
+class AboutSettings(_Section):
+    """The publisher's words, for the viewer's page, for pictures and for the metadata of files."""
+
+    title: str = ""
+    credit: str = ""
+    disclaimer: str = ""
 
 
 class Settings(_Section):
@@ -244,6 +254,9 @@ class Settings(_Section):
     qc: QcSettings = Field(default_factory=QcSettings)
     output: OutputSettings = Field(default_factory=OutputSettings)
     fetch: FetchSettings = Field(default_factory=FetchSettings)
+    publish: tuple[dict[str, Any], ...] = Field(default=(), repr=False)  # may hold a password
+    about: AboutSettings = Field(default_factory=AboutSettings)
+    synthetic: bool = False
 
     # Inputs given as arguments replace all of the config file's, its sources too.
     _inputs_replaced: bool = PrivateAttr(default=False)

@@ -18,6 +18,14 @@ Action = Literal["rejected", "suspect", "note"]
 COLUMNS = ("station_id", "date", "variable", "value", "action", "check", "reason", "file", "line")
 
 
+# Checks whose findings the operator should hear of, and can answer with an override.
+OF_VALUES = (
+    *("limits", "order", "season", "radiation", "humidity", "spatial", "stuck"),
+    *("dry_gauge", "lone_amount", "flagged_elsewhere"),
+)
+_ROUTINE = ("flag", "duplicate", "override", "incomplete", "reading", "moved")
+
+
 class Findings:
     def __init__(self) -> None:
         self._parts: list[dict[str, Any]] = []
@@ -108,6 +116,20 @@ class Findings:
             phrases.setdefault((first["action"], first["check"]), phrase)
         return phrases
 
+    def subjects(self, action: str, check: str) -> set[str]:
+        """What findings of one kind are about. For those of values, the archive has the record."""
+        parts = [p for p in self._parts if (p["action"][0], p["check"][0]) == (action, check)]
+        if check in OF_VALUES or check in _ROUTINE:
+            return set()
+        if action == "note":
+            return {check}
+        whose = (
+            station or file
+            for p in parts
+            for station, file in zip(p["station_id"], p["file"], strict=True)
+        )
+        return {f"{check} {name}" for name in whose}
+
     def table(self) -> pd.DataFrame:
         none = np.empty(0, object)
         frame = pd.DataFrame(
@@ -142,4 +164,4 @@ def warn_of(findings: Findings) -> None:
             if counts[action, check] > 1
             else ""
         )
-        warn(f"{action.capitalize()}: {example}{more}")
+        warn(f"{action.capitalize()}: {example}{more}", findings.subjects(action, check))

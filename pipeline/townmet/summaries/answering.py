@@ -41,7 +41,7 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
         question = _as_of(question, season, latest_day(folder))
     wanted = as_span(question.start, question.end)
     archive = Archive.open(folder, wanted)
-    days = overlap(wanted, _days_of(archive))
+    days = overlap(wanted, archive.days)
     timeline = _timeline(folder, question, season, days, any_period_to_date)
     if normal or timeline.is_running:
         archive = Archive.open(folder)  # these read beyond the days asked for
@@ -117,10 +117,6 @@ def _as_of(question: Question, season: Season | None, day: int) -> Question:
     is_one_day = question.period == "day" and not question.accumulate
     first = last if is_one_day else period[0]
     return replace(question, latest=False, start=date_of(first), end=date_of(last))
-
-
-def _days_of(archive: Archive) -> range:
-    return range(archive.files[0].provenance.days.start, archive.files[-1].provenance.days.stop)
 
 
 def _timeline(

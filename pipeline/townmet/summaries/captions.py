@@ -3,8 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from townmet.archive.journal import Journal
+from townmet.archive.layout import ECCC, SYNTHETIC_NOTE
+from townmet.archive.opening import Archive
 from townmet.common.days import date_of
 from townmet.summaries.periods import Timeline
+from townmet.version import __version__
+
+_ECCC_CREDIT = "Data Source: Environment and Climate Change Canada."
 
 
 def period_in_words(timeline: Timeline, period: range) -> str:
@@ -26,3 +32,16 @@ def method_in_words(settings: Mapping[str, Any], with_radiation: bool = True) ->
         words += f"; radiation by {model}"
         words += ", blended with measurements" if settings.get("radiation.blend") else ""
     return words
+
+
+def credits_of(archive: Archive, about: Mapping[str, str] | None = None) -> dict[str, str]:
+    """What goes with anything that is made from an archive. Only what has words is given.
+
+    `about` holds the publisher's own; by default those that the archive's last run had.
+    """
+    words = dict(Journal.of(archive.folder).about if about is None else about)
+    if ECCC in archive.sources and "Environment and Climate" not in words.get("credit", ""):
+        words["credit"] = " ".join(filter(None, [words.get("credit"), _ECCC_CREDIT]))
+    words["synthetic"] = SYNTHETIC_NOTE * archive.is_synthetic
+    words["method"] = method_in_words(archive.contents.settings)
+    return {key: text for key, text in words.items() if text} | {"townmet_version": __version__}

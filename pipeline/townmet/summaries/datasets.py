@@ -112,5 +112,5 @@ def summarise(
                 for name in ("lat", "lon", "elevation")
             },
         },
-        {"townmet_settings": json.dumps(selection.settings, sort_keys=True)},
+        {"townmet_settings": json.dumps(selection.settings, sort_keys=True), **selection.credits},
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from townmet.common.arrays import Array
 from townmet.common.warning import warn
 from townmet.elements.variables import Variable, companions
 from townmet.summaries import columns
+from townmet.summaries.captions import credits_of
 from townmet.summaries.index_table import Measure
 from townmet.summaries.measures import measure_named
 from townmet.summaries.normals import Normal, mean_of_years, percentile_among
@@ -40,6 +42,7 @@ class Selection:
     measures: Mapping[str, Measure]
     normal: Normal | None = None
     zones: Zones | None = None
+    about: Mapping[str, str] | None = None  # the publisher's words, in place of the archive's
     _remarks: dict[str, None] = field(default_factory=dict, init=False)  # on what was read so far
     _with_values: set[str] = field(default_factory=set, init=False)
 
@@ -63,6 +66,10 @@ class Selection:
     def settings(self) -> Mapping[str, Any]:
         """Those that shaped the values."""
         return self.archive.contents.settings
+
+    @cached_property
+    def credits(self) -> dict[str, str]:
+        return credits_of(self.archive, self.about)
 
     def with_flags(self) -> list[str]:
         """The variables for a table: by the day and township, each with its flags."""

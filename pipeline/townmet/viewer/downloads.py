@@ -97,7 +97,7 @@ class Downloads:
 
 def _as_one_file(folder: Path) -> Path:
     files = sorted(folder.iterdir())
-    if len(with_values := [file for file in files if file.suffix != ".qml"]) == 1:
+    if len(with_values := [file for file in files if file.suffix not in (".qml", ".md")]) == 1:
         return with_values[0]
     path = folder.with_name("townmet.zip")
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:

@@ -38,6 +38,7 @@ def _for_the_archive(found: re.Match[str]) -> str:
 @contextmanager
 def collected_warnings(archive: Path) -> Iterator[list[str]]:
     """Those of this request. They are the visitor's, and stay out of the server's log."""
-    with gathering(pass_on=False) as warnings:
+    warnings: list[str] = []
+    with gathering(pass_on=False) as notices:
         yield warnings
-    warnings[:] = [without_paths(text, archive) for text in warnings]
+    warnings += [without_paths(text, archive) for text in notices]

@@ -1,1 +1,1 @@
-"""The commands that join the layers: `check`, `run`, `fetch` and `daily`."""
+"""The commands that join the layers: `check`, `run`, `rebuild` and `fetch`."""

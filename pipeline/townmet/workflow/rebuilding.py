@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from townmet.archive.history import no_observations
+from townmet.archive.journal import Journal
 from townmet.archive.opening import Archive
 from townmet.checks.overrides import Override
 from townmet.common.days import date_of
@@ -77,7 +78,10 @@ def rebuild(
         and given.input.use_estimated != settings.input.use_estimated
     ):
         raise InputError("input.use_estimated acts as files are read. To change it, run them anew.")
-    settings = settings.model_copy(update={"out": folder, "targets": given.targets})
+    about = given.about.model_copy(
+        update=Journal.of(source.folder).about | given.about.model_dump(exclude_unset=True)
+    )
+    settings = settings.model_copy(update={"out": folder, "targets": given.targets, "about": about})
     points = (
         load_targets(given.targets, None, given.input.encoding) if given.targets else source.targets
     )
@@ -117,7 +121,7 @@ def _stored_observations(source: Archive, given: Settings, network: Network) -> 
                 year = checked_again(year, qc, network.methods.observed, lines)
             years[date_of(year.days[0]).year], last = year, year
     days = range(stored[0][0].provenance.days.start, stored[-1][0].provenance.days.stop)
-    incoming = Incoming(years, days, lines, last.qc, time.time_ns())
+    incoming = Incoming(years, days, lines, last.qc, time.time_ns(), sources=set(source.sources))
     incoming.survey(network)
     return incoming
 

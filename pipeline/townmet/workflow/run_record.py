@@ -2,6 +2,8 @@
 
 import datetime as dt
 import json
+import platform
+import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -21,6 +23,19 @@ from townmet.grid.graph import YearResult
 from townmet.settings.model import Settings
 from townmet.version import __version__
 from townmet.workflow.updating import Incoming
+
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+    "dask",
+    "netCDF4",
+    "h5py",
+    "isal",
+    "pydantic",
+    "requests",
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +66,8 @@ def warn_of_days(plan: Plan) -> None:
         warn(
             f"Kept the stored values of {counted(len(plan.kept), 'day')}: "
             f"{some(date_spans(plan.kept))}. {date_of(day)} came back with {reason}. "
-            "Use --force to replace them."
+            "Use --force to replace them.",
+            [f"kept {day}" for day in plan.kept],
         )
     if len(plan.superseded):
         warn(
@@ -63,13 +79,21 @@ def warn_of_days(plan: Plan) -> None:
         warn(
             f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: "
             f"{some(date_spans(plan.thinned))}. {date_of(day)} came back with {reason}. "
-            "If an input was left out, run again with all of them."
+            "If an input was left out, run again with all of them.",
+            [f"thinned {day}" for day in plan.thinned],
         )
     if len(plan.empty):
         warn(
             f"{counted(len(plan.empty), 'day')} left missing: {some(date_spans(plan.empty))}. "
             "Neither the input nor the archive has both Tmax and Tmin for them from stations "
-            "in range."
+            "in range.",
+            about=(),
+        )
+    if len(plan.thin):
+        warn(
+            f"{counted(len(plan.thin), 'day')} had under half the stations of the days before: "
+            f"{some(date_spans(plan.thin))}. The values there are rougher than usual.",
+            about=(),
         )
     for name, days in plan.not_run.items():
         warn(
@@ -108,7 +132,9 @@ class Recorder:
             "started": now.isoformat(),
         }
         self._content |= {
-            "settings": settings.model_dump(mode="json"),
+            "settings": settings.model_dump(
+                mode="json", exclude={"publish"}
+            ),  # which may hold a password
             "warnings": [],
             "timings_s": {},
         }
@@ -126,9 +152,8 @@ class Recorder:
             try:
                 yield self
             except BaseException as error:
-                with suppress(TownmetError):
-                    if self._path.parent.is_dir():
-                        self._save(status="failed", error=str(error) or type(error).__name__)
+                if self._path.parent.is_dir():
+                    self._save_failure(str(error) or type(error).__name__)
                 raise
 
     def finish(
@@ -159,7 +184,7 @@ class Recorder:
             files=tuple(self._folder / year.path.name for year, result in years if result.partial),
             findings=self._path.with_suffix(".findings.csv"),
             record=self._path,
-            warnings=tuple(self._content["warnings"]),
+            warnings=tuple(map(str, self._content["warnings"])),
             revision=revision,
             changed=tuple(dates_of(np.array(changed)).astype(str).tolist()),
         )
@@ -174,6 +199,7 @@ class Recorder:
             "unchanged": plan.unchanged,
             "kept": plan.kept,
             "thinned": plan.thinned,
+            "thin": plan.thin,
             "empty": plan.empty,
             "not_run": sorted({day for days in plan.not_run.values() for day in days}),
         }
@@ -192,9 +218,21 @@ class Recorder:
         )
         return summary
 
+    def _save_failure(self, error: str) -> None:
+        """On a full disk, the last record's own room is used, so that it never goes on saying
+        ok.
+        """
+        try:
+            self._save(status="failed", error=error)
+        except TownmetError:
+            brief = {"status": "failed", "started": self._content["started"], "error": error[:300]}
+            with suppress(OSError), (self._folder / "last_run.json").open("r+") as file:
+                file.write(json.dumps(brief))
+                file.truncate()
+
     def _save(self, **more: Any) -> None:
         self._content["timings_s"]["total"] = round(time.perf_counter() - self._started, 3)
-        text = _as_json(self._content | more)
+        text = _as_json(self._content | {"libraries": _library_versions()} | more)
         write_text(self._path, text)
         write_text(self._folder / "last_run.json", text)
 
@@ -206,3 +244,9 @@ def _as_json(record: dict[str, Any]) -> str:
     )
     lines = ",\n  ".join(map(json.dumps, record.get("inputs", ())))
     return text.replace('\n "inputs": []', f'\n "inputs": [\n  {lines}\n ]') + "\n"
+
+
+def _library_versions() -> dict[str, str]:
+    """Of those that the run has loaded."""
+    loaded = (sys.modules[name] for name in _LIBRARIES if name in sys.modules)
+    return {"python": platform.python_version()} | {m.__name__: m.__version__ for m in loaded}

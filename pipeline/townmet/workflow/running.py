@@ -1,5 +1,6 @@
 """The whole chain: files, observations, quality control, interpolation, radiation, archive."""
 
+import re
 import time
 from functools import partial
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 from dask.delayed import Delayed
 
-from townmet.archive.layout import Contents
+from townmet.archive.layout import ECCC, SYNTHETIC, Contents
 from townmet.archive.planning import YearPlan
 from townmet.archive.verification import recorded_settings
 from townmet.common.days import DateLike
@@ -23,6 +24,7 @@ from townmet.ingest.day_index import DayIndex
 from townmet.ingest.steps import overrides_of, read_and_check
 from townmet.settings.model import Inputs, Settings, with_arguments, with_methods_of
 from townmet.townships.targets import load_targets
+from townmet.workflow.moved_stations import with_stored_places
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
 from townmet.workflow.updating import Incoming, Updater
 
@@ -36,6 +38,7 @@ class RunOptions(NamedTuple):
     scheduler: str | None
     force: bool
     progress: Progress
+    keeps_places: bool = False  # a station's stored days keep their place, whatever the input says
 
 
 def run(
@@ -121,6 +124,10 @@ def _read_and_check(
     settings: Settings, network: Network, sharing: Sharing, options: RunOptions
 ) -> Incoming:
     read_at_ns, overrides, methods = time.time_ns(), overrides_of(settings), network.methods
+    folder = settings.output_path(None)
+    with_places = (
+        partial(with_stored_places, folder) if options.keeps_places else lambda given: given
+    )
     checked = read_and_check(
         settings,
         options.start,
@@ -130,12 +137,17 @@ def _read_and_check(
         network.targets,
         sharing,
         overrides,
+        with_places,
     )
     refuse_gauges_alone(checked, methods)
     years = checked.by_year(overrides, settings.qc)
     incoming = Incoming(
         years, checked.asked, overrides, settings.qc, read_at_ns, checked.files, checked.findings
     )
+    if any(re.search("ECCC|GeoMet|weathercan", table.format) for table in checked.tables):
+        incoming.sources.add(ECCC)
+    if settings.synthetic:
+        incoming.sources.add(SYNTHETIC)
     incoming.survey(network)
     return incoming
 
@@ -156,8 +168,12 @@ def store(
     plan = updater.plan()
     warn_of_days(plan)
     recorder.lap("planning")
+    if "about" in settings.model_fields_set:
+        updater.journal.about = settings.about.model_dump()
     revision = updater.begin(plan)
-    graphs = Graphs(methods, contents, network, updater.observations, incoming.days, revision)
+    graphs = Graphs(
+        methods, updater.contents, network, updater.observations, incoming.days, revision
+    )
     results = write_years(
         plan.years, partial(_grid_year, graphs), len(targets), workers, options.progress
     )

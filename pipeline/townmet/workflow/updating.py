@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from townmet.archive.journal import Journal
-from townmet.archive.layout import Contents
+from townmet.archive.layout import SYNTHETIC, Contents
 from townmet.archive.planning import InputDays, Plan, Update, plan_update, sound_files
 from townmet.archive.reading import YearFile
 from townmet.archive.verification import LOST_OBSERVATIONS
-from townmet.checks.overrides import Override, matching, warn_of_unmatched
+from townmet.checks.overrides import Override, is_notice_of_closing, matching, warn_of_unmatched
 from townmet.common.arrays import Array
 from townmet.common.days import date_spans, overlap
 from townmet.common.errors import counted, some
@@ -43,6 +43,7 @@ class Incoming:
     read_at_ns: int  # when the reading began
     files: Sequence[FileRead] = ()
     findings: Findings = field(default_factory=Findings)
+    sources: set[str] = field(default_factory=set)  # see `Contents`
     # What `survey` finds.
     digests: list[InputDays] = field(default_factory=list, init=False)
     sites: dict[str, Site] = field(default_factory=dict, init=False)
@@ -57,6 +58,8 @@ class Incoming:
             self.sites |= {repr(used.sites[k]): used.sites[k] for k in used.sites_on(used.span)}
             self.rows += len(used.day)
             elements.update(filter(used.has, used.values))
+        if any(site.name.lower().startswith(SYNTHETIC) for site in self.sites.values()):
+            self.sources.add(SYNTHETIC)
         network.judge(list(self.sites.values()), elements)
 
     @property
@@ -79,6 +82,10 @@ class Updater:
         self.journal = Journal.of(self.folder)
         self.files = sound_files(
             self.folder, self.contents, methods, self.incoming.years, self.force
+        )
+        sources = (file.contents.sources for file in self.files.values())
+        self.contents = replace(
+            self.contents, sources=frozenset(self.incoming.sources).union(*sources)
         )
         stored = (int(file.provenance.revisions.max()) for file in self.files.values())
         self.last_revision = max([self.journal.revision, *stored])
@@ -104,6 +111,9 @@ class Updater:
         for year, brought in incoming.years.items():
             self._take_in(year, brought, plan)
         self._warn_of_overrides(plan)
+        for year, file in self.files.items():
+            if SYNTHETIC in self.contents.sources - file.contents.sources:
+                self._restated.add(year)
         years = [replace(y, current=y.current and y.year not in self._restated) for y in plan.years]
         return replace(plan, years=years)
 
@@ -126,6 +136,7 @@ class Updater:
             return None
         stations = {climate_id(site.id) for site in about.sites}
         lines = [line for line in lines if climate_id(line.station_id) in stations]
+        self._matched.update(filter(is_notice_of_closing, lines))
         lines = [line for line in lines if overlap(line.days, file.provenance.days)]
         if lines != about.overrides and (stored := self._stored(year)):
             lines = matching(lines, stored.given, stored.read_findings)
@@ -178,7 +189,8 @@ class Updater:
                 self._matched.add(line)
                 warn(
                     f"{line.where} cannot reach {counted(len(days), 'day')} with no observations "
-                    f"stored: {some(date_spans(days))}. Run those again from their input."
+                    f"stored: {some(date_spans(days))}. Run those again from their input.",
+                    f"unreached {line.as_line()}",
                 )
         warn_of_unmatched(self.incoming.overrides, self._matched, "the archive")
 
@@ -196,7 +208,7 @@ class Updater:
         self.journal.revision, self.journal.writing = self.last_revision + has_changed, None
         self.journal.save(self.folder)
         if lost := self.journal.lost_years(self.folder):
-            warn(lost)
+            warn(lost, about=())
         return self.journal.revision
 
 

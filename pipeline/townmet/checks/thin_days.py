@@ -1,0 +1,27 @@
+"""Days on which far fewer stations reported than on the days before."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from townmet.common.arrays import Array
+
+_DAYS_BEFORE, _SHARE = 14, 0.5
+_FEWEST_USUAL = 4  # with fewer stations, one that is late would make a day thin
+
+
+def usual_count(counts: Array) -> Array:
+    """For consecutive days: the median count of stations on the days with data before each."""
+    known = pd.Series(counts).where(counts > 0).dropna()
+    usual = known.rolling(_DAYS_BEFORE, min_periods=1).median().shift()
+    return usual.reindex(range(len(counts))).to_numpy()
+
+
+def is_thin(counts: Mapping[str, Array]) -> Array:
+    """`counts` has each element's stations on consecutive days."""
+    thin = np.zeros(len(counts["tmax"]), bool)
+    for name in counts.keys() & {"tmax", "tmin", "precip"}:
+        usual = usual_count(counts[name])
+        thin |= (counts[name] < _SHARE * usual) & (usual >= _FEWEST_USUAL)
+    return thin

@@ -1,0 +1,1 @@
+"""Running unattended: `daily`, `publish`, `status` and `init`."""

@@ -1,0 +1,258 @@
+"""The `[[publish]]` entries: the parts that each consists of, and which of them are out of date.
+
+A part is a file, or some rows of a table. Its fingerprint covers the entry and the revisions of all
+days that its values rest on. So a destination equals the archive when its fingerprints do, also
+after a backup of either has been restored.
+"""
+
+import hashlib
+import os
+import re
+import string
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from townmet.archive.opening import Archive
+from townmet.common.days import as_span, date_of, days_of_year, overlap, split_days
+from townmet.common.errors import InputError, TownmetError
+from townmet.common.files import as_path, stamp_of
+from townmet.export.flags import as_arguments, flag_types
+from townmet.export.options import Options
+from townmet.export.writers import format_named
+from townmet.settings.model import Settings
+from townmet.summaries.answering import period_holding
+from townmet.summaries.captions import credits_of
+from townmet.summaries.periods import Season
+from townmet.summaries.question import Question
+
+_UNITS = ("date", "month", "year")  # the finest first
+_WHOLE = "all"  # the label of a destination's only part
+
+
+@dataclass(frozen=True)
+class Part:
+    label: str  # its day, month or year
+    days: range  # that it shows
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class Destination:
+    number: int
+    format: str
+    out: str  # as the config has it
+    arguments: Mapping[str, Any]  # of `export_archive` or `draw_map`
+
+    @property
+    def is_database(self) -> bool:
+        return self.format != "map" and format_named(self.format).is_database
+
+    def __str__(self) -> str:
+        """A database's address may hold a password."""
+        return (
+            f"Destination {self.number} "
+            f"({self.format}{'' if self.is_database else ', ' + self.out})"
+        )
+
+    @cached_property
+    def question(self) -> Question:
+        return Question.of(self.arguments)
+
+    @cached_property
+    def season(self) -> Season | None:
+        return None if self.question.season is None else Season.parse(self.question.season)
+
+    @property
+    def unit(self) -> str | None:
+        """What it has a part for each of."""
+        if not self.is_database:
+            return next((unit for unit in _UNITS if f"{{{unit}}}" in self.out), None)
+        if self.question.accumulate or self.question.period == "day":
+            return "date"
+        return {"month": "month", "all": None}.get(self.question.period, "year")
+
+    @property
+    def shows_latest(self) -> bool:
+        asked = self.question
+        is_open = self.unit is None and asked.start is None and asked.end is None
+        return asked.latest or (is_open and self.format == "map")
+
+    def address(self, part: Part | None = None) -> str:
+        """`out`, with the part's date and what it takes from the environment."""
+        out = self.out
+        if part and self.unit and not self.is_database:
+            date = str(date_of(part.days[0]))
+            names = {"date": date, "month": date[:7], "year": part.label[:4]}
+            out = re.sub(r"\{(date|month|year)\}", lambda found: names[found[1]], out)
+        if not out.startswith("$"):
+            return out
+        try:
+            return string.Template(out).substitute({k: v for k, v in os.environ.items() if v})
+        except (KeyError, ValueError) as error:
+            raise TownmetError(f"The environment has no variable {error}.") from None
+
+    def arguments_for(self, days: range) -> dict[str, Any]:
+        """Those that give these days' part."""
+        if self.unit is None:
+            return dict(self.arguments)
+        asked, span = self.question, {"latest": False, "end": date_of(days[-1])}
+        is_as_of = asked.period in ("month", "year", "season") and not asked.accumulate
+        has_own_start = asked.accumulate and asked.period in ("day", "all") and not self.season
+        first = self._start_of_period(days.start) if is_as_of else days.start
+        if not has_own_start:
+            span["start"] = date_of(max(first, as_span(asked.start, None).start))
+        if (
+            self.format == "map"
+            and self.unit != "date"
+            and asked.period == "day"
+            and not self.season
+        ):
+            span["period"] = self.unit
+        return {**self.arguments, **span}
+
+    def parts(
+        self, archive: Archive, about: Mapping[str, str] | None, known: Collection[str]
+    ) -> list[Part]:
+        """Newest first. With `latest`, the parts that are `known` from earlier days stay too."""
+        history = _History(archive)
+        zones = self.question.zones
+        recipe: list[object] = [
+            self.format,
+            sorted(map(repr, self.arguments.items())),
+            archive.contents.variables,
+        ]
+        recipe += [archive.contents.settings, sorted(archive.sources)]
+        recipe += [
+            [credits_of(archive, about).get(key) for key in ("title", "credit", "disclaimer")]
+        ]
+        recipe += [stamp_of(as_path(zones))[1:3]] if zones and as_path(zones).exists() else []
+        if years := self.question.normal_years:
+            days = range(days_of_year(years[0]).start, days_of_year(years[-1] + 1).stop)
+            crosses_new_year = self.season and self.season.last < self.season.first
+            recipe += [
+                history.of(
+                    self._behind(
+                        days
+                        if crosses_new_year
+                        else range(days.start, days_of_year(years[-1]).stop)
+                    )
+                )
+            ]
+        shared = hashlib.sha256(repr(recipe).encode()).hexdigest()
+        spans = self._spans(archive, history.latest)
+        if self.shows_latest and self.unit:
+            newest = [label for label, days in spans.items() if days.start <= history.latest][-1:]
+            spans = {
+                label: days for label, days in spans.items() if label in known or label in newest
+            }
+        parts = []
+        for label, days in reversed(spans.items()):
+            rests_on = (shared, days, min(days[-1], history.latest), history.of(self._behind(days)))
+            parts.append(
+                Part(label, days, hashlib.sha256(repr(rests_on).encode()).hexdigest()[:16])
+            )
+        return parts
+
+    def _spans(self, archive: Archive, latest: int) -> dict[str, range]:
+        days = overlap(archive.days, as_span(self.question.start, self.question.end))
+        if self.unit is None:
+            days = range(latest, latest + 1) if self.shows_latest else days
+            return {_WHOLE: days} if days else {}
+        spans: dict[str, range] = {}
+        for stretch in self._stretches(archive, days):
+            if self.unit == "year":
+                year = date_of(
+                    self._start_of_period(stretch.start) if self.season else stretch.start
+                ).year
+                spans[str(year)] = range(spans.get(str(year), stretch).start, stretch.stop)
+            elif self.unit == "month":
+                spans |= {
+                    str(date_of(month.start))[:7]: month for month in split_days(stretch, "M")
+                }
+            else:
+                spans |= {str(date_of(day)): range(day, day + 1) for day in stretch}
+        return spans
+
+    def _stretches(self, archive: Archive, days: range) -> list[range]:
+        """Each file's days among these, and within the season if there is one."""
+        found = [overlap(file.provenance.days, days) for file in archive.files]
+        if season := self.season:
+            found = [
+                overlap(own, season.starting_in(date_of(own.start).year + step))
+                for own in found
+                for step in (-1, 0)
+            ]
+        return list(filter(None, found))
+
+    def _start_of_period(self, day: int) -> int:
+        return period_holding(day, self.question.period, self.season).start
+
+    def _behind(self, days: range) -> range:
+        """These days, and those before them that their sums start on."""
+        asked, start = self.question, days.start
+        if asked.accumulate and asked.period in ("day", "all") and not self.season:
+            start = min(start, as_span(asked.start, None).start)
+        elif asked.accumulate or asked.period != "day" or self.format == "map":
+            start = self._start_of_period(start)
+        return range(start, days.stop)
+
+
+class _History:
+    """A number for any span of days, which changes whenever one of their values does."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._days = archive.days
+        with_data = archive.days_with("tmax")
+        self.latest = int(with_data[-1]) if len(with_data) else archive.days[-1]
+        stamps = archive.by_day(lambda stored: stored.changed_at * 1000 + stored.revisions)
+        self._sums = np.append(np.uint64(0), stamps.astype("uint64")).cumsum()
+
+    def of(self, days: range) -> int:
+        days = overlap(days, self._days) or self._days[:0]
+        start, stop = days.start - self._days.start, days.stop - self._days.start
+        return int(self._sums[stop]) - int(self._sums[start])
+
+
+def destinations_of(settings: Settings) -> list[Destination]:
+    found = []
+    for number, entry in enumerate(settings.publish, 1):
+        try:
+            found.append(_destination(number, dict(entry)))
+        except InputError as error:
+            raise InputError(f"[[publish]] number {number}: {error}") from None
+    outs = [each.out for each in found if not each.is_database and each.format != "geotiff"]
+    if twice := [out for out in outs if outs.count(out) > 1]:
+        raise InputError(f"Two [[publish]] entries write to {twice[0]}.")
+    return found
+
+
+def _destination(number: int, flags: dict[str, Any]) -> Destination:
+    format_, out = str(flags.pop("format", "")).lower(), str(flags.pop("out", ""))
+    if not (format_ and out):
+        raise InputError("it needs a format and an out.")
+    types = flag_types()
+    if format_ == "map":
+        types = {name: kind for name, kind in types.items() if name not in Options.__annotations__}
+        types |= {"title": str, "colour_range": str | tuple[float, float]}
+    arguments = as_arguments(flags, types)
+    if format_ == "map" and "variables" in arguments:
+        arguments["variable"] = arguments.pop("variables")
+    destination = Destination(number, format_, out, arguments)
+    if not destination.is_database and (
+        odd := set(re.findall(r"(?<!\$)\{(\w*)\}", out)) - {*_UNITS}
+    ):
+        raise InputError(
+            f"out has {{{odd.pop()}}}, but only {{date}}, {{month}} and {{year}} stand for "
+            "something."
+        )
+    # Working these out checks them.
+    _ = (
+        destination.season,
+        destination.question.normal_years,
+        as_span(arguments.get("start"), arguments.get("end")),
+    )
+    return destination

@@ -1,0 +1,53 @@
+"""`init`: a folder from which the daily service can run."""
+
+import getpass
+import re
+import sys
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+from townmet.checks.overrides import COLUMNS
+from townmet.common.errors import InputError
+from townmet.common.files import PathLike, as_path, write_text
+
+
+def init(folder: PathLike, *, user: str | None = None) -> list[Path]:
+    """Write a commented config, an empty overrides file, systemd units and pinned versions.
+
+    Parameters
+    ----------
+    folder
+        The site's folder. It will hold the downloads and the archive too.
+    user
+        The account that the service runs as. By default yours; for root, `townmet`.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Raises
+    ------
+    InputError
+        If one of the files exists. Nothing is overwritten.
+    """
+    site = as_path(folder).absolute()
+    user = user or ("townmet" if getpass.getuser() == "root" else getpass.getuser())
+    if not re.fullmatch(r"[\w.@-]+", user):
+        raise InputError(f"--user is {user!r}, which is not the name of an account.")
+    if re.search(r"[\n\"'\\$]", f"{site}{sys.executable}"):
+        raise InputError(
+            f"systemd cannot take the quote, backslash or $ in {site} or {sys.executable}."
+        )
+    words = {"site": site, "python": sys.executable, "user": user}
+    words = {key: str(text).replace("%", "%%") for key, text in words.items()}
+    texts = {"overrides.csv": ",".join(COLUMNS) + "\n"}
+    for template in (resources.files(__package__) / "site_files").iterdir():
+        texts[template.name] = Template(template.read_text("utf-8")).substitute(words)
+    paths = [site / name for name in sorted(texts)]
+    if present := [path for path in paths if path.exists()]:
+        raise InputError(f"{present[0]} exists already. Nothing was written.")
+    for path in paths:
+        write_text(path, texts[path.name])
+    return paths

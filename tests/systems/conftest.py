@@ -1,0 +1,44 @@
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from support import PASSWORD, free_port, output_of, program, write
+
+
+@pytest.fixture(scope="module")
+def database():
+    initdb = Path(program("initdb", "usr/lib/postgresql/*/bin/initdb"))
+    owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # PostgreSQL will not run as root
+    with tempfile.TemporaryDirectory() as folder:
+        if owner:
+            shutil.chown(folder, "postgres")
+        port, control = (
+            free_port(),
+            [initdb.with_name("pg_ctl"), "-D", f"{folder}/data", "-l", f"{folder}/log", "-w"],
+        )
+        secret = write(Path(folder) / "secret", PASSWORD)
+        output_of(
+            initdb,
+            "-D",
+            f"{folder}/data",
+            "-U",
+            "gis",
+            "-E",
+            "UTF8",
+            "-A",
+            "scram-sha-256",
+            "--pwfile",
+            secret,
+            cwd=folder,
+            **owner,
+        )
+        output_of(
+            *control, "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start", cwd=folder, **owner
+        )
+        try:
+            yield f"postgresql://gis:{PASSWORD.replace('/', '%2F')}@127.0.0.1:{port}/postgres"
+        finally:
+            output_of(*control, "-m", "immediate", "stop", cwd=folder, **owner)
