@@ -105,7 +105,7 @@ def test_a_silent_station_and_a_stopped_feed_are_each_told_of_once(site):
 def test_a_new_place_is_announced_and_leaves_the_past_alone(site):
     site.rows.loc[site.rows["station_id"] == "SYN004", ["lat", "elevation_m"]] += [0.05, 40]
     before = load(site.folder / "archive")["tmax_c"][:-3]
-    (mail,) = (m := site.morning("2024-02-01"), print(m))[0]
+    mail = site.morning("2024-02-01")[0]
     assert "now at 53.3, -113.8 and 740 m" in mail and site.morning("2024-02-09") == []
     assert load(site.folder / "archive")["tmax_c"][: len(before)].equals(before)
     places = townmet.open_observations(site.folder / "archive").query("station_id == '3000004'")

@@ -130,7 +130,8 @@ class Selection:
         if not self._with_values & set(self.variables):
             warn(
                 "Every value is blank: there is no data for these days and places, or none passes "
-                "the screening, or a sum lacks some of its days."
+                "the screening, or a sum lacks some of its days.",
+                about=(),  # as a month's sum is until its last day
             )
 
     def _measures_named(self, names: Iterable[str]) -> dict[str, Measure]:
