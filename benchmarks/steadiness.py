@@ -4,12 +4,16 @@ Usage: python benchmarks/steadiness.py DATA [rain | steps | frost]...
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import townmet
 from townmet.common.days import months_of
@@ -17,6 +21,9 @@ from townmet.common.geodesy import Places, find_neighbours, find_others, groups_
 from townmet.common.warning import gathering
 from townmet.grid.methods import Methods
 from townmet.ingest.steps import read_and_check
+from townmet.interpolation.climatology import Departures, Normals, fit_normals
+from townmet.interpolation.inverse_distance import InverseDistance
+from townmet.interpolation.kriging import Kriging
 
 NETWORKS = {
     "Alberta farmland": ("alberta/daily_2007_2009.csv", "alberta/stations.csv", "2008-01-01", None),
@@ -62,7 +69,7 @@ def network(data: Path, name: str, element: str) -> Network:
 
 def interpolator(element: str, *settings: str):
     chosen = townmet.load_settings(None, [*settings, "output.extra=precip"])
-    return Methods.of(chosen).interpolator(element)
+    return Methods.of(chosen).product_interpolator(element)
 
 
 def at(method, net: Network, given: np.ndarray, targets: Places) -> np.ndarray:
@@ -129,6 +136,73 @@ def rain(data: Path) -> Iterator[str]:
                 yield f"{name}, {way}, {method}: " + ", ".join(
                     f"{key} {value:.1%}" for key, value in scores.items()
                 )
+
+
+def left_out(method, net: Network):
+    return method.leave_one_out(net.places, net.values, find_others(net.places, RADIUS_KM))
+
+
+def with_climatology(method, places: Places, values: np.ndarray, days: np.ndarray) -> Departures:
+    years = ((days[k : k + 365], values[:, k : k + 365]) for k in range(0, len(days), 365))
+    normals = Normals(places, fit_normals(places, years), Kriging())
+    return Departures(
+        replace(method, lapse=0) if isinstance(method, Kriging) else method, normals, days
+    )
+
+
+def steps(data: Path) -> Iterator[str]:
+    """A fifth of the sites are never given. Of the rest, a third close halfway and a third open.
+
+    The step is the change in a site's mean error from the first half to the second.
+    """
+    methods = {"idw": InverseDistance(), "kriging": Kriging()}
+    for name, element in product(("Alberta farmland", "British Columbia"), ("tmax", "tmin")):
+        net, found = network(data, name, element), defaultdict(list)
+        half = len(net.days) // 2
+        for seed in range(12 if len(net.places) < 60 else 5):
+            order = np.random.default_rng(seed).permutation(len(net.places))
+            targets, given = np.sort(order[: len(order) // 5]), order[len(order) // 5 :]
+            values = net.values.copy()
+            values[given[0::3], half:] = values[given[1::3], :half] = np.nan
+            given = np.sort(given[np.isfinite(values[given]).any(axis=1)])
+            stations, places = net.places[given], net.places[targets]
+            steadied = {
+                f"{key} with climatology": with_climatology(
+                    method, stations, values[given], net.days
+                )
+                for key, method in methods.items()
+            }
+            for key, method in (methods | steadied).items():
+                near = find_neighbours(places, stations, RADIUS_KM)
+                estimate = method.fit(stations, values[given])(places, near)
+                error = pd.DataFrame(estimate.value - net.values[targets])
+                halves = error.iloc[:, :half], error.iloc[:, half:]
+                is_long = (halves[0].count(axis=1) > 300) & (halves[1].count(axis=1) > 300)
+                step = (halves[1].mean(axis=1) - halves[0].mean(axis=1))[is_long].abs().mean()
+                inside = (
+                    np.nan
+                    if estimate.sd is None
+                    else (error.abs() <= 1.645 * estimate.sd).sum().sum() / error.count().sum()
+                )
+                found[key].append((step, np.nanmean(error.abs()), inside))
+        for key, scores in found.items():
+            step, error, inside = np.mean(scores, axis=0)
+            yield (
+                f"{name}, {element}, {key}: step {step:.3f}, daily error {error:.3f}, "
+                f"inside the 90% interval {inside:.1%}"
+            )
+
+
+def frost(data: Path) -> Iterator[str]:
+    """How often it froze at sites left out, on nights that were given each tenth of chance."""
+    for name in NETWORKS:
+        net = network(data, name, "tmin")
+        estimate = left_out(Kriging(), net)
+        chance = townmet.indices.frost_chance(estimate.value, estimate.sd)
+        known = np.isfinite(chance + net.values)
+        nights = pd.DataFrame({"said": chance[known], "froze": 100.0 * (net.values[known] <= 0)})
+        bins = nights.groupby(nights["said"].clip(upper=99) // 10).mean()
+        yield f"{name}: off by at most {(bins['said'] - bins['froze']).abs().max():.1f} points"
 
 
 if __name__ == "__main__":

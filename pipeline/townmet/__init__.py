@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from townmet.townships.survey import list_townships
     from townmet.viewer.serving import serve
     from townmet.workflow.checking import check
+    from townmet.workflow.climatology import climatology
     from townmet.workflow.fetching import fetch
     from townmet.workflow.rebuilding import rebuild
     from townmet.workflow.running import run
@@ -44,6 +45,7 @@ __all__ = [
     "calibrate",
     "changes",
     "check",
+    "climatology",
     "daily",
     "draw_map",
     "estimate",
@@ -74,6 +76,7 @@ _HOMES = {
     "calibrate": "evaluation.calibration",
     "changes": "archive.history",
     "check": "workflow.checking",
+    "climatology": "workflow.climatology",
     "daily": "service.daily",
     "draw_map": "export.maps",
     "estimate": "evaluation.estimation",

@@ -8,6 +8,7 @@ to an archive.
 from townmet.formulas.indices import (
     corn_heat_units,
     first_frost,
+    frost_chance,
     frost_days,
     frost_free_days,
     growing_degree_days,
@@ -18,6 +19,7 @@ from townmet.formulas.indices import (
 __all__ = [
     "corn_heat_units",
     "first_frost",
+    "frost_chance",
     "frost_days",
     "frost_free_days",
     "growing_degree_days",

@@ -40,11 +40,24 @@ def at_centre(folder, header, *stations, **changes):
     return load(folder / "out").squeeze()
 
 
-@pytest.mark.parametrize(("amounts", "expected"), [((8, 0, 0, 0), 0), ((8, 8, 8, 0), 6 * 1.12)])
-def test_wet_or_dry_comes_first_and_rain_only_gauges_count(tmp_path, amounts, expected):
+@pytest.mark.parametrize(
+    ("way", "amounts", "expected"),
+    [
+        ("conserving", (8, 0, 0, 0), 0),
+        ("conserving", (8, 8, 8, 0), 6 / 0.75**0.6),
+        ("wet_dry", (8, 0, 0, 0), 0),
+        ("wet_dry", (8, 8, 8, 0), 6 * 1.12),
+    ],
+)
+def test_wet_or_dry_comes_first_and_rain_only_gauges_count(tmp_path, way, amounts, expected):
     gauges = [(50, 90 * k, f",,{mm}") for k, mm in enumerate(amounts)]
     day = at_centre(
-        tmp_path, "tmax,tmin,precip", (10, 0, "20,10,"), *gauges, output__extra="precip"
+        tmp_path,
+        "tmax,tmin,precip",
+        (10, 0, "20,10,"),
+        *gauges,
+        output__extra="precip",
+        interpolation__precipitation=way,
     )
     assert day["precip"] == pytest.approx(expected, abs=0.01)
     assert (day["precip_n"], day["precip_c"], day["tmax_n"]) == (4, pytest.approx(50), 1)
@@ -140,15 +153,19 @@ def scores_on(network, start, end, **changes):
     )["elements"]
 
 
-def test_precipitation_on_alberta_farmland():
+@pytest.mark.parametrize(
+    ("way", "total", "wet_days"), [("conserving", 0.03, 0.15), ("wet_dry", 0.05, 0.1)]
+)
+def test_precipitation_on_alberta_farmland(way, total, wet_days):
     found = townmet.validate(
         real("alberta/daily_2007_2009.csv"),
         stations=real("alberta/stations.csv"),
         start="2008-01-01",
+        settings=settings(interpolation__precipitation=way),
     )
     ours, plain = found["elements"]["precip"]["product"], found["elements"]["precip"]["idw"]
-    assert ours["total_ratio"] == pytest.approx(1, abs=0.05)
-    assert ours["wet_days_ratio"] == pytest.approx(1, abs=0.1)
+    assert ours["total_ratio"] == pytest.approx(1, abs=total)
+    assert ours["wet_days_ratio"] == pytest.approx(1, abs=wet_days)
     assert ours["mae"] < 0.98 * plain["mae"] and plain["wet_days_ratio"] > 1.2
 
 

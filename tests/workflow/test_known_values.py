@@ -66,10 +66,17 @@ def test_years_that_equal_the_value_count_half_in_its_percentile():
     assert percentile_among(np.array(2.0), np.array([1.0, 2, 2, 5])) == 50
 
 
-def test_kriged_rain_has_no_lapse_rate(tmp_path):
+@pytest.mark.parametrize(("way", "mm"), [("conserving", 9), ("wet_dry", 9.45)])
+def test_kriged_rain_has_no_lapse_rate(tmp_path, way, mm):
     kriging = {"interpolation__method": "kriging", "output__extra": "precip"}
-    _, day = run(tmp_path, [f"A,2023-07-01,{place(0.01)},700,25,15,,9"], 1700, **kriging)
-    assert day["precip"] == 9.45
+    _, day = run(
+        tmp_path,
+        [f"A,2023-07-01,{place(0.01)},700,25,15,,9"],
+        1700,
+        interpolation__precipitation=way,
+        **kriging,
+    )
+    assert day["precip"] == mm
 
 
 def test_with_kriging_a_station_out_of_range_still_redoes_its_day(tmp_path):

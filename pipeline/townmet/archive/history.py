@@ -8,12 +8,14 @@ import pandas as pd
 
 from townmet.archive.journal import Journal
 from townmet.archive.opening import Archive, state_of
+from townmet.common.arrays import Array
 from townmet.common.days import DateLike, as_span, date_spans, dates_of
 from townmet.common.errors import InputError, counted, some
 from townmet.common.files import PathLike, as_path
 from townmet.common.locking import is_locked
 from townmet.common.warning import warn
 from townmet.stations.merging import join
+from townmet.stations.observations import Observations
 
 
 class Changes(TypedDict):
@@ -96,7 +98,14 @@ def open_observations(
     InputError
         If the folder is not an archive, or has no observations for any of these days.
     """
-    wanted = as_span(start, end)
+    table = stored_observations(archive, as_span(start, end), checked).table(as_span(None, None))
+    for name in table.select_dtypes("float32"):  # so that 12.3 is not 12.300000190734863
+        short = table[name].astype(float).round(4)
+        table[name] = short.where(short.astype("float32") == table[name], table[name])
+    return table.sort_values("station_id", kind="stable", ignore_index=True)
+
+
+def stored_observations(archive: PathLike, wanted: range, checked: bool) -> Observations:
     opened = Archive.open(archive, wanted)
     years = (year for file in opened.files if (year := file.observations()))
     parts = [year.on(_within(year.days, wanted)) for year in years]
@@ -105,20 +114,14 @@ def open_observations(
         raise InputError(no_observations(opened.folder, lacking))
     if len(lacking):
         warn(no_observations(opened.folder, lacking))
-    table = join([year.used if checked else year.given for year in parts]).table(
-        as_span(None, None)
-    )
-    for name in table.select_dtypes("float32"):  # so that 12.3 is not 12.300000190734863
-        short = table[name].astype(float).round(4)
-        table[name] = short.where(short.astype("float32") == table[name], table[name])
-    return table.sort_values("station_id", kind="stable", ignore_index=True)
+    return join([year.used if checked else year.given for year in parts])
 
 
-def _within(days: np.ndarray, span: range) -> np.ndarray:
+def _within(days: Array, span: range) -> Array:
     return days[(days >= span.start) & (days < span.stop)]
 
 
-def no_observations(folder: Path, days: np.ndarray) -> str:
+def no_observations(folder: Path, days: Array) -> str:
     return (
         f"{folder} has no observations for {counted(len(days), 'day')}: {some(date_spans(days))}. "
         "They were run before townmet stored those. Run them again from their input."

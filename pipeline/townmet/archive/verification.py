@@ -16,6 +16,7 @@ import h5py
 import numpy as np
 
 from townmet.archive.chunks import read_cells
+from townmet.archive.climatology_file import CLIMATOLOGY, own_copy
 from townmet.archive.journal import Journal
 from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
@@ -88,6 +89,8 @@ def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:
     if damage:
         raise TownmetError("\n".join(damage))
     opened = Archive.open(archive)
+    if checksum := opened.contents.settings.get(CLIMATOLOGY):
+        own_copy(opened.folder, checksum)
     opened.warn_of_days_not_run(opened.contents.variables)
     return list(paths.values())
 

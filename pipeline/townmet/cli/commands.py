@@ -310,6 +310,35 @@ def validate(
 
 
 @app.command()
+def climatology(
+    out: Annotated[Path, Option(metavar="FILE", help="The .nc file of normals.")],
+    inputs: o.Inputs = None,
+    archive: Annotated[
+        Path | None, Option(metavar="DIR", help="Take an archive's observations as the input.")
+    ] = None,
+    stations: o.Stations = None,
+    start: o.Start = None,
+    end: o.End = None,
+    config: o.Config = None,
+    set_: o.Set = None,
+) -> None:
+    """Fit each station's monthly normals, to steady a series."""
+    with console.progress_bar() as progress:
+        normals = townmet.climatology(
+            inputs or None,
+            out,
+            archive=archive,
+            stations=stations,
+            start=start,
+            end=end,
+            settings=townmet.load_settings(config, set_ or ()),
+            progress=progress,
+        )
+    print(f"Wrote {out}, with {counted(normals.sizes['station'], 'station')}.")
+    print(f"Use it in a new archive, or with rebuild: --set interpolation.climatology={out}")
+
+
+@app.command()
 def explain(
     archive: o.Archive = None,
     township: Annotated[

@@ -166,8 +166,11 @@ def show_explanation(elements: Mapping[str, Mapping[str, Any]]) -> None:
     print(f"{elements['tmax']['township_id']} on {elements['tmax']['date']}")
     for name, about in elements.items():
         print(f"\n{name} {number(about['value'])} {about['unit']}, by {about['method']}")
+        if "normal" in about:
+            print(f"  {'the normal here':<46}{number(about['normal']):>9}")
         for row in about["stations"]:
-            print(f"{station(row)}   weight {row['weight']:.3f}")
+            normal = f", normal {number(row['normal'])}" if "normal" in row else ""
+            print(f"{station(row)}   weight {row['weight']:.3f}{normal}")
         for row in about["left_out"]:
             print(f"{station(row)}   left out: {row['reason']}")
         for step, value in about.get("steps", {}).items():

@@ -17,6 +17,7 @@ class Notice(str):
 
     subjects: tuple[str, ...] = ()  # what it is about. With none, `status` speaks of the matter
     lasting: bool = False  # it stays open until someone acts
+    public: str = ""  # its words for a visitor to the viewer, if it concerns one
 
 
 class _Gatherer(NamedTuple):
@@ -28,9 +29,12 @@ class _Gatherer(NamedTuple):
 _GATHERERS: ContextVar[tuple[_Gatherer, ...]] = ContextVar("gatherers", default=())
 
 
-def warn(text: str, about: str | Iterable[str] | None = None, lasting: bool = False) -> None:
+def warn(
+    text: str, about: str | Iterable[str] | None = None, lasting: bool = False, public: str = ""
+) -> None:
     """By default a warning is `about` its first words, whatever its numbers and paths."""
     notice = Notice(text)
+    notice.public = public
     if about is None:
         words = [word.rstrip("s.,:") for word in text.split() if not re.search(r"[\d/]", word)]
         about = " ".join(words[:7])

@@ -37,6 +37,7 @@ from townmet.download.ogc_features import Service
 from townmet.settings.model import FetchSettings
 
 _FILES_TO_TRY = 20  # before giving up on a server that has none
+_FEWEST_TO_JUDGE = 3  # one or two may well be missing, as early in January
 _PUBLIC_DATAMART = "https://dd.weather.gc.ca"
 
 
@@ -78,7 +79,8 @@ def download(
                 for file in files:
                     progress("Downloading", datamart.asked, total)
                     found += datamart.rows_of(file)
-                    if len(datamart.missing) == datamart.asked >= min(total, _FILES_TO_TRY):
+                    enough = max(_FEWEST_TO_JUDGE, min(total, _FILES_TO_TRY))
+                    if len(datamart.missing) == datamart.asked >= enough:
                         journal.clear()
                         raise TownmetError(
                             f"The first {counted(datamart.asked, 'file')} that the station list "

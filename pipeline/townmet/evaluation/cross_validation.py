@@ -18,7 +18,7 @@ from townmet.formulas.weather import Weather
 from townmet.grid.fields import method_and_values
 from townmet.grid.methods import Methods
 from townmet.ingest.checked_input import CheckedInput
-from townmet.interpolation.base import Estimate, Method
+from townmet.interpolation.base import Estimate
 from townmet.townships.targets import with_assumed_elevations
 
 _DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]
@@ -34,7 +34,7 @@ def matrices_by_year(
         yield days, sites, checked.observations.matrices(variables, days, sites)
 
 
-def temperature_errors(checked: CheckedInput, method: Method, radius_km: float) -> pd.DataFrame:
+def temperature_errors(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
     """A row for each station-day: the error of `tmax`, `tmin` and `range`.
 
     With each come its C, the km to the closest station, and its deviation if the method gives one.
@@ -42,13 +42,15 @@ def temperature_errors(checked: CheckedInput, method: Method, radius_km: float) 
     frames = []
     for days, sites, observed in matrices_by_year(checked, list(TEMPERATURES)):
         stations = checked.observations.places[sites]
-        others = find_others(stations, radius_km)
+        others = find_others(stations, methods.radius_km)
         columns: dict[str, Any] = {
             "site": sites[:, None].astype("int32"),
             "month": months_of(days).astype("int8"),
         }
         for name, values in observed.items():
-            left_out = method.leave_one_out(stations, values, others)
+            left_out = methods.interpolator(name, np.array(days)).leave_one_out(
+                stations, values, others
+            )
             columns |= {name: left_out.value - values, f"{name}_c": left_out.c}
             if left_out.sd is not None:
                 columns[f"{name}_sd"] = left_out.sd
@@ -80,6 +82,8 @@ def temperature_scores(errors: pd.DataFrame, ids: Array) -> dict[str, Any]:
                 str(key): error_scores(part)
                 for key, part in rows[name].groupby(keys, observed=True)
             }
+        for key, sites in rows["site"].groupby(groupings["by_closest_km"], observed=True):
+            found[name]["by_closest_km"][str(key)]["stations"] = len(set(ids[sites.unique()]))
         if f"{name}_sd" in rows:
             inside = rows[name].abs() <= _NINETY_PERCENT * rows[f"{name}_sd"]
             parts = {"all": inside} | {

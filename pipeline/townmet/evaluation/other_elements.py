@@ -55,7 +55,7 @@ def _scores(name: str, estimated: Array, measured: Array) -> dict[str, float | N
     return scores | plain_scores(ratios)
 
 
-def _without_twins(stations: Places, values: Array) -> Array:
+def without_twins(stations: Places, values: Array) -> Array:
     """Of stations at one site only the longest record stays: a twin would give the answer away."""
     longest_first = np.argsort(np.isnan(values).sum(axis=1), kind="stable")
     kept = longest_first[np.unique(groups_within(stations[longest_first], _TWIN_KM))]
@@ -68,7 +68,7 @@ def _left_out(checked: CheckedInput, methods: Methods, name: str) -> pd.DataFram
     for _, sites, observed in matrices_by_year(checked, [name]):
         stations = checked.observations.places[sites]
         others = find_others(stations, methods.radius_km)
-        columns = {"measured": _without_twins(stations, observed[name])}
+        columns = {"measured": without_twins(stations, observed[name])}
         for way, method in (
             ("product", methods.product_interpolator(name)),
             ("idw", methods.others),
@@ -89,9 +89,7 @@ def _evapotranspiration(checked: CheckedInput, methods: Methods) -> pd.DataFrame
         left_out = {}
         for name in names:
             method, values = method_and_values(methods, name, stations, observed, np.array(days))
-            left_out[name] = method.leave_one_out(
-                stations, _without_twins(stations, values), others
-            )
+            left_out[name] = method.leave_one_out(stations, without_twins(stations, values), others)
         fields = {name: estimate.value for name, estimate in left_out.items()}
         weather = Weather(fields, with_assumed_elevations(stations), np.array(days))
         residuals = Residuals(fields["rs"], left_out["rs"].c / methods.radius_km)

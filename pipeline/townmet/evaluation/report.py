@@ -23,6 +23,14 @@ from townmet.stations.records import Site
 from townmet.townships.survey import township_at
 
 _VARIABLES = {"tmax": "Tmax", "tmin": "Tmin", "range": "Range"}
+_SEASON_NAMES = {
+    "gdd": "Degree days above 5 °C",
+    "chu": "Corn heat units",
+    "precip": "Rain, mm",
+    "last_frost": "Last frost of spring, days",
+    "first_frost": "First frost of autumn, days",
+    "frost_free_days": "Frost-free season, days",
+}
 _COLOURS = {"idw": "#0072b2", "kriging": "#d55e00"}
 _MOST_PANELS, _MOST_POINTS = 40, 4000
 
@@ -64,7 +72,8 @@ def render(
     context = {
         "methods": METHOD_NAMES,
         "variables": _VARIABLES,
-        "seasons": SEASONS,
+        "quarters": SEASONS,
+        "season_names": _SEASON_NAMES,
         "most_panels": _MOST_PANELS,
         "units": {name: variable_named(name).label for name in metrics["elements"]},
         "file_names": [Path(path).name for path in metrics["input"]["files"]],

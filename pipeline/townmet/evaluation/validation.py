@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from townmet.evaluation.cross_validation import (
 from townmet.evaluation.fitting import on_years_left_out, predict
 from townmet.evaluation.other_elements import element_scores
 from townmet.evaluation.samples import measuring_sites, samples
+from townmet.evaluation.seasons import season_scores
 from townmet.evaluation.statistics import agreement, radiation_scores
 from townmet.evaluation.verdict import verdict_of
 from townmet.formulas.radiation.estimator import Estimator
@@ -70,8 +72,8 @@ def validate(
     dict
         The metrics: a `verdict` in plain sentences; the errors of `temperature` [C], of `radiation`
         from a station's own weather and of the whole `chain` from the others' [MJ m-2 day-1]; those
-        of the other `elements`; and the `townmet_version`, `settings` and `input`. With
-        coefficients from a file, also the errors of that `calibration`.
+        of the other `elements` and of whole `seasons`; and the `townmet_version`, `settings` and
+        `input`. With coefficients from a file, also the errors of that `calibration`.
 
     Raises
     ------
@@ -109,6 +111,7 @@ def validate(
     }
     progress("Validating", 2, 4)
     metrics["chain"] = _chain(checked, methods) if pairs and metrics["temperature"] else {}
+    metrics["seasons"] = season_scores(checked, methods)
     metrics["elements"] = element_scores(checked, methods)
     if not (pairs or metrics["temperature"] or metrics["elements"]):
         raise InputError(
@@ -134,7 +137,7 @@ def _temperature(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
     }
     found = {}
     for name, method in interpolators.items():
-        if len(errors := temperature_errors(checked, method, methods.radius_km)):
+        if len(errors := temperature_errors(checked, replace(methods, temperatures=method))):
             found[name] = temperature_scores(errors, checked.observations.ids)
     return found
 

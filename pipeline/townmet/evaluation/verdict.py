@@ -5,12 +5,14 @@ from typing import Any
 
 METHOD_NAMES = {"idw": "inverse distance", "kriging": "kriging"}
 _FEWEST_IN_BAND = 30  # station-days, for a band of distance to be quoted
+_FEWEST_STATIONS_IN_BAND = 3
 _RIVAL_COVERAGE = 0.9  # of the chosen model's count, for another model to be compared with it
 
 
 def verdict_of(metrics: Mapping[str, Any]) -> list[str]:
     return [
         *_of_temperature(metrics),
+        *_of_seasons(metrics["seasons"]),
         *_of_radiation(metrics),
         *_of_chain(metrics),
         *_of_elements(metrics["elements"]),
@@ -43,7 +45,7 @@ def _of_temperature(metrics: Mapping[str, Any]) -> Iterator[str]:
     bands = [
         (km, band["mae"])
         for km, band in scores[chosen]["tmax"]["by_closest_km"].items()
-        if band["n"] >= _FEWEST_IN_BAND
+        if band["n"] >= _FEWEST_IN_BAND and band["stations"] >= _FEWEST_STATIONS_IN_BAND
     ]
     if len(bands) > 1:
         (near, near_error), (far, far_error) = bands[0], bands[-1]
@@ -116,4 +118,22 @@ def _of_elements(scores: Mapping[str, Any]) -> Iterator[str]:
         yield (
             f"Against Penman-Monteith from a station's own measurements, et0_pm is off by "
             f"{ours:.2f} mm a day, and et0 by {plain:.2f}."
+        )
+
+
+def _of_seasons(scores: Mapping[str, Any]) -> Iterator[str]:
+    words = {
+        "gdd": "{:.0f} degree days",
+        "chu": "{:.0f} corn heat units",
+        "precip": "{:.0f} mm of rain",
+    }
+    if errors := [
+        text.format(scores[name]["mae"]) for name, text in words.items() if name in scores
+    ]:
+        yield f"From May to August, a season is off by {', '.join(errors)} on average."
+    if frost := scores.get("frost_free_days"):
+        yield (
+            f"The frost-free season is off by {frost['mae']:.0f} days, and on average "
+            f"{abs(frost['bias']):.0f} days {'longer' if frost['bias'] > 0 else 'shorter'} than a "
+            "thermometer's."
         )

@@ -71,6 +71,25 @@ def frost_days(tmin: Values, *, frost_c: float = defaults.FROST_C) -> Values:
     return choose(np.isnan(tmin), np.nan, 1.0 * (tmin <= frost_c))
 
 
+def frost_chance(tmin: Values, tmin_sd: Values, *, frost_c: float = defaults.FROST_C) -> Values:
+    """The chance that a thermometer fell to the threshold: Phi((threshold - Tmin) / deviation).
+
+    Parameters
+    ----------
+    tmin, tmin_sd
+        The estimated minimum, and the standard deviation of its error [C].
+    frost_c
+        The threshold [C].
+
+    Returns
+    -------
+    The chance [%]; NaN where either is missing.
+    """
+    from scipy.special import ndtr
+
+    return 100 * ndtr((frost_c - tmin) / np.maximum(tmin_sd, 1e-6))
+
+
 def water_balance(precip: Values, et0: Values) -> Values:
     """Precipitation less reference evapotranspiration.
 

@@ -51,11 +51,11 @@ def _derive_block(
         name: variable_named(name).unpack(cells)
         for name, cells in zip(inputs_of(methods), stored, strict=True)
     }
-    results = _derive(methods, Weather(fields, Places(lat, lon, elevation), days))
+    results = derive_values(methods, Weather(fields, Places(lat, lon, elevation), days))
     return tuple(variable_named(name).pack(results[name]) for name in methods.derived)
 
 
-def _derive(methods: Methods, weather: Weather) -> dict[str, Array]:
+def derive_values(methods: Methods, weather: Weather) -> dict[str, Array]:
     adjusted = {
         name: _by_formula(ELEMENTS[name], weather, {})
         for name in methods.derived

@@ -33,7 +33,7 @@ def method_and_values(
         return replace(methods.others, power=_RESIDUAL_POWER), _residuals(
             methods, stations, observed, days
         )
-    return methods.interpolator(name), observed[name]
+    return methods.interpolator(name, days), observed[name]
 
 
 def _residuals(

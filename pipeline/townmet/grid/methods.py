@@ -2,8 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from townmet.archive.climatology_file import ClimatologyFile
+from townmet.common.arrays import Array
 from townmet.elements.catalogue import all_variables, in_table_order, made_from, observed_elements
 from townmet.elements.registry import ELEMENTS, INTERNAL, TEMPERATURES
 from townmet.elements.variables import companions, flags_of
@@ -14,9 +19,10 @@ from townmet.grid.radiation_choice import (
     make_estimator,
 )
 from townmet.interpolation.base import Method
+from townmet.interpolation.climatology import Departures, Normals
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import REACH_KM, Kriging
-from townmet.interpolation.precipitation import Precipitation
+from townmet.interpolation.precipitation import Conserving, WetDry
 from townmet.interpolation.transformed import Transformed
 from townmet.settings.model import Settings
 from townmet.stations.observations import Observations
@@ -41,6 +47,8 @@ class Methods:
     blend: bool
     extra: tuple[str, ...]
     humidity: str  # see `interpolation.humidity`
+    precipitation: str
+    climatology: ClimatologyFile | None
 
     @classmethod
     def of(cls, settings: Settings, radiation: Estimator | None = None) -> "Methods":
@@ -57,6 +65,8 @@ class Methods:
             settings.radiation.blend,
             settings.output.extra,
             chosen.humidity or "mean",
+            chosen.precipitation or "conserving",
+            ClimatologyFile.read(chosen.climatology) if chosen.climatology else None,
         )
 
     @property
@@ -87,8 +97,23 @@ class Methods:
         names = in_table_order([*self.flagged, *self.radiation.fields, *internal])
         return [name for name in names if name != "rh_mean" or self.humidity == "mean"]
 
-    def interpolator(self, name: str) -> Method:
+    @cached_property
+    def normals(self) -> dict[str, Normals]:
+        """Of the elements whose departures are interpolated."""
+        found = {}
+        if file := self.climatology:
+            kriging = kriging_on_terrain(self.others.neighbours)
+            for name, monthly in file.normals.items():
+                has_it = np.flatnonzero(np.isfinite(monthly.sum(axis=1)))
+                found[name] = Normals(file.stations[has_it], monthly[has_it], kriging)
+        return found
+
+    def interpolator(self, name: str, days: Array) -> Method:
         """What is only the radiation model's input, and no product, takes inverse distance."""
+        if name in self.normals:
+            method = self.temperatures
+            level = replace(method, lapse=0) if isinstance(method, Kriging) else method
+            return Departures(level, self.normals[name], days)
         return self.product_interpolator(name) if name in self.flagged else self.others
 
     def is_kriged(self, name: str) -> bool:
@@ -107,6 +132,8 @@ class Methods:
         words = f"inverse distance to the power {self.others.power:g}"
         if self.is_kriged(name):
             words = "kriging with elevation; only the stations that weigh most are given"
+        if name in self.normals:
+            return f"{words}; the weights apply to departures from each station's normal"
         return f"{words}, on the dew point" if way == "dew_point" else words
 
     def product_interpolator(self, name: str) -> Method:
@@ -115,7 +142,9 @@ class Methods:
             case "temperature":
                 return self.temperatures
             case "precipitation":
-                return Precipitation(self.others.neighbours, kriging and replace(kriging, lapse=0))
+                way = Conserving if self.precipitation == "conserving" else WetDry
+                level = kriging and replace(kriging, lapse=0, limits=(-np.inf, np.inf))
+                return way(self.others.neighbours, level)
             case "dew_point":
                 method = replace(kriging, lapse=_DEW_POINT_LAPSE) if kriging else self.others
                 return Transformed(method, dew_point, saturation_vapour_pressure)
@@ -178,8 +207,12 @@ class Methods:
                 "lon": coefficients.stations.lon.tolist(),
             }
         only_kt = numbers.keys() == {"kt"} and not coefficients.by_month
-        chosen = {key: value for key, value in settings.interpolation if key != "humidity"}
+        chosen = settings.interpolation.model_dump(
+            include={"method", "neighbours", "radius_km", "power"}
+        )
         chosen |= {"humidity": self.humidity} if "vp" in self.flagged else {}
+        chosen |= {"precipitation": self.precipitation} if "precip" in self.flagged else {}
+        chosen |= {"climatology": self.climatology.checksum} if self.climatology else {}
         return {f"interpolation.{key}": value for key, value in chosen.items()} | {
             "radiation.model": self.radiation.model.name,
             "radiation.kt": numbers["kt"][0] if only_kt else None,

@@ -69,6 +69,11 @@ class Network:
                 instead = f" {assuming[0]} assumes it, as `quality` says." if assuming else ""
                 subject = ELEMENTS[name].subject
                 warn(f"The input has no {subject}, so no {name} is stored for its days.{instead}")
+        for normals in methods.normals.values():
+            if not in_range(places, normals.stations, methods.radius_km).any():
+                raise InputError(
+                    "interpolation.climatology has no station within range of the targets."
+                )
         if methods.is_kriging:
             ids = np.array([site.id for site in sites], object)
             _warn_of_unknown_elevations("station", ids[in_reach], places_of_sites(sites)[in_reach])

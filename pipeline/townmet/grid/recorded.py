@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from townmet.archive.climatology_file import CLIMATOLOGY, own_copy
+from townmet.archive.verification import recorded_settings
 from townmet.common.geodesy import Places
 from townmet.formulas.radiation.coefficients import Coefficients
 from townmet.formulas.radiation.estimator import Estimator
@@ -15,10 +17,12 @@ from townmet.grid.radiation_choice import (
     is_capped,
 )
 from townmet.settings.loading import load_settings
-from townmet.settings.model import Settings
+from townmet.settings.model import EARLIER_METHODS, Settings
 
 
-def as_recorded(recorded: Mapping[str, Any], given: Settings) -> tuple[Settings, Methods]:
+def as_recorded(
+    folder: Path, recorded: Mapping[str, Any], given: Settings
+) -> tuple[Settings, Methods]:
     """An archive's own settings and methods, but for the settings that were `given` outright."""
     chosen = given.model_dump(
         exclude_unset=True, include={"interpolation", "radiation", "qc", "output"}
@@ -27,6 +31,8 @@ def as_recorded(recorded: Mapping[str, Any], given: Settings) -> tuple[Settings,
         f"{part}.{key}": value for part, keys in chosen.items() for key, value in keys.items()
     }
     own = {key: value for key, value in recorded.items() if value is not None}
+    if CLIMATOLOGY in own and CLIMATOLOGY not in chosen:
+        own[CLIMATOLOGY] = own_copy(folder, own[CLIMATOLOGY])
     numbers = own.pop("radiation.coefficients", None)
     own["qc.spatial"] = "reject" if own.get("qc.spatial") == "reject" else "report"
     if chosen.keys() & {"radiation.model", "radiation.kt", "radiation.coefficients"}:
@@ -50,3 +56,19 @@ def as_recorded(recorded: Mapping[str, Any], given: Settings) -> tuple[Settings,
     return settings, Methods.of(
         settings, Estimator(model, coefficients, is_capped(model, settings.radiation))
     )
+
+
+def with_the_archives_own(settings: Settings) -> Settings:
+    """The settings, with the archive's own method and climatology wherever they leave those
+    open.
+    """
+    folder = settings.output_path(None)
+    recorded, chosen = recorded_settings(folder), settings.interpolation
+    own = {
+        name: recorded[key]
+        for key in EARLIER_METHODS.keys() & recorded.keys()
+        if getattr(chosen, name := key.removeprefix("interpolation.")) is None
+    }
+    if CLIMATOLOGY in recorded and not (chosen.climatology and chosen.climatology.exists()):
+        own["climatology"] = own_copy(folder, recorded[CLIMATOLOGY])
+    return settings.model_copy(update={"interpolation": chosen.model_copy(update=own)})

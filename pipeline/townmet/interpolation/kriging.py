@@ -29,7 +29,6 @@ from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.shared_fields import Fields, Located, left_out, station_weights
 
 REACH_KM = 1500.0  # stations farther than this from every target are left out
-_COLDEST_C, _HOTTEST_C = -90, 60  # kriging can overshoot its stations; estimates stop here
 
 # For some places: the ground's height [m, NaN where unknown] and its standard deviation [m].
 Terrain: TypeAlias = Callable[[Places], tuple[Array, Array]]
@@ -56,6 +55,7 @@ class Kriging:
     neighbours: int = 8
     terrain: Terrain | None = None
     lapse: float = USUAL_LAPSE  # the usual change of the values with a km of height
+    limits: tuple[float, float] = (-90, 60)  # kriging can overshoot its stations, but not these
 
     def fit(self, stations: Places, values: Array) -> Predictor:
         return _Fitted(self, _locate(stations, self.terrain), values)
@@ -65,14 +65,19 @@ class Kriging:
         nearest = InverseDistance(self.neighbours)
         with_height = np.where(located.has_height, values, np.nan)
         flags = nearest.leave_one_out(stations, with_height, others)
-        by_height = _estimate(flags, left_out(located, with_height, self.lapse))
+        by_height = self.estimate(flags, left_out(located, with_height, self.lapse))
         if located.has_height.all():
             return by_height
         flags = nearest.leave_one_out(stations, values, others)
-        level = _estimate(flags, left_out(located.levelled(), values, self.lapse))
+        level = self.estimate(flags, left_out(located.levelled(), values, self.lapse))
         count = InverseDistance(self.neighbours, power=0)
         lacking = count.leave_one_out(stations, _lacking_height(located, values), others).value
         return _either(_heights_serve(located, lacking), by_height, level)
+
+    def estimate(self, flags: Estimate, kriged: Array) -> Estimate:
+        """N, C and F with `kriged`, which stacks a value and a deviation on (target, day)."""
+        value, sd = np.where(flags.n > 0, kriged, np.nan).astype("float32")
+        return flags._replace(value=value.clip(*self.limits), sd=sd)
 
     def weights(self, stations: Places, values: Array, target: Places, near: Neighbours) -> Array:
         located, at = _locate(stations, self.terrain), _locate(target, self.terrain)
@@ -110,13 +115,17 @@ class _Fitted:
 
     def __call__(self, targets: Places, near: Neighbours) -> Estimate:
         located = _locate(targets, self._method.terrain)
-        by_height = _estimate(self._flags(targets, near), self._by_height.predict(located))
+        by_height = self._method.estimate(
+            self._flags(targets, near), self._by_height.predict(located)
+        )
         if located.has_height.all() and self._stations.has_height.all():
             return by_height
         heights_serve = _heights_serve(located, self._lacking(targets, near).value)
         if heights_serve.all():
             return by_height
-        level = _estimate(self._level_flags(targets, near), self._level.predict(located.levelled()))
+        level = self._method.estimate(
+            self._level_flags(targets, near), self._level.predict(located.levelled())
+        )
         return _either(heights_serve, by_height, level)
 
 
@@ -132,12 +141,6 @@ def _heights_serve(targets: Located, share_lacking: Array) -> Array:
     """Where the target has a height, unless over half of its nearest stations lack one."""
     mostly_lacking = share_lacking.round(4) > 0.5  # false with no station in range
     return targets.has_height & ~mostly_lacking
-
-
-def _estimate(flags: Estimate, kriged: Array) -> Estimate:
-    """N, C and F with `kriged`, which stacks a value and a deviation on (target, day)."""
-    value, sd = np.where(flags.n > 0, kriged, np.nan).astype("float32")
-    return flags._replace(value=value.clip(_COLDEST_C, _HOTTEST_C), sd=sd)
 
 
 def _either(heights_serve: Array, by_height: Estimate, level: Estimate) -> Estimate:

@@ -1,13 +1,13 @@
 """Precipitation in two steps: first wet or dry, then the amount.
 
-Interpolating amounts alone spreads every shower as drizzle. Here a target is wet only if enough of
-the weight around it is on wet gauges. The drizzle that this removes is real rain that fell
-somewhere between the gauges, and there is more of it the farther apart they are, so wet targets
-get it back by their distance from the closest gauge.
+Interpolating amounts alone keeps their total, but spreads every shower as drizzle. Here a target is
+wet only if enough of the weight around it is on wet gauges. The drizzle that this removes is real
+rain that fell somewhere between the gauges, so the wet targets get it back.
 
-The constants were chosen on gauges left out in Alberta, British Columbia and Montana.
+The constants were chosen on gauges left out in Alberta, the prairie, British Columbia and Montana.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,6 +19,11 @@ from townmet.interpolation.base import Estimate, Method, Predictor
 from townmet.interpolation.inverse_distance import InverseDistance
 
 WET_MM = 0.5
+_CONSERVING_POWER = 3.0
+# For inverse distance and for kriging: the least share of wet weight, and the exponent.
+_CONSERVING, _KRIGED_CONSERVING = (0.45, 0.6), (0.54, 0.76)
+
+# The rest are those of `WetDry`, but for the scales.
 _POWER = 2.0  # rain changes over shorter distances than temperature does
 _FAR_KM = 100.0  # beyond it, no more is given back
 _AT_GAUGE_KM = 0.001
@@ -27,11 +32,11 @@ _AT_GAUGE_KM = 0.001
 _WET_SHARE, _GAIN = 0.40, (1.0, 1.24)
 _KRIGED_WET_SHARE, _KRIGED_GAIN = 0.43, (1.05, 1.22)
 # These give the kriged fields about the spread of temperatures, for which kriging's prior is made.
-_WET_SCALE, _ROOT_SCALE = 5.0, 2.0
+_WET_SCALE, _ROOT_SCALE, _AMOUNT_SCALE = 5.0, 2.0, 0.5
 
 
 @dataclass(frozen=True)
-class Precipitation:
+class _InSteps(ABC):
     """With `kriging`, which should expect no lapse rate, both steps also use elevation."""
 
     neighbours: int = 8
@@ -51,6 +56,54 @@ class Precipitation:
         """Those of the amount, before it is decided whether the target is wet."""
         return self._fields(values)[0][0].weights(stations, values, target, near)
 
+    @abstractmethod
+    def _fields(self, values: Array) -> list[tuple[Method, Array]]:
+        """What is interpolated, and how. The amount by inverse distance comes first."""
+
+    @abstractmethod
+    def _combined(self, *fields: Estimate) -> Estimate: ...
+
+
+class Conserving(_InSteps):
+    """Keeps totals at any density of gauges.
+
+        precipitation = amount / s ** exponent, or 0 where s is under a least share
+
+    s is the share of the weight on gauges with any precipitation. A sparser network has more
+    targets with a small s, so what is removed and what is given back grow together.
+    """
+
+    def _fields(self, values: Array) -> list[tuple[Method, Array]]:
+        nearest, root = InverseDistance(self.neighbours, _CONSERVING_POWER), np.sqrt(values)
+        wet = np.where(np.isnan(values), np.nan, values > 0).astype("float32")
+        if self.kriging is None:
+            return [(nearest, values), (nearest, wet)]
+        kriged = [_AMOUNT_SCALE * values, _WET_SCALE * wet, _ROOT_SCALE * root]
+        return [(nearest, each) for each in (values, wet, root)] + [
+            (self.kriging, k) for k in kriged
+        ]
+
+    def _combined(self, *fields: Estimate) -> Estimate:
+        amount, share = fields[0].value, fields[1].value
+        least_share, exponent = _CONSERVING
+        if self.kriging is not None:
+            root, kriged_amount, kriged_wet, kriged_root = (each.value for each in fields[2:])
+            # The root tames downpours. The nearest gauges say how a root becomes an amount.
+            by_root = np.maximum(kriged_root, 0) / _ROOT_SCALE * amount / np.maximum(root, 1e-6)
+            by_amount = np.maximum(kriged_amount, 0) / _AMOUNT_SCALE
+            amount = 0.4 * amount + 0.35 * by_amount + 0.25 * by_root
+            share = 0.15 * share + 0.85 * kriged_wet / _WET_SCALE
+            least_share, exponent = _KRIGED_CONSERVING
+        value = amount * (share >= least_share) / np.clip(share, least_share, 1) ** exponent
+        return fields[0]._replace(value=value)
+
+
+class WetDry(_InSteps):
+    """The method of release 1.1.0, which its archives keep. Its totals depend on the network.
+
+    Wet targets get the drizzle back by their distance from the closest gauge.
+    """
+
     def _fields(self, values: Array) -> list[tuple[Method, Array]]:
         """What is interpolated, and how: the amount, being wet, and with kriging the root too."""
         nearest = InverseDistance(self.neighbours, _POWER)
@@ -63,8 +116,9 @@ class Precipitation:
             (self.kriging, _ROOT_SCALE * np.sqrt(values)),
         ]
 
-    def _combined(self, amount: Estimate, wet: Estimate, root: Estimate | None = None) -> Estimate:
-        if root is None:
+    def _combined(self, *fields: Estimate) -> Estimate:
+        amount, wet, root = fields[0], fields[1], fields[-1]
+        if self.kriging is None:
             value = amount.value * _gain(amount.c, *_GAIN) * (wet.value >= _WET_SHARE)
             return amount._replace(value=np.where(amount.c <= _AT_GAUGE_KM, amount.value, value))
         share = wet.value / _WET_SCALE

@@ -6,22 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from townmet.archive.climatology_file import CLIMATOLOGY, ClimatologyFile, own_copy
 from townmet.archive.journal import Journal
 from townmet.archive.opening import Archive
 from townmet.checks.overrides import Override, exclusion
 from townmet.checks.thin_days import is_thin, usual_count
 from townmet.common.days import as_span, date_of, date_spans, overlap, runs_of
-from townmet.common.errors import counted
+from townmet.common.errors import TownmetError, counted
+from townmet.common.geodesy import in_range
 from townmet.ingest.year_observations import YearObservations
+from townmet.interpolation.climatology import SAME_SITE_KM
 from townmet.settings.model import Settings
 from townmet.stations.findings import OF_VALUES
 from townmet.stations.merging import join
+from townmet.stations.observations import Observations
 from townmet.stations.records import climate_id
 
 _GAPS_WITHIN_DAYS = 366
 _USUAL_DELAY_DAYS = 4  # a feed that is always this far behind is said to be so once
 SILENT_DAYS = 7
 _REGULAR_DAYS, _REGULAR_SHARE = 30, 0.7  # a station that reported so is missed when it stops
+_MANY_NEW_SHARE = 0.15
 _ONE_FAULT_DAYS = 3  # findings no farther apart are one matter
 
 
@@ -49,6 +54,7 @@ def matters_of(
     if years := [year.on(np.array(span)) for file in files if (year := file.observations())]:
         found += _silent_stations(archive, years, overrides, recent)
         found += _odd_values(years, recent)
+        found += _newer_than_the_climatology(archive, years[-1].used)
     return found
 
 
@@ -152,3 +158,24 @@ def _odd_values(years: Sequence[YearObservations], recent: range) -> Iterator[Ma
             )
             subjects = [f"value {station} {name} {day}" for day in days]
             yield Matter("suspect" if is_used else "rejected", text, subjects, days[-1])
+
+
+def _newer_than_the_climatology(archive: Archive, used: Observations) -> Iterator[Matter]:
+    if not (checksum := archive.contents.settings.get(CLIMATOLOGY)):
+        return
+    try:
+        fitted = ClimatologyFile.read(own_copy(archive.folder, checksum)).stations
+    except TownmetError as error:
+        yield Matter("climatology", str(error), ["no climatology"], can_recur=True)
+        return
+    rows = used.rows(used.span[-_REGULAR_DAYS:])
+    stations = used.places[np.unique(used.site[rows][~np.isnan(used.values["tmax"][rows])])]
+    new = np.count_nonzero(~in_range(stations, fitted, SAME_SITE_KM))
+    if new > max(1, _MANY_NEW_SHARE * len(stations)):
+        text = (
+            f"{new} of {len(stations)} stations are newer than the climatology, and so may put a "
+            "step "
+            "in the series. Fit it again with `townmet climatology --archive`, and rebuild with "
+            "that."
+        )
+        yield Matter("climatology", text, [f"climatology {checksum}"])

@@ -25,6 +25,7 @@ _PATHS = (
     "overrides",
     "radiation.coefficients",
     "fetch.folder",
+    "interpolation.climatology",
 )
 
 

@@ -6,7 +6,7 @@ The defaults are the published Alberta method.
 import codecs
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -183,8 +183,10 @@ class InterpolationSettings(_Section):
     # C and F are stored up to 647.67 km.
     radius_km: Annotated[float, Field(gt=0, le=640), _Number] = 200.0
     power: Annotated[float, Field(ge=0, le=8), _Number] = 1.0
-    # Left out, it is the archive's own, and for a new archive the first.
+    # Left out, these three are the archive's own. A new archive has the first choice, or none.
     humidity: Annotated[Literal["mean", "from_vp"] | None, _Word, _Optional] = None
+    precipitation: Annotated[Literal["conserving", "wet_dry"] | None, _Word, _Optional] = None
+    climatology: Annotated[_Path | None, _Optional] = None
 
 
 class RadiationSettings(_Section):
@@ -280,7 +282,14 @@ class Settings(_Section):
     @property
     def other_files(self) -> list[Path]:
         """The files that are read besides the stations'."""
-        named = (self._config, self.targets, self.dem, self.overrides, self.radiation.coefficients)
+        named = (
+            self._config,
+            self.targets,
+            self.dem,
+            self.overrides,
+            self.radiation.coefficients,
+            self.interpolation.climatology,
+        )
         return [path for path in named if isinstance(path, Path)]
 
     @property
@@ -334,18 +343,10 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
 
 # Methods that changed after 1.1.0: the variable that each shapes, and what it was until then.
 # An archive keeps its own, so that a change of method never looks like weather.
-EARLIER_METHODS = {"interpolation.humidity": ("vp", "from_vp")}
-
-
-def with_methods_of(settings: Settings, recorded: Mapping[str, Any]) -> Settings:
-    """The settings, with an archive's own method wherever they leave that open."""
-    own = {
-        name: recorded[key]
-        for key in EARLIER_METHODS.keys() & recorded.keys()
-        if getattr(settings.interpolation, name := key.removeprefix("interpolation.")) is None
-    }
-    interpolation = settings.interpolation.model_copy(update=own)
-    return settings.model_copy(update={"interpolation": interpolation})
+EARLIER_METHODS = {
+    "interpolation.humidity": ("vp", "from_vp"),
+    "interpolation.precipitation": ("precip", "wet_dry"),
+}
 
 
 def recorded_defaults() -> dict[str, Any]:

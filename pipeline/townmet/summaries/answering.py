@@ -48,7 +48,7 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
     measures = measures_asked(archive, question)
     _check_frost_periods(measures, timeline)
     archive.warn_of_days_not_run(
-        {name for measure in measures.values() for name in measure.inputs}, days
+        {name for measure in measures.values() for name in measure.inputs}, None if normal else days
     )
     if normal:
         normal.check(archive, timeline, measures)

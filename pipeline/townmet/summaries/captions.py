@@ -27,6 +27,7 @@ def period_in_words(timeline: Timeline, period: range) -> str:
 def method_in_words(settings: Mapping[str, Any], with_radiation: bool = True) -> str:
     method = "kriging" if settings["interpolation.method"] == "kriging" else "inverse distance"
     words = f"Estimated from weather stations by {method}"
+    words += " of departures from their normals" * ("interpolation.climatology" in settings)
     if with_radiation:
         model = settings["radiation.model"].replace("hargreaves_samani", "Hargreaves-Samani")
         words += f"; radiation by {model}"

@@ -23,6 +23,7 @@ from townmet.grid.methods import Methods
 from townmet.grid.network import Network
 from townmet.grid.recorded import as_recorded
 from townmet.ingest.year_observations import YearObservations
+from townmet.interpolation.climatology import on_days
 from townmet.settings.model import Settings
 from townmet.summaries.answering import latest_day
 from townmet.summaries.places import Point, lat_lon, position_at, position_of
@@ -56,7 +57,8 @@ def explain(
     dict
         For each element: its stored `value`, `unit`, `township_id`, `date` and `method`; the
         `stations`, nearest first, with `station_id`, `name`, `lat`, `lon`, `distance_km`, `value`
-        and `weight`; and those `left_out`, each with a `reason`. `rs` also has its `steps`.
+        and `weight`; and those `left_out`, each with a `reason`. `rs` also has its `steps`. With a
+        climatology, the place and each station have their `normal` for the day.
 
     Raises
     ------
@@ -70,7 +72,7 @@ def explain(
     (file,) = Archive.open(archive, today).files
     if day in file.days_without_observations():
         raise InputError(no_observations(file.path.parent, np.array(today)))
-    _, methods = as_recorded(file.contents.settings, Settings())
+    _, methods = as_recorded(file.path.parent, file.contents.settings, Settings())
     opened = Archive.open(archive, methods.days_needed(today))
     if township is None:
         position = position_at(opened.targets, *lat_lon(at))
@@ -104,6 +106,10 @@ class _Place:
             "unit": variable_named(name).label,
             "method": self.methods.in_words(name),
         }
+        if normals := self.methods.normals.get(name):
+            about["normal"] = _number(
+                on_days(normals.at(self.target).value, np.array(self.today)).item()
+            )
         if self.year is None or name not in self.methods.observed:
             return about | {"stations": [], "left_out": []}
         rows = self._stations(name, self.year)
@@ -128,6 +134,8 @@ class _Place:
         )
         near = find_neighbours(self.target, stations, self.methods.radius_km)
         rows = pd.DataFrame(observations.sites).rename(columns={"id": "station_id"})
+        if normals := self.methods.normals.get(name):
+            rows["normal"] = on_days(normals.of(stations), np.array(self.today))[:, 0].round(3)
         return (
             rows.drop(columns="elevation")
             .assign(

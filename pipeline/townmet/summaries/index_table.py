@@ -40,6 +40,11 @@ class Measure:
     formula: Callable[..., Any] = lambda stored: stored
     thresholds: Sequence[Threshold] = ()
     short_name: str = ""  # for a menu; by default the long name
+    caution: str = ""  # what must be said wherever it is shown
+
+    @property
+    def title(self) -> str:
+        return self.short_name or self.variable.long_name
 
     @property
     def is_yearly(self) -> bool:
@@ -108,6 +113,24 @@ register_index(
         short_name="Frost days",
     ),
 )
+register_index(
+    "frost_chance",
+    Measure(
+        Variable(
+            "Chance of frost at or below {frost_c:g} °C",
+            units="%",
+            label="%",
+            decimals=1,
+            export_title="Frost Chance (%)",
+            colours="PuBu",
+        ),
+        inputs=["tmin", "tmin_sd"],
+        reduction="mean",
+        formula=indices.frost_chance,
+        thresholds=[FROST],
+        short_name="Chance of frost",
+    ),
+)
 
 
 def _frost_event(
@@ -121,7 +144,12 @@ def _frost_event(
         export_title=f"{title} ({label})",
         colours=colours,
     )
-    return Measure(variable, ["tmin"], "yearly", formula, [FROST], short_name=name)
+    caution = (
+        "A township's temperatures are smoothed, so its frost-free season is 5 to 11 days longer "
+        "than "
+        "a prairie thermometer's. Low fields freeze sooner still."
+    )
+    return Measure(variable, ["tmin"], "yearly", formula, [FROST], name, caution)
 
 
 register_index(

@@ -92,6 +92,10 @@ def require_variables(archive: Archive, names: Sequence[str], needed_for: str = 
     if addable := [name for name in lacking if name in extra_names()]:
         wanted = ",".join([*extra, *addable])
         hint = f" To add it in place, run with --set output.extra={wanted} from now on."
+    if lacking[0].endswith("_sd"):
+        hint = (
+            " Only kriging gives it: use townmet rebuild with --set interpolation.method=kriging."
+        )
     purpose = f", which {needed_for} needs" if needed_for else ""
     raise InputError(
         f"{archive.folder} has no variable {' or '.join(lacking)}{purpose}.{hint} "

@@ -14,6 +14,7 @@ from townmet.common.warning import warn
 from townmet.elements.variables import Variable, companions
 from townmet.summaries import columns
 from townmet.summaries.captions import credits_of
+from townmet.summaries.footing import Footing, on_one_footing
 from townmet.summaries.index_table import Measure
 from townmet.summaries.measures import measure_named
 from townmet.summaries.normals import Normal, mean_of_years, percentile_among
@@ -43,7 +44,8 @@ class Selection:
     normal: Normal | None = None
     zones: Zones | None = None
     about: Mapping[str, str] | None = None  # the publisher's words, in place of the archive's
-    _remarks: dict[str, None] = field(default_factory=dict, init=False)  # on what was read so far
+    # On what was read so far: words for any reader, and the remedy for whoever runs townmet.
+    _remarks: dict[str, str] = field(default_factory=dict, init=False)
     _with_values: set[str] = field(default_factory=set, init=False)
 
     @property
@@ -121,12 +123,20 @@ class Selection:
         reader = Reader(
             self.archive, self.question.screen, {name: self.measures[name]}, self.positions
         )
-        return dict(self.normal.yearly(reader, self.timeline, self.periods))[name]
+        return self._yearly(
+            self.normal, reader, self.periods, self._summaries(reader, self.periods)
+        )[name]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What must be said beside the values that have been read."""
+        cautions = (measure.caution for measure in self.measures.values() if measure.caution)
+        return list(dict.fromkeys([*self._remarks, *cautions]))
 
     def warn_of_blanks(self) -> None:
-        """To be called once all has been read."""
-        for remark in self._remarks:
-            warn(remark)
+        """Give the remarks as warnings. To be called once all has been read."""
+        for remark in self.remarks:
+            warn(f"{remark} {self._remarks.get(remark, '')}".strip(), public=remark)
         if not self._with_values & set(self.variables):
             warn(
                 "Every value is blank: there is no data for these days and places, or none passes "
@@ -166,37 +176,59 @@ class Selection:
         self, reader: Reader, periods: Sequence[range], zones: Zones | None
     ) -> dict[str, Array]:
         """Every column, before rounding. Each is worked out by township, and only then by zone."""
-        if self.timeline.is_daily:
-            daily = reader.daily([period.start for period in periods])
-            summaries = {name: Summary(cells, ~np.isnan(cells)) for name, cells in daily.items()}
-        else:
-            summaries = reader.over(periods)
+        summaries = self._summaries(reader, periods)
         lengths = np.array([[len(period)] for period in periods])
         found: dict[str, Array] = {}
         for name, summary in summaries.items():
             found |= _own_columns(name, summary, zones)
             if (np.isnan(summary.value) & (summary.valid_days == lengths)).any():
-                advice = "" if self.timeline.kind == "year" else " --period year looks at all days."
-                self._remark(
-                    f"{name} is blank where such a frost did not come within the period, or has "
-                    f"not come yet.{advice}"
+                advice = "" if self.timeline.kind == "year" else "--period year looks at all days."
+                blank = (
+                    "is blank where such a frost did not come within the period, or has not come "
+                    "yet."
                 )
+                self._remarks[f"{reader.measures[name].title} {blank}"] = advice
         if self.normal:
             others = replace(
                 reader,
                 measures={n: m for n, m in reader.measures.items() if n in self.measures},
                 within=None,
             )
-            for name, yearly in self.normal.yearly(others, self.timeline, periods):
+            for name, yearly in self._yearly(self.normal, others, periods, summaries).items():
                 is_whole = summaries[name].valid_days == lengths
                 value = np.where(is_whole, summaries[name].value, np.nan)
                 if (~np.isnan(value) & np.isnan(yearly).all(axis=0)).any():
-                    self._remark(_why_no_normal(name, self.measures[name], self.normal))
+                    self._remarks[_why_no_normal(self.measures[name], self.normal)] = ""
                 found |= _against_normal(name, value, yearly, found, zones)
         return found
 
-    def _remark(self, text: str) -> None:
-        self._remarks[text] = None
+    def _summaries(self, reader: Reader, periods: Sequence[range]) -> dict[str, Summary]:
+        if not self.timeline.is_daily:
+            return reader.over(periods)
+        daily = reader.daily([period.start for period in periods])
+        return {name: Summary(cells, ~np.isnan(cells)) for name, cells in daily.items()}
+
+    def _yearly(
+        self, normal: Normal, reader: Reader, periods: Sequence[range], own: Mapping[str, Summary]
+    ) -> dict[str, Array]:
+        """Each measure on (year, period, township), on the same footing as its `own` values."""
+        found = dict(normal.yearly(reader, self.timeline, periods))
+        in_other_years = [
+            [self.timeline.same_days(p, year) for year in normal.years] for p in periods
+        ]
+        footing = Footing(self.archive, periods, in_other_years)
+        for name, measure in reader.measures.items():
+            self._remarks.update(footing.other_densities(measure))
+            unshared = footing.unshared_inputs(measure)
+            for inputs in set(filter(None, unshared)):
+                rows = [k for k, each in enumerate(unshared) if each == inputs]
+                alike = replace(reader, archive=footing.without(inputs), measures={name: measure})
+                some = [periods[k] for k in rows]
+                shift = own[name].value[rows] - self._summaries(alike, some)[name].value
+                yearly = dict(normal.yearly(alike, self.timeline, some))[name]
+                found[name][:, rows] = yearly + np.nan_to_num(shift)
+                self._remarks.update([on_one_footing(inputs)])
+        return found
 
 
 def _own_columns(name: str, summary: Summary, zones: Zones | None) -> dict[str, Array]:
@@ -236,8 +268,8 @@ def _against_normal(
     }
 
 
-def _why_no_normal(name: str, measure: Measure, normal: Normal) -> str:
+def _why_no_normal(measure: Measure, normal: Normal) -> str:
     reason = f"fewer than {normal.years_needed} of the years {normal} have every day"
     if measure.is_yearly:
         reason += ", or one of them has no such frost within the period"
-    return f"Some values of {name} have no normal: {reason}."
+    return f"{measure.title} has no normal in some places: {reason}."

@@ -96,6 +96,8 @@ def _chart(selection: Selection, span: range) -> dict[str, Any]:
     )
     values = replace(whole, normal=None).whole([name]).values[name][:, 0]
     yearly = whole.normal_years(name)[:, :, 0]
+    for remark in whole.remarks:
+        warn(remark, public=remark)
     column = whole.columns([name])[name]
     return {
         "title": column.long_name,

@@ -39,7 +39,7 @@ def about_archive(folder: Path, stamp_of_run: object) -> dict[str, Any]:
         "variables": [
             {
                 "name": name,
-                "title": measure.short_name or measure.variable.long_name,
+                "title": measure.title,
                 "thresholds": [known._asdict() for known in measure.thresholds],
                 "is_index": name in INDICES,
                 "is_yearly": measure.is_yearly,

@@ -72,7 +72,7 @@ def rebuild(
     )
     if folder.resolve() == source.folder.resolve():
         raise InputError(f"--out should be a new folder, not {archive} itself.")
-    settings, methods = as_recorded(source.contents.settings, given)
+    settings, methods = as_recorded(source.folder, source.contents.settings, given)
     if (
         "use_estimated" in given.input.model_fields_set
         and given.input.use_estimated != settings.input.use_estimated

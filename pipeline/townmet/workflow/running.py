@@ -10,7 +10,6 @@ from dask.delayed import Delayed
 
 from townmet.archive.layout import ECCC, SYNTHETIC, Contents
 from townmet.archive.planning import YearPlan
-from townmet.archive.verification import recorded_settings
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.common.locking import locked
@@ -19,10 +18,11 @@ from townmet.grid.execution import Workers, start_workers, write_years
 from townmet.grid.graph import Graphs
 from townmet.grid.methods import Methods
 from townmet.grid.network import Network, refuse_gauges_alone
+from townmet.grid.recorded import with_the_archives_own
 from townmet.ingest.bulk_reading import Sharing
 from townmet.ingest.day_index import DayIndex
 from townmet.ingest.steps import overrides_of, read_and_check
-from townmet.settings.model import Inputs, Settings, with_arguments, with_methods_of
+from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.townships.targets import load_targets
 from townmet.workflow.moved_stations import with_stored_places
 from townmet.workflow.run_record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
@@ -105,7 +105,7 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
     """Read and check the input, and store what follows from it."""
     folder = settings.output_path(None)
     with start_workers(options.workers, options.scheduler) as workers:
-        settings = with_methods_of(settings, recorded_settings(folder))
+        settings = with_the_archives_own(settings)
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
         network, day_index = Network(methods, targets), DayIndex(folder / "runs" / ".input_cache")
@@ -170,6 +170,8 @@ def store(
     recorder.lap("planning")
     if "about" in settings.model_fields_set:
         updater.journal.about = settings.about.model_dump()
+    if methods.climatology:
+        methods.climatology.keep_in(folder)
     revision = updater.begin(plan)
     graphs = Graphs(
         methods, updater.contents, network, updater.observations, incoming.days, revision
