@@ -16,9 +16,13 @@ ON_THE_SAMPLE := $(if $(CONFIG),true,echo "No CONFIG= is given, so this uses the
 # The sample holds one year, and so has no normal.
 NORMAL ?= $(if $(CONFIG),1991-2020)
 SO_FAR := --period season --season $(SEASON) $(if $(NORMAL),--normal $(NORMAL))
+MOISTURE := --config "$(or $(CONFIG),configs/sample-history.toml)" --normal $(or $(NORMAL),2011-2022)
+MOISTURE_TO := $(or $(TO),out/moisture)
+ZONES ?= $(if $(CONFIG),,out/synthetic_history/synthetic_counties.geojson)
+ZONE_FIELD ?= name
 export DATABASE_URL
 
-.PHONY: help install run fetch daily publish status backfill season serve gis load validate verify test test-systems lint bench accuracy archive ready
+.PHONY: help install run fetch daily publish status backfill history season moisture serve gis load validate verify test test-systems lint bench accuracy archive ready
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -52,6 +56,19 @@ season: archive ## The season so far as maps and a table, into out/season or TO=
 	$(TOWNMET) export $(LOCAL) $(SO_FAR) $(addprefix --variable ,$(VARIABLES)) --with-place --format csv \
 		--out $(SEASON_TO)/season.csv --latest
 	$(foreach name,$(VARIABLES),$(TOWNMET) map $(LOCAL) $(SO_FAR) --variable $(name) --out $(SEASON_TO)/$(name).png &&) true
+
+history: $(VENV)/installed ## Generate and grid sixteen synthetic years, for normals, snow and soil water
+	test -f out/synthetic_history/synthetic_daily.csv || $(BIN)/python data_samples/make_sample.py out/synthetic_history --history
+	$(TOWNMET) run --config configs/sample-history.toml
+
+moisture: $(if $(CONFIG),ready,history) ## The moisture update's maps, into out/moisture or TO=: DATE= NORMAL= ZONES=
+	@$(ON_THE_SAMPLE)
+	$(foreach days,7 30 90 180 365,$(TOWNMET) map $(MOISTURE) $(addprefix --date ,$(DATE)) --variable precip_once_in \
+		--last $(days) --out "$(MOISTURE_TO)/precip_$(days)_days.png" &&) true
+	$(TOWNMET) map $(MOISTURE) $(addprefix --date ,$(DATE)) --variable swe_once_in --out "$(MOISTURE_TO)/snowpack.png"
+	$(TOWNMET) map $(MOISTURE) $(addprefix --date ,$(DATE)) --variable soil_water_once_in --out "$(MOISTURE_TO)/soil_water.png"
+	$(if $(ZONES),$(TOWNMET) export $(MOISTURE) $(addprefix --end ,$(DATE)) --last 30 --zones "$(ZONES)" --zone-field $(ZONE_FIELD) \
+		$(addprefix --variable ,precip_percent precip_once_in swe_once_in soil_water_once_in) --format csv --out "$(MOISTURE_TO)/counties.csv")
 
 serve: archive ## Show the archive in the browser: PORT=
 	$(TOWNMET) serve $(LOCAL) $(if $(PORT),--port $(PORT))
@@ -91,6 +108,7 @@ bench: $(VENV)/developing ## Time townmet beside a plain script; ONLY= picks cas
 accuracy: $(VENV)/developing ## Measure every method's error on the real data in DATA=
 	$(BIN)/python benchmarks/accuracy.py $(or $(DATA),../shared/data)
 	$(BIN)/python benchmarks/steadiness.py $(or $(DATA),../shared/data)
+	$(BIN)/python benchmarks/moisture.py $(or $(DATA),../shared/data)
 
 # With no CONFIG, exports are of the sample, which is gridded first if need be.
 archive: $(if $(CONFIG),ready,$(VENV)/installed)

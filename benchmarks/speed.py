@@ -202,6 +202,17 @@ def season(work: Path) -> str:
     return f"{theirs.seconds / ours.seconds:.1f}x plain xarray: {ours} against {theirs}"
 
 
+def soil(work: Path) -> str:
+    """Today's soil water against a 30-year normal, against the question in `season`."""
+    run(work, network(work, 33, more=("precip",)), "--set", "output.extra=precip,et0", repeats=1)
+    export = ("-m", "townmet", "export", work / "archive", "--latest", "--format", "csv")
+    export += ("--normal", f"{LAST_YEAR - 29}-{LAST_YEAR}", "--out", work / "ours.csv")
+    ours = measure(*export, "--variable", "soil_water_once_in", repeats=3)
+    summer = ("--variable", "gdd", "--period", "season", "--season", "05-01:08-31")
+    other = measure(*export, *summer, repeats=3)
+    return f"{ours.seconds / other.seconds:.1f} times as long as `season`: {ours} against {other}"
+
+
 def viewer(work: Path) -> str:
     """The viewer on 30 years: one client, then 20 at once while daily runs replace a file."""
     files = network(work, 30)
@@ -268,6 +279,7 @@ CASES = (
     cluster,
     every_element,
     season,
+    soil,
     viewer,
     reading,
     exports,

@@ -1,8 +1,11 @@
 """Make the synthetic sample: invented stations over Alberta, with invented but plausible weather.
 
-Usage: python data_samples/make_sample.py [FOLDER]
+Usage: python data_samples/make_sample.py [FOLDER [--history]]
+
+With --history it makes sixteen years, and four invented counties.
 """
 
+import json
 import sys
 from pathlib import Path
 
@@ -138,5 +141,33 @@ def main(folder: Path) -> None:
     )
 
 
+def history(folder: Path) -> None:
+    """It ends in March, when there is snow."""
+    rng = np.random.default_rng(SEED)
+    stations = make_stations(56, rng)
+    weather = make_weather(stations, pd.date_range("2008-09-01", "2024-03-15"), rng)
+    folder.mkdir(parents=True, exist_ok=True)
+    corners = {"South": (-114, 49.5), "East": (-113, 52), "West": (-117, 53.5), "North": (-119, 56)}
+    counties = [
+        {
+            "type": "Feature",
+            "properties": {"name": f"Synthetic {name}"},
+            "geometry": {
+                "type": "Polygon",
+                "coordinates": [[(x, y), (x + 2.5, y), (x + 2.5, y + 1.5), (x, y + 1.5), (x, y)]],
+            },
+        }
+        for name, (x, y) in corners.items()
+    ]
+    (folder / "synthetic_counties.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": counties})
+    )
+    stations.to_csv(folder / "synthetic_stations.csv", index=False)
+    weather[["station_id", "date", "tmax", "tmin", "precip"]].to_csv(
+        folder / "synthetic_daily.csv", index=False
+    )
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)
+    make = history if "--history" in sys.argv else main
+    make(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

@@ -1,8 +1,8 @@
 """Agronomic indices. Temperatures are in degrees C, and a missing day is NaN, never zero.
 
 The daily ones take numbers, numpy arrays or xarray objects, and lazy arrays stay lazy. The frost
-dates take an array with the days along its first axis. `townmet.summarise` applies all of them
-to an archive.
+dates, snow and soil take arrays with the days along the first axis. `townmet.summarise` applies
+all of them to an archive.
 """
 
 from townmet.formulas.indices import (
@@ -15,6 +15,7 @@ from townmet.formulas.indices import (
     last_frost,
     water_balance,
 )
+from townmet.formulas.moisture import snow_water, soil_water
 
 __all__ = [
     "corn_heat_units",
@@ -24,5 +25,7 @@ __all__ = [
     "frost_free_days",
     "growing_degree_days",
     "last_frost",
+    "snow_water",
+    "soil_water",
     "water_balance",
 ]

@@ -15,6 +15,10 @@ from townmet.common import defaults
 
 _OUTPUT, _WHAT, _WHERE, _WHEN = "Output", "What", "Where", "When"
 _SCREENING, _BY_FORMAT = "Screening", "For some formats"
+_VARIABLES_HELP = (
+    "Such as tmax or precip; or {indices}. "
+    "With --normal also NAME_percent, NAME_once_in, NAME_p10 and NAME_p90."
+)
 
 
 def _flag(heading: str, metavar: str | None, help: str, *names: str) -> Any:
@@ -38,6 +42,12 @@ def question_flags(
     frost_c: Annotated[
         float, _flag(_WHAT, "C", "Frost is Tmin at or below this.")
     ] = defaults.FROST_C,
+    soil_capacity_mm: Annotated[
+        float, _flag(_WHAT, "MM", "What the soil of soil_water can hold.")
+    ] = defaults.SOIL_CAPACITY_MM,
+    statistic: Annotated[
+        str | None, _flag(_WHAT, "min|max", "A period's extreme, in place of its mean or sum.")
+    ] = None,
     townships: Townships = None,
     at: At = None,
     zones: Annotated[
@@ -54,6 +64,12 @@ def question_flags(
     latest: Annotated[
         bool, _flag(_WHEN, None, "Only the last day with data, or its period so far.", "--latest")
     ] = False,
+    last: Annotated[
+        int | None, _flag(_WHEN, "N", "One period of N days, up to --end or the latest day.")
+    ] = None,
+    until_frost: Annotated[
+        float | None, _flag(_WHEN, "C", "End sums before autumn's first night at or below C.")
+    ] = None,
     period: Annotated[
         str, _flag(_WHEN, "NAME", "day; or month, year, season or all, for means and sums.")
     ] = defaults.PERIOD,
@@ -69,6 +85,9 @@ def question_flags(
             "--accumulate",
         ),
     ] = False,
+    allow_missing: Annotated[
+        int, _flag(_SCREENING, "N", "Give a sum that lacks up to N days, with its count of days.")
+    ] = 0,
     min_stations: Annotated[
         int | None, _flag(_SCREENING, "N", "Blank values that rest on fewer stations.")
     ] = None,
@@ -153,9 +172,7 @@ def export(
         _flag(_OUTPUT, "PATH_OR_URL", "A file or folder; for postgis, postgresql://USER@HOST/DB."),
     ],
     archive: o.Archive = None,
-    variable: Annotated[
-        list[str] | None, _flag(_WHAT, "NAME,...", "Such as tmax or precip; or {indices}.")
-    ] = None,
+    variable: Annotated[list[str] | None, _flag(_WHAT, "NAME,...", _VARIABLES_HELP)] = None,
     with_place: Annotated[
         bool,
         _flag(_BY_FORMAT, None, "Tables: add latitude, longitude and elevation.", "--with-place"),
@@ -224,7 +241,8 @@ def draw_map(
 ) -> None:
     """Draw one variable or index, for a day or a period.
 
-    With --normal the map is of the departure; name NAME_normal or NAME_percentile for those.
+    With --normal the map is of the departure, unless you name NAME_normal, NAME_percent,
+    NAME_percentile, NAME_once_in, NAME_p10 or NAME_p90.
     """
     written = townmet.draw_map(
         o.archive_folder(archive, config),

@@ -3,6 +3,7 @@
 PERIOD = "day"
 BASE_C = 5.0
 FROST_C = 0.0
+SOIL_CAPACITY_MM = 150.0
 
 LAYOUT = "acis"
 ENCODING = "utf-8-sig"

@@ -33,6 +33,7 @@ class Variable:
     more: dict[str, Any] = field(default_factory=dict)  # further CF attributes
     export_title: str = ""  # in the provincial service's CSV layout; by default the name
     colours: str = "viridis"  # a matplotlib colour map
+    classes: tuple[int, ...] = ()  # the edges between them, if it is drawn in fixed classes
 
     @property
     def is_total(self) -> bool:

@@ -11,6 +11,13 @@ from townmet.townships.survey import list_townships
 from townmet.townships.towns import LANDMARKS
 
 _KM_PER_DEGREE = 111.2
+# Hatched, since any pale colour would pass for "near normal".
+NOT_SHOWN: dict[str, Any] = {
+    "facecolor": "white",
+    "edgecolor": "#b4b4b4",
+    "hatch": "////",
+    "linewidth": 0,
+}
 
 
 def project(lon: Any, lat: Any) -> Any:
@@ -25,20 +32,19 @@ def _transformer() -> Any:
     return pyproj.Transformer.from_crs("EPSG:4269", "EPSG:3400", always_xy=True)
 
 
-def draw_province(axes: Any, colour: str = "#f3f3f3") -> None:
-    """In one colour, a row of townships at a time."""
+def draw_province(axes: Any, colour: str | None = "#f3f3f3") -> None:
+    """In one colour, or with none hatched; a row of townships at a time."""
     edges = {"south": "min", "north": "max", "west": "min", "east": "max"}
-    _draw_boxes(
-        axes, list_townships().groupby(lambda code: code[:4]).agg(edges), 12, facecolor=colour
-    )
+    rows = list_townships().groupby(lambda code: code[:4]).agg(edges)
+    _draw_boxes(axes, rows, 12, **({"facecolor": colour} if colour else NOT_SHOWN))
     axes.set(aspect="equal")
     axes.margins(0.03)
     axes.set_axis_off()
 
 
 def draw_townships(axes: Any, townships: pd.DataFrame, **style: Any) -> Any:
-    """The townships, over the rest of the province in a faint tint."""
-    draw_province(axes)
+    """The townships, over the rest of the province hatched."""
+    draw_province(axes, None if len(townships) < len(list_townships()) else "white")
     return _draw_boxes(axes, townships, 2, **style)
 
 
@@ -49,16 +55,17 @@ def _draw_boxes(axes: Any, edges: pd.DataFrame, points: int, **style: Any) -> An
     eastward = np.linspace(edges["west"], edges["east"], points).T
     lat = edges[["south"] * points + ["north"] * points].to_numpy()
     corners: Any = np.dstack(project(np.hstack([eastward, eastward[:, ::-1]]), lat))
-    return axes.add_collection(PolyCollection(corners, edgecolors="face", linewidths=0.3, **style))
+    look: dict[str, Any] = {"edgecolor": "face", "linewidth": 0.3} | style
+    return axes.add_collection(PolyCollection(corners, **look))
 
 
 def draw_zones(axes: Any, outlines: pd.Series, **style: Any) -> Any:
-    """The zones, over the province in a faint tint."""
+    """The zones, over the hatched province."""
     import shapely
     from matplotlib.collections import PathCollection
     from matplotlib.path import Path
 
-    draw_province(axes)
+    draw_province(axes, None)
     paths = []
     for outline in outlines:
         polygons = shapely.get_parts(shapely.normalize(outline))  # so that holes run the other way

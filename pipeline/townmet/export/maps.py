@@ -1,6 +1,5 @@
 """One variable or index, for one day or period, as a picture for a bulletin."""
 
-import datetime as dt
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -13,10 +12,12 @@ from townmet.archive.layout import SYNTHETIC_NOTE
 from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike
-from townmet.common.errors import InputError, require_extra
+from townmet.common.errors import InputError, counted, require_extra
 from townmet.common.files import PathLike, as_path, replacing
+from townmet.elements.registry import ELEMENTS
 from townmet.elements.variables import Quality, Variable
 from townmet.export.drawing import (
+    NOT_SHOWN,
     draw_cities,
     draw_points,
     draw_scale_bar,
@@ -24,13 +25,25 @@ from townmet.export.drawing import (
     draw_zones,
 )
 from townmet.summaries.answering import select_one_period
-from townmet.summaries.captions import method_in_words, period_in_words
+from townmet.summaries.captions import calendar_days_in_words, method_in_words, period_in_words
 from townmet.summaries.index_table import DAY_OF_YEAR
-from townmet.summaries.measures import frost_year, split_normal_column
+from townmet.summaries.measures import (
+    OF_THE_NORMAL_ALONE,
+    frost_year,
+    names_asked,
+    split_normal_column,
+)
 from townmet.summaries.places import Point
 from townmet.summaries.question import Question
-from townmet.summaries.scales import colour_limits
+from townmet.summaries.scales import (
+    class_edges,
+    class_labels,
+    colour_limits,
+    colour_steps,
+    day_of_year_in_words,
+)
 from townmet.summaries.selection import Selection
+from townmet.townships.survey import list_townships
 from townmet.version import __version__
 
 _NO_DATA = "#d4d4d4"
@@ -63,6 +76,11 @@ def draw_map(
     latest: bool = False,
     at: Iterable[Point] | Point | None = None,
     thresholds: Mapping[str, float] | None = None,
+    last: int | None = None,
+    statistic: str | None = None,
+    until_frost: float | None = None,
+    allow_missing: int = 0,
+    soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
     about: Mapping[str, str] | None = None,
 ) -> Path:
     """Draw one variable or index as a map.
@@ -77,13 +95,15 @@ def draw_map(
         The day, or a day of the period, as a date or YYYY-MM-DD. By default the latest with data.
     variable
         A variable, flag or index, such as `tmax`, `tmax_c` or `gdd`. With `normal` the map is of
-        its departure, unless you name `NAME_normal` or `NAME_percentile`.
+        its departure, unless you name another column, such as `NAME_once_in`.
     title
         A line above the heading.
     start, end
         In place of `date`: a span to sum or average over. With a `period`, the last one in it.
     period, season, accumulate, normal, base_c, frost_c, thresholds, latest
         As in `summarise`. A month, year or season that is under way is drawn to date.
+    last, statistic, until_frost, allow_missing, soil_capacity_mm
+        As in `summarise`.
     townships, at, zones, zone_field, zone_layer, min_stations, max_closest_km, max_farthest_km
         As in `summarise`.
     colour_range
@@ -107,14 +127,9 @@ def draw_map(
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} should end in .png, .svg or .pdf.")
     selection = replace(select_one_period(archive, question, date), about=about)
-    name, *others = selection.variables
-    if others:
-        raise InputError(f"A map shows one variable, but --variable names {len(others) + 1}.")
-    if not isinstance(variable, str):
-        variable = next(iter(variable))
-    if normal is not None:
-        name += "_" + (split_normal_column(variable.strip().lower())[1] or "anomaly")
-    figure = map_figure(selection, name, title, limits)
+    if (count := len(set(names_asked(question)))) > 1:
+        raise InputError(f"A map shows one variable, but --variable names {count}.")
+    figure = map_figure(selection, selection.shown, title, limits)
     selection.warn_of_blanks()
     with replacing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)
@@ -128,7 +143,8 @@ def map_figure(
 
     measured, targets = selection.variables[:1], selection.targets
     column = selection.columns(measured)[name]
-    values = selection.whole(measured).values[name][0].astype(float)
+    found = selection.whole(measured).values
+    values = found[name][0].astype(float)
     figure = Figure(figsize=(6.2, 8.6), layout="constrained")
     axes = figure.subplots()
     style = _style(name, column, values, limits)
@@ -143,18 +159,20 @@ def map_figure(
         draw_scale_bar(axes)
     else:
         draw_scale_bar(axes, targets["lat"].mean())
-    _explain_blanks(axes, values)
+    _explain_blanks(axes, selection, values)
     if not np.isnan(values).all():
         _add_colour_bar(axes, drawn, name, column, frost_year(name, selection.periods[0]))
     title = title or selection.credits.get("title")
     heading = [
         *textwrap.wrap(column.long_name, 52),
-        period_in_words(selection.timeline, selection.periods[0]),
+        *_days_shown(selection, name, found),
     ]
     figure.suptitle(
         "\n".join([title, *heading] if title else heading), fontsize=12, parse_math=False
     )
-    method = method_in_words(selection.settings, name.startswith(("rs", "et0_pm", "water_balance")))
+    method = method_in_words(
+        selection.settings, bool({"rs", "et0_pm"} & {*selection.measures[measured[0]].inputs})
+    )
     words = [selection.credits.get(key, "") for key in ("credit", "disclaimer")]
     source = textwrap.fill(
         " ".join([f"{method}.", *filter(None, words), f"Drawn by townmet {__version__}."]), 100
@@ -164,6 +182,27 @@ def map_figure(
         source = f"{SYNTHETIC_NOTE}.\n{source}"
     figure.supxlabel(source, fontsize=7.5, color="#555", parse_math=False)
     return figure
+
+
+def _days_shown(selection: Selection, name: str, found: Mapping[str, Array]) -> list[str]:
+    """The days that the picture rests on, which may be fewer than those asked for."""
+    timeline, (period,), subject = selection.timeline, selection.periods, selection.variables[0]
+    measure = selection.measures[subject]
+    if split_normal_column(name)[1] in OF_THE_NORMAL_ALONE:
+        whole = timeline.uncut if measure.is_yearly and timeline.uncut else period
+        return [calendar_days_in_words(whole)]
+    asked = period_in_words(timeline, period)
+    if timeline.is_daily or measure.is_yearly or np.isnan(found[name]).all():
+        return [asked]
+    counts = found[f"{subject}_days"][~np.isnan(found[name])]
+    if counts.min() == len(period):
+        return [asked]
+    fewest = f"{counts.min()} to " if counts.min() < counts.max() else ""
+    note = f"From {fewest}{counted(counts.max(), 'day')} of the {len(period)} asked for"
+    days = selection.archive.days_with(next((n for n in measure.inputs if n in ELEMENTS), "tmax"))
+    days = days[np.isin(days, period)]
+    had = range(days[0], days[-1] + 1) if len(days) else period
+    return [period_in_words(replace(timeline, kind="all", to_date=None), had), note]
 
 
 def _limits_given(given: str | tuple[float, float] | None) -> tuple[float, float] | None:
@@ -184,6 +223,13 @@ def _style(
     from matplotlib import colormaps, colors
 
     scale = colormaps[column.colours].with_extremes(bad=_NO_DATA)
+    if column.classes and limits is None:
+        edges = [-1000, *class_edges(column), 1000]
+        steps_of = colors.ListedColormap(colour_steps(column, len(edges) - 1))
+        return {
+            "cmap": steps_of.with_extremes(bad=_NO_DATA),
+            "norm": colors.BoundaryNorm(edges, steps_of.N),
+        }
     steps = np.unique(values[~np.isnan(values)])
     is_count = not column.decimals and column.label != DAY_OF_YEAR
     if is_count and limits is None and 0 < len(steps) <= _MOST_STEPS:
@@ -194,12 +240,18 @@ def _style(
     return {"cmap": scale, "norm": colors.Normalize(*(limits or colour_limits(name, values)))}
 
 
-def _explain_blanks(axes: Any, values: Array) -> None:
+def _explain_blanks(axes: Any, selection: Selection, values: Array) -> None:
     from matplotlib.patches import Patch
 
-    if np.isnan(values).any():
-        blank = Patch(facecolor=_NO_DATA, label="No value")
-        axes.legend(handles=[blank], loc="lower left", bbox_to_anchor=(0, 0.05), frameon=False)
+    keys = [Patch(facecolor=_NO_DATA, label="No value")] if np.isnan(values).any() else []
+    if selection.zones is not None:
+        keys.append(Patch(label="In no zone", **NOT_SHOWN))
+    elif selection.are_townships and len(values) < len(list_townships()):
+        keys.append(Patch(label="Not shown", **NOT_SHOWN))
+    if keys:
+        axes.legend(
+            handles=keys, loc="lower left", bbox_to_anchor=(0, 0.05), frameon=False, fontsize=9
+        )
 
 
 def _add_colour_bar(axes: Any, drawn: Any, name: str, column: Variable, year: int) -> None:
@@ -214,17 +266,15 @@ def _add_colour_bar(axes: Any, drawn: Any, name: str, column: Variable, year: in
     if (edges := getattr(drawn.norm, "boundaries", None)) is not None:
         steps = (edges[:-1] + 0.5).astype(int).tolist()
         labels = [_meaning(step) if name == "quality" else str(step) for step in steps]
+        if column.classes:
+            labels = [label.replace(" in ", " in\n") for label in class_labels(column)]
+            bar.set_label("")
         bar.set_ticks((edges[:-1] + edges[1:]) / 2, labels=labels)
         bar.minorticks_off()
     elif column.label == DAY_OF_YEAR:
         bar.locator = MaxNLocator(8, integer=True)
-        bar.formatter = FuncFormatter(lambda day, _: _day_in_words(day, year))
+        bar.formatter = FuncFormatter(lambda day, _: day_of_year_in_words(day, year))
         bar.set_label("")
-
-
-def _day_in_words(day_of_year: float, year: int) -> str:
-    date = dt.date(year, 1, 1) + dt.timedelta(round(day_of_year) - 1)
-    return f"{date.day} {date:%b}"
 
 
 def _meaning(flags: int) -> str:

@@ -10,36 +10,74 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.files import write_text
 from townmet.elements.variables import Variable
-from townmet.summaries.scales import colour_limits, colour_steps
+from townmet.summaries.index_table import DAY_OF_YEAR
+from townmet.summaries.measures import frost_year
+from townmet.summaries.scales import (
+    class_edges,
+    class_labels,
+    colour_limits,
+    colour_steps,
+    day_of_year_in_words,
+)
 
 MARK = "<!-- Written by townmet -->"  # QGIS drops it when a user saves a style of their own
-_MOST_CLASSES = 20
+_MOST_CLASSES = 9  # and one more where round numbers need it
+_NO_VALUE, _NO_VALUE_COLOUR = -99_999, "#d4d4d4"
 _INSTANT_FROM_FIELD = "1"
 
 
 class Colouring:
     """The colours of one column, over the range of all the values that it has been shown."""
 
-    def __init__(self, name: str, column: Variable) -> None:
-        self.name, self.column = name, column
+    def __init__(self, name: str, column: Variable, period: range) -> None:
+        self.name, self.column, self.has_blanks = name, column, False
+        self._year = frost_year(name, period)
         self._ends = np.array([np.nan, np.nan])
 
     def include(self, values: Array) -> None:
+        self.has_blanks |= bool(np.isnan(values).any())
         seen = np.append(self._ends, values)
         self._ends = np.array([np.fmin.reduce(seen), np.fmax.reduce(seen)])
 
     def edges(self) -> list[float]:
         """Round numbers that part the range into classes."""
+        if self.column.classes:
+            return [-1000, *class_edges(self.column), 1000]
         low, high = colour_limits(self.name, self._ends)
         rough = max((high - low) / _MOST_CLASSES, 10.0**-self.column.decimals)
         power = 10 ** np.floor(np.log10(rough))
         step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
         return (np.arange(np.floor(low / step), np.ceil(high / step) + 1) * step).round(6).tolist()
 
+    def label(self, *ends: float) -> str:
+        """Of a value, or of a class from one to another."""
+        if self.column.label == DAY_OF_YEAR:
+            return " to ".join(day_of_year_in_words(end, self._year) for end in ends)
+        unit = {"share": "", "percentile": "%"}.get(self.column.label, self.column.label)
+        if ends == (1,) and unit in ("days", "years"):
+            unit = unit.removesuffix("s")
+        return f"{' to '.join(f'{end:g}' for end in ends)} {unit}".strip()
 
-def layer_style(colouring: Colouring, aliases: Mapping[str, str], is_points: bool) -> str:
+    def classes(self) -> list[tuple[float, float, str, str]]:
+        """The lower and upper edge, the label and the colour of each."""
+        spans = list(pairwise(self.edges()))
+        labels = (
+            class_labels(self.column)
+            if self.column.classes
+            else [self.label(*span) for span in spans]
+        )
+        if (highest := self._ends[1]) > spans[-1][1]:  # as a percent of normal may be
+            labels[-1], spans[-1] = f"Over {self.label(spans[-1][0])}", (spans[-1][0], highest)
+        colours = colour_steps(self.column, len(spans))
+        return [
+            (*span, label, colour)
+            for span, label, colour in zip(spans, labels, colours, strict=True)
+        ]
+
+
+def layer_style(colouring: Colouring, aliases: Mapping[str, str], geometry: str) -> str:
     """Graduated colours, and each feature shown in the frame that holds its `time`."""
-    root = ET.Element("qgis", version="3.22")
+    root, name = ET.Element("qgis", version="3.22"), colouring.name
     ET.SubElement(
         root,
         "temporal",
@@ -53,14 +91,14 @@ def layer_style(colouring: Colouring, aliases: Mapping[str, str], is_points: boo
         root,
         "renderer-v2",
         type="graduatedSymbol",
-        attr=colouring.name,
+        # QGIS draws no feature whose value is null.
+        attr=f'coalesce("{name}", {_NO_VALUE})' if colouring.has_blanks else name,
         graduatedMethod="GraduatedColor",
     )
     ranges, symbols = ET.SubElement(renderer, "ranges"), ET.SubElement(renderer, "symbols")
-    classes = list(pairwise(colouring.edges()))
-    colours = colour_steps(colouring.column, len(classes))
-    for number, (low, high) in enumerate(classes):
-        label = f"{low:g} to {high:g} {colouring.column.label}"
+    classes = colouring.classes()
+    classes += [(_NO_VALUE, _NO_VALUE, "No value", _NO_VALUE_COLOUR)] * colouring.has_blanks
+    for number, (low, high, label, colour) in enumerate(classes):
         ET.SubElement(
             ranges,
             "range",
@@ -70,9 +108,8 @@ def layer_style(colouring: Colouring, aliases: Mapping[str, str], is_points: boo
             label=label,
             render="true",
         )
-        _add_symbol(
-            symbols, number, is_points, color=colours[number], outline_color=colours[number]
-        )
+        outline = "#444444" if geometry == "MultiPolygon" else colour  # zones have one
+        _add_symbol(symbols, number, geometry == "Point", color=colour, outline_color=outline)
     listed = ET.SubElement(root, "aliases")
     for field, title in aliases.items():
         ET.SubElement(listed, "alias", field=field, name=title)
@@ -93,6 +130,7 @@ def write_raster_style(raster: Path, colouring: Colouring) -> None:
     if path.exists() and MARK.encode() not in path.read_bytes():
         return
     root, edges = ET.Element("qgis", version="3.22"), colouring.edges()
+    in_classes = bool(colouring.column.classes) or colouring.column.label == DAY_OF_YEAR
     renderer = ET.SubElement(
         ET.SubElement(root, "pipe"),
         "rasterrenderer",
@@ -104,16 +142,22 @@ def write_raster_style(raster: Path, colouring: Colouring) -> None:
     ramp = ET.SubElement(
         ET.SubElement(renderer, "rastershader"),
         "colorrampshader",
-        colorRampType="INTERPOLATED",
+        colorRampType="DISCRETE" if in_classes else "INTERPOLATED",
         minimumValue=str(edges[0]),
         maximumValue=str(edges[-1]),
     )
-    unit = f" {colouring.column.label}"
-    for edge, colour in zip(edges, colour_steps(colouring.column, len(edges)), strict=True):
-        ET.SubElement(
-            ramp, "item", value=str(edge), color=colour, alpha="255", label=f"{edge:g}{unit}"
-        )
-    ET.SubElement(ramp, "rampLegendSettings", suffix=unit, useContinuousLegend="1", orientation="2")
+    if in_classes:
+        items = [(high, label, colour) for _, high, label, colour in colouring.classes()]
+    else:
+        colours = colour_steps(colouring.column, len(edges))
+        items = [(edge, colouring.label(edge), c) for edge, c in zip(edges, colours, strict=True)]
+    for value, label, colour in items:
+        ET.SubElement(ramp, "item", value=str(value), color=colour, alpha="255", label=label)
+    unit = colouring.label(0).removeprefix("0") * (not in_classes)
+    is_continuous = str(int(not in_classes))
+    ET.SubElement(
+        ramp, "rampLegendSettings", suffix=unit, useContinuousLegend=is_continuous, orientation="2"
+    )
     write_text(path, _text(root))
 
 

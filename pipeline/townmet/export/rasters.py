@@ -60,7 +60,9 @@ def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path
 
 def _write_cogs(selection: Selection, tiled: TiledGrid, name: str, files: dict[str, Path]) -> None:
     columns = selection.columns([name])
-    colourings = {column: Colouring(column, columns[column]) for column in files}
+    colourings = {
+        column: Colouring(column, columns[column], selection.periods[0]) for column in files
+    }
     with ExitStack() as stack:
         partials = {column: stack.enter_context(replacing(path)) for column, path in files.items()}
         writers = {column: CogWriter(tiled, files[name].parent, stack) for column in files}
@@ -78,7 +80,7 @@ def _write_cogs(selection: Selection, tiled: TiledGrid, name: str, files: dict[s
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
     grid, columns = Grid.over(selection, options), selection.columns(selection.variables)
-    colouring, done = Colouring(*next(iter(columns.items()))), 0
+    colouring, done = Colouring(*next(iter(columns.items())), selection.periods[0]), 0
     with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
         _define_images(file, selection, grid)
         for piece in selection.by_time(selection.variables):

@@ -33,8 +33,7 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
     targets, layer = selection.targets, selection.timeline.name
     places = "townships" if selection.zones is None else "zones"
     columns = selection.columns(selection.with_flags())
-    shown = selection.variables[0] + ("_anomaly" if selection.normal else "")
-    colouring = Colouring(shown, columns[shown])
+    colouring = Colouring(selection.shown, columns[selection.shown], selection.periods[0])
     aliases = {name: column.title for name, column in (columns | PLACE_COLUMNS).items()}
     is_indexed = len(targets) * len(selection.periods) <= _INDEXED_FEATURES
     batches = _batches(selection, options, colouring)
@@ -53,7 +52,7 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
                     _insert(database, layer, places, selection.id_name, chain([first], batches))
             is_points = geometry_type(targets) == "Point"
             styles = {
-                layer: layer_style(colouring, aliases, is_points),
+                layer: layer_style(colouring, aliases, geometry_type(targets)),
                 places: outline_style(is_points),
             }
             _add_styles(partial, styles)

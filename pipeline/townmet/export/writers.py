@@ -79,6 +79,11 @@ def export_archive(
     zone_layer: str | None = None,
     with_place: bool = False,
     thresholds: Mapping[str, float] | None = None,
+    last: int | None = None,
+    statistic: str | None = None,
+    until_frost: float | None = None,
+    allow_missing: int = 0,
+    soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
     about: Mapping[str, str] | None = None,
 ) -> list[str]:
     """Export an archive as a table, a layer, a raster, crop-model weather or into PostGIS.
@@ -110,6 +115,8 @@ def export_archive(
         as YYYY-YYYY. `summarise` says more of these and the next.
     base_c, frost_c, thresholds
         The base of degree days and the threshold of frost [C]; and any other by its name.
+    last, statistic, until_frost, allow_missing, soil_capacity_mm
+        As in `summarise`.
     zones, zone_field, zone_layer
         A file of polygons to average over, the field that names them, and its layer.
     with_place

@@ -119,7 +119,7 @@ def last_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> A
 
     Returns
     -------
-    Its day of the year; NaN if there is no such frost, or any day is missing.
+    Its day of the year; NaN if there is no such frost, or a missing day could change it.
     """
     return _frost_date(tmin, dates, frost_c, in_spring=True)
 
@@ -138,7 +138,7 @@ def first_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> 
 
     Returns
     -------
-    Its day of the year; NaN if there is no such frost, or any day is missing.
+    Its day of the year; NaN if there is no such frost, or a missing day could change it.
     """
     return _frost_date(tmin, dates, frost_c, in_spring=False)
 
@@ -157,7 +157,7 @@ def frost_free_days(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C)
 
     Returns
     -------
-    The number of days; NaN if either frost did not come, or any day is missing.
+    The number of days; NaN if either date is.
     """
     if len(np.unique(np.asarray(dates, "datetime64[Y]"))) > 1:
         raise ValueError("The dates should lie within one calendar year.")
@@ -183,7 +183,10 @@ def _frost_date(tmin: Any, dates: Any, frost_c: float, in_spring: bool) -> Array
         )
     # A frost is given its day of the year, and other days NaN, which fmax and fmin pass over.
     numbers = day_of_year.reshape(-1, *[1] * (tmin.ndim - 1))
-    frosts = np.where(tmin[in_half] <= frost_c, numbers, np.nan)
-    found = (np.fmax if in_spring else np.fmin).reduce(frosts, axis=0, initial=np.nan)
-    is_whole = ~np.isnan(tmin).any(axis=0) & (np.diff(days) == 1).all()
-    return np.where(is_whole, found, np.nan)[()]
+    found, if_missing_froze = (
+        (np.fmax if in_spring else np.fmin).reduce(
+            np.where(froze, numbers, np.nan), axis=0, initial=np.nan
+        )
+        for froze in (tmin[in_half] <= frost_c, ~(tmin[in_half] > frost_c))
+    )
+    return np.where((found == if_missing_froze) & (np.diff(days) == 1).all(), found, np.nan)[()]

@@ -26,6 +26,7 @@ from townmet.export.writers import format_named
 from townmet.settings.model import Settings
 from townmet.summaries.answering import period_holding
 from townmet.summaries.captions import credits_of
+from townmet.summaries.measures import is_carried
 from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
 
@@ -60,7 +61,7 @@ class Destination:
 
     @cached_property
     def question(self) -> Question:
-        return Question.of(self.arguments)
+        return Question.of({"variables": self.arguments.get("variable"), **self.arguments})
 
     @cached_property
     def season(self) -> Season | None:
@@ -71,6 +72,8 @@ class Destination:
         """What it has a part for each of."""
         if not self.is_database:
             return next((unit for unit in _UNITS if f"{{{unit}}}" in self.out), None)
+        if self.question.last:
+            return None if self.question.end else "date"
         if self.question.accumulate or self.question.period == "day":
             return "date"
         return {"month": "month", "all": None}.get(self.question.period, "year")
@@ -79,6 +82,8 @@ class Destination:
     def shows_latest(self) -> bool:
         asked = self.question
         is_open = self.unit is None and asked.start is None and asked.end is None
+        if asked.last and asked.end is None and (self.unit is None or self.is_database):
+            return True
         return asked.latest or (is_open and self.format == "map")
 
     def address(self, part: Part | None = None) -> str:
@@ -100,6 +105,8 @@ class Destination:
         if self.unit is None:
             return dict(self.arguments)
         asked, span = self.question, {"latest": False, "end": date_of(days[-1])}
+        if asked.last:
+            return {**self.arguments, **span}
         is_as_of = asked.period in ("month", "year", "season") and not asked.accumulate
         has_own_start = asked.accumulate and asked.period in ("day", "all") and not self.season
         first = self._start_of_period(days.start) if is_as_of else days.start
@@ -131,17 +138,9 @@ class Destination:
         ]
         recipe += [stamp_of(as_path(zones))[1:3]] if zones and as_path(zones).exists() else []
         if years := self.question.normal_years:
-            days = range(days_of_year(years[0]).start, days_of_year(years[-1] + 1).stop)
-            crosses_new_year = self.season and self.season.last < self.season.first
-            recipe += [
-                history.of(
-                    self._behind(
-                        days
-                        if crosses_new_year
-                        else range(days.start, days_of_year(years[-1]).stop)
-                    )
-                )
-            ]
+            # A span that crosses New Year reaches into the year after the normal's last.
+            first, last = days_of_year(years[0]), days_of_year(years[-1] + self._may_cross_new_year)
+            recipe += [history.of(self._behind(range(first.start, last.stop)))]
         shared = hashlib.sha256(repr(recipe).encode()).hexdigest()
         spans = self._spans(archive, history.latest)
         if self.shows_latest and self.unit:
@@ -188,13 +187,23 @@ class Destination:
             ]
         return list(filter(None, found))
 
+    @property
+    def _may_cross_new_year(self) -> bool:
+        if self.season:
+            return self.season.last < self.season.first
+        return bool(self.question.last or self.question.start) or self.question.period == "all"
+
     def _start_of_period(self, day: int) -> int:
         return period_holding(day, self.question.period, self.season).start
 
     def _behind(self, days: range) -> range:
         """These days, and those before them that their sums start on."""
         asked, start = self.question, days.start
-        if asked.accumulate and asked.period in ("day", "all") and not self.season:
+        if is_carried(asked):
+            start = as_span(None, None).start
+        elif asked.last:
+            start = min(start, days.stop - asked.last)
+        elif asked.accumulate and asked.period in ("day", "all") and not self.season:
             start = min(start, as_span(asked.start, None).start)
         elif asked.accumulate or asked.period != "day" or self.format == "map":
             start = self._start_of_period(start)

@@ -37,7 +37,11 @@ class Tables:
             provisional_from,
         )
         asked, self._options = destination.question, Options.of(destination.arguments)
-        period = RUNNING_NAME if asked.accumulate else PERIOD_NAMES[asked.period]
+        period = (
+            RUNNING_NAME
+            if asked.accumulate
+            else PERIOD_NAMES["all" if asked.last else asked.period]
+        )
         self._places, self._table = postgis.table_names(
             period, asked.zones is not None, self._options
         )
@@ -45,7 +49,8 @@ class Tables:
             self._options.table_prefix + n for n in ("published", "days")
         )
         # Entries that fill other columns or rows of one table each have their own record.
-        self._key = [self._table, repr([asked.variables, asked.townships, asked.at, asked.season])]
+        content = [asked.variables, asked.townships, asked.at, asked.season, asked.last]
+        self._key = [self._table, repr(content)]
 
     def due(self) -> list[Part]:
         with postgis.connected(self._destination.address()) as connection:
@@ -68,7 +73,9 @@ class Tables:
         """Give the table's name if any rows were loaded."""
         with postgis.connected(self._destination.address()) as connection:
             due = self._due(connection.cursor())
-            for number, parts in enumerate(_in_unbroken_spans(due)):
+            stand_alone = self._destination.question.last  # each day's period is its own question
+            loads = ([part] for part in due) if stand_alone else _in_unbroken_spans(due)
+            for number, parts in enumerate(loads):
                 days = range(parts[0].days.start, parts[-1].days.stop)
                 question = Question.of(self._destination.arguments_for(days))
                 selection = replace(select(self._archive.folder, question), about={})

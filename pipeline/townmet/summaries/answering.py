@@ -23,7 +23,7 @@ from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.formulas.indices import is_spring
 from townmet.summaries.index_table import Measure
-from townmet.summaries.measures import measures_asked
+from townmet.summaries.measures import is_carried, measures_asked
 from townmet.summaries.normals import Normal
 from townmet.summaries.periods import Season, Timeline, timeline_of, whole_periods
 from townmet.summaries.places import lat_lon, position_at, position_of
@@ -37,21 +37,25 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
     season = None if question.season is None else Season.parse(question.season)
     normal = Normal(years) if (years := question.normal_years) else None
     points = [lat_lon(point) for point in listed(question.at, "at")]
+    if question.last:
+        question = _of_last_days(folder, question, question.last)
     if question.latest:
         question = _as_of(question, season, latest_day(folder))
     wanted = as_span(question.start, question.end)
     archive = Archive.open(folder, wanted)
     days = overlap(wanted, archive.days)
     timeline = _timeline(folder, question, season, days, any_period_to_date)
-    if normal or timeline.is_running:
+    if normal or timeline.is_running or is_carried(question):
         archive = Archive.open(folder)  # these read beyond the days asked for
     measures = measures_asked(archive, question)
     _check_frost_periods(measures, timeline)
+    if question.until_frost is not None and max(map(len, timeline.periods)) > 366:
+        raise InputError("--until-frost is of a year at most. Give --period year or season.")
     archive.warn_of_days_not_run(
         {name for measure in measures.values() for name in measure.inputs}, None if normal else days
     )
     if normal:
-        normal.check(archive, timeline, measures)
+        normal.check(archive, timeline, measures, question.until_frost is not None)
     targets, zones = archive.targets, None
     if question.zones is None:
         positions = _positions(targets, listed(question.townships, "townships"), points)
@@ -61,7 +65,7 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
             targets, as_path(question.zones), question.zone_field, question.zone_layer
         )
         positions = zones.positions
-    _refuse_southern_frost_dates(measures, archive.contents.targets.iloc[positions])
+    _refuse_the_south(question, measures, archive.contents.targets.iloc[positions])
     return Selection(archive, question, targets, positions, days, timeline, measures, normal, zones)
 
 
@@ -73,7 +77,9 @@ def select_one_period(folder: PathLike, question: Question, date: DateLike | Non
     has_span = question.start is not None or question.end is not None
     if has_span and date is not None:
         raise InputError("Give --date, or --start and --end, but not both.")
-    if question.period == "day" and not question.accumulate:
+    if question.last:
+        question = replace(question, period="all")
+    elif question.period == "day" and not question.accumulate:
         if question.season:
             question = replace(question, period="season")
         elif question.start is not None and question.start != question.end:
@@ -89,7 +95,7 @@ def select_one_period(folder: PathLike, question: Question, date: DateLike | Non
         last = min(day, period[-1]) if question.accumulate else period[-1]
         question = replace(question, start=date_of(period[0]), end=date_of(last))
     elif date is not None:
-        question = replace(question, end=date)
+        question = replace(question, end=as_date(date, "--date"))
     selection = select(folder, question, any_period_to_date=True)
     return replace(selection, timeline=replace(selection.timeline, periods=selection.periods[-1:]))
 
@@ -108,6 +114,12 @@ def period_holding(day: int, kind: str, season: Season | None) -> range:
         return season.latest_by(day)
     alone = range(day, day + 1)
     return alone if kind in ("day", "all") else whole_periods(kind, alone, None)[0]
+
+
+def _of_last_days(folder: PathLike, question: Question, count: int) -> Question:
+    last = latest_day(folder) if question.end is None else as_span(None, question.end)[-1]
+    start, end = date_of(last + 1 - count), date_of(last)
+    return replace(question, last=None, latest=False, period="all", start=start, end=end)
 
 
 def _as_of(question: Question, season: Season | None, day: int) -> Question:
@@ -153,10 +165,20 @@ def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) ->
                 )
 
 
-def _refuse_southern_frost_dates(measures: Mapping[str, Measure], targets: pd.DataFrame) -> None:
-    names = [name for name, measure in measures.items() if measure.is_yearly]
-    if names and len(southern := targets.index[targets["lat"] < 0]):
+def _refuse_the_south(
+    question: Question, measures: Mapping[str, Measure], targets: pd.DataFrame
+) -> None:
+    southern = targets.index[targets["lat"] < 0]
+    frosts = [name for name, measure in measures.items() if measure.is_yearly]
+    frosts += ["--until-frost"] * (question.until_frost is not None)
+    if frosts and len(southern):
         raise InputError(
-            f"{names[0]} parts spring from autumn on 15 July, which is midwinter at {southern[0]}. "
+            f"{frosts[0]} parts spring from autumn on 15 July, which is midwinter at "
+            f"{southern[0]}. "
             "South of the equator, use frost_days."
+        )
+    if is_carried(question) and len(southern):
+        raise InputError(
+            f"Snow and soil water follow the northern seasons, but {southern[0]} is south of the "
+            f"equator."
         )

@@ -13,9 +13,19 @@ from townmet.version import __version__
 _ECCC_CREDIT = "Data Source: Environment and Climate Change Canada."
 
 
+def day_in_words(day: int) -> str:
+    return f"{date_of(day).day} {date_of(day):%B %Y}"
+
+
+def calendar_days_in_words(period: range) -> str:
+    """With no year, as for a normal."""
+    first, last = (f"{date.day} {date:%B}" for date in map(date_of, (period[0], period[-1])))
+    return first if len(period) == 1 else f"{first} to {last}"
+
+
 def period_in_words(timeline: Timeline, period: range) -> str:
     first, last = date_of(period[0]), date_of(period[-1])
-    end = f"{last.day} {last:%B %Y}"
+    end = day_in_words(period[-1])
     is_whole = period != timeline.to_date and not timeline.is_running
     if is_whole and timeline.kind in ("month", "year"):
         return f"{first:%B %Y}" if timeline.kind == "month" else str(first.year)

@@ -3,24 +3,39 @@
 from dataclasses import replace
 
 from townmet.elements.variables import Variable
-from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
+from townmet.summaries.index_table import DAY_OF_YEAR, INDICES, Measure
 from townmet.summaries.normals import Normal
 from townmet.summaries.periods import Timeline
+from townmet.summaries.question import Question
 
 # Departures are red where it is warmer than normal, and brown where it is drier.
-_DEPARTURE_COLOURS = dict.fromkeys(["precip", "water_balance", "vp", "rh"], "BrBG")
-_DEPARTURE_COLOURS |= dict.fromkeys(["frost_days", "last_frost"], "RdBu")
+_DEPARTURE_COLOURS = dict.fromkeys(
+    ["precip", "water_balance", "vp", "rh", "swe", "soil_water"], "BrBG"
+)
+_DEPARTURE_COLOURS |= dict.fromkeys(["frost_days", "frost_chance", "last_frost"], "RdBu")
+_RARITIES = (3, 6, 12, 25, 50)  # years: the classes of the province's moisture updates
 
 
-def value_column(name: str, variable: Variable, timeline: Timeline, by_zone: bool) -> Variable:
-    """A day's value, or its total or mean over the period."""
-    is_count = not variable.decimals
-    if name in INDICES:
+def value_column(name: str, measure: Measure, timeline: Timeline, question: Question) -> Variable:
+    """A day's value, or its total, mean or extreme over the period."""
+    variable, by_zone = measure.variable, question.zones is not None
+    is_count, subject = not variable.decimals, _in_a_sentence(variable.long_name)
+    if question.statistic:
+        word = "Lowest" if question.statistic == "min" else "Highest"
+        column = replace(
+            variable,
+            long_name=f"{word} {subject}",
+            cell_method=measure.reduction,
+            export_title=variable.export_title and f"{word} {variable.export_title}",
+            decimals=variable.decimals or by_zone * 2,
+        )
+    elif name in INDICES:
         column = replace(variable, decimals=1) if is_count and by_zone else variable
+        if measure.reduction == "mean" and len(timeline.periods[0]) > 1:
+            column = replace(column, long_name=f"Mean {subject}")
     elif timeline.is_daily:
         return replace(variable, decimals=2) if is_count and by_zone else variable
     else:
-        subject = _in_a_sentence(variable.long_name)
         column = replace(
             variable,
             long_name=f"Total {subject.removeprefix('daily ')}"
@@ -30,6 +45,9 @@ def value_column(name: str, variable: Variable, timeline: Timeline, by_zone: boo
             more=variable.more | _of_extremes(variable),
             decimals=variable.decimals or 2,
         )
+    if question.until_frost is not None and measure.reduction == "sum":
+        until = f"until a frost of {question.until_frost:g} °C"
+        column = replace(column, long_name=f"{column.long_name}, {until}")
     if timeline.is_running:
         return replace(column, long_name=f"{column.long_name}, running total")
     return column
@@ -49,6 +67,8 @@ def coverage_column(name: str, value: Variable) -> Variable:
 
 
 def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Variable]:
+    """All that there can be. Those in `ON_REQUEST` are left out later unless they were named."""
+
     def titled(word: str, unit: str) -> str:
         return f"{_subject(value)} {word} ({unit})" if value.export_title else ""
 
@@ -56,6 +76,7 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
     difference = "days" if value.label == DAY_OF_YEAR else value.label
     is_temperature = "units_metadata" in value.more
     colours = _DEPARTURE_COLOURS.get(name, "RdBu_r")
+    rarities = [years for years in _RARITIES if years <= max(3, len(normal.years))]
     return {
         f"{name}_normal": replace(
             value,
@@ -85,6 +106,32 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
             "years",
             f"{_subject(value)} Years in Normal" if value.export_title else "",
         ),
+        f"{name}_percent": Variable(
+            f"{value.long_name}, percent of the normal of {normal}",
+            "%",
+            "% of normal",
+            decimals=1,
+            export_title=titled("Percent of Normal", "%"),
+            colours=colours,
+        ),
+        f"{name}_once_in": Variable(
+            f"{value.long_name}, how rare among {normal}",
+            "1",
+            "once in so many years, negative for low",
+            decimals=1,
+            export_title=titled("Once In", "years, negative for low"),
+            colours=colours,
+            classes=(*(-r for r in reversed(rarities)), *rarities),
+        ),
+        **{
+            f"{name}_p{rank}": replace(
+                value,
+                long_name=f"{value.long_name}, {rank}th percentile of {normal}",
+                decimals=decimals,
+                export_title=titled(f"{rank}th Percentile {normal}", value.label),
+            )
+            for rank in (10, 90)
+        },
     }
 
 

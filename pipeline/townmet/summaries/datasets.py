@@ -38,6 +38,11 @@ def summarise(
     max_closest_km: float | None = None,
     max_farthest_km: float | None = None,
     thresholds: Mapping[str, float] | None = None,
+    last: int | None = None,
+    statistic: str | None = None,
+    until_frost: float | None = None,
+    allow_missing: int = 0,
+    soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
 ) -> "xr.Dataset":
     """Variables and indices by day or period, for townships or zones, and against a normal.
 
@@ -58,8 +63,9 @@ def summarise(
         several.
     variables
         The archive's variables, or the indices `gdd`, `chu`, `frost_days`, `last_frost`,
-        `first_frost`, `frost_free_days` and `water_balance`. By default `tmax`, `tmin`, `rs` and
-        the archive's extras.
+        `first_frost`, `frost_free_days`, `frost_chance`, `water_balance`, `swe` and `soil_water`.
+        By default `tmax`, `tmin`, `rs` and the archive's extras. With `normal`, you may also name
+        `NAME_percent`, `NAME_once_in`, `NAME_p10` and `NAME_p90`.
     base_c, frost_c
         The base of degree days, and the temperature at or below which there is frost [C].
     thresholds
@@ -67,6 +73,16 @@ def summarise(
     period
         `day`; or `month`, `year`, `season` or `all`, for means and sums. A sum is blank if a day
         is missing. A season that is under way is given to date.
+    last
+        One period of so many days, which ends on `end` or on the latest day with data.
+    statistic
+        `min` or `max`: a period's lowest or highest day, in place of its mean or sum.
+    until_frost
+        Sums end on the day before the first night after 15 July at or below this [C].
+    allow_missing
+        A sum that lacks up to so many days is given. `NAME_days` counts those that it has.
+    soil_capacity_mm
+        What the soil of `soil_water` can hold for plants [mm].
     season
         The span of each year, as MM-DD:MM-DD. It may cross New Year.
     accumulate

@@ -1,7 +1,7 @@
 """The table of indices. A new index is one more entry here, and a formula."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from townmet.common import defaults
@@ -41,6 +41,8 @@ class Measure:
     thresholds: Sequence[Threshold] = ()
     short_name: str = ""  # for a menu; by default the long name
     caution: str = ""  # what must be said wherever it is shown
+    is_carried: bool = False  # from day to day, so that `stores.py` works it out and no formula
+    chosen: Mapping[str, float] = field(default_factory=dict)  # the thresholds of one question
 
     @property
     def title(self) -> str:
@@ -146,8 +148,7 @@ def _frost_event(
     )
     caution = (
         "A township's temperatures are smoothed, so its frost-free season is 5 to 11 days longer "
-        "than "
-        "a prairie thermometer's. Low fields freeze sooner still."
+        "than a prairie thermometer's. Low fields freeze sooner still."
     )
     return Measure(variable, ["tmin"], "yearly", formula, [FROST], name, caution)
 
@@ -183,5 +184,44 @@ register_index(
         inputs=["precip", "et0_pm"],
         reduction="sum",
         formula=indices.water_balance,
+    ),
+)
+register_index(
+    "swe",
+    Measure(
+        Variable(
+            "Snow water",
+            units="mm",
+            label="mm",
+            standard_name="lwe_thickness_of_surface_snow_amount",
+            export_title="Modelled Snow Water Equiv. (mm)",
+            colours="PuBu",
+        ),
+        inputs=["tmax", "tmin", "precip"],
+        reduction="mean",
+        is_carried=True,
+        caution="Snow water is modelled. It ignores drifting, and gauges catch too little snow.",
+    ),
+)
+register_index(
+    "soil_water",
+    Measure(
+        Variable(
+            "Soil water, of {soil_capacity_mm:g} mm when full",
+            units="mm",
+            label="mm",
+            export_title="Modelled Soil Water (mm)",
+            colours="YlGnBu",
+        ),
+        inputs=["tmax", "tmin", "precip", "et0_pm"],
+        reduction="mean",
+        thresholds=[
+            Threshold(
+                "soil_capacity_mm", defaults.SOIL_CAPACITY_MM, "The soil holds", "mm", (10, 500)
+            )
+        ],
+        short_name="Soil water",
+        is_carried=True,
+        caution="Soil water is a guide to wetter and drier than usual, not a field's own water.",
     ),
 )

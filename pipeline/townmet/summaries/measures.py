@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from townmet.archive.opening import Archive
 from townmet.common.days import years_of
@@ -10,11 +9,13 @@ from townmet.common.errors import InputError, suggestion
 from townmet.common.warning import warn
 from townmet.elements.catalogue import extra_names, products, variable_named
 from townmet.formulas import indices
-from townmet.summaries.index_table import INDICES, Measure
-from townmet.summaries.question import Question, listed
+from townmet.summaries.index_table import DAY_OF_YEAR, INDICES, Measure
+from townmet.summaries.question import STATISTICS, Question, listed
 
 _COMMON_YEAR = 2001
-NORMAL_COLUMNS = ("normal", "anomaly", "percentile")
+ON_REQUEST = ("percent", "once_in", "p10", "p90")
+NORMAL_COLUMNS = ("normal", "anomaly", "percentile", *ON_REQUEST)
+OF_THE_NORMAL_ALONE = ("normal", "p10", "p90")
 
 
 def evapotranspiration_in(archive: Archive) -> str:
@@ -24,9 +25,17 @@ def evapotranspiration_in(archive: Archive) -> str:
 
 
 def measure_named(name: str, archive: Archive, question: Question) -> Measure:
-    if name not in INDICES:
+    if name in INDICES:
+        measure = _index_named(name, archive, question)
+    else:
         variable = variable_named(name)
-        return Measure(variable, [name], "sum" if variable.is_total else "mean")
+        measure = Measure(variable, [name], "sum" if variable.is_total else "mean")
+    if question.statistic and not measure.is_yearly:
+        return replace(measure, reduction=STATISTICS[question.statistic])
+    return measure
+
+
+def _index_named(name: str, archive: Archive, question: Question) -> Measure:
     index, et0 = INDICES[name], evapotranspiration_in(archive)
     chosen = {known.name: question.threshold(known) for known in index.thresholds}
     words = chosen | {
@@ -38,14 +47,12 @@ def measure_named(name: str, archive: Archive, question: Question) -> Measure:
         export_title=index.variable.export_title.format(**words),
     )
     inputs = [et0 if source == "et0_pm" else source for source in index.inputs]
-    return replace(
-        index, variable=variable, inputs=inputs, formula=partial(index.formula, **chosen)
-    )
+    return replace(index, variable=variable, inputs=inputs, chosen=chosen)
 
 
 def frost_year(name: str, period: range) -> int:
     """The year in which to read a frost's day of the year. For a normal it has 365 days."""
-    if name.endswith("_normal"):
+    if split_normal_column(name)[1] in OF_THE_NORMAL_ALONE:
         return _COMMON_YEAR
     years = years_of(period)[indices.is_spring(period) == (name == "last_frost")]
     return int(years[0]) if len(years) else _COMMON_YEAR
@@ -53,14 +60,34 @@ def frost_year(name: str, period: range) -> int:
 
 def split_normal_column(name: str) -> tuple[str, str]:
     """`gdd_anomaly` as `gdd` and `anomaly`; `gdd` as `gdd` and ""."""
-    subject, _, ending = name.rpartition("_")
-    return (subject, ending) if ending in NORMAL_COLUMNS else (name, "")
+    ending = next((each for each in NORMAL_COLUMNS if name.endswith(f"_{each}")), "")
+    return name.removesuffix(f"_{ending}"), ending
+
+
+def names_asked(question: Question) -> list[str]:
+    texts = listed(question.variables, "variables")
+    return [name.strip().lower() for text in texts for name in text.split(",")]
+
+
+def is_carried(question: Question) -> bool:
+    """Whether its values rest on all the days before them."""
+    subjects = {split_normal_column(name)[0] for name in names_asked(question)}
+    return any(INDICES[name].is_carried for name in subjects & INDICES.keys())
+
+
+def has_percent_of_normal(measure: Measure) -> bool:
+    """Only what has a true zero, and is never under it."""
+    variable = measure.variable
+    return not (
+        variable.units == "degC"
+        or variable.label == DAY_OF_YEAR
+        or measure.formula is indices.water_balance
+    )
 
 
 def measures_asked(archive: Archive, question: Question) -> dict[str, Measure]:
     """By default the archive's products; for running totals, those of them that add up."""
-    texts = listed(question.variables, "variables")
-    asked = [name.strip().lower() for text in texts for name in text.split(",")]
+    asked = names_asked(question)
     for name in asked:
         if split_normal_column(name)[1] and question.normal is None:
             raise InputError(f"{name} needs --normal YYYY-YYYY, such as 1991-2020.")
@@ -74,6 +101,10 @@ def measures_asked(archive: Archive, question: Question) -> dict[str, Measure]:
     for name, measure in measures.items():
         require_variables(archive, measure.inputs, needed_for=name)
         _check_use(name, measure, question)
+        if f"{name}_percent" in asked and not has_percent_of_normal(measure):
+            raise InputError(f"{name} has no true zero, and so no percent. Use {name}_anomaly.")
+    if question.until_frost is not None and all(m.reduction != "sum" for m in measures.values()):
+        raise InputError("--until-frost ends sums, such as gdd or chu, but none is asked for.")
     return measures
 
 
@@ -115,3 +146,10 @@ def _check_use(name: str, measure: Measure, question: Question) -> None:
         )
     if measure.is_yearly and question.period in ("day", "month"):
         raise InputError(f"{name} is found once a year. Give --period year, season or all.")
+    if question.statistic and (measure.is_yearly or name == "quality"):
+        raise InputError(f"{name} has no lowest or highest day. Leave out --statistic.")
+    if question.statistic and question.period == "day":
+        raise InputError("--statistic needs several days: give --period or --last.")
+    is_short = question.period == "month" or (question.period == "day" and not question.accumulate)
+    if question.until_frost is not None and is_short:
+        raise InputError("--until-frost needs a season: give --period season, year or all.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from townmet.common.days import date_of
 from townmet.common.errors import InputError, counted
 from townmet.common.warning import warn
 from townmet.elements.registry import ELEMENTS
+from townmet.elements.variables import Variable
 from townmet.summaries.index_table import Measure
-from townmet.summaries.periods import Timeline
+from townmet.summaries.periods import Timeline, years_later
 from townmet.summaries.totals import Reader
+from townmet.summaries.zones import Zones
 
 _SHARE_NEEDED = 0.8  # of the years, as the WMO asks
 _FEW_YEARS = 10
@@ -34,7 +36,13 @@ class Normal:
     def years_needed(self) -> int:
         return math.ceil(round(_SHARE_NEEDED * len(self.years), 6))
 
-    def check(self, archive: Archive, timeline: Timeline, measures: Mapping[str, Measure]) -> None:
+    def check(
+        self,
+        archive: Archive,
+        timeline: Timeline,
+        measures: Mapping[str, Measure],
+        until_frost: bool,
+    ) -> None:
         """Stop if there are too few years for the normal of any period at all."""
         if max(map(len, timeline.periods)) > 366:
             raise InputError(
@@ -52,9 +60,9 @@ class Normal:
             is_whole = np.full(starts.shape, True)
             for source in measure.inputs:
                 days = archive.days_with(source if source in ELEMENTS else "tmax")
-                is_whole &= (
-                    np.searchsorted(days, stops) - np.searchsorted(days, starts) == stops - starts
-                )
+                had = np.searchsorted(days, stops) - np.searchsorted(days, starts)
+                # Which days a frost makes needless is known only township by township.
+                is_whole &= had > 0 if measure.is_yearly or until_frost else had == stops - starts
             if (most := int(is_whole.sum(axis=0).max())) < self.years_needed:
                 raise InputError(
                     f"--normal {self} needs {self.years_needed} of its "
@@ -78,13 +86,12 @@ class Normal:
 
         def read(number: int) -> None:
             spans = [timeline.same_days(period, self.years[number]) for period in distinct]
-            lengths = np.array([[len(span)] for span in spans])
             for name, summary in reader.over(spans).items():
                 values[name][number] = summary.value
-                is_whole[name][number] = summary.valid_days == lengths
+                is_whole[name][number] = summary.is_whole
 
         is_large = len(reader.positions) * len(periods[-1]) > _CELLS_FOR_THREADS
-        with ThreadPoolExecutor(_THREADS if is_large else 1) as pool:
+        with ThreadPoolExecutor(_THREADS if is_large and not reader.stores else 1) as pool:
             list(pool.map(read, range(len(self.years))))
         for name, cells in values.items():
             enough = is_whole[name].sum(axis=0) >= self.years_needed
@@ -92,6 +99,29 @@ class Normal:
             enough &= ~(is_whole[name] & np.isnan(cells)).any(axis=0)
             cells[~(is_whole[name] & enough)] = np.nan
             yield name, cells[:, which]
+
+
+def on_missing_days(own: Reader, name: str, periods: Sequence[range], years: range) -> Array:
+    """What each year had on the days that these periods lack, on (year, period, target)."""
+    found = np.zeros((len(years), len(periods), len(own.positions)))
+    own = replace(own, measures={name: own.measures[name]})
+    for start in {period.start for period in periods}:
+        rows = [k for k, period in enumerate(periods) if period.start == start]
+        span = range(start, max(periods[k].stop for k in rows))
+        counts = own.over([range(start, day + 1) for day in span])[name].valid_days
+        is_missing = np.diff(counts, axis=0, prepend=0) == 0
+        # Where too many are missing there is no sum, and so nothing to compare.
+        is_missing &= is_missing.cumsum(axis=0) <= own.allow_missing
+        days = np.array(span)[is_missing.any(axis=1)]
+        holds = np.array([days < periods[k].stop for k in rows], float)
+        for number, year in enumerate(years if len(days) else ()):
+            same = [years_later(day, year - date_of(start).year) for day in days.tolist()]
+            exists = np.array([day is not None for day in same])
+            if exists.any():
+                cells = own.daily([day for day in same if day is not None])[name]
+                cells = np.where(is_missing[days[exists] - start], np.nan_to_num(cells), 0)
+                found[number, rows] = holds[:, exists] @ cells
+    return found
 
 
 def _distinct(timeline: Timeline, periods: Sequence[range]) -> tuple[list[range], list[int]]:
@@ -122,3 +152,72 @@ def percentile_among(value: Array, yearly: Array) -> Array:
     count = (~np.isnan(yearly)).sum(axis=0)
     share = 50 * (below + not_above) / np.maximum(count, 1)
     return np.where((count > 0) & ~np.isnan(value), share, np.nan)
+
+
+def once_in(value: Array, others: Array, years: Array, close: float) -> Array:
+    """Once in how many years a value is so low (negative) or so high; never more than `years`.
+
+    `others` are the normal's years but the value's own. With k of n as extreme or more, ties
+    included, it is (n + 1) / (k + 1): Weibull's plotting position.
+    """
+    as_low, as_high = (others <= value + close).sum(axis=0), (others >= value - close).sum(axis=0)
+    count = (~np.isnan(others)).sum(axis=0)
+    rarity = np.minimum((count + 1) / (np.minimum(as_low, as_high) + 1), years)
+    signed = np.where(as_low < as_high, -rarity, rarity)
+    return np.where((years > 0) & ~np.isnan(value), signed, np.nan)
+
+
+def quantile_of_years(yearly: Array, share: float) -> Array:
+    """As `numpy.nanquantile` along the years, which would take each township by itself."""
+    ordered, count = np.sort(yearly, axis=0), (~np.isnan(yearly)).sum(axis=0, keepdims=True)
+    rank = share * np.maximum(count - 1, 0)
+    below, above = (
+        np.take_along_axis(ordered, whole.astype(int), 0)
+        for whole in (np.floor(rank), np.ceil(rank))
+    )
+    return (below + (above - below) * (rank % 1))[0]
+
+
+def against_normal(
+    name: str,
+    value: Array,
+    yearly: Array,
+    is_own_year: Array,
+    own: dict[str, Array],
+    zones: Zones | None,
+    wanted: Mapping[str, Variable],
+) -> dict[str, Array]:
+    """`value` is on (period, township), `yearly` on (year, period, township).
+
+    A zone's `own` columns are narrowed to those of its townships that have both a value and a
+    normal, so that a gap in the cold part of it cannot pass for a warm year.
+    """
+    normal, years = mean_of_years(yearly), (~np.isnan(yearly)).sum(axis=0, dtype="int32")
+    anomaly, yearly_anomalies = value - normal, yearly - normal
+    if zones is not None:
+        compared = ~np.isnan(anomaly)
+        anomaly, years = zones.mean(anomaly), zones.count(years, compared)
+        normal, yearly_anomalies = (
+            np.where(
+                np.isnan(anomaly), zones.mean(cells), zones.mean(np.where(compared, cells, np.nan))
+            )
+            for cells in (normal, yearly_anomalies)
+        )
+        narrowed = {name: normal + anomaly, f"{name}_coverage": zones.share_of(compared)}
+        own = {key: np.where(np.isnan(anomaly), own[key], cells) for key, cells in narrowed.items()}
+    found = {
+        "normal": normal,
+        "anomaly": anomaly,
+        "percentile": percentile_among(anomaly, yearly_anomalies),
+        "years": years,
+    }
+    close = 0.5 * 10.0 ** -wanted[f"{name}_normal"].decimals
+    if f"{name}_percent" in wanted:
+        found["percent"] = 100 + 100 * anomaly / np.where(normal > close, normal, np.nan)
+    if f"{name}_once_in" in wanted:
+        others = np.where(is_own_year[..., None], np.nan, yearly_anomalies)
+        found["once_in"] = once_in(anomaly, others, years, close)
+    for rank in (10, 90):
+        if f"{name}_p{rank}" in wanted:
+            found[f"p{rank}"] = normal + quantile_of_years(yearly_anomalies, rank / 100)
+    return own | {f"{name}_{ending}": cells for ending, cells in found.items()}

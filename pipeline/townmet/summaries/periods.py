@@ -33,6 +33,13 @@ def _day(year: int, month: int, day: int) -> int:
     return day_number(dt.date(year, month, min(day, calendar.monthrange(year, month)[1])))
 
 
+def years_later(day: int, count: int) -> int | None:
+    """None for a 29 February that the other year lacks."""
+    date = date_of(day)
+    same = _day(date.year + count, date.month, date.day)
+    return same if date_of(same).day == date.day else None
+
+
 @dataclass(frozen=True)
 class Season:
     """The same span of each year, from one (month, day) to another."""
@@ -76,6 +83,7 @@ class Timeline:
     season: Season | None = None
     is_running: bool = False  # each period ends on its row's day, and starts where its total does
     to_date: range | None = None  # the period that is still under way, and was cut at the last day
+    uncut: range | None = None  # all of that period
 
     @property
     def is_daily(self) -> bool:
@@ -170,5 +178,7 @@ def timeline_of(
         for number, whole in enumerate(wholes):
             if under_way_on in whole[:-1]:
                 so_far = range(whole.start, under_way_on + 1)
-                return Timeline(kind, [*wholes[:number], so_far], season, to_date=so_far)
+                return Timeline(
+                    kind, [*wholes[:number], so_far], season, to_date=so_far, uncut=whole
+                )
     return Timeline(kind, wholes, season)

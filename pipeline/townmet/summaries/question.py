@@ -4,19 +4,20 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from townmet.common import defaults
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
-from townmet.summaries.index_table import Threshold, all_thresholds
+from townmet.summaries.index_table import Reduction, Threshold, all_thresholds
 from townmet.summaries.periods import PERIOD_NAMES
 from townmet.summaries.places import Point
 from townmet.summaries.screening import Screen
 
-_MOST_NORMAL_YEARS = 150
+_MOST_NORMAL_YEARS, _MOST_DAYS = 150, 36_600
+STATISTICS: dict[str, Reduction] = {"min": "minimum", "max": "maximum"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,11 @@ class Question:
     min_stations: int | None = None
     max_closest_km: float | None = None
     max_farthest_km: float | None = None
+    last: int | None = None
+    statistic: str | None = None
+    until_frost: float | None = None
+    allow_missing: int = 0
+    soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Question":
@@ -59,7 +65,12 @@ class Question:
             raise InputError("--period season needs --season MM-DD:MM-DD, such as 05-01:08-31.")
         if self.season is not None and self.period not in ("season", "day"):
             raise InputError(f"--season goes with --period season or day, not {self.period}.")
-        if self.latest and self.accumulate and self.period in ("day", "all") and not self.season:
+        if (
+            self.latest
+            and self.accumulate
+            and self.period in ("day", "all")
+            and not (self.season or self.last)
+        ):
             raise InputError(
                 "--latest --accumulate needs a start: --season, or --period month or year."
             )
@@ -67,6 +78,7 @@ class Question:
             raise InputError("--zone-field and --zone-layer go with --zones FILE.")
         if self.zones is not None and (self.townships is not None or self.at is not None):
             raise InputError("Give --zones, or --township and --at, but not both.")
+        self._check_spans_and_sums()
         for name in self.thresholds or ():
             if name not in all_thresholds():
                 raise InputError(
@@ -79,6 +91,31 @@ class Question:
                     f"{known.flag} is {self.threshold(known):g}, but it should be from {low:g} to "
                     f"{high:g} {known.unit}."
                 )
+
+    def _check_spans_and_sums(self) -> None:
+        for flag, days, least in (
+            ("--last", self.last, 1),
+            ("--allow-missing", self.allow_missing, 0),
+        ):
+            if days is not None and not (
+                isinstance(days, Integral) and least <= days <= _MOST_DAYS
+            ):
+                raise InputError(
+                    f"{flag} is {days}, but it should be a number of days from {least} to "
+                    f"{_MOST_DAYS:,}."
+                )
+        if self.last and (self.start or self.season or self.period not in ("day", "all")):
+            raise InputError(
+                "--last is a period of its own. Give it no --start, --season or --period."
+            )
+        if self.statistic not in (None, *STATISTICS):
+            raise InputError(f"--statistic is {self.statistic!r}, but it should be min or max.")
+        if self.statistic and self.accumulate:
+            raise InputError("Give --statistic or --accumulate, but not both.")
+        if self.until_frost is not None and not -50 <= self.until_frost <= 30:
+            raise InputError(
+                f"--until-frost is {self.until_frost:g}, but it should be from -50 to 30 °C."
+            )
 
     def threshold(self, known: Threshold) -> float:
         """The common ones have an argument of their own."""

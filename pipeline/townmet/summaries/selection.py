@@ -10,16 +10,23 @@ import pandas as pd
 
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
+from townmet.common.days import years_of
+from townmet.common.errors import counted
 from townmet.common.warning import warn
 from townmet.elements.variables import Variable, companions
 from townmet.summaries import columns
-from townmet.summaries.captions import credits_of
+from townmet.summaries.captions import credits_of, day_in_words
 from townmet.summaries.footing import Footing, on_one_footing
 from townmet.summaries.index_table import Measure
-from townmet.summaries.measures import measure_named
-from townmet.summaries.normals import Normal, mean_of_years, percentile_among
+from townmet.summaries.measures import ON_REQUEST, measure_named, names_asked, split_normal_column
+from townmet.summaries.normals import (
+    Normal,
+    against_normal,
+    on_missing_days,
+)
 from townmet.summaries.periods import Timeline
 from townmet.summaries.question import Question
+from townmet.summaries.stores import Store
 from townmet.summaries.totals import CELLS_AT_ONCE, Reader, Summary
 from townmet.summaries.zones import Zones
 
@@ -47,10 +54,18 @@ class Selection:
     # On what was read so far: words for any reader, and the remedy for whoever runs townmet.
     _remarks: dict[str, str] = field(default_factory=dict, init=False)
     _with_values: set[str] = field(default_factory=set, init=False)
+    _readers: dict[object, Reader] = field(default_factory=dict, init=False)  # the last one used
+    _unknown: dict[str, tuple[int, Array, Store]] = field(default_factory=dict, init=False)
 
     @property
     def variables(self) -> list[str]:
         return list(self.measures)
+
+    @property
+    def shown(self) -> str:
+        """The column that a picture or a style shows: the first that was named."""
+        ending = next((split_normal_column(name)[1] for name in names_asked(self.question)), "")
+        return self.variables[0] + (f"_{ending or 'anomaly'}" if self.normal else "")
 
     @property
     def periods(self) -> Sequence[range]:
@@ -85,14 +100,17 @@ class Selection:
         """What `names` become: each value, and those of the columns beside it that apply."""
         found = {}
         for name, measure in self._measures_named(names).items():
-            value = columns.value_column(
-                name, measure.variable, self.timeline, self.zones is not None
-            )
+            value = columns.value_column(name, measure, self.timeline, self.question)
             found[name] = value
             if not self.timeline.is_daily:
                 found[f"{name}_days"] = columns.days_column(name, value)
             if self.normal and name in self.measures:
-                found |= columns.normal_columns(name, value, self.normal)
+                found |= {
+                    key: column
+                    for key, column in columns.normal_columns(name, value, self.normal).items()
+                    if split_normal_column(key)[1] not in ON_REQUEST
+                    or key in names_asked(self.question)
+                }
             if self.zones is not None:
                 found[f"{name}_coverage"] = columns.coverage_column(name, value)
         return found
@@ -120,9 +138,7 @@ class Selection:
         """A measure in each year of the normal, on (year, period, township)."""
         if self.normal is None:
             return np.full((1, len(self.periods), len(self.positions)), np.nan)
-        reader = Reader(
-            self.archive, self.question.screen, {name: self.measures[name]}, self.positions
-        )
+        reader = self._reader([name], self.positions, None)
         return self._yearly(
             self.normal, reader, self.periods, self._summaries(reader, self.periods)
         )[name]
@@ -131,6 +147,9 @@ class Selection:
     def remarks(self) -> list[str]:
         """What must be said beside the values that have been read."""
         cautions = (measure.caution for measure in self.measures.values() if measure.caution)
+        while self._unknown:
+            name, (day, where, store) = self._unknown.popitem()
+            self._remarks[_until_when(self.measures[name], store.known_from(day, where))] = ""
         return list(dict.fromkeys([*self._remarks, *cautions]))
 
     def warn_of_blanks(self) -> None:
@@ -147,14 +166,28 @@ class Selection:
     def _measures_named(self, names: Iterable[str]) -> dict[str, Measure]:
         return {name: measure_named(name, self.archive, self.question) for name in names}
 
+    def _reader(self, names: Sequence[str], positions: Array, within: range | None) -> Reader:
+        """The same one serves piece after piece, since its stores remember where they are."""
+        key, asked = (*names, positions.tobytes(), within), self.question
+        if key not in self._readers:
+            self._readers.clear()
+            self._readers[key] = Reader(
+                self.archive,
+                asked.screen,
+                self._measures_named(names),
+                positions,
+                within,
+                asked.until_frost,
+                asked.allow_missing,
+            )
+        return self._readers[key]
+
     def _piece(self, names: Sequence[str], periods: Sequence[range], which: Array) -> Piece:
         zones = None if self.zones is None else self.zones[which]
         positions = self.positions[which] if zones is None else zones.positions
         # A running total starts with its season, even where the rows shown start later.
         within = None if self.timeline.is_running else self.days
-        reader = Reader(
-            self.archive, self.question.screen, self._measures_named(names), positions, within
-        )
+        reader = self._reader(names, positions, within)
         cells = CELLS_AT_ONCE
         if self.normal:
             cells = min(
@@ -177,42 +210,59 @@ class Selection:
     ) -> dict[str, Array]:
         """Every column, before rounding. Each is worked out by township, and only then by zone."""
         summaries = self._summaries(reader, periods)
-        lengths = np.array([[len(period)] for period in periods])
         found: dict[str, Array] = {}
         for name, summary in summaries.items():
             found |= _own_columns(name, summary, zones)
-            if (np.isnan(summary.value) & (summary.valid_days == lengths)).any():
-                advice = "" if self.timeline.kind == "year" else "--period year looks at all days."
-                blank = (
-                    "is blank where such a frost did not come within the period, or has not come "
-                    "yet."
-                )
-                self._remarks[f"{reader.measures[name].title} {blank}"] = advice
-        if self.normal:
-            others = replace(
-                reader,
-                measures={n: m for n, m in reader.measures.items() if n in self.measures},
-                within=None,
-            )
-            for name, yearly in self._yearly(self.normal, others, periods, summaries).items():
-                is_whole = summaries[name].valid_days == lengths
-                value = np.where(is_whole, summaries[name].value, np.nan)
+            self._remark_on(reader, name, summary)
+        names = [name for name in reader.measures if name in self.measures and self.normal]
+        frosts = [name for name in names if self.measures[name].is_yearly]
+        # A frost's date is compared with that of whole years, also before it has come.
+        uncut = [self.timeline.uncut or p if p == self.timeline.to_date else p for p in periods]
+        for group, spans in ((frosts, uncut), ([n for n in names if n not in frosts], periods)):
+            if self.normal is None or not group:
+                continue
+            some = replace(reader, measures={name: reader.measures[name] for name in group})
+            own = summaries if spans == periods else some.over(spans)
+            for name, yearly in self._yearly(self.normal, some, spans, own).items():
+                is_sum = self.measures[name].reduction == "sum"
+                value = np.where(own[name].is_whole | is_sum, own[name].value, np.nan)
                 if (~np.isnan(value) & np.isnan(yearly).all(axis=0)).any():
                     self._remarks[_why_no_normal(self.measures[name], self.normal)] = ""
-                found |= _against_normal(name, value, yearly, found, zones)
+                is_own = np.equal.outer(
+                    self.normal.years, years_of(np.array([p.start for p in spans]))
+                )
+                columns_wanted = self.columns([name])
+                found |= against_normal(name, value, yearly, is_own, found, zones, columns_wanted)
         return found
+
+    def _remark_on(self, reader: Reader, name: str, summary: Summary) -> None:
+        measure, is_blank = reader.measures[name], np.isnan(summary.value)
+        if (is_blank & summary.is_whole).any():
+            advice = "" if self.timeline.kind == "year" else "--period year looks at all days."
+            blank = (
+                "is blank where such a frost did not come within the period, or has not come yet."
+            )
+            self._remarks[f"{measure.title} {blank}"] = advice
+        if measure.reduction == "sum" and (~is_blank & ~summary.is_whole).any():
+            words = f"Some sums lack up to {counted(reader.allow_missing, 'day')}."
+            words += " Their normals leave out the same days." * bool(self.normal)
+            self._remarks[words] = "The count of valid days beside each says which."
+        if measure.is_carried and (unknown := reader.stores[name].last_unknown):
+            latest = self._unknown.get(name, unknown)[0]
+            if unknown[0] >= latest:
+                self._unknown[name] = (*unknown, reader.stores[name])
 
     def _summaries(self, reader: Reader, periods: Sequence[range]) -> dict[str, Summary]:
         if not self.timeline.is_daily:
             return reader.over(periods)
         daily = reader.daily([period.start for period in periods])
-        return {name: Summary(cells, ~np.isnan(cells)) for name, cells in daily.items()}
+        return {name: Summary(cells, *[~np.isnan(cells)] * 2) for name, cells in daily.items()}
 
     def _yearly(
         self, normal: Normal, reader: Reader, periods: Sequence[range], own: Mapping[str, Summary]
     ) -> dict[str, Array]:
         """Each measure on (year, period, township), on the same footing as its `own` values."""
-        found = dict(normal.yearly(reader, self.timeline, periods))
+        found = self._on_the_same_days(normal, reader, periods, own)
         in_other_years = [
             [self.timeline.same_days(p, year) for year in normal.years] for p in periods
         ]
@@ -224,10 +274,23 @@ class Selection:
                 rows = [k for k, each in enumerate(unshared) if each == inputs]
                 alike = replace(reader, archive=footing.without(inputs), measures={name: measure})
                 some = [periods[k] for k in rows]
-                shift = own[name].value[rows] - self._summaries(alike, some)[name].value
-                yearly = dict(normal.yearly(alike, self.timeline, some))[name]
+                alike_own = self._summaries(alike, some)
+                shift = own[name].value[rows] - alike_own[name].value
+                yearly = self._on_the_same_days(normal, alike, some, alike_own)[name]
                 found[name][:, rows] = yearly + np.nan_to_num(shift)
                 self._remarks.update([on_one_footing(inputs)])
+        return found
+
+    def _on_the_same_days(
+        self, normal: Normal, reader: Reader, periods: Sequence[range], own: Mapping[str, Summary]
+    ) -> dict[str, Array]:
+        """Where a sum was allowed to lack days, the normal's years leave those out too."""
+        of_all_days = replace(reader, within=None, allow_missing=0)
+        found = dict(normal.yearly(of_all_days, self.timeline, periods))
+        for name, measure in reader.measures.items():
+            is_short = ~own[name].is_whole & ~np.isnan(own[name].value)
+            if measure.reduction == "sum" and is_short.any():
+                found[name] -= is_short * on_missing_days(reader, name, periods, normal.years)
         return found
 
 
@@ -242,30 +305,13 @@ def _own_columns(name: str, summary: Summary, zones: Zones | None) -> dict[str, 
     }
 
 
-def _against_normal(
-    name: str, value: Array, yearly: Array, own: dict[str, Array], zones: Zones | None
-) -> dict[str, Array]:
-    """`value` is on (period, township), and `yearly` on (year, period, township).
-
-    A zone's `own` columns are narrowed to those of its townships that have both a value and a
-    normal, so that a gap in the cold part of it cannot pass for a warm year.
-    """
-    normal, years = mean_of_years(yearly), (~np.isnan(yearly)).sum(axis=0, dtype="int32")
-    anomaly, yearly_anomalies = value - normal, yearly - normal
-    if zones is not None:
-        compared = ~np.isnan(anomaly)
-        anomaly, years = zones.mean(anomaly), zones.count(years, compared)
-        yearly_anomalies = zones.mean(np.where(compared, yearly_anomalies, np.nan))
-        of_compared = zones.mean(np.where(compared, normal, np.nan))
-        normal = np.where(np.isnan(anomaly), zones.mean(normal), of_compared)
-        narrowed = {name: normal + anomaly, f"{name}_coverage": zones.share_of(compared)}
-        own = {key: np.where(np.isnan(anomaly), own[key], cells) for key, cells in narrowed.items()}
-    return own | {
-        f"{name}_normal": normal,
-        f"{name}_anomaly": anomaly,
-        f"{name}_percentile": percentile_among(anomaly, yearly_anomalies),
-        f"{name}_years": years,
-    }
+def _until_when(measure: Measure, day: int | None) -> str:
+    until = "until after the latest day" if day is None else f"until {day_in_words(day)}"
+    wait = "for up to about two years" if measure.chosen else "up to the end of August"
+    return (
+        f"{measure.title} is blank in some places {until}. After the start of the record or a gap "
+        f"in it, the water already there is unknown {wait}."
+    )
 
 
 def _why_no_normal(measure: Measure, normal: Normal) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, overlap
+from townmet.formulas.indices import is_spring
 from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import cut
 from townmet.summaries.screening import Screen
+from townmet.summaries.stores import Store
 
 CELLS_AT_ONCE = 500_000
 _EXTREMES = {"maximum": np.fmax, "minimum": np.fmin}  # both pass over NaN
@@ -22,6 +25,7 @@ class Summary(NamedTuple):
 
     value: Array
     valid_days: Array
+    is_whole: Array  # no day is missing that could change the value
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,21 @@ class Reader:
     measures: Mapping[str, Measure]
     positions: Array
     within: range | None = None  # other days count as missing
+    until_frost: float | None = None
+    allow_missing: int = 0
+
+    @cached_property
+    def stores(self) -> dict[str, Store]:
+        return {
+            name: Store(
+                partial(self._inputs, measure),
+                self.archive.days,
+                len(self.positions),
+                measure.chosen,
+            )
+            for name, measure in self.measures.items()
+            if measure.is_carried
+        }
 
     def daily(self, days: Sequence[int]) -> dict[str, Array]:
         """The values on (day, target), for days in order."""
@@ -40,7 +59,7 @@ class Reader:
         return {name: np.concatenate([block[name] for block in blocks]) for name in self.measures}
 
     def over(self, spans: Sequence[range]) -> dict[str, Summary]:
-        """Means and extremes of the valid days. Anything else is missing unless every day is valid.
+        """Means and extremes of the valid days. A sum needs all days but `allow_missing`.
 
         Spans may overlap: each day is read once, into the stretch between two edges of spans.
         """
@@ -53,20 +72,24 @@ class Reader:
         if self.within is not None:
             days = days[(days >= self.within.start) & (days < self.within.stop)]
         lengths, found = (stops - starts)[:, None], {}
-        for name, by_stretch in self._stretch_totals(days, edges).items():
+        for name, by_stretch in self._stretch_totals(days, edges, set(starts)).items():
             reduction = self.measures[name].reduction
             total, count = _joined(by_stretch, first, after)
+            is_whole, is_given = count == lengths, count > 0
             if reduction == "yearly":
-                value = np.array([self._of_whole_period(name, span) for span in spans])
+                value, undecided = np.stack([self._of_whole_period(name, s) for s in spans], 1)
+                is_whole = is_given = undecided == 0
             elif reduction in _EXTREMES:
                 ends = zip(first, after, strict=True)
                 value = np.array([_EXTREMES[reduction].reduce(by_stretch[0, a:b]) for a, b in ends])
             elif reduction == "sum":
                 value = total.round(6)  # the same, in whatever order the days were added
+                is_given &= count >= lengths - self.allow_missing
             else:
                 value = total / np.maximum(count, 1)
-            valid = count == lengths if reduction in ("sum", "yearly") else count > 0
-            found[name] = Summary(np.where(valid, value, np.nan), count.astype("int32"))
+            found[name] = Summary(
+                np.where(is_given, value, np.nan), count.astype("int32"), is_whole
+            )
         return found
 
     def _blocks(self, days: Array) -> Iterator[range]:
@@ -76,31 +99,53 @@ class Reader:
         for run in np.split(days, np.flatnonzero(np.diff(days) != 1) + 1):
             yield from cut(range(run[0], run[-1] + 1), step) if len(run) else ()
 
+    def _inputs(self, measure: Measure, days: range) -> list[Array]:
+        stored = self.screen.read(self.archive, measure.inputs, days, self.positions)
+        return [stored[name] for name in measure.inputs]
+
     def _read(self, days: range) -> dict[str, Array]:
         """Each measure by the day; for one of a whole period, its input."""
-        inputs = {source for measure in self.measures.values() for source in measure.inputs}
-        stored = self.screen.read(self.archive, sorted(inputs), days, self.positions)
+        plain = {name: each for name, each in self.measures.items() if not each.is_carried}
+        inputs = sorted({source for measure in plain.values() for source in measure.inputs})
+        stored = self.screen.read(self.archive, inputs, days, self.positions) if inputs else {}
         return {
             name: stored[measure.inputs[0]]
             if measure.is_yearly
-            else measure.formula(*(stored[source] for source in measure.inputs))
-            for name, measure in self.measures.items()
-        }
+            else measure.formula(*(stored[source] for source in measure.inputs), **measure.chosen)
+            for name, measure in plain.items()
+        } | {name: store.on(days) for name, store in self.stores.items()}
 
-    def _stretch_totals(self, days: Array, edges: Array) -> dict[str, Array]:
+    def _read_until_frost(self, days: range, starts: set[int], frozen: Array) -> dict[str, Array]:
+        """As `_read`, but sums gain nothing from the first frost on. It updates `frozen`."""
+        values = self._read(days)
+        if self.until_frost is None:
+            return values
+        tmin = self.screen.read(self.archive, ["tmin"], days, self.positions)["tmin"]
+        sums = [name for name, measure in self.measures.items() if measure.reduction == "sum"]
+        values |= {name: values[name].astype(float) for name in sums}
+        for row, in_spring in enumerate(is_spring(days)):
+            frozen &= days[row] not in starts
+            frozen |= (tmin[row] <= self.until_frost) & ~in_spring
+            for name in sums:
+                values[name][row, np.isnan(tmin[row]) & ~in_spring] = np.nan  # it may have frozen
+                values[name][row, frozen] = 0
+        return values
+
+    def _stretch_totals(self, days: Array, edges: Array, starts: set[int]) -> dict[str, Array]:
         """The sum or the extreme of the valid days, and their count, on (2, stretch, target)."""
         totals = {
             name: np.zeros((2, len(edges) - 1, len(self.positions))) for name in self.measures
         }
         for name, measure in self.measures.items():
             totals[name][0] = np.nan if measure.reduction in _EXTREMES else 0
+        frozen = np.full(len(self.positions), False)
         for block in self._blocks(days):
             stretches, firsts, lengths = np.unique(
                 np.searchsorted(edges, block, side="right") - 1,
                 return_index=True,
                 return_counts=True,
             )
-            for name, cells in self._read(block).items():
+            for name, cells in self._read_until_frost(block, starts, frozen).items():
                 missing = np.isnan(cells)
                 totals[name][1, stretches] += lengths[:, None]
                 if missing.any():
@@ -114,11 +159,21 @@ class Reader:
         return totals
 
     def _of_whole_period(self, name: str, span: range) -> Array:
+        """The value, and 1 where the missing nights leave it undecided, on (2, target)."""
         measure = self.measures[name]
-        if self.within is not None and overlap(span, self.within) != span:
-            return np.full(len(self.positions), np.nan)
-        stored = self.screen.read(self.archive, measure.inputs, span, self.positions)
-        return measure.formula(*stored.values(), dates_of(span))
+        inputs = self._inputs(measure, span)
+        is_outside = ~np.isin(span, span if self.within is None else overlap(span, self.within))
+
+        def if_missing_were(celsius: float) -> Array:
+            filled = (
+                np.where(np.isnan(each) | is_outside[:, None], celsius, each) for each in inputs
+            )
+            return measure.formula(*filled, dates_of(span), **measure.chosen)
+
+        value = if_missing_were(np.inf)
+        is_missing = is_outside.any() or any(np.isnan(each).any() for each in inputs)
+        other = if_missing_were(-np.inf) if is_missing else value
+        return np.array([value, ~np.isclose(value, other, equal_nan=True)])
 
 
 def _joined(by_stretch: Array, first: Array, after: Array) -> Array:
