@@ -191,9 +191,9 @@ def box(west, south, east, north):
 
 
 @contextmanager
-def serving(folder):
+def serving(folder, *flags):
     """The address of `townmet serve` on an archive. It must end well when asked to."""
-    command = [*TOWNMET, "serve", folder, "--port", "0"]
+    command = [*TOWNMET, "serve", folder, "--port", "0", *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             yield server.stdout.readline().split()[1]

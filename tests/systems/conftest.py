@@ -1,9 +1,11 @@
 import os
+import re
 import shutil
 import tempfile
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 from support import PASSWORD, free_port, output_of, program, write
 
@@ -42,3 +44,18 @@ def database():
             yield f"postgresql://gis:{PASSWORD.replace('/', '%2F')}@127.0.0.1:{port}/postgres"
         finally:
             output_of(*control, "-m", "immediate", "stop", cwd=folder, **owner)
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program("chromium"))
+        page = browser.new_page(
+            viewport={"width": 1280, "height": 900}, has_touch=True, timezone_id="Pacific/Apia"
+        )
+        errors, hosts = [], set()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: hosts.update(re.findall("//([^:/]+)", request.url)[:1]))
+        yield page
+        browser.close()
+    assert not errors and hosts == {"127.0.0.1"}

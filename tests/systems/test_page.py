@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import townmet
 from support import (
@@ -23,19 +23,6 @@ from support import (
 )
 
 pytestmark = pytest.mark.systems
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program("chromium"))
-        page = browser.new_page(viewport={"width": 1280, "height": 900}, timezone_id="Pacific/Apia")
-        errors, hosts = [], set()
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: hosts.update(re.findall("//([^:/]+)", request.url)[:1]))
-        yield page
-        browser.close()
-    assert not errors and hosts == {"127.0.0.1"}
 
 
 @pytest.fixture
@@ -63,8 +50,9 @@ def behind_nginx(archive, tmp_path):
 
 
 def shows(page, township, value, unit):
+    digits = f"{value:.{1 if unit == '°C' else 0}f}".replace("-", "\u2212")
     expect(page.locator("#place-name")).to_have_text(township)
-    expect(page.locator("#place-value")).to_have_text(f"{value:.2f} {unit}".replace("-", "\u2212"))
+    expect(page.locator("#place-value")).to_have_text(f"{digits} {unit}")
 
 
 def test_click_search_step_and_download(page, behind_nginx, archive):
@@ -77,7 +65,9 @@ def test_click_search_step_and_download(page, behind_nginx, archive):
     assert abs(centre["lat"] - 54.5) < 0.1 and abs(centre["lon"] + 115) < 0.4
     page.locator("#map").click()
     shows(page, code, tmax[code].iloc[-1], "°C")
-    assert value == page.locator("#place-value").inner_text()
+    assert float(value.split()[0].replace("\u2212", "-")) == pytest.approx(
+        tmax[code].iloc[-1], abs=0.051
+    )
 
     page.get_by_label("Find a place").fill("NW-12-53-24-W4")
     page.keyboard.press("Enter")
@@ -92,8 +82,9 @@ def test_click_search_step_and_download(page, behind_nginx, archive):
         pd.read_csv(saved.value.path())["Air Temp. Max. (°C)"], tmax["T054R24W4"], atol=1e-4
     )
 
-    page.get_by_label("Variable").select_option("rs")
-    page.get_by_label("Period").select_option("month")
+    for name, choice in (("variable", "rs"), ("when", "month")):
+        page.locator(f"[name={name}]").select_option(choice)
+        expect(page.locator("#place-panel")).to_have_attribute("aria-busy", "false")
     page.get_by_label("Earlier").click()
     page.get_by_label("Zoom in").click()
     january = load(archive)["rs"].sel(township="T054R24W4", time="2024-01").sum().item()
@@ -104,9 +95,10 @@ def test_click_search_step_and_download(page, behind_nginx, archive):
     shows(page, "T054R24W4", january, "MJ/m²")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
-    page.get_by_label("Show", exact=False).first.select_option("true")
-    expect(page.get_by_role("alert")).to_contain_text("Departures need the years of a normal")
-    expect(page.locator("#place-value")).to_be_empty()
+    expect(page.get_by_label("Map shows")).to_be_hidden()  # there is no normal
+    page.goto(f"{page.url}&anomaly=true")
+    expect(page.get_by_role("alert")).to_contain_text("no normal to compare with")
+    expect(page.locator("#map-title")).to_have_text("No map for this choice")
 
 
 def test_own_points_gaps_names_as_text_and_a_new_run(page, tmp_path):
@@ -133,7 +125,7 @@ def test_own_points_gaps_names_as_text_and_a_new_run(page, tmp_path):
         shows(page, name, stored, "°C")
         assert page.locator("img").count() == 0
         assert page.locator("svg .values").first.get_attribute("d").count("M") == 2
-        expect(page.locator("#trust")).to_contain_text("(the deviation)")
+        expect(page.locator("#trust")).to_contain_text("Two days in three")
         run(6)
         page.evaluate("dispatchEvent(new Event('focus'))")
         expect(page.locator("#map-period")).to_have_text("6 June 2021")

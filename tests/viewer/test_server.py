@@ -2,17 +2,20 @@
 
 import io
 import json
+import re
 import zipfile
 
 import httpx
 import numpy as np
 import pandas as pd
 import pytest
+from fastapi.testclient import TestClient
 
 import townmet
-from support import HEADER, cli, load, real, sample, serving, update, write
+from support import FARMS, HEADER, cli, load, real, sample, serving, update, write
 from townmet.townships.towns import TOWNS
 from townmet.viewer.messages import without_paths
+from townmet.viewer.routes import application
 
 FARM = "T053R24W4"
 
@@ -58,43 +61,58 @@ def test_a_places_charts_and_flags(client, decades):
     days = load(decades).sel(township=FARM).to_dataframe()
     summers = np.array([days["precip"][f"{y}-05-01" : f"{y}-08-31"] for y in range(1999, 2009)])
     so_far = days["precip"]["2010-05-01":].reindex(pd.date_range("2010-05-01", "2010-08-31")).values
-    for chart, of in zip(found["charts"], (np.asarray, lambda a: a.cumsum(axis=-1)), strict=True):
+    for chart, of in zip(found["charts"], (lambda a: a.cumsum(axis=-1), np.asarray), strict=True):
         years = of(summers)
         expected = {"values": of(so_far), "normal": years.mean(axis=0), "lowest": years.min(axis=0)}
         for name, values in (expected | {"highest": years.max(axis=0)}).items():
             np.testing.assert_allclose(numbers(chart[name]), values, atol=0.0051)
     n, c, f = days[["precip_n", "precip_c", "precip_f"]].iloc[-1]
     assert found["trust"][0]["words"] == (
-        f"From {n:.0f} stations (N). The closest is {c:.0f} km away (C), "
-        f"the farthest {f:.0f} km (F)."
+        f"From {n:.0f} stations. The closest is {c:.0f} km away, the farthest {f:.0f} km."
     )
 
 
 def test_a_chart_is_drawn_without_a_normal_that_the_archive_lacks(client):
     found = ask(client, "place", township=FARM, normal="1961-1990", date="2005-01-01")
-    assert found["span"] == "1 September 2004 to 30 April 2005"
-    assert set(found["charts"][0]["normal"]) == {None} and "the archive has" in found["warnings"][0]
+    assert (found["first_day"], len(found["charts"][0]["values"])) == ("2004-09-01", 242)
+    assert (
+        set(found["charts"][0]["normal"]) == {None}
+        and "too few of the years" in found["warnings"][0]
+    )
 
 
 @pytest.mark.parametrize(
-    "text", ["t053r24w4", "NW-12-53-24-W4", " edmonton", "53.59, -113.5", "53.59°N 113.5°W"]
+    "text",
+    [
+        "t053r24w4",
+        "NW-12-53-24-W4",
+        " edmonton",
+        "53.59, -113.5",
+        "53.59°N 113.5°W",
+        "53°35'N 113°29'W",
+        "N53.59 W113.49",
+        "(53.59, -113.49)",
+        "Edmonton, Alberta",
+        "53°35'10\"N, 113°29'W",
+    ],
 )
 def test_search(client, text):
     assert ask(client, "find", text=text) == {"township": FARM}
 
 
 def test_each_town_lies_near_a_station_of_its_name():
-    stations = pd.read_csv(real("formats/Station Inventory EN.csv"), skiprows=3).iloc[:, [0, 6, 7]]
+    stations = pd.read_csv(real("formats/Station Inventory EN.csv"), skiprows=3)
+    stations = stations[stations.iloc[:, 1].isin(["ALBERTA"])].iloc[:, [0, 6, 7]]
     stations.columns = ["name", "lat", "lon"]
     distances = {}
     for town, (lat, lon) in TOWNS.items():
-        named = stations[stations["name"].str.startswith(town.upper().replace(".", ""))]
+        named = stations[stations["name"].str.match(town.upper().replace(".", "") + r"\b")]
         distances[town] = np.hypot(111 * (named["lat"] - lat), 66 * (named["lon"] - lon)).min()
     known = pd.Series(distances).dropna()
     assert len(known) > 60 and known.median() < 3 and known.max() < 20  # some are airports
 
 
-@pytest.mark.parametrize("kind", ["csv", "parquet", "dssat"])
+@pytest.mark.parametrize("kind", ["csv", "json", "parquet", "dssat"])
 def test_a_download_is_the_file_that_export_writes(client, decades, tmp_path, kind):
     asked = {"format": kind, "start": "2005-01-01", "with_place": True}
     reply = client.get("export", params=asked | {"township": FARM})
@@ -120,9 +138,13 @@ def test_several_files_come_zipped_with_their_warnings(client):
         ("export?format=geotiff&latest&crs=EPSG:4326", 400, "projection in metres"),
         ("export?format=geotiff", 413, "pixels"),
         ("export?format=csv" + "&township=53-24-4" * 500, 414, "8,000 characters"),
-        ("map?date=1950-01-01", 400, "none of those days"),
+        ("map?date=1950-01-01", 400, "The record runs from 1 January 1999"),
         ("map?date=9999-12-31&period=season", 400, ""),
-        ("map?period=week", 400, "period"),
+        ("map?period=week", 400, "Choose a period"),
+        ("map?season=May 12", 400, "Choose a period"),
+        ("map?variable=gdd&base_c=99", 400, "from -50 to 30"),
+        ("map?start=2005-02-01&end=2005-01-01", 400, "first day is after"),
+        ("find?text=Coaldale", 400, "Coaldale is not on this map"),
         ("find?text=Edmontn", 400, "Did you mean Edmonton"),
         ("find?text=53.5,113.5", 400, "negative"),
         ("find?text=NW-40-53-24-W4", 400, "sections run"),
@@ -148,7 +170,10 @@ def test_it_listens_on_loopback_checks_the_host_and_only_reads(client, decades):
 def test_a_new_run_and_a_failed_one_show_without_a_restart(tmp_path):
     folder = tmp_path / "Jo Smith"
     update(folder, sample(end="2023-07-01"))
-    with serving(folder / "out") as address, httpx.Client(base_url=f"{address}api/") as client:
+    with (
+        serving(folder / "out", "--set", "viewer.show_warnings=true") as address,
+        httpx.Client(base_url=f"{address}api/") as client,
+    ):
         assert ask(client, "map")["period"] == "1 July 2023"
         update(folder, sample("2023-07-02", "2023-07-02"))
         assert ask(client, "map")["period"] == "2 July 2023"
@@ -168,3 +193,65 @@ def test_paths_go_and_units_stay(tmp_path):
     assert without_paths(message, tmp_path) == (
         "b.csv, d.csv and f.txt: 3 m/s in 2020-01-01/2020-01-05, h.csv"
     )
+
+
+def test_json_holds_the_archives_values(client, decades):
+    found = ask(client, "export", format="json", township=FARM, variable="tmin", start="2010-06-18")
+    expected = load(decades)["tmin"].sel(township=FARM).values[-3:].tolist()
+    assert [row["tmin"] for row in found["rows"]] == expected
+    assert (found["rows"][0]["date"], found["columns"]["tmin"]["unit"]) == ("2010-06-18", "°C")
+
+
+def test_the_public_gets_no_word_of_the_operators(client):
+    assert ask(client, "archive")["run"] is None
+    refused = client.get("export", params={"format": "dssat", "township": FARMS[-1]}).json()
+    assert "--" in refused["error"] and "--" not in refused["words"] and refused["words"]
+
+
+def test_the_days_of_a_month_share_a_colour_scale(client):
+    limits = {str(ask(client, "map", date=f"2005-03-{day:02}")["limits"]) for day in (1, 9, 31)}
+    assert len(limits) == 1
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [
+        "tmax",
+        "rs",
+        "precip",
+        "water_balance",
+        "frost_days",
+        "swe",
+        "soil_water",
+        "last_frost",
+        "frost_free_days",
+    ],
+)
+@pytest.mark.parametrize(
+    "days", ["", "last=30&statistic=max", "period=season&date=2004-07-05", "period=year"]
+)
+def test_every_question_has_an_answer_in_a_visitors_words(client, variable, days):
+    asked = f"variable={variable}&{days}&normal=2005-2009&township={FARMS[-1]}"
+    asked += f"&other_year=2002&other_place={FARM}"
+    place, behind, layer = (
+        client.get(f"{name}?{asked}&show=once_in").json() for name in ("place", "stations", "map")
+    )
+    said = [
+        place["headline"],
+        place["others"],
+        place["warnings"],
+        behind["words"],
+        layer["warnings"],
+    ]
+    assert not re.search(r"--\w|\bnan\b|archive|townmet", json.dumps(said))
+
+
+def test_a_users_own_target_and_a_stations_name_are_found_by_a_word(tmp_path):
+    rows = "station_id,name,date,lat,lon,tmax,tmin\nA,MARANA AGCM,2021-06-01,32.45,-111.2,35,20\n"
+    targets = write(
+        tmp_path / "t.csv", "id,lat,lon\nTucson farm,32.2,-110.9\nNorth field,32.46,-111.2\n"
+    )
+    townmet.run(write(tmp_path / "in.csv", rows), tmp_path / "a", targets=targets)
+    client = TestClient(application(tmp_path / "a", None))
+    found = [ask(client, "api/find", text=text)["township"] for text in ("tucson", "Marana")]
+    assert found == ["Tucson farm", "North field"]

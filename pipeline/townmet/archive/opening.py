@@ -124,7 +124,8 @@ class Archive:
             if days := [day for day in days if within is None or day in within]:
                 warn(
                     f"{name} was added to {self.folder} later, and these days have not been run "
-                    f"since: {some(date_spans(days))}."
+                    f"since: {some(date_spans(days))}.",
+                    public=f"Some earlier days have no {ELEMENTS[name].subject} on record.",
                 )
 
     def read(self, names: Iterable[str], days: range, targets: Array) -> dict[str, Array]:

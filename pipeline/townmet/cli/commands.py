@@ -409,6 +409,7 @@ def serve(
     ] = "127.0.0.1",
     port: Annotated[int, Option(metavar="N", help="0 takes a free one.")] = 8000,
     config: o.Config = None,
+    set_: o.Set = None,
 ) -> None:
     """Show an archive in the browser: maps, charts and downloads."""
     for number in (signal.SIGINT, signal.SIGTERM):  # these are how a server is meant to end
@@ -418,4 +419,5 @@ def serve(
         host=host,
         port=port,
         on_start=lambda address: print(f"Open {address} Ctrl-C stops it.", flush=True),
+        settings=townmet.load_settings(config, set_ or ()),
     )

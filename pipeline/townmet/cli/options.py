@@ -92,5 +92,4 @@ class GroupedHelp(TyperCommand):
 def about_in(config: Path | None) -> dict[str, str] | None:
     from townmet.settings.loading import load_settings
 
-    settings = load_settings(config)
-    return settings.about.model_dump() if "about" in settings.model_fields_set else None
+    return load_settings(config).publishers_words

@@ -13,6 +13,7 @@ from townmet.common.errors import InputError, suggestion
 from townmet.common.files import PathLike, as_path
 from townmet.export.crop_models import CROP_MODELS, write_crop_weather
 from townmet.export.csv_files import write_csv
+from townmet.export.json_files import write_json
 from townmet.export.options import Options, refuse_archive_file
 from townmet.export.parquet import write_parquet
 from townmet.export.postgis import load_postgis
@@ -36,6 +37,7 @@ class Format(NamedTuple):
 
 FORMATS = {
     "csv": Format(write_csv, "a table", ".csv", is_text=True),
+    "json": Format(write_json, "rows for a program", ".json", is_text=True),
     "parquet": Format(write_parquet, "a typed table", ".parquet"),
     "gpkg": Format(write_gpkg, "GIS layers", ".gpkg"),
     "geotiff": Format(write_geotiff, "a raster for each variable", ".tif"),
@@ -95,8 +97,8 @@ def export_archive(
     out
         A file or folder; for `postgis`, a URL such as postgresql://USER@HOST/DATABASE.
     format
-        `csv`, `parquet`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`; or `dssat`, `apsim`,
-        `pcse` or `aquacrop`, which write a folder with a file for each township.
+        `csv`, `json`, `parquet`, `gpkg`, `geotiff`, `netcdf-grid` or `postgis`; or `dssat`,
+        `apsim`, `pcse` or `aquacrop`, which write a folder with a file for each township.
     start, end
         The first and last day, as dates or YYYY-MM-DD. By default all of the archive.
     townships

@@ -71,8 +71,7 @@ def publish_each(settings: Settings, progress: Progress) -> PublishSummary:
 
 def copy_at(destination: Destination, archive: Archive, settings: Settings) -> Files | Tables:
     if not destination.is_database:
-        about = settings.about.model_dump() if "about" in settings.model_fields_set else None
-        return Files(destination, archive, about)
+        return Files(destination, archive, settings.publishers_words)
     # A day is provisional for as long as `daily` looks at it again.
     clock = max(ServiceState.of(archive.folder).last_day or archive.days[-1], archive.days[-1])
     looked_at = max(settings.fetch.recheck_days, settings.fetch.window_days)

@@ -26,6 +26,7 @@ _PATHS = (
     "radiation.coefficients",
     "fetch.folder",
     "interpolation.climatology",
+    "viewer.zones",
 )
 
 

@@ -240,6 +240,13 @@ class AboutSettings(_Section):
     disclaimer: str = ""
 
 
+class ViewerSettings(_Section):
+    zones: Annotated[_Path | None, _Optional] = None
+    zone_field: Annotated[str | None, _Optional] = None
+    zone_layer: Annotated[str | None, _Optional] = None
+    show_warnings: bool = False  # the operator's, which name files and stations
+
+
 class Settings(_Section):
     """Everything that a config file can say. Make one with `load_settings`."""
 
@@ -258,6 +265,7 @@ class Settings(_Section):
     fetch: FetchSettings = Field(default_factory=FetchSettings)
     publish: tuple[dict[str, Any], ...] = Field(default=(), repr=False)  # may hold a password
     about: AboutSettings = Field(default_factory=AboutSettings)
+    viewer: ViewerSettings = Field(default_factory=ViewerSettings)
     synthetic: bool = False
 
     # Inputs given as arguments replace all of the config file's, its sources too.
@@ -278,6 +286,11 @@ class Settings(_Section):
         if not isinstance(other, Settings):
             return NotImplemented
         return (vars(self), self._inputs_replaced) == (vars(other), other._inputs_replaced)
+
+    @property
+    def publishers_words(self) -> dict[str, str] | None:
+        """`[about]`; None if it was left out, so that the archive's own words serve."""
+        return self.about.model_dump() if "about" in self.model_fields_set else None
 
     @property
     def other_files(self) -> list[Path]:

@@ -16,9 +16,11 @@ _DEPARTURE_COLOURS |= dict.fromkeys(["frost_days", "frost_chance", "last_frost"]
 _RARITIES = (3, 6, 12, 25, 50)  # years: the classes of the province's moisture updates
 
 
-def value_column(name: str, measure: Measure, timeline: Timeline, question: Question) -> Variable:
+def value_column(
+    name: str, measure: Measure, timeline: Timeline, question: Question, by_zone: bool
+) -> Variable:
     """A day's value, or its total, mean or extreme over the period."""
-    variable, by_zone = measure.variable, question.zones is not None
+    variable = measure.variable
     is_count, subject = not variable.decimals, _in_a_sentence(variable.long_name)
     if question.statistic:
         word = "Lowest" if question.statistic == "min" else "Highest"

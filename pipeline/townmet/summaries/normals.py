@@ -70,7 +70,8 @@ class Normal:
                     f"these days in {most}. Run the years that it lacks, or name years that it has."
                 )
         if len(self.years) < _FEW_YEARS:
-            warn(f"--normal {self} has only {counted(len(self.years), 'year')}, so it is rough.")
+            rough = f"has only {counted(len(self.years), 'year')}, so it is rough."
+            warn(f"--normal {self} {rough}", public=f"The normal {rough}")
 
     def yearly(
         self, reader: Reader, timeline: Timeline, periods: Sequence[range]

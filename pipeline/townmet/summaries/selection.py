@@ -100,7 +100,9 @@ class Selection:
         """What `names` become: each value, and those of the columns beside it that apply."""
         found = {}
         for name, measure in self._measures_named(names).items():
-            value = columns.value_column(name, measure, self.timeline, self.question)
+            value = columns.value_column(
+                name, measure, self.timeline, self.question, self.zones is not None
+            )
             found[name] = value
             if not self.timeline.is_daily:
                 found[f"{name}_days"] = columns.days_column(name, value)
@@ -133,6 +135,10 @@ class Selection:
 
     def whole(self, names: Sequence[str]) -> Piece:
         return self._piece(names, self.periods, np.arange(len(self.targets)))
+
+    def daily(self, name: str, days: range) -> Array:
+        """A measure on (day, township)."""
+        return self._reader([name], self.positions, None).daily(days)[name]
 
     def normal_years(self, name: str) -> Array:
         """A measure in each year of the normal, on (year, period, township)."""

@@ -8,8 +8,10 @@ import tempfile
 import threading
 import zipfile
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
+import tomli_w
 from fastapi import Response
 from fastapi.responses import FileResponse
 from starlette.background import BackgroundTask
@@ -18,7 +20,8 @@ from starlette.exceptions import HTTPException
 from townmet.common.errors import InputError, TownmetError
 from townmet.export.writers import FORMATS, write_selection
 from townmet.viewer.export_requests import ExportRequest
-from townmet.viewer.messages import collected_warnings, without_paths
+from townmet.viewer.messages import collected_warnings, for_visitors, without_paths
+from townmet.viewer.site import Site
 
 _SMALL = 250_000  # stored values to read; a township's whole record is well within it
 _LARGE_AT_ONCE, _LARGE_WAITING = 2, 20
@@ -28,8 +31,8 @@ _LONGEST_S = 300
 class Downloads:
     """A large one gets a process of its own, so that it does not hold up the map."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, site: Site) -> None:
+        self._folder, self._about = site.folder, site.settings.publishers_words
         self._admitted = threading.Semaphore(_LARGE_WAITING)
         self._working = threading.Semaphore(_LARGE_AT_ONCE)
 
@@ -46,7 +49,10 @@ class Downloads:
         return FileResponse(
             path,
             filename=path.name,
-            headers={"Townmet-Warnings": json.dumps(warnings[:5])},
+            headers={
+                "Townmet-Warnings": json.dumps(warnings[:5]),
+                "Townmet-Notes": json.dumps(list(filter(None, map(for_visitors, warnings[:5])))),
+            },
             background=BackgroundTask(scratch.cleanup),
         )
 
@@ -58,7 +64,7 @@ class Downloads:
         )
         out = into / f"townmet{known.suffix}" if known.suffix and not is_folder else into
         with collected_warnings(self._folder) as warnings:
-            selection = request.selection(self._folder)
+            selection = replace(request.selection(self._folder), about=self._about)
             if known.is_text and request.sizes(selection)["stored values to read"] <= _SMALL:
                 write_selection(selection, str(out), request.format, request.options)
                 return warnings
@@ -66,11 +72,12 @@ class Downloads:
             raise HTTPException(503, "Too many large downloads are waiting. Try again in a minute.")
         try:
             with self._working:
-                return self._in_a_process(request, out)
+                return self._in_a_process(request, out, into.with_name("about.toml"))
         finally:
             self._admitted.release()
 
-    def _in_a_process(self, request: ExportRequest, out: Path) -> list[str]:
+    def _in_a_process(self, request: ExportRequest, out: Path, config: Path) -> list[str]:
+        config.write_text(tomli_w.dumps({"about": self._about} if self._about else {}), "utf-8")
         command = [
             sys.executable,
             "-P",
@@ -79,6 +86,7 @@ class Downloads:
             "export",
             str(self._folder),
             f"--out={out}",
+            f"--config={config}",
         ]
         if nice := shutil.which("nice"):
             command.insert(0, nice)

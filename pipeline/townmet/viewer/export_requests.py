@@ -15,6 +15,7 @@ from townmet.export.flags import REPEATABLE, as_arguments, flag_types
 from townmet.export.options import Options
 from townmet.export.writers import format_named
 from townmet.summaries.answering import select
+from townmet.summaries.measures import is_carried
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Selection
 
@@ -84,6 +85,7 @@ class ExportRequest:
         places, periods = len(selection.targets), selection.periods
         variables = len(selection.variables)
         days = len(selection.days) if self.question.accumulate else sum(map(len, periods))
+        days += 3 * 365 * is_carried(self.question)  # the run-up of snow and soil
         years = len(selection.normal.years) if selection.normal else 0
         is_raster = self.format in ("geotiff", "netcdf-grid") and selection.are_townships
         images = len(periods) * len(selection.columns(selection.variables))

@@ -9,43 +9,41 @@ import numpy as np
 
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of, years_of
-from townmet.common.files import stamp_of
-from townmet.elements.catalogue import products
 from townmet.export.crop_models import CROP_MODELS
 from townmet.summaries.answering import latest_day
-from townmet.summaries.captions import method_in_words
+from townmet.summaries.captions import credits_of
 from townmet.summaries.index_table import INDICES
-from townmet.summaries.measures import evapotranspiration_in, measure_named
+from townmet.summaries.measures import evapotranspiration_in, has_percent_of_normal
 from townmet.summaries.normals import Normal
-from townmet.summaries.question import Question
-from townmet.version import __version__
+from townmet.viewer.headlines import EXTREMES, NAMES
 from townmet.viewer.messages import without_paths
+from townmet.viewer.site import Site
+from townmet.viewer.views import offered
 
 _STANDARD_NORMAL = Normal(range(1991, 2021))
 _FEWEST_YEARS = 3
 
 
-def about_archive(folder: Path, stamp_of_run: object) -> dict[str, Any]:
-    """The stamp only tells one run's reply from the next's."""
-    archive = Archive.open(folder)
+def about_archive(site: Site) -> dict[str, Any]:
+    archive, latest = Archive.open(site.folder), latest_day(site.folder)
     stored, et0 = set(archive.contents.variables), evapotranspiration_in(archive)
-    measures = {
-        name: measure_named(name, archive, Question())
-        for name in (*products(archive.contents.extra), *INDICES)
-    }
     return {
-        "first_day": str(date_of(archive.files[0].provenance.days[0])),
-        "latest_day": str(date_of(latest_day(folder))),
+        "about": credits_of(archive, site.settings.publishers_words),
+        "first_day": str(date_of(archive.days[0])),
+        "latest_day": str(date_of(latest)),
+        "stations": int(archive.station_counts["tmax"][latest - archive.days.start]),
         "variables": [
             {
                 "name": name,
-                "title": measure.title,
+                "title": NAMES.get(name, measure.title),
                 "thresholds": [known._asdict() for known in measure.thresholds],
                 "is_index": name in INDICES,
                 "is_yearly": measure.is_yearly,
+                "is_total": measure.reduction == "sum",
+                "has_percent": has_percent_of_normal(measure),
+                "extremes": {key[1]: title for key, title in EXTREMES.items() if key[0] == name},
             }
-            for name, measure in measures.items()
-            if stored.issuperset(measure.inputs)
+            for name, measure in offered(archive).items()
         ],
         "crop_models": [
             name
@@ -53,14 +51,8 @@ def about_archive(folder: Path, stamp_of_run: object) -> dict[str, Any]:
             if stored.issuperset(et0 if need == "et0" else need for need in model.needs)
         ],
         "normal": _usual_normal(archive),
-        "method": f"{method_in_words(archive.contents.settings)}. townmet {__version__}.",
-        "run": _last_run(folder),
+        "run": _last_run(site.folder) if site.settings.viewer.show_warnings else None,
     }
-
-
-def stamp_of_last_run(folder: Path) -> tuple[int, ...] | None:
-    path = folder / "last_run.json"
-    return stamp_of(path) if path.exists() else None
 
 
 def _usual_normal(archive: Archive) -> str | None:
@@ -84,7 +76,6 @@ def _last_run(folder: Path) -> dict[str, Any] | None:
         return {
             "is_ok": record["status"] == "ok",
             "started": record["started"],
-            "stations": record.get("summary", {}).get("stations"),
             "warnings": [
                 without_paths(text, folder, paths) for text in (*problems, *record["warnings"])
             ],

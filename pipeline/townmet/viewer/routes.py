@@ -1,6 +1,7 @@
 """The viewer's addresses, and the guards on every request."""
 
 import json
+import logging
 import re
 from collections.abc import Awaitable, Callable, Collection
 from functools import lru_cache, partial
@@ -15,14 +16,17 @@ from fastapi.responses import JSONResponse
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
-from townmet.archive.opening import state_of
 from townmet.common.errors import InputError, TownmetError
-from townmet.viewer import charts, maps, overview, search
+from townmet.settings.model import Settings
+from townmet.viewer import answers, maps, overview, search, trust
 from townmet.viewer.downloads import Downloads
-from townmet.viewer.messages import without_paths
+from townmet.viewer.messages import Refusal, for_visitors, without_paths
+from townmet.viewer.site import Site
 from townmet.viewer.views import View
 
 _LONGEST_QUERY = 8000
+_NO_ANSWER = "The record cannot give that for this place and these days. Try others."
+_UNREADABLE = "The record cannot be read just now. Please try again later."
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'",
@@ -31,30 +35,34 @@ _HEADERS = {
 }
 
 
-def application(folder: Path, host_names: Collection[str] | None) -> FastAPI:
+def application(
+    folder: Path, host_names: Collection[str] | None, settings: Settings | None = None
+) -> FastAPI:
     """With `host_names`, a request for any other host is refused."""
+    site = Site(folder, settings or Settings())
+    _ = site.zones  # a faulty file stops the server before it starts
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.add_middleware(GZipMiddleware, compresslevel=1)
     app.middleware("http")(partial(_guard, host_names))
     for kind in (TownmetError, OSError, HTTPException, RequestValidationError, ValidationError):
-        app.add_exception_handler(kind, partial(_explain, folder))
-    downloads = Downloads(folder)
+        app.add_exception_handler(kind, partial(_explain, site))
+    downloads = Downloads(site)
     page = {
         file.name: file.read_bytes() for file in (resources.files(__package__) / "page").iterdir()
     }
 
     @lru_cache(maxsize=64)
     def remembered(reply: Callable[..., Any], state: object, *arguments: object) -> bytes:
-        return json.dumps(reply(folder, *arguments), allow_nan=False).encode()
+        return json.dumps(reply(site, *arguments), allow_nan=False).encode()
 
     def answer(reply: Callable[..., Any], *arguments: object) -> Response:
         """Worked out once for each state of the archive."""
-        content = remembered(reply, state_of(folder), *arguments)
+        content = remembered(reply, site.state, *arguments)
         return Response(content, media_type="application/json")
 
     @app.get("/api/archive")
     def about_archive() -> Response:
-        return answer(overview.about_archive, overview.stamp_of_last_run(folder))
+        return answer(overview.about_archive)
 
     @app.get("/api/targets")
     def targets() -> Response:
@@ -62,13 +70,19 @@ def application(folder: Path, host_names: Collection[str] | None) -> FastAPI:
 
     @app.get("/api/map")
     def map_(request: Request) -> Response:
-        view = View.of(request.query_params)
-        return answer(maps.about_map, view.model_copy(update={"township": None}))
+        places = dict.fromkeys(["township", "zone", "other_year", "other_place"])
+        return answer(maps.about_map, View.of(request.query_params).but(**places))
 
     @app.get("/api/place")
     def place(request: Request) -> Response:
+        return answer(answers.about_place, View.of(request.query_params))
+
+    @app.get("/api/stations")
+    def stations(request: Request) -> Response:
         view = View.of(request.query_params)
-        return answer(charts.about_place, view)
+        if view.township is None:
+            raise Refusal("township", "Choose a place.")
+        return answer(trust.about_stations, view.but(zone=None))
 
     @app.get("/api/find")
     def find(text: Annotated[str, Query(max_length=200)]) -> Response:
@@ -105,16 +119,24 @@ async def _guard(
     return response
 
 
-def _explain(folder: Path, request: Request, error: Exception) -> Response:
+def _explain(site: Site, request: Request, error: Exception) -> Response:
+    """`error` is for a program's author, and `words` for a visitor to the page."""
     if isinstance(error, HTTPException):
         return _error(error.status_code, error.detail)
+    if isinstance(error, Refusal):
+        return JSONResponse(
+            {"error": str(error), "words": str(error), "control": error.control}, 400
+        )
     if isinstance(error, RequestValidationError | ValidationError):
         problem = error.errors()[0]
-        return _error(400, f"{problem['loc'][-1]}: {problem['msg']}.")
-    if isinstance(error, OSError):
-        return _error(500, f"The server cannot read or write a file: {error.strerror}.")
-    return _error(400 if isinstance(error, InputError) else 500, without_paths(str(error), folder))
+        return _error(400, f"{problem['loc'][-1]}: {problem['msg']}.", _NO_ANSWER)
+    if isinstance(error, InputError):
+        message = without_paths(str(error), site.folder)
+        return _error(400, message, for_visitors(message) or _NO_ANSWER)
+    logging.getLogger("townmet").error("%s", error)
+    cause = error.strerror if isinstance(error, OSError) else without_paths(str(error), site.folder)
+    return _error(500, str(cause) if site.settings.viewer.show_warnings else _UNREADABLE)
 
 
-def _error(status: int, message: str) -> Response:
-    return JSONResponse({"error": message}, status)
+def _error(status: int, message: str, words: str = "") -> Response:
+    return JSONResponse({"error": message, "words": words or message}, status)

@@ -1,47 +1,99 @@
-"""From what a visitor types to one of the archive's targets."""
+"""From what a visitor types to one of the archive's targets, or to a zone."""
 
+import difflib
 import re
-from pathlib import Path
+import unicodedata
+from collections.abc import Iterable
 
 import pandas as pd
 
 from townmet.archive.opening import Archive
-from townmet.common.errors import InputError, closest
+from townmet.common.errors import InputError, some
 from townmet.summaries.places import position_at
 from townmet.townships.descriptions import township_of
 from townmet.townships.towns import TOWNS
+from townmet.viewer.messages import Refusal
+from townmet.viewer.site import Site
 
-_DEGREES = r"([-+]?\d{1,3}(?:\.\d+)?)\s*°?\s*"
-_LAT_LON = re.compile(rf"{_DEGREES}([NS]?)[\s,;]+{_DEGREES}([EW]?)", re.IGNORECASE)
+_NUMBER = r"\d{1,3}(?:\.\d+)?"
+_SIXTIETHS = r"[0-5]?\d(?:\.\d+)?"
+_ANGLE = rf"([-+]?{_NUMBER})\s*°?\s*(?:({_SIXTIETHS})\s*'\s*(?:({_SIXTIETHS})\s*(?:\"|'')\s*)?)?"
+_LAT_LON = re.compile(
+    rf"([NS]?)\s*{_ANGLE}([NS]?)(?:[\s,;]+|(?<=[NS]))([EW]?)\s*{_ANGLE}([EW]?)", re.IGNORECASE
+)
+_MARKS = str.maketrans("\u2212\u2032\u2019\u2033\u201d\u00ba", "-''\"\"°")
+_PROVINCE = re.compile(r"(?:[\s,]+(?:alberta|ab|alta\.?|canada))+$", re.IGNORECASE)
+_SLIP = 0.85  # how alike a name must be to be offered
 
 
-def find_place(folder: Path, text: str) -> dict[str, str]:
-    """By an id, a town, a latitude and longitude, or a legal land description."""
-    targets, text = Archive.open(folder).targets, text.strip().replace("\u2212", "-")
-    ids = {code.casefold(): code for code in targets.index}
-    towns = {_plain(name): name for name in TOWNS}
-    if text in targets.index or text.casefold() in ids:
-        return {"township": text if text in targets.index else ids[text.casefold()]}
-    if _plain(text) in towns:
-        return _at(targets, text, *TOWNS[towns[_plain(text)]])
-    if degrees := _LAT_LON.fullmatch(text):
-        lat = -abs(float(degrees[1])) if degrees[2].upper() == "S" else float(degrees[1])
-        lon = -abs(float(degrees[3])) if degrees[4].upper() == "W" else float(degrees[3])
+def find_place(site: Site, text: str) -> dict[str, str]:
+    """By an id, a town, a zone, a latitude and longitude, a land description or a station."""
+    archive, text = Archive.open(site.folder), text.strip()
+    targets, words = archive.targets, _plain(_PROVINCE.sub("", text))
+    if text in targets.index:
+        return {"township": text}
+    if degrees := _LAT_LON.fullmatch(text.translate(_MARKS).strip("()[] ")):
+        lat, lon = _angle(*degrees.groups()[:5]), _angle(*degrees.groups()[5:])
         return _at(targets, text, lat, lon)
-    if code := township_of(text):
+    known = _names(site, archive)
+    exact = [
+        name for name in known if words and _plain(name).replace(" ", "") == words.replace(" ", "")
+    ]
+    if not exact and (code := _township(text)):
         if code not in targets.index:
-            raise InputError(f"{text} lies in {code}, which this archive does not have.")
+            raise Refusal("township", f"{text} lies in {code}, which is not on this map.")
         return {"township": code}
-    close = closest(_plain(text), towns)
-    hint = f" Did you mean {towns[close]}?" if close else ""
-    raise InputError(
-        f"No place is known as “{text}”.{hint} Try a town, {targets.index[0]}, NW-12-53-24-W4 or "
-        "53.55, -113.49."
+    partly = [name for name in known if words and f" {words} " in f" {_plain(name)} "]
+    starting = [name for name in partly if _plain(name).startswith(words)]
+    for names in (exact[:1], starting, partly):
+        if len(names) == 1:
+            place = known[names[0]]
+            return place if isinstance(place, dict) else _at(targets, names[0], *place)
+    hint = _hint(words, partly, known)
+    raise Refusal(
+        "township",
+        f"No one place is known as “{text}”.{hint} Try a town, {targets.index[0]}, "
+        "NW-12-53-24-W4 or 53.55, -113.49.",
     )
 
 
+def _names(site: Site, archive: Archive) -> dict[str, dict[str, str] | tuple[float, float]]:
+    """Of two with one name the first counts. Stations' names hold many small places."""
+    names: dict[str, dict[str, str] | tuple[float, float]] = {}
+    if "south" not in archive.targets:
+        names |= {code: {"township": code} for code in archive.targets.index}
+    zones = () if site.zones is None else site.zones[1].index
+    about = archive.files[-1].about_observations()
+    stations = [(each.name, (each.lat, each.lon)) for each in (about.sites if about else ())]
+    for group in (TOWNS, {name: {"zone": name} for name in zones}, dict(stations)):
+        names |= {name: place for name, place in group.items() if name not in names}
+    return names
+
+
+def _township(text: str) -> str | None:
+    try:
+        return township_of(text.translate(_MARKS))
+    except InputError as error:
+        raise Refusal("township", str(error)) from None
+
+
+def _hint(words: str, partly: list[str], known: Iterable[str]) -> str:
+    names = {_plain(name): name for name in known}
+    close = partly or [names[name] for name in difflib.get_close_matches(words, names, 1, _SLIP)]
+    return f" Did you mean {some(close)}?" if close else ""
+
+
+def _angle(
+    before: str, degrees: str, minutes: str | None, seconds: str | None, after: str
+) -> float:
+    size = abs(float(degrees)) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    return -size if degrees.startswith("-") or (before + after).upper() in ("S", "W") else size
+
+
 def _plain(name: str) -> str:
-    return re.sub(r"\W", "", name.casefold())
+    """In lower case, without accents and punctuation."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return " ".join(re.findall(r"\w+", "".join(c for c in letters if not unicodedata.combining(c))))
 
 
 def _at(targets: pd.DataFrame, text: str, lat: float, lon: float) -> dict[str, str]:
@@ -49,4 +101,4 @@ def _at(targets: pd.DataFrame, text: str, lat: float, lon: float) -> dict[str, s
         return {"township": targets.index[position_at(targets, lat, lon)]}
     except InputError:
         hint = " In Alberta, longitude is negative." if lon > 0 else ""
-        raise InputError(f"{text} is not on this map.{hint}") from None
+        raise Refusal("township", f"{text} is not on this map.{hint}") from None

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from townmet.archive.opening import Archive
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.common.files import PathLike, as_path
+from townmet.settings.model import Settings
 
 
 def serve(
@@ -15,6 +16,7 @@ def serve(
     host: str = "127.0.0.1",
     port: int = 8000,
     on_start: Callable[[str], object] | None = None,
+    settings: Settings | None = None,
 ) -> None:
     """Show an archive in the browser, until interrupted. It only reads, and has no login.
 
@@ -26,6 +28,8 @@ def serve(
         Where to listen. By default only this machine can connect. Port 0 takes a free one.
     on_start
         Called with the page's address, once the server listens.
+    settings
+        From `load_settings`, for `[about]` and `[viewer]`.
 
     Returns
     -------
@@ -60,7 +64,7 @@ def serve(
         is_local = ipaddress.ip_address(address).is_loopback
         names = {name, host, "localhost", "127.0.0.1"} if is_local else None
         config = uvicorn.Config(
-            application(as_path(archive).resolve(), names),
+            application(as_path(archive).resolve(), names, settings),
             log_level="warning",
             server_header=False,
             timeout_graceful_shutdown=3,

@@ -1,43 +1,175 @@
-"""What the page is showing, as its address holds it."""
+"""What the page is showing, as its address holds it, and the selection that answers it."""
 
 import datetime as dt
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
-from townmet.summaries.index_table import all_thresholds
+from townmet.common.days import date_of, day_number
+from townmet.common.errors import InputError
+from townmet.common.warning import warn
+from townmet.elements.catalogue import products
+from townmet.summaries.answering import latest_day, select_one_period
+from townmet.summaries.captions import day_in_words
+from townmet.summaries.index_table import INDICES, Measure, all_thresholds
+from townmet.summaries.measures import has_percent_of_normal, measure_named
+from townmet.summaries.periods import Season
+from townmet.summaries.places import position_of
 from townmet.summaries.question import Question
+from townmet.summaries.selection import Selection
+from townmet.viewer.messages import Refusal
+from townmet.viewer.site import Site
+
+_LONGEST_DAYS = 366
+_SHARE_THAT_MAY_LACK = 0.1  # of a sum's days. The headline says how many do
+_EXPECTED = {
+    **dict.fromkeys(["date", "start", "end"], "Choose a date."),
+    **dict.fromkeys(["last", "period", "season"], "Choose a period from the list."),
+    "normal": "Choose the first and the last year of the normal, the earlier first.",
+}
 
 
 class View(BaseModel):
+    """The days are those from `start`, or the `last` so many, or else the `period` of `date`."""
+
     model_config = ConfigDict(frozen=True)
 
     variable: str = "tmax"
+    statistic: Literal["min", "max"] | None = None
+    thresholds: tuple[tuple[str, float], ...] = ()
     period: Literal["day", "month", "season", "year"] = "day"
     date: dt.date | None = None  # by default the latest with data
     season: str = "05-01:08-31"
+    start: dt.date | None = None
+    end: dt.date | None = None  # by default `date`
+    last: int | None = Field(None, ge=1, le=_LONGEST_DAYS)
     normal: str | None = None
-    anomaly: bool = False  # whether the map is of departures from the normal
-    thresholds: tuple[tuple[str, float], ...] = ()
+    show: Literal["value", "anomaly", "percent", "once_in", "normal"] = "value"  # on the map
     township: str | None = None
+    zone: str | None = None
+    other_year: int | None = None
+    other_place: str | None = None
 
     @classmethod
     def of(cls, query: Mapping[str, str]) -> "View":
-        chosen = tuple((name, query[name]) for name in all_thresholds() if name in query)
-        return cls.model_validate({**query, "thresholds": chosen})
+        given: dict[str, Any] = {name: text for name, text in query.items() if text}
+        if given.get("anomaly", "").lower() in ("true", "1"):  # as release 1.1.0 has it
+            given.setdefault("show", "anomaly")
+        given["thresholds"] = tuple(
+            (name, _threshold(name, query[name])) for name in all_thresholds() if name in query
+        )
+        try:
+            view = cls.model_validate(given)
+        except ValidationError as error:
+            control = str(error.errors()[0]["loc"][0])
+            raise Refusal(control, _EXPECTED.get(control, "Choose one from the list.")) from None
+        for control, check in (
+            ("season", lambda: Season.parse(view.season)),
+            ("normal", lambda: Question(normal=view.normal).normal_years),
+        ):
+            try:
+                check()
+            except InputError:
+                raise Refusal(control, _EXPECTED[control]) from None
+        return view
 
-    def question(self) -> Question:
-        """That of the map."""
-        return Question(
-            variables=self.variable,
-            period=self.period,
-            season=self.season if self.period == "season" else None,
-            normal=self.normal if self.anomaly else None,
+    def but(self, **changes: Any) -> "View":
+        return self.model_copy(update=changes)
+
+    def select(self, site: Site) -> Selection:
+        """The one period, at the view's place or else everywhere, with its normal if it has one."""
+        archive = Archive.open(site.folder)
+        if (measure := offered(archive).get(self.variable)) is None:
+            raise Refusal("variable", "That is not on record here. Choose one from the list.")
+        question, day = self._question(archive, measure)
+        try:
+            selection = select_one_period(site.folder, question, day)
+        except InputError as error:
+            if question.normal is None or not str(error).startswith("--normal"):
+                raise
+            lacking = (
+                f"The record has too few of the years {self.normal} to give a normal for this."
+            )
+            warn(lacking, public=lacking)
+            plain = replace(question, normal=None, variables=self.variable)
+            selection = select_one_period(site.folder, plain, day)
+        selection = replace(selection, archive=archive)  # charts read beyond the period
+        may_lack = int(_SHARE_THAT_MAY_LACK * len(selection.periods[0]))
+        if selection.measures[self.variable].reduction == "sum":
+            selection = replace(
+                selection, question=replace(selection.question, allow_missing=may_lack)
+            )
+        return selection if self.zone is None else in_zone(site, selection, self.zone)
+
+    def _question(self, archive: Archive, measure: Measure) -> tuple[Question, dt.date | None]:
+        first, latest = archive.days[0], latest_day(archive.folder)
+        for control in ("start", "end", "date"):
+            if (date := getattr(self, control)) and not first <= day_number(date) <= latest:
+                days = f"{day_in_words(first)} to {day_in_words(latest)}"
+                raise Refusal(control, f"The record runs from {days}. Choose a day within it.")
+        endings = ["once_in", "p10", "p90", *["percent"] * has_percent_of_normal(measure)]
+        named = [f"{self.variable}_{ending}" for ending in endings] if self.normal else []
+        question = Question(
+            variables=[self.variable, *named],
+            townships=None if self.zone or not self.township else code_of(archive, self.township),
+            normal=self.normal,
             thresholds=dict(self.thresholds),
         )
+        end = self.end or self.date or date_of(latest)
+        if self.period == "season" and not (self.start or self.last):
+            question = replace(question, period="season", season=self.season)
+        elif measure.is_yearly:
+            return replace(question, period="year"), end
+        elif self.start or self.last:
+            start = self.start or end - dt.timedelta((self.last or 1) - 1)
+            if start > end:
+                raise Refusal("start", "The first day is after the last. Choose an earlier one.")
+            if (end - start).days >= _LONGEST_DAYS:
+                raise Refusal("start", "Choose a year of days at most.")
+            if start < end:
+                span = replace(question, period="all", start=start, end=end)
+                return replace(span, statistic=self.statistic), None
+        else:
+            question = replace(question, period=self.period)
+        has_extreme = question.period != "day" and not measure.is_yearly
+        return replace(question, statistic=self.statistic if has_extreme else None), end
+
+
+def offered(archive: Archive) -> dict[str, Measure]:
+    """The variables and indices that the archive can give."""
+    names, stored = (*products(archive.contents.extra), *INDICES), set(archive.contents.variables)
+    measures = {name: measure_named(name, archive, Question()) for name in names}
+    return {name: each for name, each in measures.items() if stored.issuperset(each.inputs)}
+
+
+def code_of(archive: Archive, place: str, control: str = "township") -> str:
+    with suppress(InputError):
+        return archive.targets.index[position_of(archive.targets, place)]
+    raise Refusal(control, f"“{place}” is not on this map.")
+
+
+def in_zone(site: Site, selection: Selection, name: str) -> Selection:
+    if site.zones is None or name not in site.zones[1].index:
+        raise Refusal("zone", f"No area is known as “{name}”.")
+    zones, table = site.zones
+    which = np.array([table.index.get_loc(name)])
+    own = zones[which]
+    return replace(selection, zones=own, targets=table.iloc[which], positions=own.positions)
+
+
+def _threshold(name: str, text: str) -> float:
+    known = all_thresholds()[name]
+    low, high = known.limits
+    with suppress(ValueError):
+        if low <= (value := float(text.replace("\u2212", "-"))) <= high:
+            return value
+    raise Refusal(name, f"Give a number from {low:g} to {high:g} {known.unit}.")
 
 
 def as_list(values: Array, decimals: int = 3) -> list[Any]:

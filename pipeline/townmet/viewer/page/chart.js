@@ -1,6 +1,6 @@
 // A chart of days, beside the normal and the range of its years. Gaps stay gaps.
 
-import { dateOf, dayInWords, element, numberInWords, roundTicks, valueInWords } from "./words.js";
+import { dateOf, dayInWords, element, numberInWords, roundTicks, table, valueInWords } from "./words.js";
 
 const HEIGHT = 170;
 const MARGIN = { left: 44, right: 6, top: 8, bottom: 20 };
@@ -24,7 +24,7 @@ function runsOf(values, passes = (value) => value !== null) {
 }
 
 function scalesFor(chart, width) {
-  const known = [chart.values, chart.lowest, chart.highest].flat().filter((value) => value !== null);
+  const known = [chart.values, chart.lowest, chart.highest, ...chart.others.map(({ values }) => values)].flat().filter((value) => value !== null);
   const low = known.length ? Math.min(...known) : 0;
   const high = Math.max(...known, low + 1);
   const step = (width - MARGIN.left - MARGIN.right) / chart.values.length;
@@ -44,7 +44,7 @@ function axes(chart, firstDay, width, { low, high, step, bottom, x, y }) {
   const everyMonths = step * 30 < 34 ? 2 : 1;
   chart.values.forEach((_, at) => {
     const date = dateOf(firstDay + at);
-    if (isShort ? at % 7 : date.getUTCDate() > 1 || date.getUTCMonth() % everyMonths) return;
+    if (isShort ? at % (chart.values.length < 9 ? 2 : step * 7 < 50 ? 14 : 7) : date.getUTCDate() > 1 || date.getUTCMonth() % everyMonths) return;
     const label = dayInWords(firstDay + at, isShort ? undefined : { month: "short" });
     parts.push(shape("path", { class: "grid", d: `M${x(at)},${MARGIN.top}V${bottom + 4}` }));
     parts.push(shape("text", { x: x(at), y: HEIGHT - 4 }, label));
@@ -67,36 +67,63 @@ function curves(chart, daysSoFar, { step, bottom, x, y }) {
     shape("path", { class: "range", d: range.join("") }),
     shape("path", { class: "gap", d: gaps.join("") }),
     shape("path", { class: "normal", d: line(chart.normal) }),
+    ...chart.others.map(({ values }, number) => shape("path", { class: `other other-${number}`, d: line(values) })),
     shape("path", { class: "values", d: (chart.as_bars ? bars : line)(chart.values) }),
   ];
+}
+
+function tableOf(chart, firstDay) {
+  const hasNormal = chart.normal.some((value) => value !== null);
+  const columns = [{ label: "Value", values: chart.values }, ...(hasNormal ? [{ label: "Normal", values: chart.normal }] : []), ...chart.others];
+  const rows = chart.values.map((_, at) => [
+    dayInWords(firstDay + at),
+    ...columns.map(({ values }) => (values[at] === null ? "" : numberInWords(values[at], chart.decimals))),
+  ]);
+  const folded = element("details");
+  folded.append(element("summary", "As a table"), table(`${chart.title} (${chart.unit})`, ["Day", ...columns.map(({ label }) => label)], rows));
+  return folded;
 }
 
 // `days` has the chart's `first`, the archive's `latest`, and the one `chosen`.
 export function chartFigure(chart, days, width) {
   const scales = scalesFor(chart, width);
-  const svg = shape("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": chart.title });
+  const svg = shape("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", tabindex: 0, "aria-label": `${chart.title}. Arrow keys read the days.` });
   const [marker, keys] = [shape("path", { class: "marker" }), element("p")];
   const daysSoFar = days.latest - days.first + 1;
   svg.append(...axes(chart, days.first, width, scales), ...curves(chart, daysSoFar, scales), marker);
   const hasGaps = chart.values.slice(0, daysSoFar).includes(null);
 
+  let at;
   function readOff(position) {
-    const at = Math.min(Math.max(position, 0), chart.values.length - 1);
+    at = Math.min(Math.max(position, 0), chart.values.length - 1);
     const key = (kind, text) => element("span", text, { className: `key ${kind}` });
-    const rounded = (values) => numberInWords(values[at], Math.min(chart.decimals || 1, chart.unit === "kPa" ? 2 : 1));
+    const rounded = (values) => numberInWords(values[at], chart.decimals);
     marker.setAttribute("d", `M${scales.x(at)},${MARGIN.top}V${scales.bottom}`);
     keys.replaceChildren(key("values", `${dayInWords(days.first + at)}: ${valueInWords(chart.values[at], chart)}`));
     if (chart.normal[at] !== null) {
       keys.append(key("normal", `Normal ${rounded(chart.normal)}`));
       keys.append(key("range", `Range ${rounded(chart.lowest)} to ${rounded(chart.highest)}`));
     }
+    chart.others.forEach(({ label, values }, number) => {
+      keys.append(key(`other-${number}`, `${label}: ${valueInWords(values[at], chart)}`));
+    });
     if (hasGaps) keys.append(key("blank", "No value"));
   }
 
-  svg.onpointermove = (event) => readOff(Math.floor((event.offsetX - MARGIN.left) / scales.step));
-  svg.onpointerleave = () => readOff(days.chosen - days.first);
-  svg.onpointerleave();
+  svg.onpointerdown = svg.onpointermove = (event) =>
+    readOff(Math.floor((event.clientX - svg.getBoundingClientRect().left - MARGIN.left) / scales.step));
+  // A finger also leaves when it lifts, and then its reading stays.
+  svg.onpointerleave = (event) => event.pointerType === "mouse" && readOff(days.chosen - days.first);
+  svg.onkeydown = (event) => {
+    const steps = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!steps) return;
+    event.preventDefault();
+    keys.ariaLive = "polite";
+    readOff(at + steps);
+  };
+  readOff(days.chosen - days.first);
+
   const figure = element("figure");
-  figure.append(element("figcaption", `${chart.title} (${chart.unit})`), keys, svg);
+  figure.append(element("figcaption", `${chart.title} (${chart.unit})`), keys, svg, tableOf(chart, days.first));
   return figure;
 }

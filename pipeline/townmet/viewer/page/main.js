@@ -1,94 +1,43 @@
 // The page's address holds the view. Each control changes the address, and the page follows it.
-
+import { Controls } from "./controls.js";
 import { TownshipMap } from "./map.js";
-import { showDownloads, showPlace, showRun } from "./panels.js";
+import { showAnswer, showCharts, showDownloads, showSite, showStations } from "./panels.js";
 import { ask, queryOf } from "./server.js";
-import { byId, dateOf, dayOf, element, isoDateOf, showList } from "./words.js";
+import { byId, dayOf, element, showList } from "./words.js";
 
 const LOOK_FOR_A_RUN_MS = 60000;
-const controls = byId("controls").elements;
-let archive, map, place;
+let archive, controls, map, place;
 let refreshes = 0;
 
-// With no date in it, an address always shows the latest day.
-function defaults() {
-  return {
-    variable: "tmax",
-    period: "day",
-    date: archive.latest_day,
-    anomaly: "false",
-    season: "05-01:08-31",
-    normal: archive.normal ?? "",
-    township: "",
-    window: "",
-  };
-}
-
 const inAddress = () => Object.fromEntries(new URLSearchParams(location.search));
-const currentView = () => ({ ...defaults(), ...inAddress() });
-const isYearly = (name) => archive.variables.find((variable) => variable.name === name)?.is_yearly;
+
+// With no date in it, an address always shows the latest day.
+function currentView() {
+  const given = inAddress();
+  const show = given.anomaly === "true" ? "anomaly" : "value";
+  return { variable: "tmax", period: "day", show, normal: archive.normal ?? "", ...given };
+}
 
 function setAddress(changes, method) {
   history[method](null, "", `?${queryOf({ ...inAddress(), ...changes })}`);
 }
 
-function change(changes) {
-  const view = { ...currentView(), ...changes };
-  if (isYearly(view.variable) && ["day", "month"].includes(view.period)) {
-    changes.period = "year"; // a frost date is found once a year
-  }
-  if (view.anomaly === "true") changes.normal = view.normal;
-  setAddress(changes, "pushState");
-  refresh();
+// With a `problem` in place of changes, a control holds something that cannot be asked.
+function change(changes, problem = null) {
+  if (changes) setAddress(changes, "pushState");
+  return changes ? refresh() : showNothing(problem);
 }
 
-// The date so many periods on, as far as the archive goes.
-function stepped({ date, period }, steps) {
-  let day = dayOf(date) + steps;
-  if (period !== "day") {
-    const from = dateOf(dayOf(date));
-    const month = from.getUTCMonth() + steps * (period === "month" ? 1 : 12);
-    const lastDay = new Date(Date.UTC(from.getUTCFullYear(), month + 1, 0));
-    day = dayOf(lastDay.toISOString()) - Math.max(lastDay.getUTCDate() - from.getUTCDate(), 0);
-  }
-  return isoDateOf(Math.min(Math.max(day, dayOf(archive.first_day)), dayOf(archive.latest_day)));
+function showNothing(problem) {
+  refreshes++;
+  controls.showProblem(problem);
+  showMap(null);
+  showPlace(null, null);
+  setBusy(false, "map-panel", "answer-panel", "place-panel");
 }
 
-function showProblem(error) {
-  byId("problem").hidden = !error;
-  byId("problem").textContent = error?.message ?? "";
-}
-
-function showControls(view) {
-  for (const [name, value] of Object.entries(view)) {
-    // A date that is set again loses what is being typed into it.
-    if (controls[name] && controls[name].value !== value) controls[name].value = value;
-  }
-  const thresholds = archive.variables.find(({ name }) => name === view.variable)?.thresholds ?? [];
-  byId("thresholds").replaceChildren(
-    ...thresholds.map(({ name, title, unit, default: usual }) => {
-      const label = element("label", `${title}, ${unit}`);
-      label.append(element("input", "", { name, type: "number", step: "any", value: view[name] ?? usual }));
-      return label;
-    }),
-  );
-  byId("earlier").disabled = view.date <= archive.first_day;
-  byId("later").disabled = view.date >= archive.latest_day;
-  for (const option of controls.period.options) {
-    option.disabled = Boolean(isYearly(view.variable)) && ["day", "month"].includes(option.value);
-  }
-}
-
-function showArchive() {
-  const group = (label, areIndices) => {
-    const variables = archive.variables.filter((variable) => variable.is_index === areIndices);
-    const made = element("optgroup", "", { label });
-    made.append(...variables.map(({ name, title }) => element("option", title, { value: name })));
-    return made;
-  };
-  controls.variable.replaceChildren(group("Weather", false), group("Indices", true));
-  Object.assign(controls.date, { min: archive.first_day, max: archive.latest_day });
-  showRun(archive);
+function setBusy(isBusy, ...ids) {
+  ids.forEach((id) => byId(id).setAttribute("aria-busy", isBusy));
 }
 
 function showMap(layer) {
@@ -98,71 +47,90 @@ function showMap(layer) {
   map.show(layer);
 }
 
-function showCharts() {
-  const view = currentView();
-  showPlace(place, dayOf(view.date), dayOf(archive.latest_day));
+function showPlace(found, layer) {
+  place = found;
+  showAnswer(place, layer, archive);
+  showCharts(place, dayOf(archive.latest_day));
+  showDownloads(layer, place, archive.crop_models);
+  showStations(null);
+  map.mark(place?.township, place && !place.township ? place.name : null, []);
 }
 
 async function refresh() {
-  const { window: part, ...view } = currentView();
+  const { window: part = "", ...view } = currentView();
   const number = ++refreshes;
-  const panels = [byId("map-panel"), byId("place-panel")];
-  showControls(view);
-  showProblem(null);
+  controls.show(view);
+  controls.showProblem(null);
   map.window = part;
-  map.mark(view.township);
-  map.draw();
-  panels.forEach((panel) => panel.setAttribute("aria-busy", "true"));
+  setBusy(true, "map-panel", "answer-panel", "place-panel");
   // What fails is taken off the page, so that old numbers never stand under new controls.
   const reply = (name, parameters) =>
-    ask(name, parameters).catch((error) => (number === refreshes && showProblem(error), null));
-  const placeReply = view.township ? reply("place", view) : null;
-  const layer = await reply("map", { ...view, township: null });
+    ask(name, parameters).catch((error) => (number === refreshes && controls.showProblem(error), null));
+  const placeReply = view.township || view.zone ? reply("place", view) : null;
+  const stationsReply = view.township && !view.zone ? ask("stations", view).catch(() => null) : null;
+
+  const layer = await reply("map", { ...view, township: null, zone: null });
   if (number !== refreshes) return;
   showMap(layer);
-  panels[0].setAttribute("aria-busy", "false");
+  controls.showDays(layer?.days ?? null);
+  setBusy(false, "map-panel");
   const found = await placeReply;
   if (number !== refreshes) return;
-  place = found;
-  showCharts();
-  byId("place-value").textContent = map.valueAt(map.chosen);
-  showDownloads(layer, place, archive.crop_models);
-  panels[1].setAttribute("aria-busy", "false");
+  showPlace(found, layer);
+  setBusy(false, "answer-panel");
+  const behind = found && (await stationsReply);
+  if (number !== refreshes) return;
+  showStations(behind);
+  if (behind) map.mark(found.township, null, behind.elements.flatMap(({ stations }) => stations));
+  setBusy(false, "place-panel");
 }
 
-async function search(event) {
-  event.preventDefault();
-  await ask("find", { text: byId("search-text").value }).then(change, showProblem);
+async function findPlace(text, control) {
+  try {
+    const { township = "", zone = "" } = await ask("find", { text });
+    if (control === "other_place") return await change({ other_place: township || text });
+    await change({ township, zone });
+    byId("search-text").blur(); // puts a phone's keyboard away
+    if (byId("problem").hidden) byId("answer-panel").scrollIntoView({ block: "nearest" });
+  } catch (error) {
+    controls.showProblem(Object.assign(error, { control }));
+  }
+}
+
+function offer(about) {
+  archive = about;
+  controls.offer(archive);
+  showSite(archive);
+  return refresh();
 }
 
 async function lookForARun() {
   const latest = await ask("archive").catch(() => archive);
-  if (JSON.stringify(latest) === JSON.stringify(archive)) return;
-  archive = latest;
-  showArchive();
-  refresh();
+  if (JSON.stringify(latest) !== JSON.stringify(archive)) offer(latest);
 }
 
 async function start() {
   const [about, targets] = await Promise.all([ask("archive"), ask("targets")]);
-  archive = about;
+  controls = new Controls(targets.zones, change, findPlace);
   map = new TownshipMap(
     targets,
-    (township) => change({ township }),
+    (township) => change({ township, zone: "" }),
     () => setAddress({ window: map.window }, "replaceState"),
   );
-  byId("towns").append(...targets.towns.map(({ name }) => element("option", name)));
-  byId("controls").onchange = ({ target }) => target.validity.valid && change({ [target.name]: target.value });
-  byId("controls").onsubmit = (event) => event.preventDefault();
-  byId("earlier").onclick = () => change({ date: stepped(currentView(), -1) });
-  byId("later").onclick = () => change({ date: stepped(currentView(), 1) });
-  byId("search").onsubmit = search;
+  byId("towns").append(...[...targets.towns, ...targets.zones].map(({ name }) => element("option", name)));
+  byId("search").onsubmit = (event) => {
+    event.preventDefault();
+    findPlace(byId("search-text").value, "township");
+  };
   addEventListener("popstate", refresh);
-  addEventListener("resize", showCharts);
   addEventListener("focus", lookForARun);
   setInterval(lookForARun, LOOK_FOR_A_RUN_MS);
-  showArchive();
-  await refresh();
+  let width = innerWidth; // a phone also reports a resize when its address bar slides away
+  addEventListener("resize", () => {
+    if (width !== innerWidth) showCharts(place, dayOf(archive.latest_day));
+    width = innerWidth;
+  });
+  await offer(about);
 }
 
-start().catch(showProblem);
+start().catch((error) => Object.assign(byId("problem"), { hidden: false, textContent: error.message }));

@@ -1,6 +1,6 @@
 // The map: townships or points on a canvas, with towns, zoom and a value under the pointer.
 
-import { byId, element, numberInWords, roundTicks, valueInWords } from "./words.js";
+import { byId, classOf, element, numberInWords, roundTicks, valueInWords } from "./words.js";
 
 const BLANK = "#c4c4c4";
 const MOST_ZOOM = 40;
@@ -11,7 +11,7 @@ const cosine = (degrees) => Math.cos((degrees * Math.PI) / 180);
 export class TownshipMap {
   // `onChoose` is called with a target's id, and `onMove` after a pan or a zoom.
   constructor(targets, onChoose, onMove) {
-    Object.assign(this, { targets, onChoose, onMove, canvas: byId("map"), layer: null, chosen: -1 });
+    Object.assign(this, { targets, onChoose, onMove, canvas: byId("map"), layer: null, chosen: -1, zone: null, stations: [] });
     this.middleLon = targets.lon.reduce((sum, lon) => sum + lon, 0) / targets.lon.length;
     this.centres = targets.ids.map((_, at) => this.project(targets.lat[at], targets.lon[at]));
     this.outlines = targets.south?.map((south, at) => {
@@ -77,17 +77,13 @@ export class TownshipMap {
     this.middle = this.bounds.map(([low, high]) => (low + high) / 2);
   }
 
-  zoomBy(factor, fixed = this.centres[this.chosen] ?? this.middle) {
+  zoomBy(factor, fixed = this.centres[this.chosen] ?? this.middle, isDone = true) {
     const zoom = Math.min(Math.max(this.zoom * factor, 1), MOST_ZOOM);
     this.middle = fixed.map((at, axis) => at + ((this.middle[axis] - at) * this.zoom) / zoom);
     this.zoom = zoom;
     if (zoom === 1) this.showAll();
-    this.moved();
-  }
-
-  moved() {
     this.draw();
-    this.onMove();
+    if (isDone) this.onMove();
   }
 
   // The target under a pixel, or -1.
@@ -113,13 +109,25 @@ export class TownshipMap {
 
   listen() {
     const { canvas } = this;
-    let drag = null;
-    canvas.onpointerdown = (event) => {
-      drag = { from: [event.offsetX, event.offsetY], middle: this.middle, hasMoved: false };
-      canvas.setPointerCapture(event.pointerId);
+    const fingers = new Map();
+    const spread = () => {
+      const [[x, y], [otherX, otherY]] = fingers.values();
+      return { size: Math.hypot(x - otherX, y - otherY), middle: [(x + otherX) / 2, (y + otherY) / 2] };
     };
-    canvas.onpointermove = ({ offsetX, offsetY }) => {
+    let drag = null;
+    canvas.onpointerdown = ({ pointerId, offsetX, offsetY }) => {
+      fingers.set(pointerId, [offsetX, offsetY]);
+      drag = fingers.size === 1 ? { from: [offsetX, offsetY], middle: this.middle, hasMoved: false } : null;
+      canvas.setPointerCapture(pointerId);
+    };
+    canvas.onpointermove = ({ pointerId, offsetX, offsetY }) => {
+      if (fingers.size === 2 && fingers.has(pointerId)) {
+        const before = spread();
+        fingers.set(pointerId, [offsetX, offsetY]);
+        return this.zoomBy(spread().size / Math.max(before.size, 1), this.fromPixels(...before.middle), false);
+      }
       if (!drag) return this.showPointer(offsetX, offsetY);
+      fingers.set(pointerId, [offsetX, offsetY]);
       const shift = [offsetX - drag.from[0], offsetY - drag.from[1]];
       drag.hasMoved ||= Math.hypot(...shift) > 5;
       if (drag.hasMoved && this.zoom > 1) {
@@ -127,12 +135,12 @@ export class TownshipMap {
         this.draw();
       }
     };
-    canvas.onpointerup = ({ offsetX, offsetY }) => {
-      if (drag?.hasMoved) this.onMove();
-      else if (drag) this.choose(this.targetAt(offsetX, offsetY));
+    canvas.onpointerup = canvas.onpointercancel = ({ type, pointerId, offsetX, offsetY }) => {
+      fingers.delete(pointerId);
+      if (type === "pointerup" && drag && !drag.hasMoved) this.choose(this.targetAt(offsetX, offsetY));
+      else this.onMove();
       drag = null;
     };
-    canvas.onpointercancel = () => (drag = null);
     canvas.onpointerleave = () => (byId("pointer").hidden = true);
     canvas.onwheel = (event) => {
       event.preventDefault();
@@ -159,14 +167,17 @@ export class TownshipMap {
     if (at >= 0) this.onChoose(this.targets.ids[at]);
   }
 
-  // Marks a target, and brings it into sight.
-  mark(id) {
+  // Marks a target with its stations, or a zone. A new target is brought into sight.
+  mark(id, zone, stations) {
     const before = this.chosen;
-    this.chosen = this.targets.ids.indexOf(id);
-    if (this.chosen < 0 || this.chosen === before) return;
-    const [left, top] = this.toPixels()(this.centres[this.chosen]);
-    const isInSight = left >= 0 && top >= 0 && left <= this.canvas.clientWidth && top <= this.canvas.clientHeight;
-    if (!isInSight) this.middle = this.centres[this.chosen];
+    Object.assign(this, { chosen: this.targets.ids.indexOf(id), zone, stations });
+    if (this.chosen >= 0 && this.chosen !== before) {
+      const [left, top] = this.toPixels()(this.centres[this.chosen]);
+      const isInSight = left >= 0 && top >= 0 && left <= this.canvas.clientWidth && top <= this.canvas.clientHeight;
+      if (!isInSight) this.middle = this.centres[this.chosen];
+    }
+    byId("legend-keys").querySelector(".station")?.toggleAttribute("hidden", !stations.length);
+    this.draw();
   }
 
   valueAt(at) {
@@ -193,7 +204,8 @@ export class TownshipMap {
     const value = this.layer?.values[at] ?? null;
     if (value === null) return BLANK;
     const { colours, limits: [low, high] } = this.layer;
-    return colours[Math.round(((value - low) / (high - low)) * (colours.length - 1))];
+    if (this.layer.classes) return colours[classOf(value, this.layer.classes)];
+    return colours[Math.round(Math.min(Math.max((value - low) / (high - low), 0), 1) * (colours.length - 1))];
   }
 
   draw() {
@@ -218,7 +230,8 @@ export class TownshipMap {
       pen.fill();
       pen.stroke();
     });
-    this.drawTowns(pen, toPixels);
+    this.drawZones(pen, toPixels);
+    this.drawNames(pen, toPixels);
     if (this.chosen < 0) return;
     trace(this.chosen);
     for (const [colour, width] of [["white", 6], ["black", 2.5]]) {
@@ -226,26 +239,50 @@ export class TownshipMap {
     }
   }
 
-  // Landmarks come first. A name that would touch an earlier one is left out.
-  drawTowns(pen, toPixels) {
+  drawZones(pen, toPixels) {
+    for (const { name, rings } of this.targets.zones) {
+      pen.beginPath();
+      for (const ring of rings) {
+        ring.forEach((corner, at) => pen[at ? "lineTo" : "moveTo"](...toPixels(this.project(...corner))));
+      }
+      const [strokeStyle, lineWidth] = name === this.zone ? ["black", 3] : ["#222222b0", 0.8];
+      Object.assign(pen, { strokeStyle, lineWidth }).stroke();
+    }
+  }
+
+  // Stations come first once there is room, then landmarks. A name that would touch another is left out.
+  drawNames(pen, toPixels) {
     Object.assign(pen, { font: "12px system-ui, sans-serif", lineJoin: "round", lineWidth: 3 });
     Object.assign(pen, { fillStyle: "#111", strokeStyle: "#ffffffd0", textBaseline: "middle" });
+    const write = (text, x, y) => [pen.strokeText(text, x, y), pen.fillText(text, x, y)];
+    const isClose = this.scale > 100;
+    const stations = this.stations.map((station) => ({ ...station, name: station.name || station.station_id, mark: "▲" }));
+    const towns = this.targets.towns.filter((town) => town.is_landmark || isClose);
     const taken = [];
-    for (const town of this.targets.towns.filter((town) => town.is_landmark || this.scale > 100)) {
-      const [x, y] = toPixels(this.project(town.lat, town.lon));
-      const width = pen.measureText(town.name).width;
+    for (const { name, lat, lon, mark = "+" } of [...stations, ...towns]) {
+      const [x, y] = toPixels(this.project(lat, lon));
+      const width = pen.measureText(name).width;
       const left = x + width + 8 > this.canvas.clientWidth && x < this.canvas.clientWidth ? x - width - 7 : x + 7;
-      if (taken.some((other) => Math.abs(other.y - y) < 13 && left < other.right + 12 && other.left < left + width + 12)) continue;
+      const touches = taken.some((other) => Math.abs(other.y - y) < 13 && left < other.right + 12 && other.left < left + width + 12);
+      const isNamed = !touches && (isClose || mark === "+");
+      if (isNamed || mark !== "+") write(mark, x - pen.measureText(mark).width / 2, y);
+      if (!isNamed) continue;
       taken.push({ y, left, right: left + width });
-      for (const [text, at] of [["+", x - pen.measureText("+").width / 2], [town.name, left]]) {
-        pen.strokeText(text, at, y);
-        pen.fillText(text, at, y);
-      }
+      write(name, left, y);
     }
   }
 }
 
 function showLegend(layer) {
+  const keys = (layer.classes?.labels ?? []).map((label, number) => {
+    const key = element("span", label, { className: "key class" });
+    key.style.setProperty("--colour", layer.colours[number]);
+    return key;
+  });
+  keys.push(element("span", "No value", { className: "key blank" }));
+  keys.push(element("span", "▲ A station behind the answer", { className: "station", hidden: true }));
+  byId("legend-keys").replaceChildren(...keys);
+  byId("legend-scale").hidden = Boolean(layer.classes);
   const [low, high] = layer.limits;
   const room = Math.min(byId("legend-bar").clientWidth / (layer.year_of_dates ? 55 : 40), 8);
   const { ticks, decimals } = roundTicks(low, high, room, layer.decimals ? 0 : 1);

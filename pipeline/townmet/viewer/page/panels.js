@@ -1,9 +1,9 @@
-// The parts beside the map: the last run, the chosen place, and the downloads.
-
+// The parts around the map: the publisher's words, the answer, its stations, and the downloads.
 import { chartFigure } from "./chart.js";
 import { download } from "./server.js";
-import { byId, dayInWords, dayOf, element, numberInWords, showList } from "./words.js";
+import { byId, dayInWords, dayOf, element, numberInWords, showList, table } from "./words.js";
 
+const USUAL_TITLE = "Weather by township";
 const CROP_FILES = {
   dssat: ["DSSAT", "WTH"],
   apsim: ["APSIM", "met"],
@@ -11,45 +11,81 @@ const CROP_FILES = {
   aquacrop: ["AquaCrop", "txt"],
 };
 
-export function showRun({ run, latest_day: latest, method }) {
-  const parts = [`Data to ${dayInWords(dayOf(latest), { dateStyle: "medium" })}`];
-  const count = run?.warnings.length;
-  if (run?.stations) parts.push(`${run.stations.toLocaleString("en-CA")} stations`);
-  if (run && !run.is_ok) parts.push("the last run failed");
-  else if (count) parts.push(`${count} warning${count > 1 ? "s" : ""}`);
-  byId("run").classList.toggle("failed", run?.is_ok === false);
-  byId("run-summary").textContent = parts.join(" · ");
-  byId("run-words").textContent = run
-    ? `The last run started on ${new Date(run.started).toLocaleString("en-GB")}, and ${run.is_ok ? "finished" : "failed"}.`
-    : "This archive has no record of its last run.";
-  showList("run-warnings", run?.warnings ?? []);
-  byId("method").textContent = method;
+const sentence = (text) => (text && !/[.!?]$/.test(text) ? `${text}.` : text);
+const inOneLine = ({ subject, number, against_normal: against }) => `${subject}: ${number}${against && `, ${against}`}`;
+
+export function showSite({ about, run, stations, latest_day: latest }) {
+  byId("site-title").textContent = about.title ?? USUAL_TITLE;
+  byId("latest").textContent =
+    `Data to ${dayInWords(dayOf(latest), { dateStyle: "medium" })}, from ${stations.toLocaleString("en-CA")} station${stations === 1 ? "" : "s"}`;
+  Object.assign(byId("synthetic"), { hidden: !about.synthetic, textContent: sentence(about.synthetic ?? "") });
+  byId("credit").textContent = [about.credit, about.disclaimer].filter(Boolean).map(sentence).join(" ");
+  byId("method").textContent = `${about.method}. Made with townmet ${about.townmet_version}.`;
+  byId("run").hidden = !run;
+  if (!run) return;
+  const started = new Date(run.started).toLocaleString("en-GB");
+  byId("run-summary").textContent = `The last run, of ${started}, ${run.is_ok ? "finished" : "failed"}. Warnings: ${run.warnings.length}`;
+  showList("run-warnings", run.warnings);
 }
 
-// `place` is the server's reply, or null.
-export function showPlace(place, chosenDay, latestDay) {
-  byId("place").hidden = !place;
+// `place` and `layer` are the server's replies, or null.
+export function showAnswer(place, layer, { about }) {
+  byId("answer").hidden = byId("place").hidden = !place;
   byId("no-place").hidden = Boolean(place);
+  byId("answer-panel").hidden = !place && !byId("problem").hidden;
+  byId("place-value").textContent = place?.headline.number ?? "";
+  const shown = place ? `${place.name}: ${inOneLine(place.headline)}` : layer && [layer.title, layer.period].filter(Boolean).join(", ");
+  document.title = [shown, about.title ?? USUAL_TITLE].filter(Boolean).join(" · ");
   if (!place) return;
-  const [lat, lon, elevation] = place.position;
-  const position = [
-    `${Math.abs(lat).toFixed(2)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(2)}° ${lon < 0 ? "W" : "E"}`,
-    ...(elevation === null ? [] : [`${numberInWords(elevation, 0)} m`]),
-    place.span,
-  ];
-  byId("place-name").textContent = place.township;
-  byId("place-position").textContent = position.join(" · ");
-  const days = { first: dayOf(place.first_day), chosen: chosenDay, latest: latestDay };
-  const width = byId("charts").clientWidth;
-  byId("charts").replaceChildren(...place.charts.map((chart) => chartFigure(chart, days, width)));
+  const { headline, position: [lat, lon, elevation] } = place;
+  const degrees = `${Math.abs(lat).toFixed(2)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(2)}° ${lon < 0 ? "W" : "E"}`;
+  const position = [place.near, place.township && degrees, elevation !== null && `${numberInWords(elevation, 0)} m`];
+  byId("place-name").textContent = place.name;
+  byId("place-position").textContent = position.filter(Boolean).map((text) => `· ${text}`).join(" ");
+  byId("place-subject").textContent = `${headline.subject}:`;
+  byId("place-normal").textContent = headline.against_normal && `, ${headline.against_normal}`;
+  byId("place-details").textContent = headline.details.join(" ");
+  byId("others").replaceChildren(
+    ...place.others.flatMap((other) => {
+      const caveats = other.details.filter((text) => /missing|covers/.test(text) || (!other.against_normal && /normal/.test(text)));
+      return [element("dt", other.label), element("dd", [`${inOneLine(other)}.`, ...caveats].join(" "))];
+    }),
+  );
   showList("place-warnings", place.warnings);
+  byId("behind").hidden = !place.township;
   byId("trust").replaceChildren(
     ...place.trust.flatMap(({ subject, words }) => [element("dt", subject), element("dd", words)]),
   );
 }
 
-function downloadButton(label, flags, fileName) {
+export function showCharts(place, latestDay) {
+  if (!place) return;
+  const days = { first: dayOf(place.first_day), chosen: dayOf(place.headline.day), latest: latestDay };
+  const width = byId("charts").clientWidth;
+  byId("charts").replaceChildren(...place.charts.map((chart) => chartFigure(chart, days, width)));
+}
+
+export function showStations(behind) {
+  byId("stations-words").textContent = behind?.words ?? "";
+  const tables = (behind?.elements ?? []).map(({ title, unit, decimals, period_title: whole, stations }) => {
+    const rows = stations.map((station) => {
+      const lacking = station.days < behind.days ? ` (${station.days} days)` : "";
+      return [
+        station.name || station.station_id,
+        numberInWords(station.distance_km, 0),
+        numberInWords(station.value, decimals),
+        ...(whole ? [numberInWords(station.over_period, decimals) + lacking] : []),
+        `${numberInWords(100 * station.weight, 0)}%`,
+      ];
+    });
+    return table(`${title} (${unit})`, ["Station", "km", "That day", ...(whole ? [`${whole} of the period`] : []), "Weight"], rows);
+  });
+  byId("stations").replaceChildren(...tables);
+}
+
+function downloadButton(label, flags, name, ending = flags.format) {
   const [button, state] = [element("button", label), byId("download-state")];
+  const fileName = `${[...name, flags.statistic, flags.start, flags.end].filter(Boolean).join("_")}.${ending}`;
   button.onclick = async () => {
     state.textContent = `Preparing ${fileName}`;
     try {
@@ -62,20 +98,22 @@ function downloadButton(label, flags, fileName) {
 }
 
 export function showDownloads(layer, place, cropModels) {
-  const csv = (label, subject, flags) =>
-    downloadButton(`${label} (CSV)`, { format: "csv", ...flags }, `${subject}_${flags.variable}_${flags.start}.csv`);
-  const buttons = layer ? [csv("The map", "map", { ...layer.download, with_place: true })] : [];
-  if (place) {
-    const { township, charts, crop_days: days } = place;
-    buttons.push(csv("Days", township, charts[0].download));
-    buttons.push(csv("Running totals", `${township}_running`, charts[1].download));
-    buttons.push(downloadButton("Whole record (CSV)", { format: "csv", township }, `${township}.csv`));
+  const buttons = [];
+  const csv = (label, flags, ...name) =>
+    flags && buttons.push(downloadButton(`${label} (CSV)`, { format: "csv", ...flags }, [...name, flags.variable]));
+  if (place?.township) {
+    const { township, downloads } = place;
+    csv("The answer", downloads.answer, township, "answer");
+    csv("Days", downloads.days, township, "days");
+    csv("Running totals", downloads.running, township, "running");
+    csv("Whole record", downloads.record, township, "record");
     for (const format of cropModels) {
       const [model, ending] = CROP_FILES[format];
-      const button = downloadButton(model, { format, township, ...days }, `${township}.${ending}`);
-      buttons.push(Object.assign(button, { title: `Weather for ${model}, ${days.start} to ${days.end}` }));
+      const button = downloadButton(model, { format, ...downloads.crop }, [township, format], ending);
+      buttons.push(Object.assign(button, { title: `Weather for ${model}, ${downloads.crop.start} to ${downloads.crop.end}` }));
     }
   }
+  csv("The map", layer && { ...layer.download, with_place: true }, "map");
   byId("downloads").replaceChildren(...buttons);
   byId("download-state").textContent = "";
 }

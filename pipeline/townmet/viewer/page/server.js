@@ -11,14 +11,14 @@ async function request(name, parameters) {
   });
   if (reply.ok) return reply;
   const about = await reply.json().catch(() => ({}));
-  throw new Error(about.error ?? `The server answered with status ${reply.status}.`);
+  throw Object.assign(new Error(about.words ?? "The server cannot answer just now."), { control: about.control });
 }
 
 export async function ask(name, parameters = {}) {
   return (await request(name, parameters)).json();
 }
 
-// Saves an export, and gives its warnings.
+// Saves an export, and gives its notes.
 export async function download(parameters, fileName) {
   const reply = await request("export", parameters);
   const link = document.createElement("a");
@@ -26,5 +26,5 @@ export async function download(parameters, fileName) {
   link.download = fileName;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-  return JSON.parse(reply.headers.get("Townmet-Warnings") ?? "[]");
+  return JSON.parse(reply.headers.get("Townmet-Notes") ?? "[]");
 }

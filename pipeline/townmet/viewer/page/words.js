@@ -12,6 +12,18 @@ export function showList(id, texts) {
   byId(id).replaceChildren(...texts.map((text) => element("li", text)));
 }
 
+// Each row's first cell is its heading.
+export function table(caption, titles, rows) {
+  const made = element("table");
+  made.createCaption().textContent = caption;
+  made.createTHead().insertRow().append(...titles.map((title) => element("th", title, { scope: "col" })));
+  const body = made.createTBody();
+  for (const [heading, ...cells] of rows) {
+    body.insertRow().append(element("th", heading, { scope: "row" }), ...cells.map((text) => element("td", text)));
+  }
+  return made;
+}
+
 // Days are whole numbers since 1970, in UTC, so that the visitor's time zone cannot shift them.
 export const dayOf = (isoDate) => Date.parse(isoDate) / DAY_MS;
 export const dateOf = (day) => new Date(day * DAY_MS);
@@ -23,15 +35,18 @@ export function dayInWords(day, parts = { day: "numeric", month: "short" }) {
 
 export function numberInWords(value, decimals) {
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  return (value + 0).toLocaleString("en-CA", digits).replace("-", "−");
+  return value.toLocaleString("en-CA", digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 }
+
+export const classOf = (value, { edges }) => edges.filter((edge) => value > edge).length;
 
 // `about` is the server's reply for a map or a chart.
 export function valueInWords(value, about) {
   if (value === null) return "No value";
-  if (about.year_of_dates) return dayInWords(dayOf(`${about.year_of_dates}-01-01`) + value - 1);
+  if (about.classes) return about.classes.labels[classOf(value, about.classes)];
+  if (about.year_of_dates) return dayInWords(dayOf(`${about.year_of_dates}-01-01`) + Math.round(value) - 1);
   const sign = about.is_anomaly && value > 0 ? "+" : "";
-  return `${sign}${numberInWords(value, about.decimals)} ${about.unit}`;
+  return `${sign}${numberInWords(value, about.decimals)} ${about.unit}`.replace(" %", "%");
 }
 
 // About `count` round numbers within a range, and the decimals that they need.

@@ -1,0 +1,143 @@
+"""A place's answer in words: what the number is, its days, and how it stands against normal."""
+
+from typing import Any
+
+import numpy as np
+
+from townmet.common.days import date_of, days_of_year, months_of
+from townmet.common.errors import counted
+from townmet.elements.variables import Variable
+from townmet.summaries.captions import day_in_words, period_in_words
+from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
+from townmet.summaries.measures import frost_year
+from townmet.summaries.selection import Selection
+
+NAMES = {
+    "tmax": "Daytime high",
+    "tmin": "Overnight low",
+    "precip": "Rain and snow",
+    "rs": "Solar radiation",
+    "ra": "Radiation above the atmosphere",
+    "et0": "Evapotranspiration, from temperatures",
+    "et0_pm": "Evapotranspiration, Penman-Monteith",
+    "vp": "Vapour pressure",
+    "rh": "Relative humidity",
+    "wind": "Wind at 2 m",
+}
+EXTREMES = {
+    ("tmin", "min"): "Coldest night",
+    ("tmax", "max"): "Hottest day",
+    ("precip", "max"): "Wettest day",
+}
+_FINE_UNITS = {"°C": 1, "m/s": 1, "kPa": 2}
+_RARE_YEARS = 3
+
+
+def decimals_known(column: Variable, size: float) -> int:
+    """An estimate is good to a tenth of a degree at best, and to two or three digits."""
+    is_small = column.label in ("mm", "MJ/m²", "°C·days") and abs(size) < 10
+    return _FINE_UNITS.get(column.label, int(is_small))
+
+
+def name_in_words(selection: Selection) -> str:
+    (name,), period = selection.variables, selection.periods[0]
+    statistic, measure = selection.question.statistic, selection.measures[name]
+    if known := EXTREMES.get((name, statistic or "")):
+        return known
+    if name in INDICES or name not in NAMES or statistic:
+        return selection.columns([name])[name].long_name
+    if name == "precip" and set(months_of(period)) <= {5, 6, 7, 8, 9}:
+        return "Rain"
+    is_mean = measure.reduction == "mean" and len(period) > 1
+    return f"Mean {NAMES[name].lower()}" if is_mean else NAMES[name]
+
+
+def days_in_words(selection: Selection) -> str:
+    timeline, period = selection.timeline, selection.periods[0]
+    if timeline.kind == "year" and selection.measures[selection.variables[0]].is_yearly:
+        return str(date_of(period[0]).year)
+    return period_in_words(timeline, period)
+
+
+def key_day(selection: Selection, value: float) -> int:
+    """The day of the extreme or the frost; otherwise the last."""
+    (name,), period = selection.variables, selection.periods[0]
+    measure = selection.measures[name]
+    if np.isnan(value) or selection.zones is not None:
+        return period[-1]
+    if measure.variable.label == DAY_OF_YEAR:
+        return days_of_year(frost_year(name, period))[int(value) - 1]
+    if selection.question.statistic:
+        return period[int(np.nanargmin(np.abs(selection.daily(name, period)[:, 0] - value)))]
+    return period[-1]
+
+
+def headline(selection: Selection) -> dict[str, Any]:
+    """For a selection of one measure, one period and one place."""
+    (name,), period = selection.variables, selection.periods[0]
+    found = {
+        key.removeprefix(name).lstrip("_") or "value": float(cells.item())
+        for key, cells in selection.whole([name]).values.items()
+    }
+    column, is_frost = selection.columns([name])[name], selection.measures[name].is_yearly
+    value, details = found["value"], []
+
+    def words(key: str) -> str:
+        if column.label == DAY_OF_YEAR:
+            year = frost_year(name if key == "value" else f"{name}_{key}", period)
+            date = date_of(days_of_year(year).start + round(found[key]) - 1)
+            return f"{date.day} {date:%B}"
+        return _amount(found[key], column)
+
+    missing = len(period) - int(found.get("days", len(period)))
+    number = "no value" if np.isnan(value) else words("value")
+    if is_frost and np.isnan(value) and not missing:
+        number = "not yet" if selection.timeline.to_date else "no such frost"
+    if missing and not (is_frost and np.isfinite(value)):
+        details.append(
+            f"{missing} of the {len(period)} days {'is' if missing == 1 else 'are'} missing."
+        )
+    if selection.question.statistic and np.isfinite(value) and selection.zones is None:
+        details.append(f"That was on {day_in_words(key_day(selection, value))}.")
+    if found.get("coverage", 1) < 0.98 and np.isfinite(value):
+        details.append(f"This covers {found['coverage']:.0%} of the area.")
+    if np.isfinite(found.get("normal", np.nan)):
+        details.append(f"The normal of {selection.normal} is {words('normal')}.")
+        low, high = ("by", "after") if column.label == DAY_OF_YEAR else ("under", "over")
+        if words("p10") != words("p90"):
+            details.append(
+                f"One year in ten is {low} {words('p10')}, and one {high} {words('p90')}."
+            )
+    if abs(rarity := found.get("once_in", 0)) >= _RARE_YEARS:
+        sides = ("early", "late") if column.label == DAY_OF_YEAR else ("low", "high")
+        details.append(f"It is so {sides[rarity > 0]} about once in {int(abs(rarity))} years.")
+    return {
+        "subject": f"{name_in_words(selection)}, {days_in_words(selection)}",
+        "number": number,
+        "against_normal": _against_normal(found, column, is_frost),
+        "details": details,
+        "day": str(date_of(key_day(selection, value))),
+    }
+
+
+def _amount(value: float, column: Variable) -> str:
+    decimals = decimals_known(column, value)
+    digits = f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "\u2212")
+    if column.label == "days":
+        return counted(round(value), "day")
+    return f"{digits}{'' if column.label == '%' else ' '}{column.label}"
+
+
+def _against_normal(found: dict[str, float], column: Variable, is_frost: bool) -> str:
+    if not np.isfinite(anomaly := found.get("anomaly", np.nan)):
+        return ""
+    is_amount = not is_frost and column.label not in ("%", "days") and found["normal"] >= 1
+    if is_amount and np.isfinite(percent := found.get("percent", np.nan)):
+        return f"{percent:,.0f}% of normal"
+    if not round(anomaly, decimals_known(column, anomaly)):
+        return "about normal"
+    if column.label == DAY_OF_YEAR:
+        days = counted(abs(round(anomaly)), "day")
+        return f"{days} {'later' if anomaly > 0 else 'earlier'} than normal"
+    size = _amount(abs(anomaly), column).replace("%", " points")
+    return f"{size} {'above' if anomaly > 0 else 'below'} normal"

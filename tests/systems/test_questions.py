@@ -1,0 +1,218 @@
+"""A farmer's questions in real Chromium, by clicks alone, against the archive's own numbers."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+import townmet
+from support import FARMS, box, load, serving, write, zone_file
+from townmet import indices
+
+pytestmark = pytest.mark.systems
+FARM, YEARS = "T053R24W4", range(1999, 2010)
+CONFIG = """
+[about]
+title = "<b>Synthetic</b> service"
+disclaimer = "No warranty"
+[viewer]
+zones = "zones.geojson"
+zone_field = "name"
+"""
+
+
+@pytest.fixture(scope="module")
+def site(decades, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    zones = zone_file(folder / "zones.geojson", Sturgeon=box(-114, 53.4, -113.2, 53.8))
+    with serving(decades, "--config", write(folder / "site.toml", CONFIG)) as address:
+        yield address, zones
+
+
+@pytest.fixture(scope="module")
+def days(decades):
+    return load(decades).sel(township=FARM).to_dataframe()
+
+
+@pytest.fixture
+def farm(page, site):
+    page.goto(site[0])
+    settle(page)
+    page.get_by_label("Find a place").fill("NW-12-53-24-W4")
+    page.get_by_role("button", name="Find").click()
+    expect(page.locator("#place-name")).to_have_text(FARM)
+    return page
+
+
+def settle(page):
+    expect(page.locator("#place-panel")).to_have_attribute("aria-busy", "false", timeout=30_000)
+
+
+def choose(page, **controls):
+    for name, value in controls.items():
+        settle(page)
+        control = page.locator(f"#controls [name={name}], #map-panel [name={name}]")
+        if control.evaluate("control => control.tagName") == "SELECT":
+            control.select_option(label=value)
+        else:
+            control.fill(value)
+            control.blur()
+    settle(page)
+
+
+def says(page, words, where="#headline"):
+    """Also to whoever is sent the address."""
+    expect(page.locator(where)).to_contain_text(words.replace("-", "\u2212"), timeout=30_000)
+    page.reload()
+    expect(page.locator(where)).to_contain_text(words.replace("-", "\u2212"), timeout=30_000)
+    assert not re.search(r"--\w", page.locator("body").inner_text())
+
+
+def test_rain_since_seeding_and_in_the_last_week(farm, days):
+    def against_normal(first):
+        *usual, own = (days["precip"][f"{y}-{first}" : f"{y}-06-20"].sum() for y in (*YEARS, 2010))
+        return f"{own:.{int(own < 10)}f} mm, {100 * own / np.mean(usual):.0f}% of normal"
+
+    choose(farm, variable="Rain and snow", start="2010-05-12")
+    says(farm, f"Rain, 12 May to 20 June 2010: {against_normal('05-12')}")
+    assert "Edmonton" in farm.locator("#place-position").inner_text() and "Rain" in farm.title()
+    names = set()
+    for label in ("The answer", "Running totals", "The map", "Days"):
+        with farm.expect_download() as saved:
+            farm.get_by_role("button", name=f"{label} (CSV)").click()
+        names.add(saved.value.suggested_filename)
+    assert len(names) == 4
+    np.testing.assert_allclose(
+        pd.read_csv(saved.value.path())["Precip. (mm)"], days["precip"]["2010-05-12":]
+    )
+    choose(farm, when="Last 7 days")
+    says(farm, f"Rain, 14 June to 20 June 2010: {against_normal('06-14')}")
+
+
+def test_heat_units_to_10_september_against_2002_and_another_place(farm, days, decades):
+    def units(rows, year):
+        season = rows[f"{year}-05-01" : f"{year}-09-10"]
+        return f"{indices.corn_heat_units(season['tmax'], season['tmin']).sum():,.0f} CHU"
+
+    choose(farm, end="2009-09-10", variable="Corn heat units", start="2009-05-01")
+    choose(farm, end="2009-09-10")
+    says(farm, f"1 May to 10 September 2009: {units(days, 2009)}")
+    farm.get_by_text("Compare", exact=True).click()
+    choose(farm, other_year="2002", other_place="T9 R21 W4")
+    says(farm, f"2002: {units(days, 2002)}", "#others")
+    says(
+        farm, f"2009: {units(load(decades).sel(township=FARMS[0]).to_dataframe(), 2009)}", "#others"
+    )
+
+
+def test_the_usual_killing_frost_before_it_has_come(farm, days):
+    def usual(celsius):
+        firsts = [
+            days[f"{y}-07-16" :].query(f"tmin <= {celsius}").index[0].dayofyear for y in YEARS
+        ]
+        numbers = np.mean(firsts), *np.percentile(firsts, [10, 90])
+        dates = (
+            pd.Timestamp("2000-12-31") + pd.Timedelta(days=round(round(n, 1))) for n in numbers
+        )
+        return "is {}. One year in ten is by {}, and one after {}".format(
+            *(f"{d.day} {d:%B}" for d in dates)
+        )
+
+    choose(farm, variable="First killing frost (\u22122 °C)")
+    says(farm, usual(-2), "#place-details")
+    expect(farm.locator("#map-title")).to_contain_text("normal of 1999-2009")
+    choose(farm, frost_c="-4.4")
+    says(farm, usual(-4.4), "#place-details")
+
+
+def test_the_coldest_night_and_the_stations_behind_it(farm, days, decades):
+    choose(farm, variable="Coldest night")
+    week = days["tmin"][-7:]
+    says(farm, f"Coldest night, 14 June to 20 June 2010: {week.min():.1f} °C")
+    night = townmet.open_observations(decades, start=week.idxmin(), end=week.idxmin())
+    for name, reading in night[night["lat"].between(53, 55)][["station_id", "tmin"]].to_numpy():
+        expect(farm.get_by_role("row", name=name).locator("td").nth(1)).to_have_text(
+            f"{reading:.1f}".replace("-", "\u2212")
+        )
+
+
+@pytest.mark.parametrize(("name", "title"), [("swe", "Snow water"), ("soil_water", "Soil water")])
+def test_snow_and_soil_against_normal(farm, decades, name, title):
+    choose(farm, variable=title, end="2010-03-01", show="How rare")
+    found = townmet.summarise(
+        decades,
+        variables=f"{name}_percent",
+        townships=FARM,
+        last=1,
+        end="2010-03-01",
+        normal="1999-2009",
+    )
+    says(
+        farm,
+        f"1 March 2010: {found[name].item():.0f} mm, {found[f'{name}_percent'].item():.0f}% of "
+        f"normal",
+    )
+    expect(farm.locator("#legend")).to_contain_text("Low: once in 3 to 6 years")
+
+
+def test_my_county(farm, site, decades):
+    choose(farm, variable="Rain and snow", when="Last 30 days")
+    mm = townmet.summarise(decades, variables="precip", last=30, zones=site[1], zone_field="name")[
+        "precip"
+    ].item()
+    says(farm, f"{mm:.0f} mm", "#others")
+    choose(farm, zone="Sturgeon")
+    says(farm, f"20 June 2010: {mm:.0f} mm")
+    expect(farm.locator("h1")).to_have_text("<b>Synthetic</b> service")
+    expect(farm.locator("footer")).to_contain_text("No warranty")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("base_c", "", "Give a number"),
+        ("base_c", "44", "to 30"),
+        ("start", "1980-01-01", "The record runs"),
+    ],
+)
+def test_what_cannot_be_asked_is_said_beside_its_control_and_leaves_no_answer(
+    farm, name, text, words
+):
+    choose(farm, variable="Growing degree days", **{name: text})
+    expect(farm.locator(f"label:has([name={name}]) + #problem")).to_contain_text(words)
+    expect(farm.locator("#place-value")).to_be_empty()
+
+
+def test_released_addresses(page, site, days):
+    asked = "variable=gdd&base_c=4.4&period=season&date=2005-06-01&anomaly=true&length=1"
+    page.goto(f"{site[0]}?township=NW-12-53-24-W4&{asked}")
+    daily = indices.growing_degree_days(days["tmax"], days["tmin"], base_c=4.4)
+    says(page, f"{daily['2005-05':'2005-08'].sum():,.0f} °C·days")
+    expect(page.locator("#map-title")).to_contain_text("departure")
+
+
+def test_a_small_phone(page, site):
+    page.set_viewport_size({"width": 320, "height": 480})
+    page.goto(site[0])
+    settle(page)
+    page.get_by_label("Find a place").fill("Edmonton, Alberta")
+    page.get_by_role("button", name="Find").tap()
+    expect(page.locator("#place-value")).to_be_in_viewport()
+    page.locator("figure svg").tap(position={"x": 45, "y": 50})
+    expect(page.locator("figure .key.values")).to_contain_text("1 May")
+    page.locator("figure svg").press("ArrowRight")
+    expect(page.locator("figure .key.values")).to_contain_text("2 May")
+
+    page.locator("#map").scroll_into_view_if_needed()
+    frame, fingers = page.locator("#map").bounding_box(), page.context.new_cdp_session(page)
+    for kind, reach in (("touchStart", 20), ("touchMove", 40), ("touchMove", 60), ("touchEnd", 0)):
+        points = [{"x": 150 + side * reach, "y": frame["y"] + 150} for side in (-1, 1) if reach]
+        fingers.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    expect(page).to_have_url(re.compile(r"window=3\.00"))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 320
+    for folded in page.locator("summary:visible").all():
+        folded.click()
+    assert [each["id"] for each in Axe().run(page).response["violations"]] == []
