@@ -1,12 +1,15 @@
 """The cases of speed.py on many files, many stations and many workers."""
 
+import importlib.util
 import logging
+import os
 import shutil
 from pathlib import Path
 
 import bulk_files
+import numpy as np
 import pandas as pd
-from harness import LAST_YEAR, measure, network, run
+from harness import LAST_YEAR, last_release, measure, network, run
 
 import townmet
 from townmet.townships.survey import sample_points
@@ -75,44 +78,72 @@ def cluster(work: Path) -> str:
     """Four years onto ten times the targets: two worker processes, against two threads."""
     import distributed
 
-    class Traffic(distributed.SchedulerPlugin):
-        """Counts the bytes of the tasks that the scheduler hands out."""
-
-        sent = 0
-
-        def start(self, scheduler: distributed.Scheduler) -> None:
-            self.scheduler = scheduler
-
-        def transition(
-            self, key: object, start: str, finish: str, *_: object, **__: object
-        ) -> None:
-            if finish == "processing":
-                self.sent += len(
-                    distributed.protocol.pickle.dumps(self.scheduler.tasks[key].run_spec)
-                )
-
     files, targets = network(work, 4), ("--targets", ten_times_the_targets(work))
     threads = run(work, files, *targets, "--workers", 2, repeats=2)
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
-        local.get_client() as client,
-    ):
-        on_cluster = (*targets, "--scheduler", local.scheduler_address)
-        processes = run(work, files, *on_cluster, repeats=2)
-
-        def passed_on(dask_worker: distributed.Worker) -> int:
-            return dask_worker.transfer_outgoing_bytes_total
-
-        before, traffic = sum(client.run(passed_on).values()), Traffic()
-        traffic.start(local.scheduler)
-        local.scheduler.add_plugin(traffic)
-        run(work, files, *on_cluster, repeats=1)
-        between = sum(client.run(passed_on).values()) - before
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local:
+        processes = run(work, files, *targets, "--scheduler", local.scheduler_address, repeats=2)
     return (
         f"{processes.seconds / threads.seconds:.2f}x the threads: "
-        f"{processes.seconds:.1f} s against "
-        f"{threads.seconds:.1f} s; for a year, each worker "
-        f"gets {traffic.sent / 8e6:.1f} MB of tasks "
-        f"and {between / 8e6:.0f} MB from the other"
+        f"{processes.seconds:.1f} s against {threads.seconds:.1f} s"
     )
+
+
+def one_large_file(work: Path) -> str:
+    """The memory for one CSV of 30 years and 1,500 stations, against 3 years."""
+    short, long = (run(work, network(work, years, 1500), repeats=1) for years in (3, 30))
+    return f"{long.gigabytes / short.gigabytes:.2f}x the memory: {long} against {short}"
+
+
+def crowd(work: Path) -> str:
+    """One day of 50,000 stations in Alberta, against one of 500."""
+    costs = []
+    for count in (500, 50_000):
+        rng = np.random.default_rng(count)
+        rows = pd.DataFrame(
+            {"lat": rng.uniform(49, 60, count), "lon": rng.uniform(-120, -110, count)}
+        )
+        rows = rows.round(5).assign(
+            date=f"{LAST_YEAR}-07-01", tmax=rng.normal(25, 1, count).round(1), tmin=9
+        )
+        rows.to_csv(work / "crowd.csv", index_label="station_id")
+        arguments = ("run", work / "crowd.csv", "--out", work / "archive")
+        costs.append(measure("-m", "townmet", *arguments, clear=work / "archive"))
+    return (
+        f"{costs[1].gigabytes / costs[0].gigabytes:.1f}x the memory: {costs[1]} against {costs[0]}"
+    )
+
+
+def one_kilometre(work: Path) -> str:
+    """A year onto 660,000 points, about a kilometre apart, against the townships."""
+    lat, lon = np.meshgrid(np.linspace(49, 60, 1100), np.linspace(-120, -110, 600), indexing="ij")
+    points = pd.DataFrame({"lat": lat.ravel(), "lon": lon.ravel()}).round(5)
+    points.to_csv(work / "kilometre.csv", index_label="id")
+    few = run(work, network(work, 1), repeats=1)
+    many = run(work, network(work, 1), "--targets", work / "kilometre.csv", repeats=1)
+    return f"{many.gigabytes / few.gigabytes:.1f}x the memory: {many} against {few}"
+
+
+def full_kriging(work: Path) -> str:
+    """Kriging a year of 1,500 stations with every element, against release 1.1.0."""
+    files = network(work, 1, 1500, more=("precip", "rh_mean", "wind"))
+    extra = ("--set", "output.extra=precip,vp,rh,wind,et0,et0_pm", *_KRIGING)
+    released = run(work, files, *extra, repeats=2, code=last_release(work))
+    ours = run(work, files, *extra, repeats=2)
+    return f"{ours.seconds / released.seconds:.2f}x the release's time: {ours} against {released}"
+
+
+def rival(work: Path) -> str:
+    """Ten years, against the script that RIVAL names. That needs numba, and checks nothing."""
+    script = Path(os.environ.get("RIVAL", Path(__file__).parents[2] / "shared/tools/rival.py"))
+    if not script.exists() or not importlib.util.find_spec("numba"):
+        return "not measured: it needs numba, and RIVAL=FILE"
+    os.environ["NUMBA_CACHE_DIR"] = str(work / "numba")
+    files, ours, theirs = network(work, 10), [], []
+    townmet.list_townships().to_csv(work / "targets.csv")
+    (work / "rival").mkdir(exist_ok=True)
+    for _ in range(4):  # its first run compiles
+        theirs.append(measure(script, *files, work / "targets.csv", work / "rival"))
+        ours.append(run(work, files, repeats=1))
+    best, its_best = min(ours), min(theirs)
+    return f"{best.seconds / its_best.seconds:.2f}x its time: {best} against {its_best}"

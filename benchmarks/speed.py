@@ -20,7 +20,18 @@ import peer
 import viewer_load
 import xarray as xr
 from harness import LAST_YEAR, Cost, best_time, last_release, measure, network, run
-from scaling import cluster, large_kriging, many_files, ten_times_the_targets, validation
+from scaling import (
+    cluster,
+    crowd,
+    full_kriging,
+    large_kriging,
+    many_files,
+    one_kilometre,
+    one_large_file,
+    rival,
+    ten_times_the_targets,
+    validation,
+)
 
 import townmet
 from townmet.archive.layout import target_blocks
@@ -259,20 +270,25 @@ def exports(work: Path) -> str:
         year, day = measure(*command), measure(*command, "--latest", repeats=2)
         lines.append(
             f"\n  {name}: a day {day}; a year {year}, "
-            f"{year.seconds / released.seconds:.2f}x release 1.0.0"
+            f"{year.seconds / released.seconds:.2f}x release 1.1.0"
         )
     return "".join(lines)
 
 
 CASES = (
     decade,
+    rival,
     interpolation,
     last_day,
     long_record,
     chunks,
+    one_large_file,
+    crowd,
     many_targets,
+    one_kilometre,
     historical,
     kriging,
+    full_kriging,
     large_kriging,
     validation,
     many_files,

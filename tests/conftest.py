@@ -3,6 +3,7 @@ import os
 from support import synthetic_network
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile townmet anew
 os.environ["no_proxy"] = "127.0.0.1"
 
 import hypothesis

@@ -14,7 +14,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 import townmet
 from support import OVERRIDES, assert_same_archive, load, sample, settings, write
-from townmet.grid import execution
+from townmet.archive import writing
 
 ROWS = sample("2023-12-28", "2024-01-04").query("52 < lat < 55")
 DATES, STATIONS = sorted(set(ROWS["date"])), sorted(set(ROWS["station_id"]))
@@ -55,14 +55,14 @@ class Site(RuleBasedStateMachine):
             overrides=write(self.folder / "overrides.csv", OVERRIDES + "\n".join(self.lines)),
         )
         inputs = write(self.folder / "in.csv", self.rows[self.rows["date"].between(start, end)])
-        real_rename, done = execution.move_into_place, []
+        real_rename, done = writing.move_into_place, []
 
         def rename(*paths):
             if len(done) == renames:
                 raise Killed
             done.append(real_rename(*paths))
 
-        with mock.patch.object(execution, "move_into_place", rename):
+        with mock.patch.object(writing, "move_into_place", rename):
             try:
                 return townmet.run(
                     inputs, self.folder / out, targets=self.folder / "codes.txt", settings=chosen

@@ -11,7 +11,6 @@ import townmet
 from support import FARMS, OVERRIDES, load, synthetic_network, write
 from townmet.common.errors import AlreadySaid
 from townmet.common.warning import gathering
-from townmet.grid import execution
 
 PLACES = [(52.9 + 0.35 * north, -114.3 + 0.5 * east) for north in range(4) for east in range(3)]
 FILES = """

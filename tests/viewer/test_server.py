@@ -102,7 +102,10 @@ def test_search(client, text):
 
 def test_each_town_lies_near_a_station_of_its_name():
     stations = pd.read_csv(real("formats/Station Inventory EN.csv"), skiprows=3)
-    stations = stations[stations.iloc[:, 1].isin(["ALBERTA"])].iloc[:, [0, 6, 7]]
+    stations = stations[stations.iloc[:, 1] == "ALBERTA"].iloc[:, [0, 6, 7]]
+    stations = stations[
+        ~stations.iloc[:, 0].str.contains(" (?:NORTH|SOUTH|EAST|WEST)$")
+    ]  # of the town
     stations.columns = ["name", "lat", "lon"]
     distances = {}
     for town, (lat, lon) in TOWNS.items():

@@ -4,13 +4,10 @@ The NetCDF library compresses on one thread, slowly. Shuffling and deflating her
 format on every core, several times faster.
 """
 
-import io
 import math
-import os
-from collections.abc import Mapping, Sequence
+import struct
 from functools import lru_cache
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
@@ -19,16 +16,12 @@ from isal import isal_zlib
 
 from townmet.archive.layout import (
     CHUNK_DAYS,
-    Contents,
-    Provenance,
-    target_blocks,
-    write_skeleton,
 )
-from townmet.archive.seal import seal_for
 from townmet.common.arrays import Array
 from townmet.common.days import overlap, position
-from townmet.common.files import partial_name, write_failure
 from townmet.common.hdf5 import uses_hdf5
+
+_SAMPLE_BYTES, _NOISE_SHARE = 4096, 0.93
 
 
 def compress(stored: Array, width: int) -> list[bytes]:
@@ -38,57 +31,30 @@ def compress(stored: Array, width: int) -> list[bytes]:
         return [
             _constant_chunk(stored[:1, :1].astype(stored.dtype.newbyteorder("<")).tobytes(), width)
         ] * count
-    by_day = np.zeros((count * CHUNK_DAYS, width), stored.dtype.newbyteorder("<"))
-    by_day[: stored.shape[1], : len(stored)] = stored.T
-    words = by_day.view(f"<u{by_day.itemsize}").reshape(count, -1)
-    planes = np.empty((count, by_day.itemsize, words.shape[1]), "uint8")
-    for byte in range(by_day.itemsize):
-        planes[:, byte] = words >> 8 * byte if byte else words
-    return [isal_zlib.compress(chunk.data, 1) for chunk in planes]
+    padded = np.zeros((count * CHUNK_DAYS, width), f"<u{stored.itemsize}")
+    padded[: stored.shape[1], : len(stored)] = stored.view(f"u{stored.itemsize}").T
+    planes, chunks = np.empty((stored.itemsize, CHUNK_DAYS * width), "uint8"), []
+    for words in padded.reshape(count, -1):
+        for byte, plane in enumerate(planes):
+            np.right_shift(words, 8 * byte, out=plane, casting="unsafe")
+        chunks.append(_deflated(planes))
+    return chunks
+
+
+def _deflated(planes: Array) -> bytes:
+    """A zlib stream. The low bytes of most values are noise, and are stored as they are."""
+    low, sample = planes[0], planes[0, :_SAMPLE_BYTES]
+    if len(planes) == 1 or len(isal_zlib.compress(sample.data, 1)) < _NOISE_SHARE * len(sample):
+        return isal_zlib.compress(planes.data, 1)
+    stored_block = struct.pack("<BHH", 0, len(low), len(low) ^ 0xFFFF)
+    high = isal_zlib.compress(planes[1:].data, 1, wbits=-15)
+    checksum = struct.pack(">I", isal_zlib.adler32(planes.data))
+    return b"".join([b"\x78\x01", stored_block, low.data, high, checksum])
 
 
 @lru_cache(maxsize=32)
 def _constant_chunk(cell: bytes, width: int) -> bytes:
     return isal_zlib.compress(b"".join(bytes([byte]) * CHUNK_DAYS * width for byte in cell), 1)
-
-
-def write_partial(
-    path: Path,
-    contents: Contents,
-    provenance: Provenance,
-    blocks: Sequence[Mapping[str, list[bytes]]],
-    observations: bytes,
-) -> Path:
-    """Write the year beside `path` under a temporary name, flushed to disk, and give that name."""
-    partial = partial_name(path)
-    try:
-        write_skeleton(partial, contents, provenance, len(observations))
-        # HDF5 copes badly with a full disk, so it works in memory and a plain write meets the disk.
-        image = io.BytesIO(partial.read_bytes())
-        _put_chunks(image, contents, len(provenance.days), blocks)
-        with partial.open("wb") as output:
-            output.write(image.getbuffer())
-            output.write(observations)
-            output.write(seal_for(image.getbuffer(), observations))
-            output.flush()
-            os.fsync(output.fileno())
-    except (OSError, RuntimeError) as error:
-        partial.unlink(missing_ok=True)
-        raise write_failure(path, error) from error
-    return partial
-
-
-@uses_hdf5
-def _put_chunks(
-    image: io.BytesIO, contents: Contents, days: int, blocks: Sequence[Mapping[str, list[bytes]]]
-) -> None:
-    with h5py.File(image, "r+") as file:
-        for name in contents.variables:
-            variable = file[name]
-            variable.resize(days, axis=0)
-            for targets, block in zip(target_blocks(len(contents.targets)), blocks, strict=True):
-                for number, chunk in enumerate(block[name]):
-                    variable.id.write_direct_chunk((number * CHUNK_DAYS, targets.start), chunk)
 
 
 class _Chunks(NamedTuple):

@@ -47,6 +47,7 @@ class YearPlan:
     path: Path
     provenance: Provenance  # its revisions are still those from before the run
     redo: range  # the days to work out. The file's other chunks are copied as they are
+    affected: Array  # for each of those, whether its values can differ from the stored ones
     span: range  # those days, and the ones around them that derived values need
     fresh: Mapping[str, Array]  # for each observed element, the days of `span` to interpolate
     stored: Sequence[StoredPart]  # where the other days of `span` come from
@@ -255,6 +256,7 @@ def _plan_year(
 ) -> YearPlan:
     provenance, before = state.provenance(year, update.needs), files.get(year)
     days, redo, current = provenance.days, provenance.days, False
+    affected = np.array(days)
     if before and not is_stale and before.contents.extra == update.contents.extra:
         affected = _affected_days(state, days, before.provenance.days, update.needs)
         current = not len(affected)
@@ -268,7 +270,17 @@ def _plan_year(
         if overlap(span, file.provenance.days)
     ]
     fresh = {name: marked[position(span, state.days)] for name, marked in state.fresh.items()}
-    return YearPlan(year_path(folder, year), provenance, redo, span, fresh, stored, before, current)
+    return YearPlan(
+        year_path(folder, year),
+        provenance,
+        redo,
+        np.isin(redo, affected),
+        span,
+        fresh,
+        stored,
+        before,
+        current,
+    )
 
 
 def _affected_days(state: _DayStates, days: range, stored: range, needs: Needs) -> Array:

@@ -14,11 +14,17 @@ _MARK = b"townmet CRC-32"
 _SEAL = struct.Struct(f"<{len(_MARK)}sQI")  # the mark, the content's length and its checksum
 
 
-def seal_for(*parts: memoryview | bytes) -> bytes:
-    checksum = 0
-    for part in parts:
-        checksum = isal_zlib.crc32(part, checksum)
-    return _SEAL.pack(_MARK, sum(map(len, parts)), checksum)
+def add_seal(stream: BinaryIO) -> None:
+    length = stream.seek(0, os.SEEK_END)
+    stream.write(_SEAL.pack(_MARK, length, _checksum(stream, length)))
+
+
+def _checksum(stream: BinaryIO, length: int) -> int:
+    stream.seek(0)
+    checksum, left = 0, length
+    while block := stream.read(min(left, 2**20)):
+        checksum, left = isal_zlib.crc32(block, checksum), left - len(block)
+    return checksum
 
 
 def check_seal(stream: BinaryIO) -> bool:
@@ -30,11 +36,7 @@ def check_seal(stream: BinaryIO) -> bool:
     mark, sealed_length, sealed_checksum = _SEAL.unpack(stream.read())
     if mark != _MARK:
         return False
-    stream.seek(0)
-    checksum, left = 0, length
-    while block := stream.read(min(left, 2**20)):
-        checksum, left = isal_zlib.crc32(block, checksum), left - len(block)
-    if (length, checksum) != (sealed_length, sealed_checksum):
+    if (length, _checksum(stream, length)) != (sealed_length, sealed_checksum):
         raise ValueError("it does not match its checksum")
     return True
 

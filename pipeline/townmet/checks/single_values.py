@@ -38,10 +38,10 @@ def compare_with_neighbours(
 ) -> None:
     sites = observations.sites_on(days)
     rows, cells = observations.cells(days, sites)
-    others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
     action: Action = "rejected" if rejects else "suspect"
     reason = "far warmer or colder than all its neighbours"
     for name, values in observations.matrices(TEMPERATURES, days, sites).items():
+        others = observations.others_near(sites, values, daily_values.NEIGHBOURHOOD_KM)
         odd = daily_values.disagrees_with_neighbours(values, observations.places[sites], others)
         observations.report(findings, action, "spatial", reason, rows[odd.reshape(-1)[cells]], name)
 
@@ -143,9 +143,7 @@ def report_odd_gauges(observations: Observations, days: range, findings: Finding
     sites = observations.sites_on(days)
     rows, cells = observations.cells(days, sites)
     precip = observations.matrices(["precip"], days, sites)["precip"]
-    others = observations.others_near(sites, daily_values.NEIGHBOURHOOD_KM)
-    has_gauge = np.isfinite(precip).sum(axis=1) > 0
-    others = others.where(has_gauge[others.index] & (others.km <= gauges.NEIGHBOURHOOD_KM))
+    others = observations.others_near(sites, precip, gauges.NEIGHBOURHOOD_KM)
     for name, (check, reason) in checks.items():
         flagged = rows[check(precip, others).reshape(-1)[cells]]
         observations.report(findings, "suspect", name, reason, flagged, "precip")

@@ -29,15 +29,23 @@ class _Year(NamedTuple):
     first_rows: Array  # of each site, in the observations
 
 
+class YearSummary(NamedTuple):
+    """Enough of a year to tell whether another is a copy of it."""
+
+    year: int
+    first_rows: Observations  # one for each site
+    signatures: Array  # (those sites, month)
+
+
 def judge_series(
     observations: Observations,
     within: range,
     implausible: str,
     overrides: Sequence[Override],
     findings: Findings,
-) -> None:
+) -> list[YearSummary]:
     """Stop for a file that is plainly in a wrong unit. All else here is only reported."""
-    months: list[tuple[int, _Year, Array]] = []
+    summaries = []
     for days in observations.years(within):
         sites = observations.sites_on(days)
         rows, cells = observations.cells(days, sites)
@@ -49,18 +57,16 @@ def judge_series(
                 tmax.reshape(-1)[cells[own - rows[0]]] = np.nan
         site_of_row = cells // len(days)
         year = _Year(days, sites, tmax, rows[first_rows(site_of_row, len(sites))])
-        others = observations.others_near(sites, NEIGHBOURHOOD_KM)
-        others = others.where(~np.isnan(tmax).all(axis=1)[others.index])
+        others = observations.others_near(sites, tmax, NEIGHBOURHOOD_KM)
         theirs = neighbour_series.mean_of_neighbours(tmax, others)
         _judge_units(observations, year, theirs, implausible, findings)
         if (elsewhere := _in_other_files(observations, year, others)) is not others:
             of_other_files = neighbour_series.mean_of_neighbours(tmax, elsewhere)
             _judge_units(observations, year, of_other_files, implausible, findings)
         _report_days_off(observations, year, theirs, findings)
-        months.append(
-            (date_of(days.start).year, year._replace(tmax=tmax[:0]), _month_signatures(year))
-        )
-    _report_copied_years(observations, months, findings)
+        firsts = observations.take(year.first_rows)
+        summaries.append(YearSummary(date_of(days.start).year, firsts, _month_signatures(year)))
+    return summaries
 
 
 def _in_other_files(observations: Observations, year: _Year, others: Neighbours) -> Neighbours:
@@ -108,9 +114,7 @@ def report_odd_winds(observations: Observations, days: range, findings: Findings
     sites = observations.sites_on(days)
     rows, cells = observations.cells(days, sites)
     wind = observations.matrices(["wind"], days, sites)["wind"]
-    others = observations.others_near(sites, NEIGHBOURHOOD_KM)
-    has_wind = np.isfinite(wind).sum(axis=1) > 0
-    others = others.where(has_wind[others.index])
+    others = observations.others_near(sites, wind, NEIGHBOURHOOD_KM)
     theirs = neighbour_series.mean_of_neighbours(wind, others)
     shared = ~np.isnan(wind + theirs)
     own, around = (np.where(shared, speeds, 0).sum(axis=1) for speeds in (wind, theirs))
@@ -151,14 +155,12 @@ def _month_signatures(year: _Year) -> Array:
     return np.where(changes >= 14, signatures, 0)
 
 
-def _report_copied_years(
-    observations: Observations, years: list[tuple[int, _Year, Array]], findings: Findings
-) -> None:
+def report_copied_years(years: Sequence[YearSummary], findings: Findings) -> None:
     if len(years) < 2:
         return
-    table = np.zeros((len(years), len(observations.sites), 12), "int64")
-    for k, (_, year, signatures) in enumerate(years):
-        table[k, year.sites] = signatures
+    table = np.zeros((len(years), len(years[0].first_rows.sites), 12), "int64")
+    for k, year in enumerate(years):
+        table[k, year.first_rows.site] = year.signatures
     order = np.argsort(table, axis=0, kind="stable")
     in_order = np.take_along_axis(table, order, axis=0)
     same_months: dict[tuple[int, int, int], int] = defaultdict(int)
@@ -166,16 +168,10 @@ def _report_copied_years(
         same_months[order[rank, site, month], order[rank + 1, site, month], site] += 1
     for (one, other, site), count in same_months.items():
         if count >= _COPIED_MONTHS:
-            number, year, _ = years[one]
+            number, rows, _ = years[one]
             reason = (
-                f"in {count} months its Tmax of {number} is that of {years[other][0]}, day for "
+                f"in {count} months its Tmax of {number} is that of {years[other].year}, day for "
                 "day: one year is a copy of the other. Leave it out with --start and --end"
             )
-            observations.report(
-                findings,
-                "suspect",
-                "copied_year",
-                reason,
-                year.first_rows[year.sites == site],
-                "tmax",
-            )
+            own = np.flatnonzero(rows.site == site)
+            rows.report(findings, "suspect", "copied_year", reason, own, "tmax")

@@ -50,5 +50,6 @@ def require_extra(extra: str, *modules: str) -> None:
         except ImportError as error:
             raise InputError(
                 f"This needs {module}, from the extra townmet[{extra}]. "
-                f'In a clone of townmet, run: pip install ".[{extra}]"'
+                f'In a clone of townmet, run: pip install ".[{extra}]". With a wheel, put its '
+                "file's name in place of the dot."
             ) from error

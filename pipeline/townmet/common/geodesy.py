@@ -15,6 +15,7 @@ _KM_PER_MM = 1e-6
 _HALF_MM_KM = 5e-7  # what rounding to the millimetre can take off a distance
 _TARGETS_AT_ONCE = 128
 _PAIRS_AT_ONCE = 2**16
+_MOST_PAIRS, _FEWEST_LISTED = 6_000_000, 64
 
 
 @dataclass(frozen=True)
@@ -87,17 +88,27 @@ class Neighbours:
         return Neighbours(index, km)
 
 
-def find_neighbours(targets: Places, stations: Places, radius_km: float) -> Neighbours:
-    """List the stations in range of each target.
+def find_neighbours(
+    targets: Places, stations: Places, radius_km: float, most: int | None = None
+) -> Neighbours:
+    """List the stations in range of each target, or only the `most` nearest of them.
 
     Those equally far, to the millimetre, keep their order.
     """
-    step = max(32, _PAIRS_AT_ONCE // max(1, len(stations)))
     beyond = (round(radius_km * _MM_PER_KM) + 1) << _INDEX_BITS  # the first key out of range
+    is_cut = most is not None and most < len(stations)
+    step = max(32, _PAIRS_AT_ONCE // max(1, most if most and is_cut else len(stations)))
+    if is_cut:
+        from scipy.spatial import KDTree
+
+        tree = KDTree(stations.cartesian[:3].T)
     parts = []
     for start in range(0, len(targets), step):
         group = targets.cartesian[:, start : start + step]
-        near = _may_be_near(stations.cartesian, group, radius_km)
+        if is_cut:
+            near = tree.query(group[:3].T, most)[1]
+        else:
+            near = _may_be_near(stations.cartesian, group, radius_km)
         # Distance in the high bits and station in the low: one plain sort orders by both.
         keys = np.rint(_arcs(group, stations.cartesian[:, near]) * _MM_PER_KM).astype("int64")
         keys <<= _INDEX_BITS
@@ -110,6 +121,7 @@ def find_neighbours(targets: Places, stations: Places, radius_km: float) -> Neig
         outside = keys >= beyond
         index[outside], km[outside] = -1, np.inf
         parts.append(Neighbours(index, km))
+
     shape = len(targets), max([1, *(part.km.shape[1] for part in parts)])
     index, km = np.full(shape, -1, "int32"), np.full(shape, np.inf, "float32")
     for start, part in zip(range(0, len(targets), step), parts, strict=True):
@@ -118,10 +130,19 @@ def find_neighbours(targets: Places, stations: Places, radius_km: float) -> Neig
     return Neighbours(index, km)
 
 
-def find_others(stations: Places, radius_km: float) -> Neighbours:
-    """The stations in range of each station, itself left out."""
-    near = find_neighbours(stations, stations, radius_km)
+def find_others(stations: Places, radius_km: float, among: Array | None = None) -> Neighbours:
+    """The stations in range of each station, itself left out; of those marked `among`, if given.
+
+    Of thousands of stations each gets only its nearest, since all pairs would fill the memory.
+    """
+    chosen = np.arange(len(stations)) if among is None else np.flatnonzero(among)
+    near = find_neighbours(stations, stations[chosen], radius_km, _most_in_a_crowd(stations))
+    near = Neighbours(np.append(chosen, -1).astype("int32")[near.index], near.km)
     return near.where(near.index != np.arange(len(stations))[:, None])
+
+
+def _most_in_a_crowd(places: Places) -> int:
+    return max(_FEWEST_LISTED, _MOST_PAIRS // max(1, len(places)))
 
 
 def in_range(stations: Places, targets: Places, radius_km: float) -> Array:
@@ -129,7 +150,8 @@ def in_range(stations: Places, targets: Places, radius_km: float) -> Array:
     found = np.zeros(len(stations), bool)
     for start in range(0, len(targets), _TARGETS_AT_ONCE):
         group = targets.cartesian[:, start : start + _TARGETS_AT_ONCE]
-        unsure = np.flatnonzero(~found)
+        if not len(unsure := np.flatnonzero(~found)):
+            break
         near = unsure[_may_be_near(stations.cartesian[:, unsure], group, radius_km)]
         km = _arcs(stations.cartesian[:, near], group)
         found[near] = (km <= radius_km + _HALF_MM_KM).any(axis=1)
@@ -145,7 +167,7 @@ def _may_be_near(points: Array, group: Array, radius_km: float) -> Array:
 
 def groups_within(places: Places, km: float) -> Array:
     """For each place, the first of those that it is joined to by steps of at most `km`."""
-    near = find_neighbours(places, places, km).index
+    near = find_neighbours(places, places, km, _most_in_a_crowd(places)).index
     near = np.where(near < 0, np.arange(len(places))[:, None], near)
     groups = np.arange(len(places))
     while not np.array_equal(joined := groups[near].min(axis=1), groups):

@@ -1,10 +1,11 @@
 """Questions that the other layers ask of the table of elements."""
 
 from collections.abc import Collection, Iterable, Mapping
+from functools import cache
 
 import numpy as np
 
-from townmet.elements.definition import Element, Observed, inputs_of
+from townmet.elements.definition import Observed, inputs_of
 from townmet.elements.registry import ALWAYS_STORED, ELEMENTS, INTERNAL, TEMPERATURES
 from townmet.elements.units import ELEVATION, Conversion, Quantity
 from townmet.elements.variables import Quality, Variable, flags_of
@@ -87,7 +88,7 @@ def all_variables() -> dict[str, Variable]:
         if element.observed and element.observed.interpolation is None:
             continue
         found |= {name: element.variable, **element.further}
-        found |= _flag_variables(element) if element.observed else {}
+        found |= _flag_variables(name, element.subject) if element.observed else {}
     return found | {"quality": quality_variable()}
 
 
@@ -95,9 +96,10 @@ def variable_named(name: str) -> Variable:
     return ELEMENTS[name].variable if name in ELEMENTS else all_variables()[name]
 
 
-def _flag_variables(element: Element) -> dict[str, Variable]:
-    count, closest, farthest = flags_of(element.name)
-    used = f"used for {element.subject}"
+@cache
+def _flag_variables(name: str, subject: str) -> dict[str, Variable]:
+    count, closest, farthest = flags_of(name)
+    used = f"used for {subject}"
     return {
         count: Variable(f"Number of stations {used}", "1", "stations", decimals=0),
         closest: Variable(f"Distance to the closest station {used}", "km", "km", offset=320),

@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from townmet.formulas.solar import Values
 
 
 def choose(condition: Any, where_true: Values, otherwise: Values) -> Values:
     """`numpy.where` that keeps xarray objects as they are, and gives a number for numbers."""
-    if any(isinstance(part, xr.DataArray) for part in (condition, where_true, otherwise)):
+    if any(hasattr(part, "coords") for part in (condition, where_true, otherwise)):
+        import xarray as xr
+
         return xr.where(condition, where_true, otherwise)
     chosen: Any = np.where(condition, where_true, otherwise)
     return chosen[()]

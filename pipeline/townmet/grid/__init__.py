@@ -1,1 +1,1 @@
-"""From checked observations to the files of an archive, as a dask graph."""
+"""From checked observations to the files of an archive."""

@@ -1,12 +1,11 @@
 """The second stage: derived variables, from the interpolated ones as they are stored."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-import xarray as xr
 
 from townmet.common.arrays import Array
 from townmet.common.geodesy import Places
@@ -17,6 +16,10 @@ from townmet.elements.variables import Quality
 from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
 from townmet.grid.methods import Methods
+from townmet.townships.targets import with_assumed_elevations
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def inputs_of(methods: Methods) -> list[str]:
@@ -24,12 +27,14 @@ def inputs_of(methods: Methods) -> list[str]:
     return [*methods.fields, "rs_miss", "rs_c"] if methods.blend else methods.fields
 
 
-def derive(methods: Methods, stored: xr.Dataset, days: range) -> dict[str, xr.DataArray]:
+def derive(methods: Methods, stored: "xr.Dataset", days: range) -> dict[str, "xr.DataArray"]:
     """`methods.derived`, packed, and as lazy as `stored`.
 
     `stored` holds `inputs_of(methods)` on (township, time) for `days`, in chunks that span all of
     them, and the `lat`, `lon` and `elevation` of the townships.
     """
+    import xarray as xr
+
     names = inputs_of(methods)
     results = xr.apply_ufunc(
         partial(_derive_block, methods, np.array(days)),
@@ -42,6 +47,32 @@ def derive(methods: Methods, stored: xr.Dataset, days: range) -> dict[str, xr.Da
         },
     )
     return dict(zip(methods.derived, results, strict=True))
+
+
+def derive_blocks(
+    methods: Methods, fields: Sequence[Mapping[str, Array]], targets: Sequence[Places], days: range
+) -> list[dict[str, Array]]:
+    """`derive` for some blocks of targets, each a dask chunk, worked out on this thread."""
+    import dask.array as da
+    import xarray as xr
+    from dask.local import get_sync
+
+    places, sizes = list(map(with_assumed_elevations, targets)), tuple(map(len, targets))
+
+    def chunked(name: str, blocks: list[Array]) -> xr.Variable:
+        has_time = blocks[0].ndim == 2
+        graph = {(name, k, *[0] * has_time): block for k, block in enumerate(blocks)}
+        chunks = (sizes, *[(len(days),)] * has_time)
+        lazy = da.Array(graph, name, chunks, meta=blocks[0][:0])
+        return xr.Variable(("township", "time")[: lazy.ndim], lazy)
+
+    stored = {name: chunked(name, [each[name] for each in fields]) for name in inputs_of(methods)}
+    for name in ("lat", "lon", "elevation"):
+        stored[name] = chunked(name, [getattr(each, name) for each in places])
+    derived = derive(methods, xr.Dataset(stored), days)
+    keys: Any = [[(lazy.data.name, k, 0) for lazy in derived.values()] for k in range(len(sizes))]
+    graph = {key: task for lazy in derived.values() for key, task in lazy.data.dask.items()}
+    return [dict(zip(derived, block, strict=True)) for block in get_sync(graph, keys)]
 
 
 def _derive_block(

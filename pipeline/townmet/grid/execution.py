@@ -1,33 +1,27 @@
-"""Running the graphs, on local threads or a cluster, and moving finished years into place."""
+"""Where tasks run: on local threads, or on a dask cluster."""
 
+import ctypes
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-import dask
-import dask.threaded
-from dask.delayed import Delayed
-
-from townmet.archive.planning import YearPlan
 from townmet.common.errors import InputError, TownmetError, require_extra
-from townmet.common.files import move_into_place, write_failure
-from townmet.common.progress import Progress
-from townmet.grid.graph import YearResult, task
 
 _MOST_THREADS = 8  # by default; more only wait for each other
-# The size of one batch, which bounds the memory and what an interruption loses.
-_TARGET_YEARS_PER_THREAD = 36_000
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 class Workers(NamedTuple):
-    compute: Callable[..., Any]  # gives the results of dask tasks
+    # Starts a function. Its last arguments may be other tasks, which stand for their results.
+    submit: Callable[..., Future]
     threads: int
+    tasks_ahead: int  # that keep them busy. Each holds memory
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Sequence[Any]:
-        return self.compute(*(task(function.__name__, function, item)() for item in items))
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        return [task.result() for task in [self.submit(function, item) for item in items]]
 
 
 @contextmanager
@@ -37,17 +31,40 @@ def start_workers(workers: int | None, scheduler: str | None) -> Iterator[Worker
         raise InputError("Give --workers as 1 or more, or --scheduler, but not both.")
     if scheduler:
         with _cluster(scheduler) as client:
-            compute = partial(dask.compute, scheduler=client, optimize_graph=False)
-            yield Workers(compute, sum(client.nthreads().values()))
+            threads = sum(client.nthreads().values())
+            yield Workers(partial(_on_cluster, client), threads, 4 * threads)
         return
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     threads = workers or min(cores, _MOST_THREADS)
-    with ThreadPoolExecutor(threads) as pool:
-        # Given the scheduler by name, dask would import `distributed` to look for a client.
-        compute = partial(dask.compute, scheduler=dask.threaded.get, pool=pool)
-        yield Workers(partial(compute, optimize_graph=False), threads)
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield Workers(lambda *task: pool.submit(_with_results, *task), threads, threads + 1)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _with_results(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Tasks start in order, so those that this one waits for have started already."""
+    return function(*(each.result() if isinstance(each, Future) else each for each in arguments))
+
+
+def _on_cluster(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Binding the constants keeps dask from searching them for tasks."""
+    from distributed import Future as Task
+
+    tasks = [each for each in arguments if isinstance(each, Task)]
+    bound = partial(_on_a_worker, function, *arguments[: len(arguments) - len(tasks)])
+    return client.submit(bound, *tasks, key=f"{function.__name__}-{os.urandom(8).hex()}")
+
+
+def _on_a_worker(function: Callable[..., Any], *arguments: Any) -> Any:
+    """dask has its workers hand memory back at once, and asking for it again doubles the time."""
+    with suppress(OSError, AttributeError, TypeError):  # only glibc has the setting
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+    return function(*arguments)
 
 
 @contextmanager
@@ -71,27 +88,3 @@ def _cluster(address: str) -> Iterator[Any]:
             raise TownmetError(
                 f"The cluster at {address} could not do the work: {error}"
             ) from error
-
-
-def write_years(
-    plans: Sequence[YearPlan],
-    graph_of: Callable[[YearPlan], Delayed],
-    targets: int,
-    workers: Workers,
-    progress: Progress,
-) -> list[YearResult]:
-    """Only this process, which holds the lock, renames files: a stray worker cannot change one."""
-    size = max(1, workers.threads * _TARGET_YEARS_PER_THREAD // max(7000, targets))
-    results: list[YearResult] = []
-    for start in range(0, len(plans), size):
-        progress("Gridding", start, len(plans))
-        batch = plans[start : start + size]
-        for plan, result in zip(batch, workers.compute(*map(graph_of, batch)), strict=True):
-            try:
-                if result.partial:
-                    move_into_place(result.partial, plan.path)
-            except OSError as error:
-                raise write_failure(plan.path, error) from error
-            results.append(result)
-    progress("Gridding", len(plans), len(plans))
-    return results

@@ -143,10 +143,16 @@ class Methods:
                 return self.temperatures
             case "precipitation":
                 way = Conserving if self.precipitation == "conserving" else WetDry
-                level = kriging and replace(kriging, lapse=0, limits=(-np.inf, np.inf))
+                level = kriging and replace(
+                    kriging, lapse=0, limits=(-np.inf, np.inf), with_deviation=False
+                )
                 return way(self.others.neighbours, level)
             case "dew_point":
-                method = replace(kriging, lapse=_DEW_POINT_LAPSE) if kriging else self.others
+                method = (
+                    replace(kriging, lapse=_DEW_POINT_LAPSE, with_deviation=False)
+                    if kriging
+                    else self.others
+                )
                 return Transformed(method, dew_point, saturation_vapour_pressure)
         return self.others
 

@@ -13,7 +13,7 @@ from townmet.common.warning import warn
 from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import require_inputs, warn_of_poor_use
-from townmet.ingest.checked_input import CheckedInput
+from townmet.ingest.checked_input import TableRead
 from townmet.stations.places import places_of_sites
 from townmet.stations.records import Site
 from townmet.townships.targets import places_of, terrain_at
@@ -80,11 +80,11 @@ class Network:
             _warn_of_unknown_elevations("target", self.targets.index.to_numpy(), places)
 
 
-def refuse_gauges_alone(checked: CheckedInput, methods: Methods) -> None:
-    columns = [use.role for table in checked.tables for use in table.columns]
-    if not any(map(checked.observations.has, methods.flagged)) and not {*TEMPERATURES} & {*columns}:
+def refuse_gauges_alone(tables: Sequence[TableRead]) -> None:
+    """For input with no value of any element that is stored."""
+    if not {*TEMPERATURES} & {use.role for table in tables for use in table.columns}:
         raise InputError(
-            f"{checked.tables[0].name} has no column for tmax, tmin, nor has any other input. "
+            f"{tables[0].name} has no column for tmax, tmin, nor has any other input. "
             "To store precipitation from gauges alone, add precip to output.extra."
         )
 

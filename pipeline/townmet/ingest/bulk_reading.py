@@ -6,7 +6,9 @@ would by itself; otherwise they are read one by one.
 """
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
@@ -14,10 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.days import overlap
 from townmet.common.errors import InputError
 from townmet.common.progress import Progress
+from townmet.common.shelf import Shelf
 from townmet.ingest.day_index import DayIndex
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
 from townmet.parsing.text import as_text
@@ -29,7 +33,8 @@ from townmet.stations.records import FileContents, Records
 
 _LONGEST_HEADER = 4096
 
-_LARGE_BYTES = 16_000_000
+_LARGE_BYTES = _STRETCH_BYTES = 16_000_000
+_MUCH_BYTES = 64_000_000  # with more input, rows wait on disk, and a file is read in stretches
 _BATCH_BYTES = 1_900_000  # about what `parsing.cells` splits at once
 _BATCHES_PER_THREAD = 8  # in memory at once
 
@@ -136,7 +141,9 @@ class Sharing(NamedTuple):
 
 def read_files(
     inputs: Sequence[InputFile], sharing: Sharing, progress: Progress
-) -> list[FileResult]:
+) -> tuple[list[FileResult], Shelf[Records]]:
+    """Each file's result, which keeps only its station lists; and the rows of all, in order."""
+
     def is_passed_over(result: FileResult) -> bool:
         if sharing.days is None or result.days is None or not result.only_dated:
             return False
@@ -151,14 +158,77 @@ def read_files(
         ):
             results[number] = known
     unread = [number for number in range(len(inputs)) if number not in results]
-    for number, result in zip(unread, _read([inputs[n] for n in unread], sharing), strict=True):
-        if sharing.day_index:
-            sharing.day_index.note(inputs[number], result)
-        if is_passed_over(result):
-            result = result._replace(contents=[], findings=Findings())
-        results[number] = result
-        progress("Reading", len(results), len(inputs))
-    return [results[number] for number in range(len(inputs))]
+    parts = Shelf[Records](sum(_size_of(inputs[n]) for n in unread) > _MUCH_BYTES, lambda p: p.rows)
+    for is_large, numbers in groupby(unread, lambda n: _size_of(inputs[n]) > _MUCH_BYTES):
+        files = {number: inputs[number] for number in numbers}
+        if is_large:
+            found = (_read_large(file, parts) for file in files.values())
+        else:
+            found = (result for result in _read(list(files.values()), sharing))
+        for number, result in zip(files, found, strict=True):
+            if sharing.day_index:
+                sharing.day_index.note(inputs[number], result)
+            if is_passed_over(result) and result.contents:
+                result = result._replace(contents=[], findings=Findings())
+            for part in (each for each in result.contents if isinstance(each, Records)):
+                parts.append(part)
+            lists = [each for each in result.contents if not isinstance(each, Records)]
+            results[number] = result._replace(contents=list(lists))
+            progress("Reading", len(results), len(inputs))
+    return [results[number] for number in range(len(inputs))], parts
+
+
+def _size_of(file: InputFile) -> int:
+    """A file that cannot be read is named when it is loaded."""
+    with suppress(OSError):
+        return 0 if file.data else file.path.stat().st_size
+    return 0
+
+
+def _read_large(file: InputFile, parts: Shelf[Records]) -> FileResult:
+    """A plain table goes to `parts` in stretches. Anything else is read whole."""
+    before = set(parts)
+    with suppress(InputError, OSError):  # reading it whole says what is wrong
+        if result := _in_stretches(file, parts):
+            return result
+    for number in set(parts) - before:
+        del parts[number]
+    return _read_alone(Loaded(file, load(file.path)))
+
+
+def _in_stretches(file: InputFile, parts: Shelf[Records]) -> FileResult | None:
+    """Each is read as a file of its own would be. None unless all are then understood alike."""
+    size, checksum, line = _size_of(file), hashlib.sha256(), 1
+    length = math.ceil(size / math.ceil(size / _STRETCH_BYTES))
+    findings, found, understood = Findings(), [], set()
+    with file.path.open("rb") as stream:
+        header = stream.readline(_LONGEST_HEADER)
+        checksum.update(header)
+        while body := stream.read(length) + stream.readline(limits.LINE_BYTES):
+            checksum.update(body)
+            text = as_text(Source(str(file.path), header + body, line), file.options.encoding)
+            reading = Reading(file.options, Findings())
+            records, *others = read_text(text, reading)
+            if others or not isinstance(records, Records) or file.is_station_list:
+                return None
+            understood.add((records.format, records.columns, tuple(records.doubts)))
+            # A line that is no row may be another header, or lie within a quoted cell.
+            starts_with_a_row = records.rows and records.line[0] == line + 1
+            has_times = records.time is not None and records.time.any()
+            if len(understood) > 1 or not starts_with_a_row or has_times or body.count(b'"') % 2:
+                return None
+            parts.append(records := replace(with_days_settled(records, reading), is_stretch=True))
+            found.append(
+                _result(Loaded(file, Source("", b"")), [records], reading)._replace(contents=[])
+            )
+            findings.extend(reading.findings)
+            line += text.data.count(b"\n") - 1
+    summary = found[0].summary._replace(
+        rows=sum(each.summary.rows for each in found), bytes=size, sha256=checksum.hexdigest()
+    )
+    spans = [each.days for each in found if each.days]
+    days = range(min(span.start for span in spans), max(span.stop for span in spans))
+    return FileResult(summary, [], findings, reading.obeyed, days, findings.are_all_dated())
 
 
 def _read(inputs: Sequence[InputFile], sharing: Sharing) -> Iterator[FileResult]:

@@ -1,6 +1,6 @@
 """What the input turned out to hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +36,17 @@ class TableRead(NamedTuple):
         return cls(
             content.file, content.format, content.rows, ids, content.columns, content.ignored
         )
+
+    @classmethod
+    def of_stretches(cls, parts: Iterable[Records]) -> list["TableRead"]:
+        """The stretches of a large file count as one table."""
+        tables: list[TableRead] = []
+        for part in parts:
+            if part.is_stretch and tables and tables[-1].name == part.file:
+                tables[-1] = tables[-1]._replace(rows=tables[-1].rows + part.rows)
+            else:
+                tables.append(cls.of(part))
+        return tables
 
 
 @dataclass(frozen=True)

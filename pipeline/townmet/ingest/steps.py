@@ -4,9 +4,12 @@
 one named `judge` stops it for a misread file, `reject` blanks values, and `report` only tells.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from townmet.checks import row_shape, single_values, station_places, whole_series
@@ -25,19 +28,21 @@ from townmet.checks.whole_files import judge_file
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.progress import Progress, quietly
+from townmet.common.shelf import Shelf
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.bulk_reading import Sharing, read_files
 from townmet.ingest.checked_input import CheckedInput, TableRead
 from townmet.ingest.input_files import FileRead, input_files, report_idle_settings
-from townmet.ingest.year_observations import YearObservations
+from townmet.ingest.year_groups import groups_of_years, merged, one_after_another, some_of_each_site
+from townmet.ingest.year_observations import YearObservations, both
 from townmet.readers.subdaily import days_from_readings
 from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings, warn_of
-from townmet.stations.merging import merge, one_station_a_place, report_places
+from townmet.stations.merging import one_station_a_place, report_places
 from townmet.stations.observations import Observations
 from townmet.stations.places import locate_all
-from townmet.stations.records import Records, StationList
+from townmet.stations.records import Records, StationList, as_one
 
 
 def read_and_check(
@@ -47,76 +52,132 @@ def read_and_check(
     progress: Progress = quietly,
     needed: Collection[str] | None = TEMPERATURES,
     targets: pd.DataFrame | None = None,
-    sharing: Sharing | None = None,
     overrides: Sequence[Override] | None = None,
-    with_places: Callable[[Observations], Observations] = lambda given: given,
 ) -> CheckedInput:
     """`needed` names the elements that the work will use; None, to check all as they are given."""
-    wanted, findings, qc = as_span(start, end), Findings(), settings.qc
     overrides = overrides_of(settings) if overrides is None else overrides
+    (checked,) = read_and_check_in_groups(
+        settings, start, end, progress, needed, targets, None, overrides
+    )
+    return checked
+
+
+def read_and_check_in_groups(
+    settings: Settings,
+    start: DateLike | None,
+    end: DateLike | None,
+    progress: Progress,
+    needed: Collection[str] | None,
+    targets: pd.DataFrame | None,
+    sharing: Sharing | None,
+    overrides: Sequence[Override],
+    with_places: Callable[[Observations], Observations] = lambda given: given,
+) -> Iterator[CheckedInput]:
+    """With `sharing`, a long record comes a few years at a time. `findings` is whole at the end."""
+    wanted, findings, qc = as_span(start, end), Findings(), settings.qc
     files, parts, lists = _read(settings, wanted, sharing, findings, progress)
-    parts = _check_files(parts, lists, qc, needed or (), overrides, findings, len(files))
-    _refuse_nothing_usable(parts, files, findings)
-    tables = [*map(TableRead.of, parts), *map(TableRead.of, lists)]
-    given = with_places(merge(parts, findings))
-    days = _days_with_rows(given, start, end)
-    whole_series.judge_series(given, days, qc.implausible, overrides, findings)
-    read_findings, of_values = findings.of_values(), Findings()
-    single_values.report_flagged_but_used(given, read_findings, findings)
-
-    measured = check_values(given, days, qc, needed, overrides, read_findings, of_values)
-    findings.extend(of_values)
-    report_places(measured, findings)
-    if settings.interpolation.method == "kriging":
-        station_places.report_odd_elevations(measured, findings)
-    if targets is not None:
-        radius_km = settings.interpolation.radius_km
-        station_places.report_out_of_range(measured, targets, radius_km, findings)
-    warn_of(findings)
-
-    unused = ["rh_mean"] * (settings.interpolation.humidity == "from_vp")
-    filled = measured if needed is None else measured.with_other_measures(unused)
+    _check_files(parts, lists, qc, needed or (), overrides, findings, len(files))
+    tables = [*TableRead.of_stretches(parts.values()), *map(TableRead.of, lists)]
+    rows_by_day = _rows_by_day(parts, files, findings)
+    days = _days_with_rows(rows_by_day, start, end)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
     asked = overlap(asked, row_shape.possible_days())
-    return CheckedInput(
-        filled,
-        measured,
-        given,
-        days,
-        asked,
-        files,
-        tables,
-        findings,
-        read_findings,
-        of_values.of_values(),
-    )
+    from_files, years, samples = findings.of_values(), [], []
+
+    spans = groups_of_years(rows_by_day, days) if sharing and parts.on_disk else []
+    for own_days, given, of_merging in merged(parts, spans):
+        given, within = with_places(given), overlap(own_days, days)
+        years += whole_series.judge_series(given, within, qc.implausible, overrides, of_merging)
+        findings.extend(of_merging)
+        read = from_files[from_files["day"].between(own_days.start, own_days.stop - 1)]
+        read, of_values = both(read, of_merging.of_values()), Findings()
+        single_values.report_flagged_but_used(given, read, findings)
+        measured = check_values(given, within, qc, needed, overrides, read, of_values)
+        findings.extend(of_values)
+        samples.append(some_of_each_site(measured) if spans else measured)
+        unused = ["rh_mean"] * (settings.interpolation.humidity == "from_vp")
+        filled = measured if needed is None else measured.with_other_measures(unused)
+        yield CheckedInput(
+            filled,
+            measured,
+            given,
+            within,
+            asked,
+            files,
+            tables,
+            findings,
+            read,
+            of_values.of_values(),
+        )
+        del filled, measured, given
+
+    whole_series.report_copied_years(years, findings)
+    _check_places(one_after_another(samples), settings, targets, findings)
+    warn_of(findings)
+
+
+def _check_places(
+    observations: Observations, settings: Settings, targets: pd.DataFrame | None, findings: Findings
+) -> None:
+    report_places(observations, findings)
+    if settings.interpolation.method == "kriging":
+        station_places.report_odd_elevations(observations, findings)
+    if targets is not None:
+        radius_km = settings.interpolation.radius_km
+        station_places.report_out_of_range(observations, targets, radius_km, findings)
 
 
 def _check_files(
-    parts: list[Records],
+    parts: Shelf[Records],
     lists: Sequence[StationList],
     qc: QcSettings,
     needed: Collection[str],
     overrides: Sequence[Override],
     findings: Findings,
     file_count: int,
-) -> list[Records]:
+) -> None:
     """Each file by itself: are its rows days, where are its stations, and is it read rightly?"""
-    for k in range(len(parts)):  # by position, so that a file's rows are in memory only once
-        row_shape.refuse_rows_that_are_not_days(parts[k])
-        parts[k] = row_shape.with_possible_dates(parts[k], findings)
-    parts[:] = locate_all(parts, lists, findings)
-    parts[:] = days_from_readings(parts, findings)
+    readings = []
+    for k, part in parts.items():
+        row_shape.refuse_rows_that_are_not_days(part)
+        parts[k] = row_shape.with_possible_dates(part, findings)
+        readings += [k] * (part.covers is not None)
+    locate_all(parts, lists, findings)
+    parts.update(
+        zip(readings, days_from_readings([parts[k] for k in readings], findings), strict=True)
+    )
     measures, is_alone = measures_of(needed), len(parts) == 1 and file_count - len(lists) <= 1
-    for k in range(len(parts)):
-        row_shape.refuse_wrong_utc_day(parts[k])
-        judge_file(
-            parts[k], is_not_overridden(parts[k], overrides), findings, qc.implausible, is_alone
-        )
-        parts[k] = judge_elements(parts[k], findings, qc.implausible, measures)
-        settle_doubts(parts[k], measures, findings)
-    warn_of_unused_columns(parts, measures)
-    return parts
+    _join_files_in_doubt(parts, overrides, measures)
+    without_rows = []
+    for k, part in parts.items():
+        row_shape.refuse_wrong_utc_day(part)
+        judge_file(part, is_not_overridden(part, overrides), findings, qc.implausible, is_alone)
+        parts[k] = part = judge_elements(part, findings, qc.implausible, measures)
+        settle_doubts(part, measures, findings)
+        without_rows += [part.where(np.full(part.rows, False))] if part.ignored else []
+    warn_of_unused_columns(without_rows, measures)
+
+
+def _join_files_in_doubt(
+    parts: Shelf[Records], overrides: Sequence[Override], measures: Collection[str]
+) -> None:
+    """If a stretch looks misread, its file is judged whole, so that the cuts have no say."""
+    numbers, in_doubt = defaultdict(list), set()
+    for k, part in parts.items():
+        if part.is_stretch:
+            numbers[part.file].append(k)
+            found = Findings()
+            try:
+                judge_file(part, is_not_overridden(part, overrides), found, "report", False)
+                is_odd = bool(found.counts())
+                judge_elements(replace(part, values=dict(part.values)), found, "stop", measures)
+            except InputError:
+                is_odd = True
+            if is_odd or found.total("rejected"):
+                in_doubt.add(part.file)
+    for file in in_doubt:
+        first, *others = numbers[file]
+        parts[first] = as_one([parts[first], *map(parts.pop, others)])
 
 
 def check_values(
@@ -141,13 +202,21 @@ def check_values(
         single_values.reject_the_impossible(observations, days, findings)
         single_values.reject_out_of_season(observations, days, qc.implausible == "stop", findings)
         single_values.report_stuck_sensors(observations, days, findings)
-        if qc.spatial == "off":
-            continue
-        single_values.compare_with_neighbours(observations, days, qc.spatial == "reject", findings)
+
+    def against_neighbours(days: range) -> Findings:
+        found = Findings()
+        single_values.compare_with_neighbours(observations, days, qc.spatial == "reject", found)
         if needed is None or "precip" in needed:
-            single_values.report_odd_gauges(observations, days, findings)
+            single_values.report_odd_gauges(observations, days, found)
         if needed is None or "wind" in needed:
-            whole_series.report_odd_winds(observations, days, findings)
+            whole_series.report_odd_winds(observations, days, found)
+        return found
+
+    with ThreadPoolExecutor(2) as pool:  # a year touches only its own rows
+        for found in pool.map(
+            against_neighbours, observations.years(within) * (qc.spatial != "off")
+        ):
+            findings.extend(found)
     return observations
 
 
@@ -173,42 +242,50 @@ def _read(
     sharing: Sharing | None,
     findings: Findings,
     progress: Progress,
-) -> tuple[list[FileRead], list[Records], list[StationList]]:
+) -> tuple[list[FileRead], Shelf[Records], list[StationList]]:
     """The files, their rows and their station lists. A list may also lie among the inputs."""
     inputs = input_files(settings)
     around = range(wanted.start - STUCK_DAYS, wanted.stop + STUCK_DAYS)
-    results = read_files(inputs, sharing._replace(days=around) if sharing else Sharing(), progress)
+    results, parts = read_files(
+        inputs, sharing._replace(days=around) if sharing else Sharing(), progress
+    )
     if sharing and not any(overlap(result.days or range(0), wanted) for result in results):
-        results = read_files(inputs, Sharing(), progress)  # so as to say which days they do have
+        results, parts = read_files(inputs, Sharing(), progress)  # to say which days they do have
     report_idle_settings(settings, inputs, [result.obeyed for result in results])
     contents = [content for result in results for content in result.contents]
     for result in results:
         findings.extend(result.findings)
     return (
         [result.summary for result in results],
-        [content for content in contents if isinstance(content, Records)],
+        parts,
         [content for content in contents if isinstance(content, StationList)],
     )
 
 
 def _days_with_rows(
-    observations: Observations, start: DateLike | None, end: DateLike | None
+    rows_by_day: Counter[int], start: DateLike | None, end: DateLike | None
 ) -> range:
-    if years := observations.years(as_span(start, end)):
-        return range(years[0].start, years[-1].stop)
-    span = observations.span
+    wanted = as_span(start, end)
+    if days := [day for day in rows_by_day if day in wanted]:
+        return range(min(days), max(days) + 1)
     bounds = " ".join(f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date)
     raise InputError(
         f"The input has no days {bounds}. "
-        f"Its days lie between {date_of(span[0])} and {date_of(span[-1])}."
+        f"Its days lie between {date_of(min(rows_by_day))} and {date_of(max(rows_by_day))}."
     )
 
 
-def _refuse_nothing_usable(
-    parts: Sequence[Records], files: Sequence[FileRead], findings: Findings
-) -> None:
-    if any(part.rows for part in parts):
-        return
+def _rows_by_day(
+    parts: Shelf[Records], files: Sequence[FileRead], findings: Findings
+) -> Counter[int]:
+    """Stop if there are none."""
+    possible = row_shape.possible_days()
+    first, counts = possible.start - 1, np.zeros(len(possible) + 2, int)
+    for part in (part for part in parts.values() if part.rows):
+        own = np.bincount(part.day - part.day.min())
+        counts[part.day.min() - first :][: len(own)] += own
+    if counts.any():
+        return Counter({int(k) + first: int(counts[k]) for k in np.flatnonzero(counts)})
     examples = findings.examples()
     if ("rejected", "place") in examples:
         raise InputError(

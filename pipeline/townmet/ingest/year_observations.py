@@ -8,6 +8,7 @@ import pandas as pd
 
 from townmet.checks.overrides import Override
 from townmet.common.arrays import Array
+from townmet.common.shelf import Shelf
 from townmet.settings.model import QcSettings
 from townmet.stations.merging import join
 from townmet.stations.observations import Observations
@@ -25,7 +26,7 @@ class YearObservations:
 
     @property
     def findings(self) -> pd.DataFrame:
-        return _both(self.read_findings, self.value_findings)
+        return both(self.read_findings, self.value_findings)
 
     def on(self, days: Array) -> "YearObservations":
         def rows(observations: Observations) -> Observations:
@@ -60,8 +61,8 @@ class YearObservations:
             more,
             given=join([self.given, more.given]),
             used=join([self.used, more.used]),
-            read_findings=_both(self.read_findings, more.read_findings),
-            value_findings=_both(self.value_findings, more.value_findings),
+            read_findings=both(self.read_findings, more.read_findings),
+            value_findings=both(self.value_findings, more.value_findings),
             days=np.union1d(self.days, more.days),
         )
 
@@ -87,7 +88,7 @@ class YearObservations:
         )
 
 
-def _both(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+def both(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([one, other]) if len(one) and len(other) else one if len(one) else other
 
 
@@ -100,3 +101,7 @@ def _are_equal(one: Observations, other: Observations) -> bool:
         np.array_equal(values, other.values[name], equal_nan=True)
         for name, values in one.values.items()
     )
+
+
+def shelf_of_years(on_disk: bool) -> Shelf[YearObservations]:
+    return Shelf(on_disk, lambda year: len(year.given.day))

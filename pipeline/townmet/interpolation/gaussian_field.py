@@ -50,6 +50,7 @@ known mean), as the R package gaussianProcess restates it.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,7 @@ _PRIOR_SCALE = 1.5
 _PRIOR_STATIONS = 2
 _WIDENING = 1.03  # of deviations, since the scale and the nugget are themselves estimates
 _PAIRS_AT_ONCE = 16_000  # stays in the processor's cache
+_PATTERNS_AT_ONCE, _BLOCK_CELLS_AT_ONCE = 128, 250_000
 
 
 def covariance(rows: Places, columns: Places) -> Array:
@@ -121,12 +123,27 @@ def _bordered_systems(stations: Places, own_variance: Array) -> Array:
     return systems
 
 
+def _inverses(systems: Array) -> tuple[Array, Array]:
+    """Each B and log |det A|, from the Cholesky factor of the part inside the border."""
+    from scipy.linalg.lapack import dpotri
+
+    inverses, log_determinants = np.zeros_like(systems), np.empty(len(systems))
+    for k, lower in enumerate(np.linalg.cholesky(systems[:, :-1, :-1])):
+        half = dpotri(lower.T)[0]
+        inner = np.add(half, half.T, out=inverses[k, :-1, :-1])
+        np.fill_diagonal(inner, half.diagonal())
+        sums = np.append(inner.sum(axis=1), -1)
+        inverses[k] -= np.outer(sums / sums[:-1].sum(), sums)
+        log_determinants[k] = 2 * np.log(lower.diagonal()).sum() + np.log(sums[:-1].sum())
+    return inverses, log_determinants
+
+
 def _scale(misfit: Array, count: Array | int) -> Array:
     """The day's scale (step 4), from `count` stations. The mean costs one degree of freedom."""
     return (misfit + _PRIOR_STATIONS * _PRIOR_SCALE) / (count - 1 + _PRIOR_STATIONS)
 
 
-def _nugget_weights(log_determinant: Array, misfit: Array, count: int) -> Array:
+def _nugget_weights(log_determinant: Array, misfit: Array, count: Array | int) -> Array:
     """Each nugget's posterior weight (step 4), along the first axis."""
     degrees_of_freedom = count - 1 + _PRIOR_STATIONS
     log_likelihood = -0.5 * (log_determinant + degrees_of_freedom * np.log(_scale(misfit, count)))
@@ -145,22 +162,32 @@ def _beyond_the_others(height: Array) -> Array:
     return (below + above)[:, None]
 
 
-def _triangular_inverses(lower: Array) -> Array:
-    """Several times as fast as numpy's, which cannot know that half of each matrix is zero."""
-    from scipy.linalg.lapack import dtrtri
-
-    return np.array([dtrtri(matrix, lower=True)[0] for matrix in lower]) if lower.size else lower
-
-
 class _Pattern(NamedTuple):
     """Days on which the same stations are silent, solved for each nugget."""
 
     days: Array
     silent: Array
-    root: Array  # (nugget, silent, silent): root.T @ root is inverse(B[S, S])
+    factor: Array  # (nugget, silent, silent): factor @ factor.T is B[S, S]
     weights: Array  # w, (nugget, station + 1, day): on each station's covariance, and last the mean
     misfit: Array  # q, (nugget, day)
     log_determinant: Array  # (nugget,)
+
+    def root(self, nugget: int) -> Array:
+        """root.T @ root is inverse(B[S, S])."""
+        from scipy.linalg.lapack import dtrtri
+
+        lower = self.factor[nugget]
+        return dtrtri(lower, lower=True)[0] if lower.size else np.empty((0, 0))
+
+
+class _Batch(NamedTuple):
+    """Patterns that are solved together. Its arrays hold their days, pattern by pattern."""
+
+    patterns: list[_Pattern]
+    days: Array
+    weights: Array
+    posterior: Array  # P, (nugget, day)
+    scales: Array  # (nugget, day)
 
 
 class _Downdate(NamedTuple):
@@ -193,54 +220,96 @@ class GaussianField:
         self._system = _bordered_systems(
             self.stations, _variance_from(self.height_error, self.lapse)
         )
-        self._inverse = np.linalg.inv(self._system)
-        self._log_determinant = np.linalg.slogdet(self._system).logabsdet
+        self._inverse, self._log_determinant = _inverses(self._system)
 
-    def prepare_to_predict(self) -> None:
+    def prepare_to_predict(self, with_deviation: bool = True) -> None:
         """Solve every day, and let go of the large arrays, which only `leave_one_out` needs."""
         station_count, day_count = self.values.shape
         self._weights = np.empty((station_count + 1, day_count))
         self._scales = np.empty(day_count)
         self._downdates: dict[int, list[_Downdate]] = {}  # by the day's likeliest nugget
-        for pattern in self._patterns():
-            self._weigh_nuggets(pattern)
+        for batch in self._batches():
+            self._weigh_nuggets(batch, with_deviation)
         self._likeliest_inverses = {k: self._inverse[k].copy() for k in self._downdates}
         del self._system, self._inverse, self._anomaly, self.values
 
-    def _patterns(self) -> Iterator[_Pattern]:
-        """Solve all days with every station (step 2), then take out the silent ones (step 3)."""
-        solved = self._inverse[:, :, :-1] @ self._anomaly
-        # One step of refinement: an explicit inverse alone leaves an error that depends on the
-        # span.
-        right_side = np.pad(self._anomaly, ((0, 1), (0, 0)))
-        solved -= self._inverse @ (self._system @ solved - right_side)
-        for days in alike_days(np.isnan(self.values)):
-            silent = np.flatnonzero(np.isnan(self.values[:, days[0]]))
-            silent_rows = self._inverse[:, silent]  # B[S, :]
-            factor = np.linalg.cholesky(silent_rows[:, :, silent])
-            root = _triangular_inverses(factor)
-            weights = solved[:, :, days]
-            weights -= silent_rows.mT @ (root.mT @ (root @ weights[:, silent]))
-            misfit = np.maximum((weights[:, :-1] * self._anomaly[:, days]).sum(axis=1), 0)
-            of_silent_block = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
-            log_determinant = self._log_determinant + of_silent_block
-            yield _Pattern(days, silent, root, weights, misfit, log_determinant)
+    def _batches(self, every_nugget: bool = False) -> Iterator[_Batch]:
+        """Patterns of as many days go together, since numpy takes long over each small call."""
+        is_silent = np.isnan(self.values)
+        most_silent = max(1, is_silent.sum(axis=0).max())
+        size = np.clip(_BLOCK_CELLS_AT_ONCE // most_silent**2, 1, _PATTERNS_AT_ONCE)
+        for _, group in groupby(sorted(alike_days(is_silent), key=len), len):
+            alike = np.array(list(group))
+            for start in range(0, len(alike), size):
+                yield self._solve(alike[start : start + size], every_nugget)
 
-    def _weigh_nuggets(self, pattern: _Pattern) -> None:
+    def _solve(self, alike: Array, every_nugget: bool) -> _Batch:
+        """Steps 2 to 4 for days on (pattern, day). Nuggets that count for nothing may stay zero."""
+        days, border = alike.ravel(), len(self.stations)
+        anomalies = np.pad(self._anomaly[:, days], ((0, 1), (0, 0)))
+        with_everyone = self._inverse @ anomalies
+
+        # Each pattern's silent stations. A short list is filled up with the border's position,
+        # for which its block B[S, S] gets the identity.
+        is_silent = np.isnan(self.values[:, alike[:, 0]]).T
+        counts = is_silent.sum(axis=1)
+        silent = np.sort(np.where(is_silent, np.arange(border), border))[:, : counts.max()]
+        is_station = silent < border
+        cells = silent[:, :, None] * (border + 1) + silent[:, None]
+        blocks = self._inverse.reshape(len(_NUGGETS), -1).take(cells, axis=1)
+        blocks *= is_station[:, :, None] & is_station[:, None]
+        blocks += np.eye(counts.max()) * ~is_station[:, None]
+        factors = np.linalg.cholesky(blocks)
+
+        # Taking stations out is the same as giving them the values that leave them no weight.
+        columns = np.arange(len(days)).reshape(alike.shape)
+        at = np.s_[:, silent[:, :, None], columns[:, None]]
+        filled = np.stack([anomalies] * len(_NUGGETS))
+        filled[at] = -np.linalg.solve(blocks, with_everyone[at] * is_station[:, :, None])
+
+        misfit = np.maximum(np.einsum("kij,kij->kj", with_everyone, filled), 0)
+        of_blocks = 2 * np.log(np.diagonal(factors, axis1=2, axis2=3)).sum(axis=2)
+        log_determinants = self._log_determinant[:, None] + of_blocks
+        reporting = (border - counts).repeat(alike.shape[1])
+        posterior = _nugget_weights(log_determinants.repeat(alike.shape[1], 1), misfit, reporting)
+        weights = np.zeros_like(filled)
+        for nugget, needed in enumerate((posterior > 0) | every_nugget):
+            weights[nugget][:, needed] = self._refined(nugget, filled[nugget][:, needed])
+        patterns = [
+            _Pattern(
+                alike[k],
+                silent[k, :count],
+                factors[:, k, :count, :count],
+                weights[:, :, own[0] : own[-1] + 1],
+                misfit[:, own[0] : own[-1] + 1],
+                log_determinants[:, k],
+            )
+            for k, (count, own) in enumerate(zip(counts, columns, strict=True))
+        ]
+        return _Batch(patterns, days, weights, posterior, _scale(misfit, reporting))
+
+    def _refined(self, nugget: int, right_side: Array) -> Array:
+        """An explicit inverse alone leaves an error that depends on the span."""
+        inverse = self._inverse[nugget]
+        found = inverse @ right_side
+        return found - inverse @ (self._system[nugget] @ found - right_side)
+
+    def _weigh_nuggets(self, batch: _Batch, with_deviation: bool) -> None:
         """Keep what `predict` needs of these days: weights, scales and downdates (step 4)."""
-        days = pattern.days
-        reporting = len(self.stations) - len(pattern.silent)
-        posterior = _nugget_weights(pattern.log_determinant[:, None], pattern.misfit, reporting)
-        likeliest = posterior.argmax(axis=0)
-        self._weights[:, days] = (posterior[:, None] * pattern.weights).sum(axis=0)
-        self._scales[days] = _scale(pattern.misfit[likeliest, np.arange(len(days))], reporting)
-        for nugget in set(likeliest.tolist()):
-            root = pattern.root[nugget].copy()  # a view would keep the other nuggets in memory
-            downdate = _Downdate(days[likeliest == nugget], pattern.silent, root)
-            self._downdates.setdefault(nugget, []).append(downdate)
+        likeliest = batch.posterior.argmax(axis=0)
+        self._weights[:, batch.days] = (batch.posterior[:, None] * batch.weights).sum(axis=0)
+        self._scales[batch.days] = batch.scales[likeliest, np.arange(len(batch.days))]
+        for pattern, own in zip(
+            batch.patterns, np.split(likeliest, len(batch.patterns)), strict=True
+        ):
+            for nugget in set(own.tolist()) if with_deviation else ():
+                downdate = _Downdate(
+                    pattern.days[own == nugget], pattern.silent, pattern.root(nugget)
+                )
+                self._downdates.setdefault(nugget, []).append(downdate)
 
     def predict(self, targets: Places, height_error: Array) -> tuple[Array, Array]:
-        """The value and its standard deviation, on (target, day)."""
+        """The value and its standard deviation, NaN unless prepared for, on (target, day)."""
         height = targets.elevation[:, None] / 1000
         links = np.vstack([covariance(self.stations, targets), np.ones(len(targets))])  # k
         # Outside the stations' heights the day's own lapse rate gives way to the usual one.
@@ -250,7 +319,7 @@ class GaussianField:
 
         own_variance = _SILL + _LAPSE_VARIANCE * height[:, 0] ** 2  # k0
         own_variance += _variance_from(height_error, self.lapse)
-        variance = np.empty((len(self._scales), len(targets)))
+        variance = np.full((len(self._scales), len(targets)), np.nan)
         for nugget, downdates in self._downdates.items():
             kriging_weights = self._likeliest_inverses[nugget] @ links  # B k
             explained = np.einsum("ij,ij->j", kriging_weights, links)  # k' B k
@@ -262,19 +331,18 @@ class GaussianField:
 
     def station_weights(self, target: Places) -> Array:
         """The weight of each station's anomaly in what `predict` gives, for one target and day."""
-        (pattern,) = self._patterns()
-        posterior = _nugget_weights(
-            pattern.log_determinant[:, None], pattern.misfit, len(self.stations)
-        )
+        (batch,) = self._batches()
         height = target.elevation / 1000
         beyond = height - np.clip(height, *self._height_range)
         links = covariance(self.stations, target)[:, 0] - _LAPSE_VARIANCE * self._height * beyond
-        return (posterior * (self._inverse @ np.append(links, 1))).sum(axis=0)[:-1]
+        return (batch.posterior * (self._inverse @ np.append(links, 1))).sum(axis=0)[:-1]
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """What `predict` would give at each station from the others. NaN where it is silent."""
         value, sd = np.full((2, *self.values.shape), np.nan)
-        for pattern in self._patterns():
+        for pattern in (
+            each for batch in self._batches(every_nugget=True) for each in batch.patterns
+        ):
             reporting = np.setdiff1d(np.arange(len(self.stations)), pattern.silent)
             if len(reporting) < 2:
                 continue
@@ -293,7 +361,8 @@ class GaussianField:
         height = self._height[reporting]
         others = len(reporting) - 1
         # Arrays below are on (nugget, station, day). The downdated inverse is B - lost' lost.
-        lost = pattern.root @ self._inverse[:, pattern.silent]
+        roots = np.array([pattern.root(nugget) for nugget in range(len(_NUGGETS))])
+        lost = roots @ self._inverse[:, pattern.silent]
         diagonal = self._inverse[:, reporting, reporting]
         lost_diagonal = np.einsum("kij,kij->kj", lost, lost)[:, reporting]
         precision = (diagonal - lost_diagonal)[..., None]  # B[i, i]

@@ -56,6 +56,7 @@ class Kriging:
     terrain: Terrain | None = None
     lapse: float = USUAL_LAPSE  # the usual change of the values with a km of height
     limits: tuple[float, float] = (-90, 60)  # kriging can overshoot its stations, but not these
+    with_deviation: bool = True  # which takes most of the time of predicting
 
     def fit(self, stations: Places, values: Array) -> Predictor:
         return _Fitted(self, _locate(stations, self.terrain), values)
@@ -97,12 +98,13 @@ class _Fitted:
     def __init__(self, method: Kriging, stations: Located, values: Array) -> None:
         self._method, self._stations, self._values = method, stations, values
         with_height = np.where(stations.has_height, values, np.nan)
-        self._by_height = Fields(stations, with_height, method.lapse)
+        self._by_height = Fields(stations, with_height, method.lapse, method.with_deviation)
         self._flags = InverseDistance(method.neighbours).fit(stations.places, with_height)
 
     @cached_property
     def _level(self) -> Fields:
-        return Fields(self._stations.levelled(), self._values, self._method.lapse)
+        method = self._method
+        return Fields(self._stations.levelled(), self._values, method.lapse, method.with_deviation)
 
     @cached_property
     def _level_flags(self) -> Predictor:

@@ -10,6 +10,7 @@ The constants were chosen on gauges left out in Alberta, the prairie, British Co
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -43,8 +44,15 @@ class _InSteps(ABC):
     kriging: Method | None = None
 
     def fit(self, stations: Places, values: Array) -> Predictor:
-        predictors = [method.fit(stations, field) for method, field in self._fields(values)]
-        return _Fitted(self._combined, predictors)
+        """A method's fields have the same gauges, so they go through it together, as more days."""
+        by_method = [list(group) for _, group in groupby(self._fields(values), lambda f: id(f[0]))]
+        predictors = [
+            group[0][0].fit(
+                stations, np.dstack([field for _, field in group]).reshape(len(values), -1)
+            )
+            for group in by_method
+        ]
+        return _Fitted(self._combined, predictors, list(map(len, by_method)))
 
     def leave_one_out(self, stations: Places, values: Array, others: Neighbours) -> Estimate:
         fields = self._fields(values)
@@ -138,6 +146,13 @@ def _gain(closest_km: Array, near: float, far: float) -> Array:
 class _Fitted:
     combine: Callable[..., Estimate]
     predictors: list[Predictor]
+    counts: list[int]  # of the fields that each has, taking turns along the days
 
     def __call__(self, targets: Places, near: Neighbours) -> Estimate:
-        return self.combine(*(predict(targets, near) for predict in self.predictors))
+        fields = []
+        for predict, count in zip(self.predictors, self.counts, strict=True):
+            value, n, c, f, _ = predict(targets, near)
+            fields += [
+                Estimate(*(each[:, k::count] for each in (value, n, c, f))) for k in range(count)
+            ]
+        return self.combine(*fields)

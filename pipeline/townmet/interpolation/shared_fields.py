@@ -5,7 +5,7 @@ own. Days that have most of their stations in common are solved together.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,8 @@ class _Blend:
     def add(
         self, places: Array, days: Array, estimate: tuple[Array, Array], weights: Array
     ) -> None:
-        cells = np.ix_(places, days)
+        is_unbroken = days[-1] - days[0] == len(days) - 1  # a slice is several times as fast
+        cells: Any = (places, slice(days[0], days[-1] + 1)) if is_unbroken else np.ix_(places, days)
         for total, values in zip(self._totals, estimate, strict=True):
             total[cells] += np.where(weights > 0, weights * values, 0)
         self._weights[cells] += weights
@@ -65,11 +66,13 @@ class _Blend:
 class Fields:
     """`values` are on (station, day). Every station that reports has a height."""
 
-    def __init__(self, stations: Located, values: Array, lapse: float) -> None:
+    def __init__(
+        self, stations: Located, values: Array, lapse: float, with_deviation: bool
+    ) -> None:
         self._days = values.shape[1]
         self._parts = []
         for part in _parts(stations, values, lapse):
-            part.field.prepare_to_predict()
+            part.field.prepare_to_predict(with_deviation)
             self._parts.append(part)
 
     def predict(self, targets: Located) -> Array:

@@ -186,7 +186,9 @@ def _first_of_changed_files(
     try:
         files = [file for file in input_files(settings) if not file.is_station_list]
         changed = [file for file in files if file.path.stat().st_ctime_ns > since_ns]
-        spans = [result.days for result in read_files(changed, Sharing(), quietly) if result.days]
+        spans = [
+            result.days for result in read_files(changed, Sharing(), quietly)[0] if result.days
+        ]
         archive_start = Archive.open(folder, days_of_year(min(years))).days.start
     except TownmetError:
         return []  # the run will say what is wrong, if it needs that file

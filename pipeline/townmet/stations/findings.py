@@ -52,6 +52,13 @@ class Findings:
     def extend(self, others: "Findings") -> None:
         self._parts += others._parts
 
+    def within(self, days: range) -> "Findings":
+        found = Findings()
+        for part in self._parts:
+            if (is_in := (part["date"] >= days.start) & (part["date"] < days.stop)).any():
+                found._parts.append({column: cells[is_in] for column, cells in part.items()})
+        return found
+
     def by_file(self, names: Sequence[str], lines_before: Array) -> list["Findings"]:
         """Those of each file, for files whose rows were read under one line of header."""
         found = [Findings() for _ in names]

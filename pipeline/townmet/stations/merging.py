@@ -4,7 +4,8 @@ Where a station and day come twice, each variable takes its last value.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,21 +22,54 @@ from townmet.stations.records import Records, Site, climate_id
 _ROW_BITS, _STATION_BITS = 28, 18  # room for limits.ROWS and limits.STATIONS
 
 
-def merge(parts: list[Records], findings: Findings) -> Observations:
+@dataclass(frozen=True)
+class Numbering:
+    """One numbering of the sites and lines of all parts, so that they can be merged in groups."""
+
+    sites: list[Site]
+    origins: Origins
+    file_of_part: dict[int, int]
+
+    @classmethod
+    def of(cls, parts: Iterable[tuple[int, Records]]) -> "Numbering":
+        known: dict[tuple[str, float, float, float], Site] = {}
+        files: list[str] = []
+        last_lines, file_of_part, rows = [0], {}, 0
+        for number, part in parts:
+            known |= {
+                _key(part.sites[k]): part.sites[k] for k in np.flatnonzero(np.bincount(part.site))
+            }
+            if not (part.is_stretch and files[-1:] == [part.file]):
+                files.append(part.file)
+                last_lines.append(0)
+            last_lines[-1] = max(last_lines[-1], int(part.line.max(initial=0)) + 1)
+            file_of_part[number], rows = len(files) - 1, rows + part.rows
+        if rows > limits.ROWS:
+            raise InputError(
+                f"The inputs have more rows than the limit of {limits.ROWS:,}. Run them in parts."
+            )
+        if len(known) > limits.STATIONS:
+            raise InputError(
+                f"The inputs have {len(known):,} stations or places; the limit is "
+                f"{limits.STATIONS:,}."
+            )
+        origins = Origins(np.array(files, object), np.cumsum(last_lines)[:-1])
+        return cls([known[key] for key in sorted(known)], origins, file_of_part)
+
+
+def merge(numbered: dict[int, Records], numbering: Numbering, findings: Findings) -> Observations:
     """One row for each station and day.
 
-    `parts` is emptied on the way, so that the rows are in memory only once.
+    `numbered` is emptied on the way, so that the rows are in memory only once.
     """
-    if sum(part.rows for part in parts) > limits.ROWS:
-        raise InputError(
-            f"The inputs have more rows than the limit of {limits.ROWS:,}. Run them in parts."
-        )
-    sites, site = _all_sites(parts)
-    starts = np.cumsum([0] + [int(part.line.max(initial=0)) + 1 for part in parts])[:-1]
-    origins = Origins(np.array([part.file for part in parts], object), starts)
-    origin = np.concatenate(
-        [part.line + np.uint32(start) for part, start in zip(parts, starts, strict=True)]
+    sites, origins, parts = numbering.sites, numbering.origins, list(numbered.values())
+    number = {_key(site): k for k, site in enumerate(sites)}
+    site = np.concatenate(
+        [np.array([number.get(_key(s), -1) for s in p.sites], "int32")[p.site] for p in parts]
     )
+    starts = [np.uint32(origins.starts[numbering.file_of_part[k]]) for k in numbered]
+    origin = np.concatenate([part.line + start for part, start in zip(parts, starts, strict=True)])
+    numbered.clear()
     day = np.concatenate([part.day for part in parts])
     values = {}
     for name in observed_elements():
@@ -117,23 +151,6 @@ def one_station_a_place(observations: Observations, km: float, findings: Finding
     merged = _reordered(observations, order)
     repeats = np.append(False, (np.diff(merged.day) == 0) & (np.diff(group[merged.site]) == 0))
     return _without_repeats(merged, repeats, Findings())
-
-
-def _all_sites(parts: list[Records]) -> tuple[list[Site], Array]:
-    used = [np.flatnonzero(np.bincount(part.site)) for part in parts]
-    known = {
-        _key(part.sites[k]): part.sites[k] for part, ks in zip(parts, used, strict=True) for k in ks
-    }
-    if len(known) > limits.STATIONS:
-        raise InputError(
-            f"The inputs have {len(known):,} stations or places; the limit is {limits.STATIONS:,}."
-        )
-    number = {site: k for k, site in enumerate(sorted(known))}
-    site = [
-        np.array([number.get(_key(s), -1) for s in part.sites], "int32")[part.site]
-        for part in parts
-    ]
-    return [known[site] for site in number], np.concatenate(site)
 
 
 def _in_order(day: Array, station: Array) -> tuple[Array, Array]:

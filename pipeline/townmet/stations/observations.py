@@ -105,13 +105,18 @@ class Observations:
     def sites_on(self, days: range) -> Array:
         return np.flatnonzero(np.bincount(self.site[self.rows(days)], minlength=len(self.sites)))
 
-    def others_near(self, sites: Array, radius_km: float) -> Neighbours:
-        """Each of these sites' neighbours among the others. Most years ask for the same ones."""
-        key = (sites.tobytes(), radius_km)
-        if key not in self._neighbours:
-            self._neighbours.clear()
-            self._neighbours[key] = find_others(self.places[sites], radius_km)
-        return self._neighbours[key]
+    def others_near(self, sites: Array, values: Array, radius_km: float) -> Neighbours:
+        """Each site's neighbours among those that have any of these values on (site, day).
+
+        Most years and elements ask for the same ones.
+        """
+        among = np.isfinite(values).sum(axis=1) > 0
+        key = (sites.tobytes() + among.tobytes(), radius_km)
+        if (found := self._neighbours.get(key)) is None:
+            if len(self._neighbours) > 2:
+                self._neighbours.clear()
+            found = self._neighbours[key] = find_others(self.places[sites], radius_km, among)
+        return found
 
     def cells(self, days: range, sites: Array) -> tuple[Array, Array]:
         """The rows of these days and sites, and their flat positions in a (site, day) matrix."""

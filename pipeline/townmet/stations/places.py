@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,6 +11,7 @@ import numpy as np
 from townmet.common import limits
 from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km, groups_within
+from townmet.common.shelf import Shelf
 from townmet.parsing.headers import plain
 from townmet.stations.findings import Action, Findings
 from townmet.stations.records import Records, Site, StationList, climate_id
@@ -63,15 +64,24 @@ class StationLists:
         return self._indexes[number, way]
 
 
-def locate_all(
-    parts: Sequence[Records], lists: Sequence[StationList], findings: Findings
-) -> list[Records]:
-    """The records with every station named and placed. Those with no place are left out."""
+def locate_all(parts: Shelf[Records], lists: Sequence[StationList], findings: Findings) -> None:
+    """Name and place every station of the parts. Those with no place are left out."""
     station_lists = StationLists(lists)
-    parts = [_with_station_from_its_name(part, station_lists) for part in parts]
-    _refuse_ambiguous(parts, station_lists)
-    parts = [_locate(part, station_lists, findings) for part in parts]
-    return _with_namesakes_apart(parts, findings)
+    _refuse_ambiguous(
+        (_with_station_from_its_name(p, station_lists) for p in parts.values()), station_lists
+    )
+    namesakes: dict[str, set[tuple[float, float]]] = defaultdict(set)
+    for k, part in parts.items():
+        parts[k] = part = _locate(
+            _with_station_from_its_name(part, station_lists), station_lists, findings
+        )
+        for site in part.sites:
+            if site.id and site.id == site.name and not _fault(site):
+                namesakes[site.id].add((site.lat, site.lon))
+    if ids := _ids_of_namesakes(namesakes, findings):
+        for k, part in parts.items():
+            sites = [s._replace(id=ids.get((s.id, s.lat, s.lon), s.id)) for s in part.sites]
+            parts[k] = replace(part, sites=sites)
 
 
 def _has_place(site: Site) -> bool:
@@ -97,7 +107,7 @@ def _with_station_from_its_name(records: Records, station_lists: StationLists) -
     )
 
 
-def _refuse_ambiguous(parts: Sequence[Records], station_lists: StationLists) -> None:
+def _refuse_ambiguous(parts: Iterable[Records], station_lists: StationLists) -> None:
     """Stop with every station that has no place of its own and several in a list."""
     phrases: dict[str, str] = {}
     for records in parts:
@@ -139,13 +149,10 @@ def _locate(records: Records, station_lists: StationLists, findings: Findings) -
     return replace(records, sites=sites).where(placed[records.site])
 
 
-def _with_namesakes_apart(parts: list[Records], findings: Findings) -> list[Records]:
+def _ids_of_namesakes(
+    namesakes: Mapping[str, set[tuple[float, float]]], findings: Findings
+) -> dict[tuple[str, float, float], str]:
     """Stations known only by one name, at places far apart, each get their place in their id."""
-    namesakes: dict[str, set[tuple[float, float]]] = defaultdict(set)
-    for records in parts:
-        for site in records.sites:
-            if site.id and site.id == site.name and not _fault(site):
-                namesakes[site.id].add((site.lat, site.lon))
     ids = {}
     for name, found in namesakes.items():
         points = sorted(found)
@@ -161,14 +168,7 @@ def _with_namesakes_apart(parts: list[Records], findings: Findings) -> list[Reco
                 f"{len(set(groups))} stations far apart have this name; each keeps its own days"
             )
             findings.add("note", "same_name", reason, file="", station=name)
-    if not ids:
-        return parts
-    return [
-        replace(
-            part, sites=[s._replace(id=ids.get((s.id, s.lat, s.lon), s.id)) for s in part.sites]
-        )
-        for part in parts
-    ]
+    return ids
 
 
 def _with_listed_details(site: Site, station_lists: StationLists) -> tuple[Site, str]:

@@ -1,10 +1,12 @@
 """What every reader gives: the rows of one file, and the stations that they name."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.settings.model import InputSettings
@@ -75,6 +77,7 @@ class Records:
     station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
     doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
     rows_stand_alone: bool = False  # no row was read in the light of another, or of the file's name
+    is_stretch: bool = False  # one of several that follow each other in a large file
 
     @property
     def rows(self) -> int:
@@ -157,3 +160,26 @@ FileContents: TypeAlias = list[Records | StationList]
 def climate_id(station: str) -> str:
     """ECCC's id for a Canadian GHCN id, which has two spellings; any other id as it is."""
     return station[4:] if re.fullmatch(r"CA[0N]0\w{7}", station) else station
+
+
+def as_one(stretches: Sequence[Records]) -> Records:
+    """The rows of a file that was read in stretches."""
+    firsts = np.cumsum([0, *(len(part.sites) for part in stretches)])
+    sites = [site for part in stretches for site in part.sites]
+    site_of_entry, _ = pd.factorize(np.array(list(map(repr, sites)), object))
+    site = np.concatenate(
+        [part.site + first for part, first in zip(stretches, firsts, strict=False)]
+    )
+    return replace(
+        stretches[0],
+        sites=[sites[k] for k in np.unique(site_of_entry, return_index=True)[1]],
+        site=site_of_entry.astype("int32")[site],
+        day=np.concatenate([part.day for part in stretches]),
+        line=np.concatenate([part.line for part in stretches]),
+        values={
+            name: np.concatenate([part.values_of(name) for part in stretches])
+            for name in stretches[0].values
+        },
+        time=None,
+        is_stretch=False,
+    )

@@ -20,6 +20,7 @@ from townmet.grid.execution import start_workers
 from townmet.grid.network import Network
 from townmet.grid.recorded import as_recorded
 from townmet.ingest.steps import checked_again, overrides_of
+from townmet.ingest.year_observations import shelf_of_years
 from townmet.settings.model import Settings, with_arguments
 from townmet.townships.targets import load_targets, with_dem
 from townmet.workflow.run_record import Recorder, RunSummary
@@ -112,7 +113,7 @@ def _stored_observations(source: Archive, given: Settings, network: Network) -> 
         if has_overrides
         else _in_one_order([a.overrides for _, a in stored if a])
     )
-    years = {}
+    years = shelf_of_years(on_disk=True)
     for file, _ in stored:
         if year := file.observations():
             year = year.on(year.days)

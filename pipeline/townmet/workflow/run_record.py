@@ -19,7 +19,7 @@ from townmet.common.errors import TownmetError, counted, some
 from townmet.common.files import clear_partials, write_text
 from townmet.common.warning import gathering, warn
 from townmet.elements.catalogue import variable_named
-from townmet.grid.graph import YearResult
+from townmet.grid.years import YearResult
 from townmet.settings.model import Settings
 from townmet.version import __version__
 from townmet.workflow.updating import Incoming
@@ -181,7 +181,9 @@ class Recorder:
             values_suspect=incoming.findings.total("suspect"),
             targets=targets,
             share_out_of_range=lacking / max(1, counted_days) / targets,
-            files=tuple(self._folder / year.path.name for year, result in years if result.partial),
+            files=tuple(
+                self._folder / year.path.name for year, result in years if result.is_written
+            ),
             findings=self._path.with_suffix(".findings.csv"),
             record=self._path,
             warnings=tuple(map(str, self._content["warnings"])),

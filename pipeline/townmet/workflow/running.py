@@ -6,22 +6,20 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from dask.delayed import Delayed
-
 from townmet.archive.layout import ECCC, SYNTHETIC, Contents
-from townmet.archive.planning import YearPlan
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.common.locking import locked
 from townmet.common.progress import Progress, quietly
-from townmet.grid.execution import Workers, start_workers, write_years
-from townmet.grid.graph import Graphs
+from townmet.grid.execution import Workers, start_workers
 from townmet.grid.methods import Methods
 from townmet.grid.network import Network, refuse_gauges_alone
 from townmet.grid.recorded import with_the_archives_own
+from townmet.grid.years import Gridder
 from townmet.ingest.bulk_reading import Sharing
 from townmet.ingest.day_index import DayIndex
-from townmet.ingest.steps import overrides_of, read_and_check
+from townmet.ingest.steps import overrides_of, read_and_check_in_groups
+from townmet.ingest.year_observations import shelf_of_years
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.townships.targets import load_targets
 from townmet.workflow.moved_stations import with_stored_places
@@ -128,7 +126,8 @@ def _read_and_check(
     with_places = (
         partial(with_stored_places, folder) if options.keeps_places else lambda given: given
     )
-    checked = read_and_check(
+    years, has_values = shelf_of_years(on_disk=False), False
+    for checked in read_and_check_in_groups(
         settings,
         options.start,
         options.end,
@@ -138,9 +137,12 @@ def _read_and_check(
         sharing,
         overrides,
         with_places,
-    )
-    refuse_gauges_alone(checked, methods)
-    years = checked.by_year(overrides, settings.qc)
+    ):
+        years.on_disk = len(years) > 0  # since more groups have come than one
+        years.update(checked.by_year(overrides, settings.qc))
+        has_values |= any(map(checked.observations.has, methods.flagged))
+    if not has_values:
+        refuse_gauges_alone(checked.tables)
     incoming = Incoming(
         years, checked.asked, overrides, settings.qc, read_at_ns, checked.files, checked.findings
     )
@@ -173,21 +175,11 @@ def store(
     if methods.climatology:
         methods.climatology.keep_in(folder)
     revision = updater.begin(plan)
-    graphs = Graphs(
-        methods, updater.contents, network, updater.observations, incoming.days, revision
+    gridder = Gridder(
+        updater.contents, network, updater.observations, incoming.days, revision, workers
     )
-    results = write_years(
-        plan.years, partial(_grid_year, graphs), len(targets), workers, options.progress
-    )
+    results = gridder.write(plan.years, options.progress)
     revision = updater.finish(plan, any(len(result.changed) for result in results))
     warn_of_values_too_large(plan, results)
     recorder.lap("gridding")
     return recorder.finish(incoming, plan, results, len(targets), revision)
-
-
-def _grid_year(graphs: Graphs, year: YearPlan) -> Delayed:
-    if year.current:
-        return graphs.leave_alone(year)
-    fields = graphs.interpolate(year)
-    derived = graphs.estimate_radiation(year, fields)
-    return graphs.store(year, fields, derived)

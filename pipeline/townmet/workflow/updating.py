@@ -4,7 +4,7 @@ Each year's values follow from its stored observations. A run brings new ones, o
 new variable, and the days whose observations then differ are fresh.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from townmet.checks.overrides import Override, is_notice_of_closing, matching, w
 from townmet.common.arrays import Array
 from townmet.common.days import date_spans, overlap
 from townmet.common.errors import counted, some
+from townmet.common.shelf import Shelf
 from townmet.common.warning import warn
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
@@ -26,17 +27,19 @@ from townmet.grid.digests import digest_days
 from townmet.grid.network import Network
 from townmet.ingest.input_files import FileRead
 from townmet.ingest.steps import checked_again
-from townmet.ingest.year_observations import YearObservations
+from townmet.ingest.year_observations import YearObservations, shelf_of_years
 from townmet.settings.model import QcSettings
 from townmet.stations.findings import Findings
 from townmet.stations.records import Site, climate_id
+
+_FEW_YEARS = 10
 
 
 @dataclass
 class Incoming:
     """Checked observations on their way into an archive."""
 
-    years: Mapping[int, YearObservations]
+    years: Shelf[YearObservations]
     asked: range  # the days that should have data
     overrides: Sequence[Override]
     qc: QcSettings
@@ -89,7 +92,10 @@ class Updater:
         )
         stored = (int(file.provenance.revisions.max()) for file in self.files.values())
         self.last_revision = max([self.journal.revision, *stored])
-        self.observations: dict[int, YearObservations] = {}  # of the years in which they matter now
+        # Those of the years in which they matter now.
+        self.observations = shelf_of_years(
+            self.incoming.years.on_disk or len(self.files) > _FEW_YEARS
+        )
         self._restated: set[int] = set()  # years whose observations differ from the stored ones
         self._matched: set[Override] = set()
 
