@@ -22,11 +22,11 @@ ZONES ?= $(if $(CONFIG),,out/synthetic_history/synthetic_counties.geojson)
 ZONE_FIELD ?= name
 export DATABASE_URL
 
-.PHONY: help install run fetch daily publish status backfill history season moisture serve gis load validate verify test test-systems lint bench accuracy archive ready
+.PHONY: help install run fetch daily publish status backfill history season moisture serve gis load validate verify test test-systems lint docs bench accuracy archive ready
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
-	@echo 'All but the last five take CONFIG=FILE, and those that read stations SET="KEY=VALUE ...".'
+	@echo 'Those that use an archive take CONFIG=FILE, and those that read stations SET="KEY=VALUE ...".'
 
 install: $(VENV)/installed ## Install into .venv, or update that after a git pull
 
@@ -101,6 +101,9 @@ lint: $(VENV)/developing ## Check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/developing ## Build the manual into site/; `.venv/bin/mkdocs serve` shows it
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/developing ## Time townmet beside a plain script; ONLY= picks cases
 	$(BIN)/python benchmarks/speed.py $(ONLY)

@@ -217,3 +217,11 @@ def query(database, text):
     with psycopg.connect(database) as connection:
         cursor = connection.execute(text)
         return cursor.fetchall() if cursor.description else None
+
+
+def assert_same_picture(one, other):
+    """But for how another machine's fonts and edges are smoothed."""
+    from PIL import Image
+
+    small = [np.asarray(Image.open(path).convert("RGB").reduce(10), float) for path in (one, other)]
+    assert small[0].shape == small[1].shape and np.abs(small[0] - small[1]).mean() < 1.5, other

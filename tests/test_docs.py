@@ -1,22 +1,26 @@
-"""Every `sh`, `python` and `toml` example in the manual is run, each page in its own folder."""
+"""Every example in the manual and in the docstrings is run, and the output shown is checked."""
 
+import doctest
 import inspect
 import re
 import runpy
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import townmet
-from support import ROOT, box, cli, settings, write, zone_file
+from support import ROOT, assert_same_picture, box, settings, write, zone_file
+from townmet.cli.commands import app
 from townmet.settings.coefficient_files import read_calibration
 from townmet.settings.loading import setting_names
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+EXAMPLE = re.compile(r"^```(sh|console|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def make_a_long_archive(folder):
@@ -34,34 +38,73 @@ def make_a_long_archive(folder):
         targets=write(folder / "codes.txt", "T053R24W4\nT054R24W4"),
         settings=settings(output__extra=["precip", "et0"]),
     )
-    zone_file(folder / "counties.geojson", Sturgeon=box(-113.7, 53.5, -113.3, 53.8))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name
-)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
     for folder in ("configs", "data_samples"):
         shutil.copytree(
             ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
+    zone_file(tmp_path / "counties.geojson", Sturgeon=box(-113.7, 53.5, -113.3, 53.8))
     monkeypatch.chdir(tmp_path)
-    if page.name == "seasons.md":
-        make_a_long_archive(tmp_path)
+    return tmp_path
+
+
+def grid_the_sample():
+    townmet.run(settings=townmet.load_settings("configs/sample.toml"))
+
+
+def output_of_line(line):
+    command, *arguments = shlex.split(line)
+    if command == "cat":
+        return Path(arguments[0]).read_text("utf-8-sig")
+    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert (command, done.exit_code) == ("townmet", 0), done.output
+    return done.stdout
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT)).removeprefix("docs/")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=name_of
+)
+def test_examples_run(page, clone):
+    if name_of(page) == "how-to/seasons.md":
+        make_a_long_archive(clone)
+    if name_of(page) == "how-to/gis.md":
+        grid_the_sample()
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":
             exec(code, {})
         elif language == "toml":
-            (read_calibration if "format_version" in code else townmet.load_settings)(
-                write(tmp_path / "a.toml", code)
-            )
+            read = read_calibration if "format_version" in code else townmet.load_settings
+            read(write(clone / "a.toml", code))
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                output_of_line(line)
         else:
-            for command, *arguments in map(shlex.split, code.replace("\\\n", "").splitlines()):
-                done = cli(*arguments)
-                assert (command, done.returncode) == ("townmet", 0), done.stderr
+            for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE):
+                found = output_of_line(line)
+                assert doctest.OutputChecker().check_output(shown, found, doctest.ELLIPSIS), found
+    if page.name == "tutorial.md":
+        for name in ("map.png", "season.png"):
+            assert_same_picture(clone / "out" / name, ROOT / "docs" / name)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docstrings_examples_give_what_they_show(clone):
+    grid_the_sample()
+    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
+    for module in (townmet, townmet.radiation, townmet.indices):
+        for function in filter(inspect.isfunction, (getattr(module, n) for n in module.__all__)):
+            for test in finder.find(function, extraglobs={"townmet": townmet}):
+                runner.run(test)
+    assert runner.failures == 0 and runner.tries > 40
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for path, _, anchor in re.findall(r"\]\((?!https)([^)#]+)(#([^)]+))?\)", page.read_text()):
         text = (page.parent / path).read_text(errors="replace")

@@ -84,10 +84,10 @@ def test_a_missing_extra_gives_the_line_that_installs_it():
 
 
 def test_every_public_name_loads_and_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text() + (ROOT / "docs" / "radiation.md").read_text()
-    for module in (townmet, townmet.radiation):
-        for name in module.__all__:
-            assert getattr(module, name) and f"`{name}" in page, name
+    page = (ROOT / "docs" / "python.md").read_text()
+    for module in (townmet, townmet.radiation, townmet.indices):
+        assert f"::: {module.__name__}\n" in page
+        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
 
 
 def test_the_script_makes_the_shipped_sample(tmp_path):

@@ -9,6 +9,7 @@ import pandas as pd
 
 import townmet
 from support import FARMS, OVERRIDES, load, synthetic_network, write
+from townmet.archive import writing
 from townmet.common.errors import AlreadySaid
 from townmet.common.warning import gathering
 
@@ -111,13 +112,13 @@ fetch = {{folder = "downloads", url = "{server.url}", retries = 0}}
 
     def killed_morning(self, date):
         """The run dies once it has renamed one file."""
-        rename = execution.move_into_place
+        rename = writing.move_into_place
 
         def rename_and_die(*paths):
             rename(*paths)
             raise Killed
 
-        with mock.patch.object(execution, "move_into_place", rename_and_die), suppress(Killed):
+        with mock.patch.object(writing, "move_into_place", rename_and_die), suppress(Killed):
             self.morning(date)
 
     def open_matters(self, date):

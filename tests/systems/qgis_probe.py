@@ -26,7 +26,8 @@ def opened(path):
     if path.endswith(".gpkg"):
         # The desktop loads the style after it has made the layer, which resets the time settings.
         bare = core.QgsVectorLayer.LayerOptions(loadDefaultStyle=False)
-        layer = core.QgsVectorLayer(f"{path}|layername=daily", "daily", "ogr", bare)
+        name = "seasonal" if path.endswith("season.gpkg") else "daily"
+        layer = core.QgsVectorLayer(f"{path}|layername={name}", name, "ogr", bare)
         layer.loadDefaultStyle()
         return layer
     return core.QgsRasterLayer(path, "raster")
@@ -41,15 +42,20 @@ def picture(path, out, *places):
     """Draws the layer, and gives its renderer, its aliases and the colour at each place."""
     layer, view = opened(path), core.QgsMapSettings()
     view.setLayers([layer])
-    view.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:4269"))
-    view.setExtent(core.QgsRectangle(-120.5, 48.5, -109.5, 60.5))
-    view.setOutputSize(QSize(880, 960))
+    view.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:3400"))
+    view.setExtent(core.QgsRectangle(150_000, 5_400_000, 890_000, 6_690_000))
+    view.setOutputSize(QSize(600, 1040))
     job = core.QgsMapRendererSequentialJob(view)
     job.start()
     job.waitForFinished()
     image = job.renderedImage()
     image.save(out)
-    spots = [view.mapToPixel().transform(*map(float, place.split(",")[::-1])) for place in places]
+    degrees = core.QgsCoordinateReferenceSystem("EPSG:4269")
+    project = core.QgsCoordinateTransform(
+        degrees, view.destinationCrs(), core.QgsProject.instance()
+    )
+    points = [project.transform(*map(float, place.split(",")[::-1])) for place in places]
+    spots = [view.mapToPixel().transform(point) for point in points]
     return {
         "renderer": layer.renderer().type(),
         "aliases": layer.attributeAliases() if path.endswith(".gpkg") else {},

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import townmet
-from support import load, program
+from support import ROOT, assert_same_picture, load, program
 
 pytestmark = pytest.mark.systems
 
@@ -59,3 +59,25 @@ def test_a_layer_opens_in_the_colours_of_its_values(archive, tmp_path, kind, nam
     assert np.corrcoef(distances.argmin(axis=1), some["tmax"])[0, 1] > 0.93
     if kind == "gpkg":
         assert seen["aliases"]["tmax"] == "Daily maximum air temperature (°C)"
+
+
+def test_townships_with_no_value_are_grey(archive, tmp_path):
+    townmet.export_archive(
+        archive, tmp_path / "t.gpkg", format="gpkg", latest=True, max_closest_km=30
+    )
+    closest = load(archive)["tmax_c"][-1].to_series().filter(like="R10W4")
+    far = townmet.list_townships().loc[closest.idxmax()]
+    seen = qgis("picture", tmp_path / "t.gpkg", tmp_path / "seen.png", f"{far.lat},{far.lon}")
+    assert seen["colours"][0] == pytest.approx(matplotlib.colors.to_rgb("#d4d4d4"), abs=0.01)
+
+
+def test_the_tutorials_layer_looks_as_shown(tmp_path):
+    townmet.run(
+        out=tmp_path / "a",
+        start="2024-05-01",
+        settings=townmet.load_settings(ROOT / "configs/sample.toml"),
+    )
+    season = {"variables": "gdd", "period": "season", "season": "05-01:08-31", "latest": True}
+    townmet.export_archive(tmp_path / "a", tmp_path / "season.gpkg", format="gpkg", **season)
+    qgis("picture", tmp_path / "season.gpkg", tmp_path / "layer.png")
+    assert_same_picture(tmp_path / "layer.png", ROOT / "docs" / "layer.png")

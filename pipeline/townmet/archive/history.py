@@ -57,6 +57,11 @@ def changes(archive: PathLike, since: int = 0) -> Changes:
     ------
     InputError
         If the folder is not an archive, or has not reached that revision.
+
+    Examples
+    --------
+    >>> townmet.changes("out/sample", since=1)
+    {'revision': 1, 'days': []}
     """
     opened, revision = settled(as_path(archive))
     stored = [file.provenance for file in opened.files]
@@ -97,6 +102,12 @@ def open_observations(
     ------
     InputError
         If the folder is not an archive, or has no observations for any of these days.
+
+    Examples
+    --------
+    >>> rows = townmet.open_observations("out/sample", start="2024-06-30")
+    >>> list(rows.columns[:4])
+    ['station_id', 'date', 'tmax', 'tmin']
     """
     table = stored_observations(archive, as_span(start, end), checked).table(as_span(None, None))
     for name in table.select_dtypes("float32"):  # so that 12.3 is not 12.300000190734863

@@ -194,6 +194,12 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
         If the folder is not an archive, or its files do not belong together.
     TownmetError
         If a file is damaged.
+
+    Examples
+    --------
+    >>> with townmet.open_archive("out/sample") as archive:
+    ...     float(archive["tmax"].sel(township="T053R24W4", time="2024-06-30"))
+    23.91
     """
     import xarray as xr
 

@@ -70,6 +70,11 @@ def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:
         Naming every damaged file.
     InputError
         If the folder is not an archive, or its files were made with different settings.
+
+    Examples
+    --------
+    >>> [path.name for path in townmet.verify("out/sample")]
+    ['townmet_2023.nc', 'townmet_2024.nc']
     """
     paths, damage = year_paths(as_path(archive)), []
     for number, (year, path) in enumerate(paths.items()):

@@ -71,6 +71,12 @@ def calibrate(
     InputError
         If an argument or the input is faulty, measured radiation or an input of the model is
         absent, the data do not determine the coefficients, or `out` is an input file.
+
+    Examples
+    --------
+    >>> settings = townmet.load_settings("configs/sample.toml")
+    >>> round(townmet.calibrate(settings=settings).fits[0].coefficients["kt"], 2)
+    0.15
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     model = chosen_model(settings.radiation)[0]

@@ -53,6 +53,12 @@ def estimate(
     InputError
         If an argument or the input is faulty, an input of the model is absent, or `out` is an input
         file.
+
+    Examples
+    --------
+    >>> settings = townmet.load_settings("configs/sample.toml")
+    >>> round(float(townmet.estimate(settings=settings)["rs_estimated"].mean()), 1)
+    12.6
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations)
     estimator = make_estimator(settings.radiation)

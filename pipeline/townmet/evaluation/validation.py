@@ -80,6 +80,13 @@ def validate(
     InputError
         If an argument or the input is faulty, an input of the model is absent, there is nothing to
         validate, or `out` is given without the extra townmet[plots].
+
+    Examples
+    --------
+    >>> settings = townmet.load_settings("configs/sample.toml")
+    >>> metrics = townmet.validate(settings=settings, end="2023-07-31")
+    >>> round(metrics["temperature"]["kriging"]["tmax"]["mae"], 1)
+    1.0
     """
     if out is not None:
         require_extra("plots", "matplotlib", "jinja2")

@@ -70,6 +70,11 @@ def hourly(
     ------
     InputError
         For a wrong argument, or days or places that the archive lacks.
+
+    Examples
+    --------
+    >>> townmet.hourly("out/sample", "out/hours.csv", at=(51.05, -114.07), start="2024-06-30").name
+    'hours.csv'
     """
     path = as_path(out)
     if path.suffix.lower() not in (".nc", ".csv"):

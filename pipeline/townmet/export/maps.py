@@ -120,6 +120,11 @@ def draw_map(
     ------
     InputError
         For days or a variable that the archive lacks, or without the extra `plots`.
+
+    Examples
+    --------
+    >>> townmet.draw_map("out/sample", "out/snow.png", variable="swe", date="2024-03-01").name
+    'snow.png'
     """
     question = Question.of(locals() | {"variables": variable})
     require_extra("plots", "matplotlib")

@@ -145,6 +145,11 @@ def export_archive(
         For a wrong argument, or days, places or variables that the archive lacks.
     TownmetError
         For a damaged archive, a full disk or a failed load.
+
+    Examples
+    --------
+    >>> townmet.export_archive("out/sample", "out/today.csv", format="csv", latest=True)
+    ['out/today.csv']
     """
     question, options = Question.of(locals()), Options.of(locals())
     out = str(out)

@@ -34,6 +34,11 @@ def reference_evapotranspiration(tmax: Values, tmin: Values, ra: Values) -> Valu
     References
     ----------
     Hargreaves and Samani (1985); FAO-56 equation 52.
+
+    Examples
+    --------
+    >>> round(float(reference_evapotranspiration(26.6, 14.8, 40.55)), 1)  # FAO-56, example 20
+    5.0
     """
     tmean = (tmax + tmin) / 2
     et0 = 0.0023 * (tmean + 17.8) * np.sqrt(daily_range(tmax, tmin)) * _MM_PER_MJ * ra

@@ -20,6 +20,11 @@ def saturation_vapour_pressure(temperature: Values) -> Values:
     Returns
     -------
     Vapour pressure at saturation over water [kPa].
+
+    Examples
+    --------
+    >>> round(float(saturation_vapour_pressure(24.5)), 3)  # FAO-56, example 3
+    3.075
     """
     return _AT_FREEZING_KPA * np.exp(_SLOPE * temperature / (temperature + _OFFSET_C))
 

@@ -26,6 +26,11 @@ def growing_degree_days(tmax: Values, tmin: Values, *, base_c: float = defaults.
     Returns
     -------
     Degree days [C days]; NaN where a temperature is missing.
+
+    Examples
+    --------
+    >>> float(growing_degree_days(tmax=24, tmin=10))
+    12.0
     """
     return np.maximum((tmax + tmin) / 2 - base_c, 0)
 
@@ -47,6 +52,11 @@ def corn_heat_units(tmax: Values, tmin: Values) -> Values:
     References
     ----------
     Agriculture and Agri-Food Canada's definition. xclim has 4.44 in place of 4.4.
+
+    Examples
+    --------
+    >>> round(float(corn_heat_units(tmax=30, tmin=14.4)), 1)
+    25.5
     """
     above_ten = tmax - 10
     by_day = np.maximum(above_ten * (3.33 - 0.084 * above_ten), 0)
@@ -67,6 +77,11 @@ def frost_days(tmin: Values, *, frost_c: float = defaults.FROST_C) -> Values:
     Returns
     -------
     1 or 0; NaN where Tmin is missing.
+
+    Examples
+    --------
+    >>> frost_days(np.array([-1, 0, 1]))
+    array([1., 1., 0.])
     """
     return choose(np.isnan(tmin), np.nan, 1.0 * (tmin <= frost_c))
 
@@ -84,6 +99,11 @@ def frost_chance(tmin: Values, tmin_sd: Values, *, frost_c: float = defaults.FRO
     Returns
     -------
     The chance [%]; NaN where either is missing.
+
+    Examples
+    --------
+    >>> round(float(frost_chance(tmin=1.5, tmin_sd=1.5)))
+    16
     """
     from scipy.special import ndtr
 
@@ -101,6 +121,11 @@ def water_balance(precip: Values, et0: Values) -> Values:
     Returns
     -------
     The balance [mm], negative for a deficit; NaN where either is missing.
+
+    Examples
+    --------
+    >>> water_balance(precip=2.0, et0=5.5)
+    -3.5
     """
     return precip - et0
 
@@ -120,6 +145,11 @@ def last_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> A
     Returns
     -------
     Its day of the year; NaN if there is no such frost, or a missing day could change it.
+
+    Examples
+    --------
+    >>> float(last_frost([-2, -1, 3], ["2023-05-22", "2023-05-23", "2023-05-24"]))
+    143.0
     """
     return _frost_date(tmin, dates, frost_c, in_spring=True)
 
@@ -139,6 +169,11 @@ def first_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> 
     Returns
     -------
     Its day of the year; NaN if there is no such frost, or a missing day could change it.
+
+    Examples
+    --------
+    >>> float(first_frost([3, -1, -2], ["2023-09-14", "2023-09-15", "2023-09-16"]))
+    258.0
     """
     return _frost_date(tmin, dates, frost_c, in_spring=False)
 

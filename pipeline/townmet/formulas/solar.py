@@ -45,6 +45,11 @@ def daylight_hours(lat: Values, day_of_year: Values) -> Values:
     References
     ----------
     FAO-56 equation 34.
+
+    Examples
+    --------
+    >>> round(float(daylight_hours(-20, 246)), 1)  # FAO-56, example 9
+    11.7
     """
     return 24 / np.pi * sunset_angle(lat, day_of_year)
 
@@ -76,6 +81,11 @@ def extraterrestrial_radiation(
     References
     ----------
     FAO-56 equations 21 and 23; the Alberta note's equations 2 to 6.
+
+    Examples
+    --------
+    >>> round(float(extraterrestrial_radiation(-20, 246)), 1)  # FAO-56, example 8
+    32.2
     """
     phi = np.radians(lat)
     delta = declination(day_of_year)
@@ -110,6 +120,11 @@ def clear_sky_radiation(ra: Values, elevation: Values) -> Values:
     References
     ----------
     FAO-56 equation 37.
+
+    Examples
+    --------
+    >>> round(float(clear_sky_radiation(40.55, 200)), 1)  # FAO-56, example 15
+    30.6
     """
     return (0.75 + 2e-5 * elevation) * ra
 

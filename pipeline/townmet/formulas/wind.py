@@ -19,5 +19,10 @@ def wind_at_2_m(wind: Values, height_m: Values) -> Values:
     Returns
     -------
     Wind speed at 2 m, in the same unit.
+
+    Examples
+    --------
+    >>> round(float(wind_at_2_m(3.2, 10)), 1)  # FAO-56, example 14
+    2.4
     """
     return wind * choose(height_m == 2, 1.0, 4.87 / np.log(67.8 * height_m - 5.42))

@@ -45,6 +45,13 @@ def publish(settings: Settings, *, progress: Progress = quietly) -> PublishSumma
         For a wrong entry, or if `out` is not an archive.
     TownmetError
         If a destination failed. The others are done first, and it catches up at the next call.
+
+    Examples
+    --------
+    >>> entry = {"format": "csv", "out": "out/latest.csv", "latest": True}
+    >>> settings = townmet.load_settings("configs/sample.toml", {"publish": [entry]})
+    >>> townmet.publish(settings).written, townmet.publish(settings).written
+    (('out/latest.csv',), ())
     """
     summary = publish_each(with_arguments(settings), progress)
     if summary.failures:

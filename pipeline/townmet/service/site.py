@@ -31,6 +31,11 @@ def init(folder: PathLike, *, user: str | None = None) -> list[Path]:
     ------
     InputError
         If one of the files exists. Nothing is overwritten.
+
+    Examples
+    --------
+    >>> sorted(path.name for path in townmet.init("out/site"))[-1]
+    'townmet.toml'
     """
     site = as_path(folder).absolute()
     user = user or ("townmet" if getpass.getuser() == "root" else getpass.getuser())

@@ -40,6 +40,12 @@ def status(settings: Settings, date: DateLike | None = None) -> dict[str, Any]:
     ------
     InputError
         For a wrong setting or overrides file.
+
+    Examples
+    --------
+    >>> settings = townmet.load_settings("configs/sample.toml")
+    >>> townmet.status(settings)["open"][0]["kind"]  # since the sample ends in 2024
+    'stale'
     """
     settings = with_arguments(settings)
     folder, destinations = settings.output_path(None), destinations_of(settings)

@@ -51,6 +51,11 @@ def load_settings(
     ------
     InputError
         Naming the file or setting that is wrong.
+
+    Examples
+    --------
+    >>> townmet.load_settings("configs/sample.toml", {"radiation.kt": 0.19}).radiation.kt
+    0.19
     """
     config = None if config is None else as_path(config)
     folder = Path() if config is None else config.parent

@@ -103,6 +103,12 @@ def summarise(
     ------
     InputError
         For a wrong argument, or days, places, variables or years that the archive lacks.
+
+    Examples
+    --------
+    >>> week = townmet.summarise("out/sample", townships="53-24-4", variables="precip", last=7)
+    >>> week["precip"].item(), week["precip_days"].item()
+    (28.45, 7)
     """
     selection = select(archive, Question.of(locals()))
     import xarray as xr

@@ -64,6 +64,12 @@ def explain(
     ------
     InputError
         For a place or day that the archive lacks, or a day with no observations stored.
+
+    Examples
+    --------
+    >>> nearest = townmet.explain("out/sample", "53-24-4", "2024-06-30")["tmax"]["stations"][0]
+    >>> nearest["name"], round(nearest["distance_km"])
+    ('Synthetic T054R23W4', 12)
     """
     if (township is None) == (at is None):
         raise InputError("Give one place, with --township or --at.")

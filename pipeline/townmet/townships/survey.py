@@ -118,6 +118,11 @@ def list_townships() -> pd.DataFrame:
     ----------
     Outlines follow the rules of the third system of survey. Elevations come from pvlib's altitude
     map.
+
+    Examples
+    --------
+    >>> len(townmet.list_townships())
+    7179
     """
     return _with_elevations().copy()
 

@@ -73,6 +73,11 @@ def check(
     ------
     InputError
         If a file cannot be read safely. The message names the file and the remedy.
+
+    Examples
+    --------
+    >>> townmet.check("data_samples").stations
+    56
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
     points = load_targets(settings.targets, None, settings.input.encoding)

@@ -67,6 +67,11 @@ def climatology(
     ------
     InputError
         For a faulty input, or one with under 4 stations or over 4,000.
+
+    Examples
+    --------
+    >>> townmet.climatology(archive="out/sample", out="out/normals.nc")["tmax"].shape
+    (56, 12)
     """
     import xarray as xr
 

@@ -65,6 +65,12 @@ def rebuild(
         If the archive has no observations, or a setting is wrong.
     TownmetError
         For a damaged archive or a full disk.
+
+    Examples
+    --------
+    >>> kriging = townmet.load_settings(None, {"interpolation.method": "kriging"})
+    >>> townmet.rebuild("out/sample", "out/kriged", settings=kriging).days_written
+    366
     """
     given, source, folder = (
         with_arguments(settings, targets=targets),

@@ -92,6 +92,12 @@ def run(
         For a mistake in a file or setting, or an archive that was made with other settings.
     TownmetError
         For a damaged archive, a full disk or a lock that is held too long.
+
+    Examples
+    --------
+    >>> settings = townmet.load_settings("configs/sample.toml")
+    >>> townmet.run(out="out/week", end="2023-07-07", settings=settings).days_written
+    7
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets, out=out)
     with Recorder(settings).recording() as recorder:

@@ -33,6 +33,11 @@ def hargreaves_samani(tmax: Values, tmin: Values, ra: Values, *, kt: Values = 0.
     References
     ----------
     Hargreaves and Samani (1982); FAO-56 equation 50.
+
+    Examples
+    --------
+    >>> round(float(hargreaves_samani(tmax=26.6, tmin=14.8, ra=40.55)), 1)  # FAO-56, example 15
+    22.3
     """
     return kt * ra * np.sqrt(daily_range(tmax, tmin))
 
