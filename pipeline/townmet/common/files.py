@@ -6,7 +6,7 @@ import re
 import shutil
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -14,7 +14,6 @@ from typing import TypeAlias
 from townmet.common.errors import InputError, TownmetError
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 _RENAME_WAITS_S = (0.05, 0.1, 0.25, 0.5, 1, 0)
 _NEARLY_FULL_BYTES = 2**20

@@ -34,8 +34,7 @@ class Grid:
         if not selection.are_townships and selection.zones is None:
             raise InputError(
                 "This archive holds points from --targets, which have no outlines to fill a raster "
-                "with. "
-                "Export it as gpkg, csv or postgis."
+                "with. Export it as gpkg, csv or postgis."
             )
         try:
             crs = pyproj.CRS(options.crs)

@@ -132,8 +132,7 @@ class Table:
             except AmbiguousNumber:
                 raise InputError(
                     f"{self.name}, line {self.lines[first_row + np.argmax(column.codes == code)]}: "
-                    "the comma in "
-                    f"{text!r} may set off decimals or thousands. "
+                    f"the comma in {text!r} may set off decimals or thousands. "
                     'Say which with --set input.decimal="," or ".".'
                 ) from None
         return parsed

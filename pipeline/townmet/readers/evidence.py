@@ -151,8 +151,8 @@ def _unit_of(column: Evidence, others: Sequence[Evidence], format_: str, reading
         if not setting:
             raise InDoubt(
                 f"{column.title!r} gives {column.role} in {unit.text!r}, an unknown unit. Say "
-                "which "
-                f"it is with input.units.{quantity.name}. Known units: {', '.join(quantity.units)}"
+                f"which it is with input.units.{quantity.name}. Known units: "
+                f"{', '.join(quantity.units)}"
             )
         unit = None
     if unit is None:

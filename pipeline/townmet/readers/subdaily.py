@@ -104,9 +104,8 @@ def _refuse_few_a_day(records: Records, step: Array) -> None:
     if np.median(step) > _LONGEST_SPOT_STEP_S:
         raise InputError(
             f"{records.file} has a temperature only every {np.median(step) / _HOUR_S:g} hours, "
-            "which "
-            "misses the day's extremes. It needs one every 3 hours, or each interval's highest "
-            "and lowest."
+            f"which misses the day's extremes. It needs one every 3 hours, or each interval's "
+            f"highest and lowest."
         )
 
 

@@ -122,8 +122,7 @@ def _silent_stations(
             line = exclusion(station, "", as_span(date_of(last + 1), None), "Closed")
             text = (
                 f"Station {station} has been silent since {date_of(last)}. If it has closed, add "
-                "to "
-                f"the overrides: {line}"
+                f"to the overrides: {line}"
             )
             yield Matter("silent", text, [f"silent {station}"], can_recur=True)
 
@@ -152,8 +151,7 @@ def _odd_values(years: Sequence[YearObservations], recent: range) -> Iterator[Ma
             )
             text = (
                 f"Station {station} has {name} {first['value']:g} on {date_spans(days)[0]}, which "
-                "is "
-                f"{'suspect' if is_used else 'rejected'}: {first['reason']}. {remedy}: "
+                f"is {'suspect' if is_used else 'rejected'}: {first['reason']}. {remedy}: "
                 f"{line.as_line()}"
             )
             subjects = [f"value {station} {name} {day}" for day in days]
@@ -174,8 +172,7 @@ def _newer_than_the_climatology(archive: Archive, used: Observations) -> Iterato
     if new > max(1, _MANY_NEW_SHARE * len(stations)):
         text = (
             f"{new} of {len(stations)} stations are newer than the climatology, and so may put a "
-            "step "
-            "in the series. Fit it again with `townmet climatology --archive`, and rebuild with "
-            "that."
+            f"step in the series. Fit it again with `townmet climatology --archive`, and rebuild "
+            f"with that."
         )
         yield Matter("climatology", text, [f"climatology {checksum}"])

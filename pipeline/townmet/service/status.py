@@ -65,8 +65,7 @@ def status(settings: Settings, date: DateLike | None = None) -> dict[str, Any]:
                 "stale",
                 (
                     f"The archive is stale: it ends on {date_of(latest)}, {late} behind. Is "
-                    "`daily` "
-                    "running?"
+                    f"`daily` running?"
                 ),
             )
         )

@@ -103,9 +103,8 @@ class Tables:
         revision = int(self._archive.by_day(lambda stored: stored.revisions).max())
         cursor.execute(
             f"INSERT INTO {self._published} SELECT %s, %s, *, %s FROM unnest(%s::text[], "
-            "%s::text[]) "
-            "ON CONFLICT (table_name, content, part) "
-            "DO UPDATE SET fingerprint = excluded.fingerprint, revision = excluded.revision",
+            f"%s::text[]) ON CONFLICT (table_name, content, part) DO UPDATE SET fingerprint = "
+            f"excluded.fingerprint, revision = excluded.revision",
             [*self._key, revision, [p.label for p in parts], [p.fingerprint for p in parts]],
         )
 

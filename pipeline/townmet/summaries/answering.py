@@ -174,8 +174,7 @@ def _refuse_the_south(
     if frosts and len(southern):
         raise InputError(
             f"{frosts[0]} parts spring from autumn on 15 July, which is midwinter at "
-            f"{southern[0]}. "
-            "South of the equator, use frost_days."
+            f"{southern[0]}. South of the equator, use frost_days."
         )
     if is_carried(question) and len(southern):
         raise InputError(

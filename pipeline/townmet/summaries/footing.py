@@ -118,8 +118,7 @@ def on_one_footing(inputs: Sequence[str]) -> tuple[str, str]:
     subjects = " and ".join(f"measured {ELEMENTS[name].subject}" for name in inputs)
     cause = (
         f"The period and its normal do not both have {subjects}, so they are compared as if "
-        "neither "
-        "had. The normal that is shown is the value less that departure."
+        f"neither had. The normal that is shown is the value less that departure."
     )
     return cause, "Run those years from input that has it, to compare them in full."
 

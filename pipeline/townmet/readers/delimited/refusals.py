@@ -34,8 +34,7 @@ _NOT_READ = {
     ),
     rb"(?i)(MONTHLY|ANNUAL) CLIMATOLOGICAL SUMMARY": (
         "a weather station's printed summary, as Davis WeatherLink and WeeWX write it, which "
-        "townmet "
-        "does not read. Export the station's data as CSV instead"
+        "townmet does not read. Export the station's data as CSV instead"
     ),
 }
 
