@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 
 import townmet
 from support import FARMS, box, load, settings, write, zone_file
@@ -191,3 +192,41 @@ def test_published_snow_and_last_days_follow_a_correction_before_them(tmp_path):
     assert published(rows) == [125, 30]
     rows.loc[100, "precip"] = 3
     assert published(rows) == [127, 32]
+
+
+def test_files_are_named_and_titled_for_what_they_hold(decades, days, tmp_path):
+    def row(**question):
+        townmet.export_archive(
+            decades, tmp_path / "a.csv", format="csv", townships=FARM, **question
+        )
+        return pd.read_csv(tmp_path / "a.csv").iloc[0]
+
+    assert (
+        row(variables="precip", last=30, statistic="max")["Highest Precip. (mm)"]
+        == days[FARM]["precip"][-30:].max()
+    )
+    assert "Corn Heat Units to Frost" in row(variables="chu", period="year", until_frost=-2)
+    early = row(variables="first_frost_p10", period="year", normal="1999-2008")
+    number, date = early.filter(like="10th")
+    assert pd.Timestamp(f"2001-{date}").dayofyear == round(number)
+    asked = {"variables": "precip_percent", "last": 30, "normal": "1999-2008"}
+    townmet.export_archive(decades, tmp_path / "a.tif", format="geotiff", **asked)
+    with rasterio.open(tmp_path / "a.tif") as raster:
+        assert raster.descriptions[0].startswith("precip_percent")
+
+
+@pytest.mark.parametrize(
+    ("question", "words"),
+    [
+        ({"variables": "first_frost", "last": 30, "end": "2004-09-30"}, "an earlier frost"),
+        ({"variables": "tmin", "period": "month", "start": "2004-09-10"}, "an earlier --start"),
+        ({"variables": "tmin", "last": 9, "end": "2010-06-22", "statistic": "min"}, "true extreme"),
+    ],
+)
+def test_an_answer_from_part_of_its_days_says_so(decades, caplog, question, words):
+    townmet.summarise(decades, **question)
+    assert words in caplog.text
+
+
+def test_peak_snow_is_blank_if_the_pack_was_unknown_on_some_days(decades):
+    assert np.isnan(ask(decades, "swe", NORTH, last=90, end="2004-10-01", statistic="max")["swe"])

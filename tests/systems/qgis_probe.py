@@ -26,7 +26,9 @@ def opened(path):
     if path.endswith(".gpkg"):
         # The desktop loads the style after it has made the layer, which resets the time settings.
         bare = core.QgsVectorLayer.LayerOptions(loadDefaultStyle=False)
-        name = "seasonal" if path.endswith("season.gpkg") else "daily"
+        name = {"season.gpkg": "seasonal", "month.gpkg": "monthly"}.get(
+            path.split("/")[-1], "daily"
+        )
         layer = core.QgsVectorLayer(f"{path}|layername={name}", name, "ogr", bare)
         layer.loadDefaultStyle()
         return layer

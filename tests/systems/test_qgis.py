@@ -81,3 +81,13 @@ def test_the_tutorials_layer_looks_as_shown(tmp_path):
     townmet.export_archive(tmp_path / "a", tmp_path / "season.gpkg", format="gpkg", **season)
     qgis("picture", tmp_path / "season.gpkg", tmp_path / "layer.png")
     assert_same_picture(tmp_path / "layer.png", ROOT / "docs" / "layer.png")
+
+
+def test_a_month_stays_through_all_its_frames(archive, tmp_path):
+    townmet.export_archive(
+        archive, tmp_path / "month.gpkg", format="gpkg", period="month", townships="T053R24W4"
+    )
+    seen = qgis(
+        "frames", tmp_path / "month.gpkg", "2024-01-01", "2024-01-15", "2024-01-31", "2024-02-01"
+    )
+    assert seen == [["2024-01-01"]] * 3 + [["2024-02-01"]]

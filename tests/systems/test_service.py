@@ -14,6 +14,7 @@ from support import (
     program,
     query,
     sample,
+    settings,
     update,
     write,
 )
@@ -144,3 +145,24 @@ def test_systemd_accepts_the_units(tmp_path):
     townmet.init(site)
     verify = [program("systemd-analyze"), "verify"]
     assert output_of(*verify, site / "townmet.service", site / "townmet.timer") == ""
+
+
+def test_the_last_days_in_postgis_make_up_missed_mornings(database, tmp_path):
+    entry = {
+        "format": "postgis",
+        "out": database,
+        "table_prefix": "week_",
+        "last": 3,
+        "variable": "rs",
+    }
+    chosen = settings(out=tmp_path / "out", publish=[entry])
+    for end in ("2023-07-05", "2023-07-08"):
+        update(tmp_path, sample(end=end))
+        townmet.publish(chosen)
+    rows = query(database, "SELECT sum(rs) FROM week_period GROUP BY end_date ORDER BY end_date")
+    expected = load(tmp_path / "out")["rs"].sum("township").rolling(time=3).sum()[4:]
+    np.testing.assert_allclose(np.ravel(rows), expected, atol=0.001)
+    with pytest.raises(townmet.InputError, match="same column"):
+        townmet.publish(
+            settings(out=tmp_path / "out", publish=[entry, entry | {"statistic": "max"}])
+        )

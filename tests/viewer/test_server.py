@@ -258,3 +258,20 @@ def test_a_users_own_target_and_a_stations_name_are_found_by_a_word(tmp_path):
     client = TestClient(application(tmp_path / "a", None))
     found = [ask(client, "api/find", text=text)["township"] for text in ("tucson", "Marana")]
     assert found == ["Tucson farm", "North field"]
+
+
+def test_heat_units_to_a_killing_frost(client, decades):
+    asked = {"period": "season", "season": "05-01:10-31", "until_frost": -2}
+    place = ask(client, "place", variable="chu", township=FARM, date="2005-06-01", **asked)
+    units = (
+        townmet.summarise(decades, variables="chu", townships=FARM, **asked)["chu"]
+        .sel(time="2005")
+        .item()
+    )
+    assert (
+        place["headline"]["number"] == f"{units:,.0f} CHU"
+        and "until a frost" in place["headline"]["subject"]
+    )
+    assert place["charts"][0]["values"][-1] == pytest.approx(units)
+    for flags in list(place["downloads"].values())[:4]:
+        ask(client, "export", format="json", **{k: v for k, v in flags.items() if v is not None})

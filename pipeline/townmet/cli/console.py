@@ -66,6 +66,11 @@ def show_run(summary: "RunSummary") -> None:
         f"{count:,} {kind}" for kind, count in counts.items() if count or kind == "written"
     )
     days += f"; {counted(summary.days_empty, 'day')} without data" if summary.days_empty else ""
+    if (
+        summary.days_written + summary.days_unchanged
+        > (summary.last_day - summary.first_day).days + 1
+    ):
+        days += ", counting stored days outside that span"
     _show(
         {
             "Days": f"{summary.first_day} to {summary.last_day}: {days}",

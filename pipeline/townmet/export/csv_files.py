@@ -100,6 +100,12 @@ def _table(selection: Selection, piece: Piece, options: Options) -> tuple[str, l
     for name in ("last_frost", "first_frost"):
         if name in columns:
             columns[f"{name}_date"] = _frost_dates(piece, name)
+        # Those who ask for the early or late years get them, and the normal, as MM-DD too.
+        if asked := [each for each in (f"{name}_p10", f"{name}_p90") if each in columns]:
+            for column in (f"{name}_normal", *asked):
+                columns[f"{column}_date"] = np.vectorize(lambda date: date[5:], [object])(
+                    _frost_dates(piece, column)
+                )
     if options.layout == "acis":
         columns = _as_the_service(columns, selection)
     return ",".join(map(quoted, columns)), as_lines(columns.values())
@@ -131,8 +137,14 @@ def _as_the_service(columns: dict[str, Array], selection: Selection) -> dict[str
     own_titles = {
         name: column.export_title for name, column in described.items() if column.export_title
     }
-    own_titles |= {"last_frost_date": "Last Frost Date", "first_frost_date": "First Frost Date"}
-    titles = _service_titles() | {name: own_titles[name] for name in INDICES if name in own_titles}
+    own_titles |= {
+        f"{name}_date": f"{own_titles[name].partition(' (')[0]} Date"
+        for name in described
+        if f"{name}_date" in columns
+    }
+    is_usual = selection.question.statistic is None and selection.question.until_frost is None
+    own = INDICES if is_usual else selection.variables
+    titles = _service_titles() | {name: own_titles[name] for name in own if name in own_titles}
     titled = {title: columns.pop(name) for name, title in titles.items() if name in columns}
     for name, title in titles.items():
         subject, flags = title.partition(" (")[0], flags_of(name)

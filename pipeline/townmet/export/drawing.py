@@ -11,6 +11,7 @@ from townmet.townships.survey import list_townships
 from townmet.townships.towns import LANDMARKS
 
 _KM_PER_DEGREE = 111.2
+_MARGIN_M, _SMALL_REACH_M = 50_000, 200_000  # a few townships are shown from closer
 # Hatched, since any pale colour would pass for "near normal".
 NOT_SHOWN: dict[str, Any] = {
     "facecolor": "white",
@@ -45,6 +46,12 @@ def draw_province(axes: Any, colour: str | None = "#f3f3f3") -> None:
 def draw_townships(axes: Any, townships: pd.DataFrame, **style: Any) -> Any:
     """The townships, over the rest of the province hatched."""
     draw_province(axes, None if len(townships) < len(list_townships()) else "white")
+    x, y = project(townships["lon"].to_numpy(), townships["lat"].to_numpy())
+    if (reach := max(np.ptp(x), np.ptp(y)) / 2 + _MARGIN_M) < _SMALL_REACH_M:
+        middle_x, middle_y = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
+        axes.set(
+            xlim=(middle_x - reach, middle_x + reach), ylim=(middle_y - reach, middle_y + reach)
+        )
     return _draw_boxes(axes, townships, 2, **style)
 
 

@@ -23,7 +23,7 @@ from townmet.summaries.scales import (
 MARK = "<!-- Written by townmet -->"  # QGIS drops it when a user saves a style of their own
 _MOST_CLASSES = 9  # and one more where round numbers need it
 _NO_VALUE, _NO_VALUE_COLOUR = -99_999, "#d4d4d4"
-_INSTANT_FROM_FIELD = "1"
+_INSTANT_FROM_FIELD, _SPAN_FROM_EXPRESSIONS = "1", "4"
 
 
 class Colouring:
@@ -44,6 +44,7 @@ class Colouring:
         if self.column.classes:
             return [-1000, *class_edges(self.column), 1000]
         low, high = colour_limits(self.name, self._ends)
+        low -= self.column.label == DAY_OF_YEAR
         rough = max((high - low) / _MOST_CLASSES, 10.0**-self.column.decimals)
         power = 10 ** np.floor(np.log10(rough))
         step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough)
@@ -52,7 +53,10 @@ class Colouring:
     def label(self, *ends: float) -> str:
         """Of a value, or of a class from one to another."""
         if self.column.label == DAY_OF_YEAR:
-            return " to ".join(day_of_year_in_words(end, self._year) for end in ends)
+            days = (
+                [ends[0] + 1, ends[1]] if len(ends) == 2 else ends
+            )  # a class holds its upper edge
+            return " to ".join(dict.fromkeys(day_of_year_in_words(day, self._year) for day in days))
         unit = {"share": "", "percentile": "%"}.get(self.column.label, self.column.label)
         if ends == (1,) and unit in ("days", "years"):
             unit = unit.removesuffix("s")
@@ -75,14 +79,21 @@ class Colouring:
         ]
 
 
-def layer_style(colouring: Colouring, aliases: Mapping[str, str], geometry: str) -> str:
-    """Graduated colours, and each feature shown in the frame that holds its `time`."""
+def layer_style(
+    colouring: Colouring, aliases: Mapping[str, str], geometry: str, lasts: bool
+) -> str:
+    """Graduated colours, and each feature shown in the frame that holds its `time`.
+
+    One that `lasts` is shown in every frame of its period.
+    """
     root, name = ET.Element("qgis", version="3.22"), colouring.name
     ET.SubElement(
         root,
         "temporal",
         enabled="1",
-        mode=_INSTANT_FROM_FIELD,
+        mode=_SPAN_FROM_EXPRESSIONS if lasts else _INSTANT_FROM_FIELD,
+        startExpression='"time"',
+        endExpression='"time" + make_interval(days:="days" - 1, minutes:=1)',
         startField="time",
         fixedDuration="0",
         durationUnit="d",

@@ -18,6 +18,7 @@ from townmet.export.netcdf import netcdf_file
 from townmet.export.options import Options
 from townmet.export.pixels import NO_DATA, Grid, pixel_table
 from townmet.export.qgis_styles import Colouring, write_raster_style
+from townmet.summaries.measures import ON_REQUEST, split_normal_column
 from townmet.summaries.periods import Timeline
 from townmet.summaries.selection import Selection
 
@@ -49,6 +50,9 @@ def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path
             else path / f"{column}.tif"
             for column in selection.columns([name])
         }
+        if single and split_normal_column(selection.shown)[1] in ON_REQUEST:
+            files |= {name: path.with_stem(f"{path.stem}_value"), selection.shown: path}
+            files = {selection.shown: path} | files
         try:
             with rasterio.Env(GDAL_PAM_ENABLED="NO"):
                 _write_cogs(selection, tiled, name, files)

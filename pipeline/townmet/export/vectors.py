@@ -52,7 +52,9 @@ def write_gpkg(selection: Selection, out: str, options: Options) -> list[Path]:
                     _insert(database, layer, places, selection.id_name, chain([first], batches))
             is_points = geometry_type(targets) == "Point"
             styles = {
-                layer: layer_style(colouring, aliases, geometry_type(targets)),
+                layer: layer_style(
+                    colouring, aliases, geometry_type(targets), layer not in ("daily", RUNNING_NAME)
+                ),
                 places: outline_style(is_points),
             }
             _add_styles(partial, styles)

@@ -12,6 +12,7 @@ import string
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from townmet.export.writers import format_named
 from townmet.settings.model import Settings
 from townmet.summaries.answering import period_holding
 from townmet.summaries.captions import credits_of
-from townmet.summaries.measures import is_carried
+from townmet.summaries.measures import is_carried, names_asked, split_normal_column
 from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
 
@@ -61,7 +62,12 @@ class Destination:
 
     @cached_property
     def question(self) -> Question:
-        return Question.of({"variables": self.arguments.get("variable"), **self.arguments})
+        return Question.of({"variables": self.arguments.get("variable"), **self._asked})
+
+    @property
+    def _asked(self) -> dict[str, Any]:
+        """Beside `last`, `start` is only the first day for which there is a part."""
+        return {**self.arguments, **({"start": None} if self.arguments.get("last") else {})}
 
     @cached_property
     def season(self) -> Season | None:
@@ -82,7 +88,8 @@ class Destination:
     def shows_latest(self) -> bool:
         asked = self.question
         is_open = self.unit is None and asked.start is None and asked.end is None
-        if asked.last and asked.end is None and (self.unit is None or self.is_database):
+        has_no_start = self.is_database and self.arguments.get("start") is None
+        if asked.last and asked.end is None and (self.unit is None or has_no_start):
             return True
         return asked.latest or (is_open and self.format == "map")
 
@@ -98,15 +105,18 @@ class Destination:
         try:
             return string.Template(out).substitute({k: v for k, v in os.environ.items() if v})
         except (KeyError, ValueError) as error:
-            raise TownmetError(f"The environment has no variable {error}.") from None
+            raise TownmetError(
+                f"The environment has no variable {error}. Only systemd reads townmet.env; in a "
+                f"shell or cron, set it yourself."
+            ) from None
 
     def arguments_for(self, days: range) -> dict[str, Any]:
         """Those that give these days' part."""
         if self.unit is None:
-            return dict(self.arguments)
+            return self._asked
         asked, span = self.question, {"latest": False, "end": date_of(days[-1])}
         if asked.last:
-            return {**self.arguments, **span}
+            return {**self._asked, **span}
         is_as_of = asked.period in ("month", "year", "season") and not asked.accumulate
         has_own_start = asked.accumulate and asked.period in ("day", "all") and not self.season
         first = self._start_of_period(days.start) if is_as_of else days.start
@@ -145,6 +155,8 @@ class Destination:
         spans = self._spans(archive, history.latest)
         if self.shows_latest and self.unit:
             newest = [label for label, days in spans.items() if days.start <= history.latest][-1:]
+            if known and not self.question.latest:  # mornings that were missed are made up
+                newest += [label for label in spans if min(known) < label < min(newest)]
             spans = {
                 label: days for label, days in spans.items() if label in known or label in newest
             }
@@ -157,7 +169,7 @@ class Destination:
         return parts
 
     def _spans(self, archive: Archive, latest: int) -> dict[str, range]:
-        days = overlap(archive.days, as_span(self.question.start, self.question.end))
+        days = overlap(archive.days, as_span(self.arguments.get("start"), self.question.end))
         if self.unit is None:
             days = range(latest, latest + 1) if self.shows_latest else days
             return {_WHOLE: days} if days else {}
@@ -236,7 +248,22 @@ def destinations_of(settings: Settings) -> list[Destination]:
     outs = [each.out for each in found if not each.is_database and each.format != "geotiff"]
     if twice := [out for out in outs if outs.count(out) > 1]:
         raise InputError(f"Two [[publish]] entries write to {twice[0]}.")
+    for one, other in combinations((each for each in found if each.is_database), 2):
+        if _cells_of(one) & _cells_of(other):
+            raise InputError(
+                f"[[publish]] numbers {one.number} and {other.number} fill the same column of one "
+                f"table. Give one of them a table_prefix of its own."
+            )
     return found
+
+
+def _cells_of(entry: Destination) -> set[str]:
+    """For each variable of a database's entry, what tells its table and rows from others'."""
+    asked, prefix = entry.question, Options.of(entry.arguments).table_prefix
+    rows = [asked.period, asked.accumulate, asked.season, asked.last, asked.start, asked.end]
+    rows += [asked.townships, asked.at, asked.zones]
+    names = {split_normal_column(name)[0] for name in names_asked(asked)} or {"the usual ones"}
+    return {repr([entry.out, prefix, rows, name]) for name in names}
 
 
 def _destination(number: int, flags: dict[str, Any]) -> Destination:

@@ -316,7 +316,10 @@ class Settings(_Section):
         if out is not None:
             return as_path(out)
         if self.out is None:
-            raise InputError("Say where to write, with --out or with `out` in the config file.")
+            raise InputError(
+                "No folder is named. Give --config a file that has `out`, or give --out where the "
+                "command takes it."
+            )
         return self.out / name
 
 

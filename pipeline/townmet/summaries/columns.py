@@ -49,7 +49,9 @@ def value_column(
         )
     if question.until_frost is not None and measure.reduction == "sum":
         until = f"until a frost of {question.until_frost:g} °C"
-        column = replace(column, long_name=f"{column.long_name}, {until}")
+        title = column.export_title.replace(" (", " to Frost (", 1)
+        title += " to Frost" * (bool(title) and " (" not in title)
+        column = replace(column, long_name=f"{column.long_name}, {until}", export_title=title)
     if timeline.is_running:
         return replace(column, long_name=f"{column.long_name}, running total")
     return column
@@ -78,6 +80,7 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
     difference = "days" if value.label == DAY_OF_YEAR else value.label
     is_temperature = "units_metadata" in value.more
     colours = _DEPARTURE_COLOURS.get(name, "RdBu_r")
+    low = "early" if value.label == DAY_OF_YEAR else "low"
     rarities = [years for years in _RARITIES if years <= max(3, len(normal.years))]
     return {
         f"{name}_normal": replace(
@@ -119,9 +122,9 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
         f"{name}_once_in": Variable(
             f"{value.long_name}, how rare among {normal}",
             "1",
-            "once in so many years, negative for low",
+            f"once in so many years, negative for {low}",
             decimals=1,
-            export_title=titled("Once In", "years, negative for low"),
+            export_title=titled("Once In", f"years, negative for {low}"),
             colours=colours,
             classes=(*(-r for r in reversed(rarities)), *rarities),
         ),

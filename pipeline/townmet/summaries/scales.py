@@ -36,7 +36,8 @@ def class_labels(column: Variable) -> list[str]:
     """For the classes of "once in so many years", from the lowest to the highest."""
     rarities = column.classes[len(column.classes) // 2 :]
     spans = [*(f"{a} to {b} years" for a, b in pairwise(rarities)), f"{rarities[-1]} years or more"]
-    low, high = ([f"{side}: once in {span}" for span in spans] for side in ("Low", "High"))
+    sides = ("Early", "Late") if column.label.endswith("early") else ("Low", "High")
+    low, high = ([f"{side}: once in {span}" for span in spans] for side in sides)
     return [*reversed(low), "Near normal", *high]
 
 

@@ -14,6 +14,7 @@ from townmet.common.days import years_of
 from townmet.common.errors import counted
 from townmet.common.warning import warn
 from townmet.elements.variables import Variable, companions
+from townmet.formulas.indices import is_spring
 from townmet.summaries import columns
 from townmet.summaries.captions import credits_of, day_in_words
 from townmet.summaries.footing import Footing, on_one_footing
@@ -219,7 +220,7 @@ class Selection:
         found: dict[str, Array] = {}
         for name, summary in summaries.items():
             found |= _own_columns(name, summary, zones)
-            self._remark_on(reader, name, summary)
+            self._remark_on(reader, name, summary, periods)
         names = [name for name in reader.measures if name in self.measures and self.normal]
         frosts = [name for name in names if self.measures[name].is_yearly]
         # A frost's date is compared with that of whole years, also before it has come.
@@ -241,7 +242,9 @@ class Selection:
                 found |= against_normal(name, value, yearly, is_own, found, zones, columns_wanted)
         return found
 
-    def _remark_on(self, reader: Reader, name: str, summary: Summary) -> None:
+    def _remark_on(
+        self, reader: Reader, name: str, summary: Summary, periods: Sequence[range]
+    ) -> None:
         measure, is_blank = reader.measures[name], np.isnan(summary.value)
         if (is_blank & summary.is_whole).any():
             advice = "" if self.timeline.kind == "year" else "--period year looks at all days."
@@ -251,8 +254,27 @@ class Selection:
             self._remarks[f"{measure.title} {blank}"] = advice
         if measure.reduction == "sum" and (~is_blank & ~summary.is_whole).any():
             words = f"Some sums lack up to {counted(reader.allow_missing, 'day')}."
-            words += " Their normals leave out the same days." * bool(self.normal)
+            words += " Any normal leaves out the same days." * bool(self.normal)
             self._remarks[words] = "The count of valid days beside each says which."
+        if self.question.statistic and (~is_blank & ~summary.is_whole).any():
+            self._remarks["Some periods lack days, on which the true extreme may have come."] = ""
+        if reader.until_frost is not None and measure.reduction == "sum":
+            until = f"Sums end before autumn's first night at or below {reader.until_frost:g} °C."
+            self._remarks[until] = "The dates and counts of days are those of the whole period."
+        if self.question.start and reader.within and self.timeline.kind != "all":
+            is_cut = max(periods[0].start, self.archive.days.start) < reader.within.start
+            if is_cut and not measure.is_yearly:
+                advice = "To have all of it, give an earlier --start."
+                self._remarks["The first period lacks its days before the start asked for."] = (
+                    advice
+                )
+        for period in periods if measure.is_yearly else ():
+            if (
+                name != "last_frost"
+                and not is_spring(np.array([period.start - 1, period.start])).any()
+            ):
+                late = "The period starts after 16 July, so an earlier frost would not be seen."
+                self._remarks[late] = "--period year looks at all days."
         if measure.is_carried and (unknown := reader.stores[name].last_unknown):
             latest = self._unknown.get(name, unknown)[0]
             if unknown[0] >= latest:
@@ -312,7 +334,7 @@ def _own_columns(name: str, summary: Summary, zones: Zones | None) -> dict[str, 
 
 
 def _until_when(measure: Measure, day: int | None) -> str:
-    until = "until after the latest day" if day is None else f"until {day_in_words(day)}"
+    until = "up to the latest day" if day is None else f"until {day_in_words(day)}"
     wait = "for up to about two years" if measure.chosen else "up to the end of August"
     return (
         f"{measure.title} is blank in some places {until}. After the start of the record or a gap "

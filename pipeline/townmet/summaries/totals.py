@@ -59,7 +59,7 @@ class Reader:
         return {name: np.concatenate([block[name] for block in blocks]) for name in self.measures}
 
     def over(self, spans: Sequence[range]) -> dict[str, Summary]:
-        """Means and extremes of the valid days. A sum needs all days but `allow_missing`.
+        """Means and extremes of the valid days. Sums and stores need all but `allow_missing`.
 
         Spans may overlap: each day is read once, into the stretch between two edges of spans.
         """
@@ -84,9 +84,10 @@ class Reader:
                 value = np.array([_EXTREMES[reduction].reduce(by_stretch[0, a:b]) for a, b in ends])
             elif reduction == "sum":
                 value = total.round(6)  # the same, in whatever order the days were added
-                is_given &= count >= lengths - self.allow_missing
             else:
                 value = total / np.maximum(count, 1)
+            if reduction == "sum" or self.measures[name].is_carried:
+                is_given &= count >= lengths - self.allow_missing
             found[name] = Summary(
                 np.where(is_given, value, np.nan), count.astype("int32"), is_whole
             )

@@ -41,8 +41,9 @@ def about_place(site: Site, view: View) -> dict[str, Any]:
             beside[f"All of {zone}"] = in_zone(site, answer, zone)
         said = headline(answer)
         others = [{"label": label, **headline(each)} for label, each in beside.items()]
-    # The headline already says if a frost has not come.
-    notes += [remark for remark in answer.remarks if "is blank where" not in remark]
+    # The headline already says if a frost has not come, or days are missing.
+    needless = ["is blank where", "Some sums lack", *["departure"] * (not said["against_normal"])]
+    notes += [remark for remark in answer.remarks if not any(w in remark for w in needless)]
     target, is_zone = answer.targets.iloc[0], answer.zones is not None
     return {
         "township": None if is_zone else target.name,
@@ -107,7 +108,11 @@ def _downloads(site: Site, answer: Selection, span: range) -> dict[str, dict[str
     }
     by_day = own | place | {"period": None, "season": None, "statistic": None}
     by_day["variable"] = measure.inputs[0] if measure.is_yearly else answer.variables[0]
-    found = {"answer": own, "days": by_day, "record": {"township": own["township"]}}
+    found = {
+        "answer": own,
+        "days": by_day | {"until_frost": None},
+        "record": {"township": own["township"]},
+    }
     if measure.reduction == "sum":
         found["running"] = by_day | {"accumulate": True}
     # A crop model is started before sowing, so it gets whole years.

@@ -56,6 +56,7 @@ def charts_of(
 def _by_day(answer: Selection, name: str, span: range, is_running: bool) -> Selection:
     """The normal runs to the end of the span, also where the values do not yet."""
     question = replace(answer.question, variables=name, statistic=None)
+    question = question if is_running else replace(question, until_frost=None)
     return replace(
         answer,
         question=question,

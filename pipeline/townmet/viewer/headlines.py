@@ -8,7 +8,7 @@ from townmet.common.days import date_of, days_of_year, months_of
 from townmet.common.errors import counted
 from townmet.elements.variables import Variable
 from townmet.summaries.captions import day_in_words, period_in_words
-from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
+from townmet.summaries.index_table import DAY_OF_YEAR
 from townmet.summaries.measures import frost_year
 from townmet.summaries.selection import Selection
 
@@ -44,7 +44,7 @@ def name_in_words(selection: Selection) -> str:
     statistic, measure = selection.question.statistic, selection.measures[name]
     if known := EXTREMES.get((name, statistic or "")):
         return known
-    if name in INDICES or name not in NAMES or statistic:
+    if name not in NAMES or statistic or selection.question.until_frost is not None:
         return selection.columns([name])[name].long_name
     if name == "precip" and set(months_of(period)) <= {5, 6, 7, 8, 9}:
         return "Rain"

@@ -132,6 +132,7 @@ def as_export(selection: Selection) -> dict[str, Any]:
         "season": asked.season,
         "normal": asked.normal,
         "statistic": asked.statistic,
+        "until_frost": asked.until_frost,
         "allow_missing": asked.allow_missing or None,
         **(asked.thresholds or {}),
     }

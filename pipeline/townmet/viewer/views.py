@@ -42,6 +42,7 @@ class View(BaseModel):
 
     variable: str = "tmax"
     statistic: Literal["min", "max"] | None = None
+    until_frost: float | None = Field(None, ge=-50, le=30)
     thresholds: tuple[tuple[str, float], ...] = ()
     period: Literal["day", "month", "season", "year"] = "day"
     date: dt.date | None = None  # by default the latest with data
@@ -88,6 +89,12 @@ class View(BaseModel):
         if (measure := offered(archive).get(self.variable)) is None:
             raise Refusal("variable", "That is not on record here. Choose one from the list.")
         question, day = self._question(archive, measure)
+        if (
+            measure.reduction == "sum"
+            and question.period not in ("day", "month")
+            and not question.statistic
+        ):
+            question = replace(question, until_frost=self.until_frost)
         try:
             selection = select_one_period(site.folder, question, day)
         except InputError as error:

@@ -47,7 +47,7 @@ function axes(chart, firstDay, width, { low, high, step, bottom, x, y }) {
     if (isShort ? at % (chart.values.length < 9 ? 2 : step * 7 < 50 ? 14 : 7) : date.getUTCDate() > 1 || date.getUTCMonth() % everyMonths) return;
     const label = dayInWords(firstDay + at, isShort ? undefined : { month: "short" });
     parts.push(shape("path", { class: "grid", d: `M${x(at)},${MARGIN.top}V${bottom + 4}` }));
-    parts.push(shape("text", { x: x(at), y: HEIGHT - 4 }, label));
+    if (x(at) + 6.5 * label.length < width) parts.push(shape("text", { x: x(at), y: HEIGHT - 4 }, label));
   });
   return parts;
 }

@@ -43,6 +43,7 @@ export class Controls {
       const group = isIndex ? indices : weather;
       group.append(option(title, name), ...Object.entries(extremes).map(([which, words]) => option(words, `${name}:${which}`)));
       if (name === "first_frost") group.append(option("First killing frost (−2 °C)", "first_frost:killing"));
+      if (name === "chu") group.append(option("Corn heat units, to a killing frost", "chu:killing"));
     }
     control("variable").replaceChildren(weather, indices);
 
@@ -70,7 +71,7 @@ export class Controls {
   show(view) {
     this.view = view;
     const variable = this.variableNamed(view.variable);
-    const isKilling = view.variable === "first_frost" && view.frost_c === KILLING_FROST_C;
+    const isKilling = { first_frost: view.frost_c, chu: view.until_frost }[view.variable] === KILLING_FROST_C;
     const kind = isKilling ? "killing" : variable?.extremes[view.statistic] && view.statistic;
     const [from, to] = view.normal.split("-");
     this.fill({
@@ -132,7 +133,8 @@ export class Controls {
   changed(input) {
     const { name, value } = input;
     const { view, archive } = this;
-    const [first, last] = this.days ?? [];
+    // The server's days may still be those of an earlier question.
+    const [first, last] = [view.start ?? this.days?.[0], view.end ?? this.days?.[1]];
     const date = (day) => (day >= archive.latest_day ? "" : day); // with none, it follows the latest day
     if (input.validity.badInput || input.validity.valueMissing) {
       const words = input.type === "date" ? "Give a whole date." : "Give a number.";
@@ -167,6 +169,7 @@ export class Controls {
     const { view } = this;
     const [was, variable] = [this.variableNamed(view.variable), this.variableNamed(name)];
     const changes = { variable: name, statistic: kind === "killing" ? "" : kind };
+    changes.until_frost = name === "chu" && kind ? KILLING_FROST_C : "";
     if (name === "first_frost") changes.frost_c = kind === "killing" ? KILLING_FROST_C : "";
     if (view.show === "percent" && !variable.has_percent) changes.show = "anomaly";
     const days = { ...NO_DAYS, date: view.end ?? view.date ?? "" };
@@ -180,7 +183,7 @@ export class Controls {
     if (presetOf(view) !== "day" && !was?.is_yearly) return changes;
     const month = Number((days.date || this.archive.latest_day).slice(5, 7));
     const longer = (month >= 5 && month <= 10) || ["gdd", "chu"].includes(name) ? "growing" : "last30";
-    return { ...changes, ...days, ...PRESETS[kind ? "last7" : variable.is_total ? longer : "day"][1] };
+    return { ...changes, ...days, ...PRESETS[changes.statistic ? "last7" : variable.is_total ? longer : "day"][1] };
   }
 
   step(steps) {
