@@ -1,3 +1,4 @@
+import gc
 import os
 
 from support import synthetic_network
@@ -5,6 +6,7 @@ from support import synthetic_network
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile townmet anew
 os.environ["no_proxy"] = "127.0.0.1"
+gc.set_threshold(200_000, 50, 100)  # as the command does
 
 import hypothesis
 import pytest

@@ -1,6 +1,7 @@
 """Reading an archive's files, and naming one that is damaged."""
 
 import json
+import math
 import os
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -216,15 +217,19 @@ def _first_day(file: h5py.File) -> int:
 def _refuse_other_packing(path: Path, file: h5py.File) -> None:
     """Values are read as whole numbers, which mean what they do only in townmet's own packing."""
     packed = all_variables()
-    for name in file:
-        found = file[name].attrs
+    for name, stored in file.items():
+        found = stored.attrs
         own = packed[name].attributes() if name in packed else {}
         is_same = all(
-            np.allclose(found.get(key, absent), own.get(key, absent), rtol=1e-6, atol=0)
+            math.isclose(
+                np.ravel(found[key])[0] if key in found else absent,
+                own.get(key, absent),
+                rel_tol=1e-6,
+            )
             for key, absent in (("scale_factor", 1), ("add_offset", 0))
         )
         if name in packed:
-            is_same &= file[name].dtype.name == packed[name].dtype
+            is_same &= stored.dtype.name == packed[name].dtype
             is_same &= packed[name].fill in (None, np.ravel(found.get("_FillValue", 0))[0])
         if not is_same:
             raise DamagedFile(path, f"another program has unpacked {name}, or packed it anew")

@@ -11,6 +11,8 @@ import numpy as np
 
 from townmet.archive.compatibility import differences_of_settings
 from townmet.archive.layout import SYNTHETIC_NOTE, TARGET_COLUMNS
+from townmet.archive.opening import Archive
+from townmet.common.days import day_number
 from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.common.warning import warn
 from townmet.export.options import Options
@@ -49,7 +51,7 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
     """Rows of the same township and period are replaced."""
     places, values = table_names(selection.timeline.name, selection.zones is not None, options)
     with connected(out) as connection, one_load(connection) as cursor:
-        load_places(cursor, places, selection)
+        load_places(cursor, places, selection, options)
         load_rows(cursor, values, places, selection, options)
     return [places, values]
 
@@ -109,26 +111,27 @@ def one_load(connection: Any) -> Iterator[Any]:
         yield cursor
 
 
-def load_places(cursor: Any, table: str, selection: Selection) -> None:
-    with _of_one_kind(cursor, table, selection):
+def load_places(cursor: Any, table: str, selection: Selection, options: Options) -> None:
+    with _of_one_kind(cursor, table, selection, options):
         _load_townships(cursor, table, selection)
 
 
 def load_rows(cursor: Any, table: str, places: str, selection: Selection, options: Options) -> None:
-    with _of_one_kind(cursor, table, selection):
+    with _of_one_kind(cursor, table, selection, options):
         _load_values(cursor, table, selection)
     _describe(cursor, table, places, selection)
     _record_settings(cursor, f"{options.table_prefix}settings", table, selection)
 
 
 @contextmanager
-def _of_one_kind(cursor: Any, table: str, selection: Selection) -> Iterator[None]:
+def _of_one_kind(cursor: Any, table: str, selection: Selection, options: Options) -> Iterator[None]:
     """Synthetic and real data never share a table. Its comment tells which it holds."""
     is_synthetic, holds_synthetic = selection.archive.is_synthetic, False
     if table_exists(cursor, table):
         comment = cursor.execute("SELECT obj_description(%s::regclass)", [table]).fetchone()[0]
         holds_synthetic = comment == SYNTHETIC_NOTE
-        if is_synthetic != holds_synthetic and has_rows(cursor, table):
+        is_other = is_synthetic != holds_synthetic and has_rows(cursor, table)
+        if is_other and not (is_synthetic and _came_from(cursor, selection, options)):
             kinds = ("synthetic", "real") if is_synthetic else ("real", "synthetic")
             raise InputError(
                 f"Nothing was loaded: {selection.archive.folder} is {kinds[0]}, and {table} holds "
@@ -138,6 +141,25 @@ def _of_one_kind(cursor: Any, table: str, selection: Selection) -> Iterator[None
     yield
     if is_synthetic != holds_synthetic:
         cursor.execute(f"COMMENT ON TABLE {table} IS '{SYNTHETIC_NOTE * is_synthetic}'")
+
+
+def _came_from(cursor: Any, selection: Selection, options: Options) -> bool:
+    """Earlier releases marked no table, so see whether the first day's Tmax is this archive's."""
+    daily = table_names("daily", False, options)[1]
+    if not has_rows(cursor, daily):
+        return False
+    columns = "date, township_id, to_jsonb(each) -> 'tmax'"
+    query = f"SELECT {columns} FROM {daily} each ORDER BY date LIMIT 50"
+    rows, archive = cursor.execute(query).fetchall(), Archive.open(selection.archive.folder)
+    day, everywhere = day_number(rows[0][0]), np.arange(len(archive.targets))
+    own = archive.read(["tmax"], range(day, day + 1), everywhere)["tmax"][0]
+    stored = dict(zip(archive.targets.index, own, strict=True))
+    is_same = [
+        stored.get(code) == tmax
+        for date, code, tmax in rows
+        if date == rows[0][0] and tmax is not None
+    ]
+    return bool(is_same) and all(is_same)
 
 
 def has_rows(cursor: Any, table: str) -> bool:

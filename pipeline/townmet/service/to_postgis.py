@@ -82,7 +82,7 @@ class Tables:
                 with postgis.one_load(connection) as cursor:
                     self._prepare(cursor)
                     if number == 0:
-                        postgis.load_places(cursor, self._places, selection)
+                        postgis.load_places(cursor, self._places, selection, self._options)
                     postgis.load_rows(cursor, self._table, self._places, selection, self._options)
                     self._note_parts(cursor, parts)
                     self._note_days(cursor, np.array(days))
