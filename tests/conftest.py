@@ -1,18 +1,14 @@
-import gc
 import os
 
-from support import synthetic_network
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before anything imports numpy
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile townmet anew
 os.environ["no_proxy"] = "127.0.0.1"
-gc.set_threshold(200_000, 50, 100)  # as the command does
 
 import hypothesis
 import pytest
 
 import townmet
-from support import FARMS, SAMPLE, SAMPLE_STATIONS, settings, write
+from support import FARMS, SAMPLE, SAMPLE_STATIONS, settings, synthetic_network, write
 
 hypothesis.settings.register_profile(
     "seeded",

@@ -1,6 +1,5 @@
 """Real processes that are killed, starved of disk, or run side by side."""
 
-import functools
 import os
 import resource
 import shutil
@@ -12,10 +11,10 @@ from contextlib import ExitStack
 
 import distributed
 import filelock
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import townmet
 from support import (
@@ -67,27 +66,24 @@ def partials(folder):
     return list(folder.glob(".*.partial"))
 
 
-@functools.cache
-def reference(path):
-    """A year of the archive `old` or `new`, which no test changes."""
-    return xr.load_dataset(path)
+def stored(path):
+    """Every value of a year, as the file holds it."""
+    with h5py.File(path) as file:
+        return {name: cells[:].tobytes() for name, cells in file.items() if cells.ndim == 2}
 
 
 def states(world, out):
     """For each year, which archive it equals in full."""
     found = []
     for name in (f"townmet_{year}.nc" for year in YEARS):
-        data = xr.load_dataset(out / name)
-        found.append(
-            next(kind for kind in ("old", "new") if data.equals(reference(world / kind / name)))
-        )
+        data = stored(out / name)
+        found.append(next(kind for kind in ("old", "new") if data == stored(world / kind / name)))
     return found
 
 
 def finish(world, out):
     summary = townmet.run(world / "new.csv", out, targets=world / "codes.txt")
-    assert_same_archive(out, world / "new")
-    assert not partials(out)
+    assert set(states(world, out)) == {"new"} and not partials(out)
     return summary
 
 

@@ -1,5 +1,6 @@
 """An archive's years together: in pieces for exports, or as one xarray Dataset."""
 
+import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -259,7 +260,8 @@ def _lazy(
     """The year in chunks, with blanks for the variables that it has not been given yet."""
     import xarray as xr
 
-    year = year.chunk(time=-1, township=year["tmax"].encoding["preferred_chunks"]["township"])
+    width = year["tmax"].encoding["preferred_chunks"]["township"]
+    year = year.chunk(time=-1, township=width, token=uuid.uuid4().hex)  # spares dask a checksum
     for name in set(part.variables) - set(INTERNAL):
         if decimals := variable_named(name).decimals:
             # Unpacking alone gives 0.19999999999998863 for 0.2, which fails a test of >= 0.2.
