@@ -8,6 +8,7 @@ import sys
 from typing import NoReturn
 
 from townmet.common.errors import AlreadySaid, InputError, TownmetError
+from townmet.common.memory import keep_freed_memory
 
 
 class _Interrupted(BaseException):
@@ -30,6 +31,7 @@ def main() -> None:
     # The work is spread over threads already; a pool of BLAS threads under each only gets in their
     # way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     gc.set_threshold(200_000, 50, 100)  # importing makes many objects and no garbage
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)

@@ -1,17 +1,16 @@
 """Where tasks run: on local threads, or on a dask cluster."""
 
-import ctypes
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 from townmet.common.errors import InputError, TownmetError, require_extra
+from townmet.common.memory import keep_freed_memory
 
 _MOST_THREADS = 8  # by default; more only wait for each other
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 class Workers(NamedTuple):
@@ -60,10 +59,7 @@ def _on_cluster(client: Any, function: Callable[..., Any], *arguments: Any) -> A
 
 
 def _on_a_worker(function: Callable[..., Any], *arguments: Any) -> Any:
-    """dask has its workers hand memory back at once, and asking for it again doubles the time."""
-    with suppress(OSError, AttributeError, TypeError):  # only glibc has the setting
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
-        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+    keep_freed_memory()  # dask starts its workers with the opposite setting
     return function(*arguments)
 
 

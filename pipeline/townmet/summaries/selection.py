@@ -11,12 +11,10 @@ import pandas as pd
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import years_of
-from townmet.common.errors import counted
 from townmet.common.warning import warn
 from townmet.elements.variables import Variable, companions
-from townmet.formulas.indices import is_spring
 from townmet.summaries import columns
-from townmet.summaries.captions import credits_of, day_in_words
+from townmet.summaries.captions import credits_of
 from townmet.summaries.footing import Footing, on_one_footing
 from townmet.summaries.index_table import Measure
 from townmet.summaries.measures import ON_REQUEST, measure_named, names_asked, split_normal_column
@@ -27,6 +25,7 @@ from townmet.summaries.normals import (
 )
 from townmet.summaries.periods import Timeline
 from townmet.summaries.question import Question
+from townmet.summaries.remarks import blank_until, on_frost_dates, on_periods, why_no_normal
 from townmet.summaries.stores import Store
 from townmet.summaries.totals import CELLS_AT_ONCE, Reader, Summary
 from townmet.summaries.zones import Zones
@@ -56,6 +55,7 @@ class Selection:
     _remarks: dict[str, str] = field(default_factory=dict, init=False)
     _with_values: set[str] = field(default_factory=set, init=False)
     _readers: dict[object, Reader] = field(default_factory=dict, init=False)  # the last one used
+    # For snow and soil: the last day that had no value yet, where, and the store that can go on.
     _unknown: dict[str, tuple[int, Array, Store]] = field(default_factory=dict, init=False)
 
     @property
@@ -156,7 +156,7 @@ class Selection:
         cautions = (measure.caution for measure in self.measures.values() if measure.caution)
         while self._unknown:
             name, (day, where, store) = self._unknown.popitem()
-            self._remarks[_until_when(self.measures[name], store.known_from(day, where))] = ""
+            self._remarks[blank_until(self.measures[name], store.known_from(day, where))] = ""
         return list(dict.fromkeys([*self._remarks, *cautions]))
 
     def warn_of_blanks(self) -> None:
@@ -234,7 +234,7 @@ class Selection:
                 is_sum = self.measures[name].reduction == "sum"
                 value = np.where(own[name].is_whole | is_sum, own[name].value, np.nan)
                 if (~np.isnan(value) & np.isnan(yearly).all(axis=0)).any():
-                    self._remarks[_why_no_normal(self.measures[name], self.normal)] = ""
+                    self._remarks[why_no_normal(self.measures[name], self.normal)] = ""
                 is_own = np.equal.outer(
                     self.normal.years, years_of(np.array([p.start for p in spans]))
                 )
@@ -245,40 +245,16 @@ class Selection:
     def _remark_on(
         self, reader: Reader, name: str, summary: Summary, periods: Sequence[range]
     ) -> None:
-        measure, is_blank = reader.measures[name], np.isnan(summary.value)
-        if (is_blank & summary.is_whole).any():
-            advice = "" if self.timeline.kind == "year" else "--period year looks at all days."
-            blank = (
-                "is blank where such a frost did not come within the period, or has not come yet."
-            )
-            self._remarks[f"{measure.title} {blank}"] = advice
-        if measure.reduction == "sum" and (~is_blank & ~summary.is_whole).any():
-            words = f"Some sums lack up to {counted(reader.allow_missing, 'day')}."
-            words += " Any normal leaves out the same days." * bool(self.normal)
-            self._remarks[words] = "The count of valid days beside each says which."
-        if self.question.statistic and (~is_blank & ~summary.is_whole).any():
-            self._remarks["Some periods lack days, on which the true extreme may have come."] = ""
-        if reader.until_frost is not None and measure.reduction == "sum":
-            until = f"Sums end before autumn's first night at or below {reader.until_frost:g} °C."
-            self._remarks[until] = "The dates and counts of days are those of the whole period."
-        if self.question.start and reader.within and self.timeline.kind != "all":
-            is_cut = max(periods[0].start, self.archive.days.start) < reader.within.start
-            if is_cut and not measure.is_yearly:
-                advice = "To have all of it, give an earlier --start."
-                self._remarks["The first period lacks its days before the start asked for."] = (
-                    advice
-                )
-        for period in periods if measure.is_yearly else ():
-            if (
-                name != "last_frost"
-                and not is_spring(np.array([period.start - 1, period.start])).any()
-            ):
-                late = "The period starts after 16 July, so an earlier frost would not be seen."
-                self._remarks[late] = "--period year looks at all days."
-        if measure.is_carried and (unknown := reader.stores[name].last_unknown):
-            latest = self._unknown.get(name, unknown)[0]
-            if unknown[0] >= latest:
-                self._unknown[name] = (*unknown, reader.stores[name])
+        measure, kind = reader.measures[name], self.timeline.kind
+        if measure.is_yearly:
+            self._remarks.update(on_frost_dates(name, measure, summary, periods, kind))
+        else:
+            first_stored = max(periods[0].start, self.archive.days.start)
+            is_cut = reader.within is not None and first_stored < reader.within.start
+            self._remarks.update(on_periods(measure, summary, self.question, is_cut))
+        unknown = reader.stores[name].last_unknown if measure.is_carried else None
+        if unknown and unknown[0] >= self._unknown.get(name, unknown)[0]:
+            self._unknown[name] = (*unknown, reader.stores[name])
 
     def _summaries(self, reader: Reader, periods: Sequence[range]) -> dict[str, Summary]:
         if not self.timeline.is_daily:
@@ -331,19 +307,3 @@ def _own_columns(name: str, summary: Summary, zones: Zones | None) -> dict[str, 
         f"{name}_days": zones.count(summary.valid_days, used),
         f"{name}_coverage": zones.share_of(used),
     }
-
-
-def _until_when(measure: Measure, day: int | None) -> str:
-    until = "up to the latest day" if day is None else f"until {day_in_words(day)}"
-    wait = "for up to about two years" if measure.chosen else "up to the end of August"
-    return (
-        f"{measure.title} is blank in some places {until}. After the start of the record or a gap "
-        f"in it, the water already there is unknown {wait}."
-    )
-
-
-def _why_no_normal(measure: Measure, normal: Normal) -> str:
-    reason = f"fewer than {normal.years_needed} of the years {normal} have every day"
-    if measure.is_yearly:
-        reason += ", or one of them has no such frost within the period"
-    return f"{measure.title} has no normal in some places: {reason}."
