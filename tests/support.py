@@ -225,3 +225,18 @@ def assert_same_picture(one, other):
 
     small = [np.asarray(Image.open(path).convert("RGB").reduce(10), float) for path in (one, other)]
     assert small[0].shape == small[1].shape and np.abs(small[0] - small[1]).mean() < 1.5, other
+
+
+def check_garbled(folder, whole, seed, stations=None):
+    """Cut short and with bytes changed, a file gives a sane result or an error that names it."""
+    rng = np.random.default_rng(seed)
+    data = bytearray(whole[: rng.choice([40, 700, 3000, 12_000])])
+    for at in rng.integers(0, len(data), rng.choice([0, 1, 2, 5, 10, 30])):
+        data[at : at + rng.integers(0, 3)] = bytes([rng.choice(list(b',;"\n\t-.e/:09 (\xe9\xff'))])
+    stations = stations and write(folder / "stations.csv", stations)
+    try:
+        summary = townmet.check(write(folder / "in.csv", bytes(data)), stations=stations)
+    except townmet.InputError as error:
+        assert "in.csv" in str(error)
+    else:
+        assert summary.rows > 0 and not abs(summary.values["mean"]["tmax"]) > 90

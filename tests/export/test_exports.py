@@ -35,12 +35,16 @@ def points(tmp_path_factory):
     return folder / "out"
 
 
-def test_csv_has_the_services_layout(archive, tmp_path):
-    ours = table(archive, tmp_path, at=[(53.59, -113.5)], townships=["t1 r1 w4"])
+def test_csv_has_the_titles_of_the_services_own_export(archive, tmp_path):
+    ours = table(archive, tmp_path, townships=[EDMONTON])
     theirs = pd.read_csv(
         real("alberta/acis_township_export_2017_2019.csv"), encoding="latin-1", nrows=1
     )
     assert list(ours)[:5] == [*theirs.columns[:4], "Modelled Incoming Rad. Total (MJ/m2)"]
+
+
+def test_csv_has_the_services_layout(archive, tmp_path):
+    ours = table(archive, tmp_path, at=[(53.59, -113.5)], townships=["t1 r1 w4"])
     assert ours["Township"].tolist() == ["T001R01W4"] * 53 + [EDMONTON] * 53
     cell, row = load(archive).sel(township=EDMONTON, time="2024-02-10"), ours.iloc[-1]
     assert (row["Date"], row["Air Temp. Max. (°C)"]) == ("2024-02-10", pytest.approx(cell["tmax"]))

@@ -77,11 +77,36 @@ def test_ghcn_by_year(tmp_path):
     )
 
 
-@pytest.mark.parametrize("station", ["CA003010010", "CAN03010010"])
-def test_canadian_ghcn_ids_are_found_in_the_inventory(tmp_path, station):
-    text = f"{station},20200101,TMAX,-55,,,C,\n{station},20200101,TMIN,-120,,,C,\n"
-    table, _ = tidy(tmp_path, write(tmp_path / "2020.csv", text), stations=real(INVENTORY))
-    assert table[["tmax", "tmin", "name"]].to_numpy().tolist() == [[-5.5, -12, "ABEE AGDM"]]
+@pytest.mark.parametrize(
+    "text",
+    [
+        "CA003019001,20200101,TMAX,-55,,,C,\nCA003019001,20200101,TMIN,-120,,,C,\n",
+        "CAN03019001,20200101,TMAX,-55,,,C,\nCAN03019001,20200101,TMIN,-120,,,C,\n",
+        "Station ID,date,tmax,tmin\n77,2020-01-01,-5.5,-12\n",
+    ],
+    ids=["ghcn", "newer ghcn", "eccc's internal id"],
+)
+def test_other_ids_of_a_station_are_found_in_the_inventory(tmp_path, text):
+    inventory = write(
+        tmp_path / "inventory.csv",
+        "Modified Date: 2020-02-01\n"
+        "Name,Climate ID,Station ID,Latitude (Decimal Degrees),Longitude (Decimal Degrees)\n"
+        "SYNTHETIC A,3019000,76,52,-112\nSYNTHETIC B,3019001,77,53,-113\n",
+    )
+    table, _ = tidy(tmp_path, write(tmp_path / "2020.csv", text), stations=inventory)
+    found = table[["tmax", "tmin", "name", "lat"]].to_numpy().tolist()
+    assert found == [[-5.5, -12, "SYNTHETIC B", 53]]
+
+
+def test_other_ids_are_found_in_the_real_inventory(tmp_path):
+    ghcn = write(
+        tmp_path / "2020.csv",
+        "CA003010010,20200101,TMAX,-55,,,C,\nCAN03010010,20200102,TMIN,-120,,,C,",
+    )
+    internal = write(tmp_path / "in.csv", "Station ID,date,tmax,tmin\n27378,2021-07-01,9,1")
+    table, _ = tidy(tmp_path, ghcn, internal, stations=real(INVENTORY))
+    assert table["name"].tolist() == ["BANFF CS", "ABEE AGDM", "ABEE AGDM"]
+    assert table["station_id"][0] == "3050519"
 
 
 def test_places_and_elevations_from_real_lists(tmp_path):

@@ -12,7 +12,7 @@ from hypothesis import settings as budget
 from hypothesis import strategies as st
 
 import townmet
-from support import HEADER, real, tidy, write
+from support import HEADER, check_garbled, tidy, write
 from townmet.common import limits
 
 HEAD = "station_id,date,tmax,tmin,lat,lon,elevation_m,name"
@@ -294,46 +294,11 @@ def test_a_formula_stays_text_and_survives_a_round_trip(tmp_path):
         townmet.check(inputs, tidy=inputs)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "eng-daily-01012010-12312010.csv",
-        "fr_climat_quotidiennes_QC_7022579_2006_P1D.csv",
-        "geomet-climate-daily.csv",
-        "Jasper_Daily_Weather_Data.csv",
-        "USC00411885.dly",
-        "1800.csv",
-        "climate-stations.geojson",
-        "xlsx",
-        "gzip",
-        "utf-16",
-    ],
-)
+@pytest.mark.parametrize("name", ["xlsx", "gzip", "utf-16"])
 @budget(max_examples=40)
-@given(
-    seed=st.integers(0, 10**9),
-    size=st.sampled_from([40, 700, 3000, 12_000]),
-    changes=st.integers(0, 30),
-)
-def test_cut_and_garbled_files_give_a_result_or_a_clear_error(tmp_path, name, seed, size, changes):
-    rng = np.random.default_rng(seed)
-    data = bytearray(
-        (SAVED_AS[name](clean(200)) if name in SAVED_AS else real(f"formats/{name}").read_bytes())[
-            :size
-        ]
-    )
-    for at in rng.integers(0, len(data), changes):
-        data[at : at + rng.integers(0, 3)] = bytes([rng.choice(list(b',;"\n\t-.e/:09 (\xe9\xff'))])
-    stations = write(
-        tmp_path / "s.csv",
-        "station_id,name,lat,lon\nUSC00411885,Jasper Warden,53,-113\nITE00100554,,54,-113",
-    )
-    try:
-        summary = townmet.check(write(tmp_path / "in.csv", bytes(data)), stations=stations)
-    except townmet.InputError as error:
-        assert "in.csv" in str(error)
-    else:
-        assert summary.rows > 0 and not abs(summary.values["mean"]["tmax"]) > 90
+@given(seed=st.integers(0, 10**9))
+def test_cut_and_garbled_files_give_a_result_or_a_clear_error(tmp_path, name, seed):
+    check_garbled(tmp_path, SAVED_AS[name](clean(200)), seed)
 
 
 def test_times_of_day_stop_a_file_only_where_one_station_has_several(tmp_path):

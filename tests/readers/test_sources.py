@@ -3,7 +3,7 @@
 import pytest
 
 import townmet
-from support import HEADER, cli, load, real, settings, tidy, write
+from support import HEADER, cli, load, settings, tidy, write
 
 GEOMET = (
     "x,y,CLIMATE_IDENTIFIER,LOCAL_DATE,MAX_TEMPERATURE,MIN_TEMPERATURE\n-116,57,G,2021-07-01,20,10"
@@ -107,9 +107,3 @@ def test_all_ambiguous_names_are_listed_at_once(tmp_path):
         townmet.InputError, match=r"(?s)'Olds' matches several.*'Elk' matches several"
     ):
         townmet.check(inputs, stations=listed)
-
-
-def test_ecccs_internal_id_is_found_in_the_inventory(tmp_path):
-    inputs = write(tmp_path / "in.csv", "Station ID,date,tmax,tmin\n27378,2021-07-01,9,1")
-    table, _ = tidy(tmp_path, inputs, stations=real("formats/Station Inventory EN.csv"))
-    assert table[["station_id", "name"]].to_numpy().tolist() == [["3050519", "BANFF CS"]]
