@@ -123,3 +123,11 @@ def test_a_setting_that_an_archive_does_not_record_counts_as_its_default(tmp_pat
     with pytest.raises(townmet.InputError, match=r"power is 1.0 there but 2.0 here"):
         update(tmp_path, LAST_DAY, interpolation__power=2)
     assert update(tmp_path, LAST_DAY).days_unchanged == 1
+
+
+def test_an_opened_archive_gives_the_numbers_as_they_are_written_in_decimals(tmp_path):
+    update(tmp_path, ROWS, output__extra="precip")
+    data = load(tmp_path / "out")
+    for name in ("tmax", "tmin_c", "precip"):
+        values = data[name].to_series().dropna().tolist()
+        assert any(values) and values == [float(f"{value:.2f}") for value in values]

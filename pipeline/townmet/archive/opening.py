@@ -217,6 +217,10 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
     dataset = xr.concat(
         years, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
     )
+    for name in set(opened.contents.variables) - set(INTERNAL):
+        if decimals := variable_named(name).decimals:
+            # Unpacking alone gives 0.19999999999998863 for 0.2, which fails a test of >= 0.2.
+            dataset[name].data = dataset[name].data.round(decimals)
     targets = opened.contents.targets
     columns = {
         name: ("township", targets[name].to_numpy(), fullest[name].attrs) for name in targets
@@ -262,10 +266,6 @@ def _lazy(
 
     width = year["tmax"].encoding["preferred_chunks"]["township"]
     year = year.chunk(time=-1, township=width, token=uuid.uuid4().hex)  # spares dask a checksum
-    for name in set(part.variables) - set(INTERNAL):
-        if decimals := variable_named(name).decimals:
-            # Unpacking alone gives 0.19999999999998863 for 0.2, which fails a test of >= 0.2.
-            year[name] = year[name].copy(data=year[name].data.round(decimals))
     for name in set(contents.variables) - {*part.variables, *INTERNAL}:
         blank = np.nan if variable_named(name).decimals else 0
         year[name] = xr.full_like(year["tmax"], blank, fullest[name].dtype)
