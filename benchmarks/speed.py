@@ -8,6 +8,7 @@ import os
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 # For the cases on one core.
@@ -275,6 +276,31 @@ def exports(work: Path) -> str:
     return "".join(lines)
 
 
+def idle_publish(work: Path) -> str:
+    """`publish` with nothing changed, against its loading of a year into DATABASE_URL."""
+    if not os.environ.get("DATABASE_URL"):
+        return "not measured: it needs DATABASE_URL"
+    run(work, network(work, 1), repeats=1)
+    config = work / "publish.toml"
+
+    def new_tables(name: str) -> None:
+        config.write_text(
+            'out = "archive"\n[[publish]]\nformat = "postgis"\nout = "$DATABASE_URL"\n'
+            f'table_prefix = "{name}{os.getpid()}_"\n'
+        )
+
+    new_tables("command")
+    command = ("-m", "townmet", "publish", "--config", config)
+    year, idle = measure(*command), measure(*command, repeats=3)
+    new_tables("call")
+    publish = partial(townmet.publish, townmet.load_settings(config))
+    year_s, idle_s = best_time(publish, repeats=1), best_time(publish)
+    return (
+        f"as a command {idle.seconds / year.seconds:.3f}x: {idle} against {year}; "
+        f"as a call {idle_s / year_s:.3f}x: {idle_s:.2f} s against {year_s:.1f} s"
+    )
+
+
 CASES = (
     decade,
     rival,
@@ -299,6 +325,7 @@ CASES = (
     viewer,
     reading,
     exports,
+    idle_publish,
 )
 
 if __name__ == "__main__":
