@@ -95,7 +95,7 @@ test: $(VENV)/developing ## Run the tests
 	$(BIN)/pytest -n auto --dist worksteal
 
 test-systems: $(VENV)/developing ## Run the tests that need system programs, crop models or a package index
-	$(BIN)/pytest -n auto -m systems
+	$(BIN)/pytest -n auto --dist worksteal -m systems
 
 lint: $(VENV)/developing ## Check style and types
 	$(BIN)/ruff check .

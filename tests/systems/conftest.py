@@ -10,6 +10,11 @@ from playwright.sync_api import sync_playwright
 from support import PASSWORD, free_port, output_of, program, write
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test starts first, so that the others run beside it."""
+    items.sort(key=lambda item: item.name != "test_a_winter_of_mornings")
+
+
 @pytest.fixture(scope="module")
 def database():
     initdb = Path(program("initdb", "usr/lib/postgresql/*/bin/initdb"))
