@@ -49,6 +49,7 @@ def farm(page, site):
 
 def settle(page):
     expect(page.locator("#place-panel")).to_have_attribute("aria-busy", "false", timeout=30_000)
+    expect(page.locator("[aria-busy=true]")).to_have_count(0, timeout=30_000)
 
 
 def choose(page, **controls):
@@ -90,6 +91,23 @@ def test_rain_since_seeding_and_in_the_last_week(farm, days):
     )
     choose(farm, when="Last 7 days")
     says(farm, f"Rain, 14 June to 20 June 2010: {against_normal('06-14')}")
+
+
+def test_a_slow_search_is_busy_and_does_not_undo_a_later_one(farm):
+    settle(farm)
+    held = []
+    farm.route(f"**/find?*{FARMS[0]}*", lambda route: held.append(route))
+    for township in (FARMS[0], FARMS[2]):
+        farm.get_by_label("Find a place").fill(township)
+        farm.get_by_role("button", name="Find").click()
+        if township == FARMS[0]:
+            expect(farm.locator("#search")).to_have_attribute("aria-busy", "true")
+    expect(farm.locator("#place-name")).to_have_text(FARMS[2])
+    with farm.expect_request_finished(lambda request: FARMS[0] in request.url):
+        held[0].continue_()
+    farm.wait_for_timeout(300)
+    settle(farm)
+    assert FARMS[2] in farm.url and farm.locator("#place-name").inner_text() == FARMS[2]
 
 
 def test_heat_units_to_10_september_against_2002_and_another_place(farm, days, decades):

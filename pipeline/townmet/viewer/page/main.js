@@ -8,6 +8,7 @@ import { byId, dayOf, element, showList } from "./words.js";
 const LOOK_FOR_A_RUN_MS = 60000;
 let archive, controls, map, place;
 let refreshes = 0;
+const searches = { township: 0, other_place: 0 };
 
 const inAddress = () => Object.fromEntries(new URLSearchParams(location.search));
 
@@ -86,14 +87,21 @@ async function refresh() {
 }
 
 async function findPlace(text, control) {
+  const number = ++searches[control];
+  const isLatest = () => number === searches[control];
+  const form = control === "township" ? "search" : "controls";
+  setBusy(true, form);
   try {
     const { township = "", zone = "" } = await ask("find", { text });
+    if (!isLatest()) return;
     if (control === "other_place") return await change({ other_place: township || text });
     await change({ township, zone });
     byId("search-text").blur(); // puts a phone's keyboard away
     if (byId("problem").hidden) byId("answer-panel").scrollIntoView({ block: "nearest" });
   } catch (error) {
-    controls.showProblem(Object.assign(error, { control }));
+    if (isLatest()) controls.showProblem(Object.assign(error, { control }));
+  } finally {
+    if (isLatest()) setBusy(false, form);
   }
 }
 
