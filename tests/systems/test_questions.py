@@ -110,6 +110,26 @@ def test_a_slow_search_is_busy_and_does_not_undo_a_later_one(farm):
     assert FARMS[2] in farm.url and farm.locator("#place-name").inner_text() == FARMS[2]
 
 
+@pytest.mark.parametrize("later", ["county", "back"])
+def test_a_slow_search_does_not_undo_a_place_chosen_in_another_way(farm, later):
+    settle(farm)
+    held = []
+    farm.route("**/find?*", lambda route: held.append(route))
+    farm.get_by_label("Find a place").fill(FARMS[0])
+    farm.get_by_role("button", name="Find").click()
+    if later == "county":
+        farm.locator("#controls [name=zone]").select_option(label="Sturgeon")
+    else:
+        farm.go_back()
+    expect(farm).not_to_have_url(re.compile(FARM))
+    chosen = farm.url
+    with farm.expect_request_finished(lambda request: FARMS[0] in request.url):
+        held[0].continue_()
+    farm.wait_for_timeout(300)  # for the page to act on the reply, if it would
+    settle(farm)
+    assert farm.url == chosen
+
+
 def test_heat_units_to_10_september_against_2002_and_another_place(farm, days, decades):
     def units(rows, year):
         season = rows[f"{year}-05-01" : f"{year}-09-10"]

@@ -8,7 +8,9 @@ import { byId, dayOf, element, showList } from "./words.js";
 const LOOK_FOR_A_RUN_MS = 60000;
 let archive, controls, map, place;
 let refreshes = 0;
-const searches = { township: 0, other_place: 0 };
+// The controls in which a place is typed, each with its form and the search that it waits for.
+const FORM_OF = { township: "search", other_place: "controls" };
+const awaitedSearch = {};
 
 const inAddress = () => Object.fromEntries(new URLSearchParams(location.search));
 
@@ -25,8 +27,16 @@ function setAddress(changes, method) {
 
 // With a `problem` in place of changes, a control holds something that cannot be asked.
 function change(changes, problem = null) {
-  if (changes) setAddress(changes, "pushState");
-  return changes ? refresh() : showNothing(problem);
+  if (!changes) return showNothing(problem);
+  Object.keys(FORM_OF).filter((control) => control in changes).forEach(endSearch);
+  setAddress(changes, "pushState");
+  return refresh();
+}
+
+// However a place is chosen, the reply to an earlier search must not replace it.
+function endSearch(control) {
+  delete awaitedSearch[control];
+  setBusy(false, FORM_OF[control]);
 }
 
 function showNothing(problem) {
@@ -87,21 +97,20 @@ async function refresh() {
 }
 
 async function findPlace(text, control) {
-  const number = ++searches[control];
-  const isLatest = () => number === searches[control];
-  const form = control === "township" ? "search" : "controls";
-  setBusy(true, form);
+  const search = ask("find", { text });
+  awaitedSearch[control] = search;
+  setBusy(true, FORM_OF[control]);
+  await Promise.allSettled([search]);
+  if (awaitedSearch[control] !== search) return;
+  endSearch(control);
   try {
-    const { township = "", zone = "" } = await ask("find", { text });
-    if (!isLatest()) return;
+    const { township = "", zone = "" } = await search;
     if (control === "other_place") return await change({ other_place: township || text });
     await change({ township, zone });
     byId("search-text").blur(); // puts a phone's keyboard away
     if (byId("problem").hidden) byId("answer-panel").scrollIntoView({ block: "nearest" });
   } catch (error) {
-    if (isLatest()) controls.showProblem(Object.assign(error, { control }));
-  } finally {
-    if (isLatest()) setBusy(false, form);
+    controls.showProblem(Object.assign(error, { control }));
   }
 }
 
@@ -130,7 +139,10 @@ async function start() {
     event.preventDefault();
     findPlace(byId("search-text").value, "township");
   };
-  addEventListener("popstate", refresh);
+  addEventListener("popstate", () => {
+    Object.keys(FORM_OF).forEach(endSearch);
+    refresh();
+  });
   addEventListener("focus", lookForARun);
   setInterval(lookForARun, LOOK_FOR_A_RUN_MS);
   let width = innerWidth; // a phone also reports a resize when its address bar slides away
