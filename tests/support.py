@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import strategies as st
 from pyproj import Geod
 
 import townmet
@@ -227,11 +228,17 @@ def assert_same_picture(one, other):
     assert small[0].shape == small[1].shape and np.abs(small[0] - small[1]).mean() < 1.5, other
 
 
-def check_garbled(folder, whole, seed, stations=None):
+# A seed, the bytes that are left of a file, and how many of them are changed.
+DAMAGE = st.tuples(
+    st.integers(0, 10**9), st.sampled_from([40, 700, 3000, 12_000]), st.integers(0, 30)
+)
+
+
+def check_garbled(folder, whole, damage, stations=None):
     """Cut short and with bytes changed, a file gives a sane result or an error that names it."""
-    rng = np.random.default_rng(seed)
-    data = bytearray(whole[: rng.choice([40, 700, 3000, 12_000])])
-    for at in rng.integers(0, len(data), rng.choice([0, 1, 2, 5, 10, 30])):
+    seed, size, changes = damage
+    rng, data = np.random.default_rng(seed), bytearray(whole[:size])
+    for at in rng.integers(0, len(data), changes):
         data[at : at + rng.integers(0, 3)] = bytes([rng.choice(list(b',;"\n\t-.e/:09 (\xe9\xff'))])
     stations = stations and write(folder / "stations.csv", stations)
     try:

@@ -99,14 +99,13 @@ def test_other_ids_of_a_station_are_found_in_the_inventory(tmp_path, text):
 
 
 def test_other_ids_are_found_in_the_real_inventory(tmp_path):
-    ghcn = write(
-        tmp_path / "2020.csv",
-        "CA003010010,20200101,TMAX,-55,,,C,\nCAN03010010,20200102,TMIN,-120,,,C,",
-    )
-    internal = write(tmp_path / "in.csv", "Station ID,date,tmax,tmin\n27378,2021-07-01,9,1")
-    table, _ = tidy(tmp_path, ghcn, internal, stations=real(INVENTORY))
-    assert table["name"].tolist() == ["BANFF CS", "ABEE AGDM", "ABEE AGDM"]
-    assert table["station_id"][0] == "3050519"
+    for station in ("CA003010010", "CAN03010010"):
+        text = f"{station},20200101,TMAX,-55,,,C,\n{station},20200101,TMIN,-120,,,C,\n"
+        table, _ = tidy(tmp_path, write(tmp_path / "2020.csv", text), stations=real(INVENTORY))
+        assert table[["tmax", "tmin", "name"]].to_numpy().tolist() == [[-5.5, -12, "ABEE AGDM"]]
+    inputs = write(tmp_path / "in.csv", "Station ID,date,tmax,tmin\n27378,2021-07-01,9,1")
+    table, _ = tidy(tmp_path, inputs, stations=real(INVENTORY))
+    assert table[["station_id", "name"]].to_numpy().tolist() == [["3050519", "BANFF CS"]]
 
 
 def test_places_and_elevations_from_real_lists(tmp_path):

@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import settings as budget
-from hypothesis import strategies as st
 
 import townmet
-from support import HEADER, check_garbled, tidy, write
+from support import DAMAGE, HEADER, check_garbled, tidy, write
 from townmet.common import limits
 
 HEAD = "station_id,date,tmax,tmin,lat,lon,elevation_m,name"
@@ -296,9 +295,9 @@ def test_a_formula_stays_text_and_survives_a_round_trip(tmp_path):
 
 @pytest.mark.parametrize("name", ["xlsx", "gzip", "utf-16"])
 @budget(max_examples=40)
-@given(seed=st.integers(0, 10**9))
-def test_cut_and_garbled_files_give_a_result_or_a_clear_error(tmp_path, name, seed):
-    check_garbled(tmp_path, SAVED_AS[name](clean(200)), seed)
+@given(damage=DAMAGE)
+def test_cut_and_garbled_files_give_a_result_or_a_clear_error(tmp_path, name, damage):
+    check_garbled(tmp_path, SAVED_AS[name](clean(200)), damage)
 
 
 def test_times_of_day_stop_a_file_only_where_one_station_has_several(tmp_path):

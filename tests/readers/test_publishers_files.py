@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import settings as budget
-from hypothesis import strategies as st
 
-from support import check_garbled, real, tidy, write
+from support import DAMAGE, check_garbled, real, tidy, write
 
 DAYS = [
     (date, 2.5 + date.day % 9, -1.5 - date.day % 7)
@@ -94,7 +93,6 @@ REAL_FILES = [
     "1800.csv",
     "climate-stations.geojson",
 ]
-SEEDS = st.integers(0, 10**9)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -108,14 +106,14 @@ def test_a_whole_file_gives_its_values(tmp_path, layout):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @budget(max_examples=20)
-@given(seed=SEEDS)
-def test_a_garbled_file_gives_a_result_or_a_clear_error(tmp_path, layout, seed):
-    check_garbled(tmp_path, layout(), seed, STATIONS)
+@given(damage=DAMAGE)
+def test_a_garbled_file_gives_a_result_or_a_clear_error(tmp_path, layout, damage):
+    check_garbled(tmp_path, layout(), damage, STATIONS)
 
 
 @budget(max_examples=40)
-@given(seed=SEEDS)
-def test_garbled_real_files_give_a_result_or_a_clear_error(tmp_path, seed):
+@given(damage=DAMAGE)
+def test_garbled_real_files_give_a_result_or_a_clear_error(tmp_path, damage):
     stations = "station_id,name,lat,lon\nUSC00411885,Jasper Warden,53,-113\nITE00100554,,54,-113"
     for name in REAL_FILES:
-        check_garbled(tmp_path, real(f"formats/{name}").read_bytes(), seed, stations)
+        check_garbled(tmp_path, real(f"formats/{name}").read_bytes(), damage, stations)
