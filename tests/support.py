@@ -120,6 +120,17 @@ def tidy(folder, *inputs, stations=None, **changes):
     return table, summary.findings[summary.findings["check"] != "out_of_range"]
 
 
+def watched_days(stamps):
+    """The days, as text, with readings in 18 of their hours and no gap of over 3 hours."""
+    found = []
+    for day, own in stamps.groupby((stamps - pd.Timedelta("1s")).dt.floor("D")):
+        times = pd.Series([day, *own.sort_values(), day + pd.Timedelta("1D")])
+        hours = (own - pd.Timedelta("1s")).dt.hour.nunique()
+        if hours >= 18 and times.diff().max() <= pd.Timedelta("3h"):
+            found.append(f"{day:%Y-%m-%d}")
+    return found
+
+
 def sample(start="2023", end="2025"):
     rows = pd.read_csv(SAMPLE).merge(pd.read_csv(SAMPLE_STATIONS))
     return rows[rows["date"].between(start, end)].reset_index(drop=True)

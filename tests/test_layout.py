@@ -16,6 +16,7 @@ LAYERS = [
     "settings",
     "stations",
     "readers",
+    "subdaily",
     "checks",
     "ingest",
     "download",

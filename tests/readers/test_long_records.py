@@ -1,5 +1,6 @@
 """A record that is read in stretches and waits on disk gives what one read at once does."""
 
+import gzip
 import json
 
 import numpy as np
@@ -98,3 +99,44 @@ def test_in_a_crowd_each_station_lists_just_its_nearest(monkeypatch):
     assert nearest.index.shape[1] == 64
     np.testing.assert_array_equal(nearest.index[:, :50], everyone.index[:, :50])
     np.testing.assert_array_equal(nearest.km[:, :50], everyone.km[:, :50])
+
+
+FAULTS = {
+    "none": lambda rows, own: rows,
+    "inches": lambda rows, own: rows.assign(precip=(rows["precip"] / 25.4).round(2)),
+    "one gauge in inches": lambda rows, own: rows.assign(
+        precip=rows["precip"].mask(own, (rows["precip"] / 25.4).round(2))
+    ),
+    "running totals": lambda rows, own: rows.assign(
+        precip=rows.groupby("station_id")["precip"].cumsum().round(1)
+    ),
+    "km/h": lambda rows, own: rows.assign(wind=11 + rows["tmin"].abs() % 2),
+    "one in Fahrenheit": lambda rows, own: rows.assign(
+        **{name: rows[name].mask(own, rows[name] * 1.8 + 32) for name in ("tmax", "tmin")}
+    ),
+    "one column twice": lambda rows, own: rows.assign(tmin=rows["tmin"].mask(own, rows["tmax"])),
+    "weeks": lambda rows, own: rows[pd.to_datetime(rows["date"]).dt.weekday == 0],
+}
+
+
+@pytest.mark.parametrize("seed", range(2 * len(FAULTS)))
+def test_a_files_size_and_packing_never_change_its_verdict(tmp_path, monkeypatch, seed):
+    chance, fault = np.random.default_rng(seed), list(FAULTS)[seed // 2]
+    rows = synthetic_network(PLACES[:12], "2001-04-01", "2001-10-31", seed)
+    rows = rows[["station_id", "date", "lat", "lon", "tmax", "tmin", "precip"]]
+    rows = FAULTS[fault](rows, rows["station_id"] == f"SYN00{chance.integers(10)}")
+    text = rows.sort_values(["date", "station_id"][seed % 2], kind="stable").to_csv(index=False)
+
+    def verdict(content):
+        try:
+            found = townmet.check(write(tmp_path / "in", content), tidy=tmp_path / "t.csv").findings
+        except townmet.InputError as error:
+            return str(error)
+        return (tmp_path / "t.csv").read_text(), sorted(map(str, found.to_numpy().tolist()))
+
+    whole = verdict(text)
+    assert (fault == "none") == (isinstance(whole, tuple) and "implaus" not in str(whole[1]))
+    monkeypatch.setattr(bulk_reading, "_MUCH_BYTES", 1000)
+    monkeypatch.setattr(bulk_reading, "_STRETCH_BYTES", len(text) // chance.integers(5, 50))
+    assert verdict(text) == whole
+    assert verdict(gzip.compress(text.encode())) == whole

@@ -10,7 +10,7 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 
 DateLike: TypeAlias = dt.date | str
-SECONDS_A_DAY = 86_400
+SECONDS_A_DAY, SECONDS_AN_HOUR = 86_400, 3600
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 

@@ -21,7 +21,11 @@ class _Place(NamedTuple):
 class Shelf(MutableMapping[int, _Item], Generic[_Item]):
     """Items by number, in the order in which they came. A changed item must be put back."""
 
-    def __init__(self, on_disk: bool, rows_of: Callable[[_Item], int]) -> None:
+    def __init__(
+        self, on_disk: bool, rows_of: Callable[[_Item], int], fewest_rows: int | None = None
+    ) -> None:
+        """An item of under `fewest_rows` stays in memory."""
+        self._fewest_rows = _FEW_ROWS if fewest_rows is None else fewest_rows
         self.on_disk, self._rows_of = on_disk, rows_of
         self._items: dict[int, _Item | _Place] = {}
         self._file: Any = None
@@ -30,7 +34,7 @@ class Shelf(MutableMapping[int, _Item], Generic[_Item]):
         self[next(reversed(self._items), -1) + 1] = item
 
     def __setitem__(self, number: int, item: _Item) -> None:
-        if not self.on_disk or self._rows_of(item) < _FEW_ROWS:
+        if not self.on_disk or self._rows_of(item) < self._fewest_rows:
             self._items[number] = item
             return
         content, place = pickle.dumps(item, pickle.HIGHEST_PROTOCOL), self._items.get(number)

@@ -12,6 +12,7 @@ ELEMENTS: dict[str, Element] = {}
 TEMPERATURES = ("tmax", "tmin")
 ALWAYS_STORED = (*TEMPERATURES, "rs")
 INTERNAL = ("rh_mean",)  # stored only for other elements to be made from
+LEAST_COMPLETE = 0.75  # of a day. With a quarter of it gone, so may its extreme be
 
 _ON_SCALE = {"units_metadata": "temperature: on_scale"}
 _SHORTWAVE = "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air"
@@ -58,6 +59,7 @@ register(
                     "Maximum Temperature|Temp Max|Temperature Max|maxt|tasmax|T2M_MAX|"
                     "temperature_2m_max"
                 ),
+                "readings": "Hi Temp|High Temp",
                 "GHCN": "TMAX (0.1 C)",
                 "NOAA metric": "TMAX (C)",
                 "NOAA standard": "TMAX (F)",
@@ -103,6 +105,7 @@ register(
                     "Minimum Temperature|Temp Min|Temperature Min|mint|tasmin|T2M_MIN|"
                     "temperature_2m_min"
                 ),
+                "readings": "Low Temp",
                 "GHCN": "TMIN (0.1 C)",
                 "NOAA metric": "TMIN (C)",
                 "NOAA standard": "TMIN (F)",
@@ -420,7 +423,7 @@ register(
                     "Mean Relative Humidity|RH Avg|Avg RH|Mean RH|relative_humidity_2m_mean|"
                     "Relative Humidity|rhum|RH2M|RH"
                 ),
-                "readings": "relative_humidity_2m|Humidity",
+                "readings": "relative_humidity_2m|Out Hum|Outdoor Humidity|Humidity",
                 "ECCC hourly": "Rel Hum (%)|Hum. rel (%)",
                 "Visual Crossing": "humidity (%)",
                 "GHCN": "RHAV (%)",
@@ -477,7 +480,7 @@ _register_measure(
         titles={
             "ACIS": "Est. Dew Point Temp.",
             "other": "Dew Point|Dew Point Temp|Dew Point Avg|dewp|dwpt|dew_point_2m_mean|T2MDEW",
-            "readings": "dew_point_2m",
+            "readings": "dew_point_2m|Dew Pt",
             "ECCC hourly": "Dew Point Temp (C)|Point de rosée (C)",
             "Visual Crossing": "dew",
             "GHCN": "ADPT (0.1 C)",
@@ -499,7 +502,7 @@ _register_measure(
         titles={
             "readings": (
                 "Temp|Air Temp|Air Temperature|Air Temp. Inst.|Air Temp. Avg.|tair|T2M|"
-                "temperature_2m"
+                "temperature_2m|Temp Out|Outdoor Temperature|Outside Temperature|air_temp_0200"
             ),
             "ECCC hourly": "Temp (C)",
             "TOA5": "AirTC|AirTF|AirT_C|AirT|AirTC_Avg|AirTF_Avg|AirT_C_Avg|AirT_Avg|AirTemp_Avg",

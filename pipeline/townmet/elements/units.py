@@ -33,6 +33,11 @@ TEMPERATURE = Quantity(
     | spelled("k kelvin", 1.0, -273.15),
 )
 DEW_POINT = TEMPERATURE._replace(name="tdew")
+_RATES_OF_PRECIPITATION = (  # each as a day's worth
+    spelled("mmh mmh1 mmhr mmhr1 mmhour", 24.0)
+    | spelled("inh inhr inhour inchh inchhr incheshour", 24 * 25.4)
+    | spelled("kgm2s1", 86400.0)
+)
 PRECIPITATION = Quantity(
     "precip",
     "mm",
@@ -41,7 +46,7 @@ PRECIPITATION = Quantity(
     | spelled("cm", 10.0)
     | spelled("m", 1e3)
     | spelled("in inch inches", 25.4)
-    | spelled("kgm2s1", 86400.0),
+    | _RATES_OF_PRECIPITATION,
 )
 RADIATION = Quantity(
     "rs",
@@ -69,7 +74,7 @@ CLOUD = Quantity(
 )
 
 
-RELATIVE_HUMIDITY = Quantity("rh", "%", spelled("% percent pct") | spelled("1 fraction", 100.0))
+RELATIVE_HUMIDITY = Quantity("rh", "%", spelled("% %rh percent pct") | spelled("1 fraction", 100.0))
 VAPOUR_PRESSURE = Quantity(
     "vp", "kPa", spelled("kpa") | spelled("hpa mb mbar", 0.1) | spelled("pa", 1e-3)
 )
@@ -106,5 +111,5 @@ def is_amount(unit: str, quantity: Quantity) -> bool:
         return False
     if quantity is WIND_SPEED:
         return key == "km"
-    is_flux = key in ("kgm2s1", "wm2", "wattsm2", "kwm2")
+    is_flux = key in (*_RATES_OF_PRECIPITATION, "wm2", "wattsm2", "kwm2")
     return quantity in (PRECIPITATION, RADIATION, SUNSHINE) and not is_flux

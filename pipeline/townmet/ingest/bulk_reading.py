@@ -82,8 +82,8 @@ def _result(loaded: Loaded, contents: FileContents, reading: Reading) -> FileRes
         sha256=hashlib.sha256(packed.data).hexdigest(),
         ignored=tuple(ignored),
     )
-    dated = [part.day for part in contents if isinstance(part, Records) and part.rows]
-    days = range(min(map(np.min, dated)), max(map(np.max, dated)) + 1) if dated else None
+    dated = [part.span for part in contents if isinstance(part, Records) and part.rows]
+    days = range(min(s.start for s in dated), max(s.stop for s in dated)) if dated else None
     only_dated = len(dated) == len(contents) and reading.findings.are_all_dated()
     return FileResult(summary, contents, reading.findings, reading.obeyed, days, only_dated)
 
@@ -126,6 +126,7 @@ def _parts(records: Records, names: Sequence[str], first_rows: Array) -> Iterato
             line=records.line[: stop - start],
             values={key: values[start:stop] for key, values in records.values.items()},
             time=None if records.time is None else records.time[start:stop],
+            zone=None if records.zone is None else records.zone[start:stop],
             doubts={},
         )
 
@@ -214,7 +215,7 @@ def _in_stretches(file: InputFile, parts: Shelf[Records]) -> FileResult | None:
             understood.add((records.format, records.columns, tuple(records.doubts)))
             # A line that is no row may be another header, or lie within a quoted cell.
             starts_with_a_row = records.rows and records.line[0] == line + 1
-            has_times = records.time is not None and records.time.any()
+            has_times = records.time is not None and (records.time.any() or file.options.day_ends)
             if len(understood) > 1 or not starts_with_a_row or has_times or body.count(b'"') % 2:
                 return None
             parts.append(records := replace(with_days_settled(records, reading), is_stretch=True))

@@ -91,6 +91,9 @@ _NEEDS = {
     "station_id": "lacks a station of its own",
     "wind_height_m": "has wind of no stated height",
     "day_ends": "has several readings a day",
+    "time_zone": "has several readings a day",
+    "precip_kind": "has several readings of precipitation a day",
+    "sheet": "is a workbook",
 }
 
 
@@ -98,7 +101,7 @@ def _explicit(options: InputSettings) -> dict[str, object]:
     """The settings that a file may have no use for."""
     keys: dict[str, object] = {f"columns.{role}": title for role, title in options.columns.items()}
     keys |= {f"units.{quantity}": unit for quantity, unit in options.units.items()}
-    single = {key: getattr(options, key) for key in ("station_id", "wind_height_m", "day_ends")}
+    single = {key: getattr(options, key) for key in _NEEDS if key not in ("columns", "units")}
     return keys | {key: value for key, value in single.items() if value}
 
 

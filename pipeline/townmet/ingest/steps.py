@@ -4,7 +4,7 @@
 one named `judge` stops it for a misread file, `reject` blanks values, and `report` only tells.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -34,15 +34,16 @@ from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.bulk_reading import Sharing, read_files
 from townmet.ingest.checked_input import CheckedInput, TableRead
 from townmet.ingest.input_files import FileRead, input_files, report_idle_settings
+from townmet.ingest.large_files import join_files_in_doubt, regroup_by_station
 from townmet.ingest.year_groups import groups_of_years, merged, one_after_another, some_of_each_site
 from townmet.ingest.year_observations import YearObservations, both
-from townmet.readers.subdaily import days_from_readings
 from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings, warn_of
 from townmet.stations.merging import one_station_a_place, report_places
 from townmet.stations.observations import Observations
 from townmet.stations.places import locate_all
-from townmet.stations.records import Records, StationList, as_one
+from townmet.stations.records import Records, StationList
+from townmet.subdaily.days import days_from_readings
 
 
 def read_and_check(
@@ -76,7 +77,7 @@ def read_and_check_in_groups(
     """With `sharing`, a long record comes a few years at a time. `findings` is whole at the end."""
     wanted, findings, qc = as_span(start, end), Findings(), settings.qc
     files, parts, lists = _read(settings, wanted, sharing, findings, progress)
-    _check_files(parts, lists, qc, needed or (), overrides, findings, len(files))
+    _check_files(parts, lists, qc, needed, overrides, findings, len(files))
     tables = [*TableRead.of_stretches(parts.values()), *map(TableRead.of, lists)]
     rows_by_day = _rows_by_day(parts, files, findings)
     days = _days_with_rows(rows_by_day, start, end)
@@ -131,53 +132,38 @@ def _check_files(
     parts: Shelf[Records],
     lists: Sequence[StationList],
     qc: QcSettings,
-    needed: Collection[str],
+    needed: Collection[str] | None,
     overrides: Sequence[Override],
     findings: Findings,
     file_count: int,
 ) -> None:
     """Each file by itself: are its rows days, where are its stations, and is it read rightly?"""
+    regroup_by_station(parts)
+    join_files_in_doubt(parts, row_shape.refuse_rows_that_are_not_days)
     readings = []
     for k, part in parts.items():
-        row_shape.refuse_rows_that_are_not_days(part)
+        row_shape.refuse_rows_that_are_not_days(part, findings)
         parts[k] = row_shape.with_possible_dates(part, findings)
-        readings += [k] * (part.covers is not None)
+        readings += [k] * part.is_subdaily
     locate_all(parts, lists, findings)
-    parts.update(
-        zip(readings, days_from_readings([parts[k] for k in readings], findings), strict=True)
-    )
-    measures, is_alone = measures_of(needed), len(parts) == 1 and file_count - len(lists) <= 1
-    _join_files_in_doubt(parts, overrides, measures)
+    days = days_from_readings([parts[k] for k in readings], findings, needed, qc.implausible)
+    for k, part in zip(readings, days, strict=True):
+        parts[k] = row_shape.with_possible_dates(part, findings)
+    measures, is_alone = measures_of(needed or ()), file_count - len(lists) <= 1
+
+    def judged(part: Records, found: Findings) -> Records:
+        row_shape.refuse_wrong_utc_day(part)
+        is_free = is_not_overridden(part, overrides)
+        judge_file(part, is_free, found, qc.implausible, is_alone and len(parts) == 1)
+        return judge_elements(part, found, qc.implausible, measures)
+
+    join_files_in_doubt(parts, judged)
     without_rows = []
     for k, part in parts.items():
-        row_shape.refuse_wrong_utc_day(part)
-        judge_file(part, is_not_overridden(part, overrides), findings, qc.implausible, is_alone)
-        parts[k] = part = judge_elements(part, findings, qc.implausible, measures)
+        parts[k] = part = judged(part, findings)
         settle_doubts(part, measures, findings)
         without_rows += [part.where(np.full(part.rows, False))] if part.ignored else []
     warn_of_unused_columns(without_rows, measures)
-
-
-def _join_files_in_doubt(
-    parts: Shelf[Records], overrides: Sequence[Override], measures: Collection[str]
-) -> None:
-    """If a stretch looks misread, its file is judged whole, so that the cuts have no say."""
-    numbers, in_doubt = defaultdict(list), set()
-    for k, part in parts.items():
-        if part.is_stretch:
-            numbers[part.file].append(k)
-            found = Findings()
-            try:
-                judge_file(part, is_not_overridden(part, overrides), found, "report", False)
-                is_odd = bool(found.counts())
-                judge_elements(replace(part, values=dict(part.values)), found, "stop", measures)
-            except InputError:
-                is_odd = True
-            if is_odd or found.total("rejected"):
-                in_doubt.add(part.file)
-    for file in in_doubt:
-        first, *others = numbers[file]
-        parts[first] = as_one([parts[first], *map(parts.pop, others)])
 
 
 def check_values(

@@ -11,9 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from townmet.common.arrays import Array
-from townmet.common.days import SECONDS_A_DAY, day_number
+from townmet.common.days import day_number
 from townmet.common.errors import InputError
 from townmet.parsing.cells import Words
+from townmet.parsing.stamps import split_stamp
 
 NO_DAY = -(2**30)
 MONTH_LENGTHS = (28, 29, 30, 31)
@@ -33,11 +34,6 @@ _MONTHS = (
     "nov",
     "dec",
 )
-_TIME = re.compile(
-    r"(t|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(:(?P<second>\d\d)([.,]\d+)?)?"
-    r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|[a-z]{1,3}t|(utc|gmt)?[+-]\d\d?:?\d*)?$"
-)
-_UTC = re.compile(r"z|utc|gmt|(utc|gmt)?[+-]0+:?0*")
 _PLAIN_DATES = re.compile(r"(?:[12][0-9]{3}-[0-9]{2}-[0-9]{2},)++")
 _SERIAL_OF_2000 = 36526
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
@@ -73,7 +69,7 @@ def _readings(text: str) -> tuple[int, int, int]:
     text = (
         unicodedata.normalize("NFKD", text).encode("ascii", "replace").decode().lower().strip("' ")
     )
-    text = _WEEKDAY.sub("", _TIME.sub("", re.sub(r"(?<=[a-z])\?", "", text)))
+    text = _WEEKDAY.sub("", split_stamp(re.sub(r"(?<=[a-z])\?", "", text))[0])
     if _SERIAL.fullmatch(text):
         return _certain(int(text[:5]) - _SERIAL_OF_1970)
     if re.fullmatch(r"\d{7}(\.0)?", text):
@@ -159,42 +155,6 @@ def five_digit_form(column: Words, order: str | None, file: str) -> str:
     )
 
 
-def clock_times(column: Words) -> tuple[Array, bool] | None:
-    """The seconds since midnight in each row's date, and whether in UTC; None if none has any."""
-    if ":" not in "".join(column.texts):
-        return None
-    seconds, in_utc = np.zeros(len(column.texts), "int32"), False
-    for number, text in enumerate(column.texts):
-        if match := _TIME.search(text.lower()):
-            seconds[number] = _seconds_of(match)
-            in_utc |= bool(_UTC.fullmatch(match["zone"] or ""))
-    return seconds[column.codes], in_utc
-
-
-def times_of_day(column: Words) -> Array:
-    """Seconds since midnight, from `13:30`, `1:30 pm`, `1330` or an hour's number.
-
-    Each text that is none of those gets a negative number of its own.
-    """
-    texts = [text.removesuffix(".0") for text in column.texts]
-    are_hours = all(len(text) <= 2 and int(text) <= 24 for text in texts if text.isdecimal())
-    seconds = -1 - np.arange(len(texts), dtype="int32")
-    for number, text in enumerate(texts):
-        if text.isdecimal() and len(text) <= 4:
-            text = f"{text}:00" if are_hours else f"{int(text) // 100}:{int(text) % 100:02}"
-        match = _TIME.match(f" {text.lower()}")
-        if match and _seconds_of(match) <= SECONDS_A_DAY:
-            seconds[number] = _seconds_of(match)
-    return seconds[column.codes]
-
-
-def _seconds_of(match: re.Match[str]) -> int:
-    hour = int(match["hour"])
-    if match["half"]:
-        hour = hour % 12 + 12 * match["half"].startswith("p")
-    return 3600 * hour + 60 * int(match["minute"]) + int(match["second"] or 0)
-
-
 def days_from_day_of_year(year: Array, number: Array) -> Array:
     ones = np.ones(len(year))
     first, last = days_from_parts(year, ones, ones), days_from_parts(year, 12 * ones, 31 * ones)
@@ -213,7 +173,7 @@ def days_from_parts(year: Array, month: Array, day: Array) -> Array:
     whole = ((parts == np.rint(parts)) & (parts >= 1) & (parts <= [[9999], [12], [31]])).all(axis=0)
     year, month, day = np.where(whole, parts, 1).astype(int)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     return np.where(
         whole & (days.astype("datetime64[M]") == months), days.astype(int), NO_DAY
     ).astype("int32")

@@ -1,6 +1,8 @@
 """Finding the header among the first lines of a table."""
 
 import csv
+import re
+from bisect import bisect
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,10 +26,25 @@ class Header(NamedTuple):
     preamble: list[list[str]]
     rivals: dict[str, list[Column]]  # the roles that several columns claim
     unit_row: list[str]  # the row under the header, if it gives units
+    # Where titles take two lines, `cells` has them whole, and this has the lower line alone.
+    lower_cells: tuple[str, ...] = ()
+
+    def claims(self, titles: Titles) -> dict[str, list[Column]]:
+        """For each role, the columns that go by its best title."""
+        found = match_header(self.cells, titles)
+        taken = {column.at for columns in found.values() for column in columns}
+        for role, lower in match_header(self.lower_cells, titles).items():
+            if role not in found:
+                if free := [column for column in lower if column.at not in taken]:
+                    found[role] = free
+            elif len(lower) == 1:
+                ranks = [list(titles[role]).index(each[0].title) for each in (lower, found[role])]
+                found[role] = lower if ranks[0] < ranks[1] else found[role]
+        return found
 
     def with_titles(self, titles: Titles) -> "Header":
         """The same header, with the columns that go by these titles."""
-        claims = match_header(self.cells, titles)
+        claims = self.claims(titles)
         columns = {role: claimants[0] for role, claimants in claims.items()}
         for role, column in columns.items():
             if units_of(role) and column.at < len(self.unit_row) and self.unit_row[column.at]:
@@ -38,7 +55,10 @@ class Header(NamedTuple):
     def refuse_rivals(self, file: str) -> None:
         for role, claimants in self.rivals.items():
             both = " and ".join(repr(self.cells[column.at]) for column in claimants)
-            raise InputError(f"{file} has two columns for {role}: {both}. Rename or remove one.")
+            raise InputError(
+                f"{file} has two columns for {role}: {both}. Rename or remove one, or choose with "
+                f"input.columns.{role}."
+            )
 
 
 def find_header(source: Source, titles: Titles) -> Header:
@@ -56,13 +76,62 @@ def find_header(source: Source, titles: Titles) -> Header:
                 best_score, best_line, separator = score, number, mark
         if best_score >= 4 and number > best_line + 1:
             break
+    if "date" in titles:  # of two lines of titles, the lower has the date's
+        dated = [
+            bool(match_header(split_line(text, separator), {"date": titles["date"]}))
+            for text, _ in lines[best_line : best_line + 2]
+        ]
+        best_line += dated == [False, True]
     *preamble, cells = (split_line(text, separator) for text, _ in lines[: best_line + 1])
     header = Header(cells, {}, separator, lines[best_line][1], preamble, {}, []).with_titles(titles)
+    header = _with_upper_line(header, titles)
     for text, end in lines[best_line + 1 : best_line + 2]:
         below = split_line(text, separator)
         if _gives_units(below, header):
             return header._replace(end=end, unit_row=below).with_titles(titles)
     return header
+
+
+def _with_upper_line(header: Header, titles: Titles) -> Header:
+    """Titles take two lines if the line above tells equal ones apart, or completes more of them."""
+    upper, lower = header.preamble[-1] if header.preamble else [], header.cells
+    if len(upper) != len(lower) or sum(bool(cell.strip()) for cell in upper) < 2:
+        return header
+    whole = [f"{a.strip()} {b.strip()}".strip() for a, b in zip(upper, lower, strict=True)]
+    joined = header._replace(cells=whole, lower_cells=tuple(lower)).with_titles(titles)
+    named = [cell for cell in lower if cell.strip()]
+    if len(set(named)) < len(named) or len(joined.columns) > len(header.columns):
+        return joined
+    return header
+
+
+def spaces_as_tabs(data: bytes, header: Header | None = None) -> bytes:
+    """A table whose columns are parted by spaces, as one with tabs.
+
+    Spaces inside quotes stay, as does the one between a date and its time. If the `header` has been
+    found, the words of the line above it go to the titles that they stand over.
+    """
+    time = rb"\d\d?:\d\d\S*(?: [AaPp][Mm]?\b)?"
+    has_time_column = header is not None and header.columns.keys() >= {"date", "time"}
+    cell = re.compile(rb'"[^"]*"|%s|\S+%s' % (time, b"" if has_time_column else b"(?: %s)?" % time))
+    lines = data.split(b"\n")
+    rows = [cell.findall(line) if line.strip(b"-= ") else [] for line in lines]
+    if header and (at := len(header.preamble)):
+        ends = [
+            title.end() for title in cell.finditer(lines[at].decode().encode("ascii", "replace"))
+        ]
+        over: list[list[bytes]] = [[] for _ in ends]
+        for word in re.finditer(r"\S+", lines[at - 1].decode()):
+            over[min(bisect(ends, word.start()), len(ends) - 1)].append(word[0].encode())
+        if not over[0]:  # a line of text would begin at the left
+            rows[at - 1] = [b" ".join(words) for words in over]
+    return b"\n".join(map(b"\t".join, rows))
+
+
+def rows_under(source: Source, header: Header) -> Iterator[list[str]]:
+    """The cells of the rows just under the header."""
+    lines = source.data[header.end : header.end + 20_000].decode(errors="replace").split("\n")
+    return (split_line(line, header.separator) for line in lines if line.strip(" ,;\t"))
 
 
 def _first_lines(source: Source) -> Iterator[tuple[str, int]]:

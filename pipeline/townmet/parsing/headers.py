@@ -6,11 +6,15 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
+from townmet.common.zones import ZONE_PATTERN
 from townmet.elements.catalogue import units_of
 from townmet.elements.units import unit_key
 
 Titles: TypeAlias = Mapping[str, Sequence[str]]  # for each role, its titles in order of preference
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
+# As in `Temp (LGR S/N: 10173910)` or `Ch: 1 - Temperature`.
+_SENSORS_NUMBER = re.compile(r"(?i) *\([^()]*(s/n|#\d|\d{6})[^()]*\)|^ch: ?\d+ ?- ?")
+_ENDS_IN_A_ZONE = re.compile(rf"(?i)(.+?)[ _,.-]+({ZONE_PATTERN})")
 
 
 class Column(NamedTuple):
@@ -37,26 +41,51 @@ def _splits(cell: str) -> tuple[tuple[str, str], ...]:
     )
 
 
+@lru_cache(maxsize=2**12)
+def _loggers_splits(cell: str) -> tuple[tuple[str, str], ...]:
+    """Further ways, as loggers have them: `Temp, °C, north`, `°C Air Temperature`, `Time UTC`."""
+    first, _, rest = cell.partition(" ")
+    ways = [(plain(rest), first)] if rest else []
+    if len(parts := cell.split(",")) > 1 and parts[1].strip():
+        ways.append((plain(parts[0]), parts[1].strip()))
+    if match := _ENDS_IN_A_ZONE.fullmatch(cell):
+        ways.append((plain(match[1]), ""))
+    return tuple(ways)
+
+
 def match_header(header: Sequence[str], titles: Titles) -> dict[str, list[Column]]:
     """For each role that the header has, the columns that claim it under its best title."""
-    header = [cell.translate(_WIDE_BRACKETS).strip() for cell in header]
-    readings: dict[str, list[tuple[int, str]]] = {}
+    written = [cell.translate(_WIDE_BRACKETS).strip() for cell in header]
+    header = [_SENSORS_NUMBER.sub("", cell[:200]).strip() for cell in written]
+    usual: dict[str, list[tuple[int, str]]] = {}
+    loggers: dict[str, list[tuple[int, str]]] = {}
     for at, cell in enumerate(header):
-        for title, unit in _splits(cell[:200]):
-            readings.setdefault(title, []).append((at, unit))
+        for title, unit in _splits(cell):
+            usual.setdefault(title, []).append((at, unit))
+        if cell != written[at]:  # `input.columns` may name it whole
+            usual.setdefault(plain(written[at]), []).append((at, ""))
+        for title, unit in _loggers_splits(cell):
+            loggers.setdefault(title, []).append((at, unit))
     found = {}
     for role, names in titles.items():
-        for name in names:
+        for ways, name in ((ways, name) for ways in (usual, loggers) for name in names):
             claims: dict[int, Column] = {}
-            for at, unit in readings.get(plain(name) or "?", []):
-                bracketed = _bracketed(header[at])
+            for at, unit in ways.get(plain(name) or "?", []):
+                bracketed = _bracketed(header[at]) if ways is usual else ""
                 if not unit or bracketed or unit_key(unit) in units_of(role):
-                    claims.setdefault(at, Column(at, unit or bracketed, name))
+                    unit = unit or bracketed or _unit_among_words(header[at], role)
+                    claims.setdefault(at, Column(at, unit, name))
             if claims:
-                exact = [claim for claim in claims.values() if header[claim.at] == name]
+                exact = [claim for claim in claims.values() if written[claim.at] == name]
                 found[role] = exact or list(claims.values())
                 break
     return found
+
+
+def _unit_among_words(cell: str, role: str) -> str:
+    """The unit in a logger's title that `input.columns` names whole."""
+    units = (unit for _, unit in _loggers_splits(cell) if not unit.isalpha() or len(unit) > 1)
+    return next((unit for unit in units if unit_key(unit) in units_of(role)), "")
 
 
 def _bracketed(cell: str) -> str:

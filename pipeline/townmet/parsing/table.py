@@ -64,10 +64,12 @@ class Table:
         misfits = [(line, cells) for line, cells in self.ragged if len(cells) > 1]
         if len(misfits) > len(self.lines):
             line, cells = misfits[0]
+            cause = "Are there decimal commas without quotes?"
+            if len(cells) < len(self.header.cells):
+                cause = "Are empty cells left out, or does a title hold the separator?"
             raise InputError(
                 f"{self.name}, line {line} has {len(cells)} cells but the header has "
-                f"{len(self.header.cells)}, and most rows are like it. "
-                "Are there decimal commas without quotes?"
+                f"{len(self.header.cells)}, and most rows are like it. {cause}"
             )
         if not len(self.lines):
             raise InputError(f"{self.name} has a header but no rows.")

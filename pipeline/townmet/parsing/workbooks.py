@@ -26,21 +26,36 @@ def is_parquet(source: Source) -> bool:
 
 def sheets(source: Source) -> list[Source]:
     """Each sheet that has content, of an .xlsx, .xls or .ods workbook."""
+    if found := [sheet for sheet in _all_sheets(source) if sheet.data]:
+        return found
+    raise InputError(f"{source.name} is empty.")
+
+
+def sheet_named(source: Source, wanted: str) -> Source:
+    """The sheet of this name, or else of this number, counted from 1."""
+    found = _all_sheets(source)
+    by_name = {str(number): sheet for number, sheet in enumerate(found, 1)}
+    by_name |= {sheet.sheet.strip().lower(): sheet for sheet in found}
+    if (sheet := by_name.get(wanted.strip().lower())) is None:
+        names = ", ".join(repr(each.sheet) for each in found)
+        raise InputError(f"input.sheet is {wanted!r}, but the sheets of {source.name} are {names}.")
+    if not sheet.data:
+        raise InputError(f"{sheet.name} is empty.")
+    return sheet
+
+
+def _all_sheets(source: Source) -> list[Source]:
     found = []
     try:
         for title, rows in (_xlsx_sheets if _is_xlsx(source) else _other_sheets)(source):
+            text = io.StringIO()
             if any(map(any, rows)):
                 width = max(map(len, rows))
-                text = io.StringIO()
                 padded = (row + [""] * (width - len(row)) for row in rows)
                 csv.writer(text, lineterminator="\n").writerows(padded)
-                found.append(
-                    Source(f"{source.name} [{title}]", text.getvalue().encode(), sheet=title)
-                )
+            found.append(Source(f"{source.name} [{title}]", text.getvalue().encode(), sheet=title))
     except Exception as error:  # the libraries let through whatever their XML and zip readers raise
         raise InputError(f"{source.name} cannot be read as a workbook: {error}.") from None
-    if not found:
-        raise InputError(f"{source.name} is empty.")
     return found
 
 

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable
 
+from townmet.common.errors import InputError, some
 from townmet.parsing.dates import is_date
 from townmet.parsing.text import as_text
 from townmet.parsing.unpacking import Source, unpack
-from townmet.parsing.workbooks import is_parquet, is_workbook, parquet_as_text, sheets
+from townmet.parsing.workbooks import is_parquet, is_workbook, parquet_as_text, sheet_named, sheets
 from townmet.readers import (
     campbell,
     crop_models,
@@ -65,18 +66,37 @@ def _read_workbook(source: Source, reading: Reading) -> FileContents:
     """A sheet of notes is passed over. One with dated rows under unknown titles is not."""
     contents: FileContents = []
     passed_over = {}
-    for sheet in sheets(source):
+    chosen = _chosen_sheets(source, reading)
+    for sheet in chosen:
         try:
             contents += read_text(sheet, reading)
-        except UnknownTable as error:
-            if _has_dated_rows(sheet):
+        except InputError as error:
+            if isinstance(error, UnknownTable) and not _has_dated_rows(sheet):
+                passed_over[sheet.name] = error
+            elif len(chosen) > 1:
+                names = some([repr(each.sheet) for each in chosen], 12)
+                raise InputError(f"{error} To read just one of {names}, set input.sheet.") from None
+            else:
                 raise
-            passed_over[sheet.name] = error
     if not contents:
         raise next(iter(passed_over.values()))
     for name in passed_over:
         reading.findings.add("note", "sheet", "this sheet holds no observations", file=name)
     return contents
+
+
+def _chosen_sheets(source: Source, reading: Reading) -> list[Source]:
+    """The one that `input.sheet` names; or all, but for a logger's raw counts beside its values."""
+    if wanted := reading.options.sheet:
+        reading.obeyed.add("sheet")
+        return [sheet_named(source, wanted)]
+    found = sheets(source)
+    names = {sheet.sheet for sheet in found}
+    raw = [s for s in found if s.sheet.replace("Raw", "Processed", 1) in names - {s.sheet}]
+    for sheet in raw:
+        reason = "this sheet is passed over: another has the same readings, processed"
+        reading.findings.add("note", "sheet", reason, file=sheet.name)
+    return [sheet for sheet in found if sheet not in raw]
 
 
 def _has_dated_rows(sheet: Source) -> bool:

@@ -224,6 +224,8 @@ def _inferred_temperature(column: Evidence, others: Sequence[Evidence], format_:
                 "input.units.temperature=F (or C, or 0.1C), in a [[sources]] entry if there are "
                 "other files, or use the station's GHCN-Daily .dly file"
             )
+    if column.title == "air_temp_0200":  # the Montana Mesonet's, which comes in either system
+        raise InDoubt(f"{column.title!r} has no unit. Say which with input.units.temperature")
     usual = observed_elements()[column.role].unit_in(format_)
     if usual and not _is_contradicted(usual, column):
         return Unit(usual, "the format's habit")
@@ -340,7 +342,7 @@ def with_days_settled(records: Records, reading: Reading) -> Records:
     """
     settled = _settled(records, reading)
     if settled.day_settled and settled.rows:
-        is_subdaily = settled.covers is not None
+        is_subdaily = settled.is_subdaily
         shift = 0 if is_subdaily else int(np.median(settled.day - records.day))
         reading.findings.settle_days(records.file, shift, is_subdaily)
     return settled
@@ -349,14 +351,39 @@ def with_days_settled(records: Records, reading: Reading) -> Records:
 def _settled(records: Records, reading: Reading) -> Records:
     shift = reading.options.day_shift
     if are_readings(records):
-        reading.obeyed.add("day_ends")
-        records = as_readings(records, reading.findings)
-    elif shift is None and records.stamped_at_end:
+        reading.obeyed.update(["day_ends", "time_zone"])
+        if "precip" in records.values:
+            reading.obeyed.add("precip_kind")
+        return as_readings(records, reading.findings)
+    records = _with_midnights_of_summer_time(records, reading.findings)
+    if shift is None and records.stamped_at_end:
         return _on_the_day_summed_up(records)
     if shift is None:
         return records
     day = np.where(records.day == NO_DAY, NO_DAY, records.day + shift)
     return replace(records, day=day.astype("int32"), day_settled=True)
+
+
+def _with_midnights_of_summer_time(records: Records, findings: Findings) -> Records:
+    """A station's daily stamps that move between 00:00 and 23:00 are all midnights.
+
+    They were made on one clock and written on another, which changed.
+    """
+    if records.time is None or not (is_early := records.time == 23 * 3600).any():
+        return records
+    at_midnight = np.isin(records.site, records.site[records.time == 0])
+    at_other_times = np.isin(records.site, records.site[(records.time != 0) & ~is_early])
+    is_early &= at_midnight & ~at_other_times
+
+    def station_days(day: Array) -> int:
+        return len(np.unique(np.c_[records.site, day], axis=0))
+
+    day = (records.day + is_early).astype("int32")
+    if not is_early.any() or station_days(day) < station_days(records.day):
+        return records
+    reason = "stamps move between 00:00 and 23:00 as clocks change; 23:00 is read as the next date"
+    records.report(findings, "note", "date", reason, np.flatnonzero(is_early)[:1])
+    return replace(records, day=day, time=np.where(is_early, 0, records.time))
 
 
 def _on_the_day_summed_up(records: Records) -> Records:

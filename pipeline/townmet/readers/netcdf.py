@@ -1,5 +1,6 @@
 """CF timeSeries NetCDF: orthogonal, incomplete, ragged, or a single station."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -12,6 +13,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import InputError
 from townmet.common.hdf5 import uses_hdf5
+from townmet.common.zones import UTC
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.parsing.dates import NO_DAY
@@ -158,7 +160,6 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
         options=reading.options,
         ignored=tuple(str(name) for name in dataset.data_vars if name not in names.values()),
         time=seconds.astype("int32"),
-        in_utc=not has_bounds,
         station_names=() if is_named else names_of(source),
     )
     columns = []
@@ -173,9 +174,18 @@ def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records
             reason = f"the source marks it {meaning}"
             records.leave_out(reading.findings, use.role, marked, "flag", reason)
     records = replace(records, columns=tuple(uses)).where(records.day != NO_DAY)
-    if not are_readings(records):
+    if are_readings(records):
+        is_utc = _states_utc(dataset, found["date"])
+    else:
+        is_utc = not has_bounds
         records.values.pop("temperature", None)
-    return records
+    return replace(records, zone=np.full(records.rows, UTC, object) if is_utc else None)
+
+
+def _states_utc(dataset: "xr.Dataset", time: "xr.Variable") -> bool:
+    """Times are read as UTC if their unit has a zone, or if the file says that it follows CF."""
+    has_zone = re.search(r"(?i)(z|utc|gmt|:\d\d ?[+-]\d[\d:]*)$", time.encoding.get("units", ""))
+    return bool(has_zone) or "CF" in str(dataset.attrs.get("Conventions", ""))
 
 
 def _refuse_hours(file: str, dataset: "xr.Dataset", names: Mapping[str, str]) -> None:

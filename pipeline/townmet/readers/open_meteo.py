@@ -2,7 +2,9 @@
 
 import re
 
+from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import InputError
+from townmet.common.zones import zone_at
 from townmet.parsing.header_search import split_line
 from townmet.parsing.numbers import parse_number
 from townmet.parsing.unpacking import Source
@@ -34,8 +36,12 @@ def _read_part(source: Source, reading: Reading) -> FileContents:
     if first[1]:
         raise InputError(f"{source.name} holds several places. Ask Open-Meteo for a file for each.")
     places, table = cut_at(source, [header.start()])
-    cells = split_line(places.data.decode().split("\n")[1], first[2].decode())[:3]
+    cells = split_line(places.data.decode().split("\n")[1], first[2].decode())[:4]
     numbers = [number for cell in cells if (number := parse_number(cell, None, False)) is not None]
-    if len(numbers) < 3:
+    if len(numbers) < 4:
         raise InputError(f"{source.name}, line {source.first_line + 1} does not give a place.")
-    return read_table(table, reading, TableFormat("Open-Meteo", site=Site("", "", *numbers)))
+    *place, offset_s = numbers  # one offset for the whole file, across changes of the clock too
+    zone = zone_at(round(offset_s)) if abs(offset_s) < SECONDS_A_DAY else ""
+    return read_table(
+        table, reading, TableFormat("Open-Meteo", "", Site("", "", *place), zone=zone)
+    )

@@ -23,6 +23,7 @@ from pydantic import (
 
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
+from townmet.common.zones import LOCAL_STANDARD_TIME, UTC, fixed_offset_s, zone_named
 from townmet.elements.catalogue import extra_names, observed_elements, quantities
 from townmet.elements.units import unit_key
 
@@ -47,11 +48,24 @@ def _text(value: Any) -> Any:
 
 
 def _clock(value: Any) -> Any:
-    """TOML has times of its own, as in 07:00:00."""
-    match = re.fullmatch(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(:00)?", str(value).strip())
-    if value is not None and not match:
-        raise ValueError('it should be a time of day, such as "00:00" or "07:00"')
-    return match and f"{match[1]:0>2}:{match[2]}"
+    """A time of day, perhaps with its offset. TOML has times of its own, as in 07:00:00."""
+    if value is None:
+        return None
+    pattern = r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(?::00)? *(\D.*)?"
+    match = re.fullmatch(pattern, str(value).strip())
+    zone = zone_named(match[3]) if match and match[3] else ""
+    if not match or (match[3] and fixed_offset_s(zone) is None):
+        raise ValueError(
+            'it should be a time of day such as "07:00", or one with its offset, such as "06:00Z" '
+            'or "00:00-07:00"'
+        )
+    return f"{match[1]:0>2}:{match[2]}{zone.replace(UTC, 'Z')}"
+
+
+def _zone(value: Any) -> Any:
+    if value is not None and zone_named(str(value)) in ("", LOCAL_STANDARD_TIME):
+        raise ValueError('it should be a zone such as "UTC", "-07:00" or "America/Edmonton"')
+    return None if value is None else zone_named(str(value))
 
 
 def _listed(value: Any) -> Any:
@@ -85,6 +99,7 @@ _PLACE_AND_DATE = (
     "day",
     "day_of_year",
     "time",
+    "minute",
     "lat",
     "lon",
     "elevation_m",
@@ -113,6 +128,9 @@ class InputSettings(_Section):
     station_id: Annotated[str | None, BeforeValidator(_text), _Optional] = None
     day_shift: Annotated[Annotated[int, Field(ge=-2, le=2)] | None, _Number, _Optional] = None
     day_ends: Annotated[str | None, BeforeValidator(_clock), _Optional] = None
+    time_zone: Annotated[str | None, BeforeValidator(_zone), _Optional] = None
+    precip_kind: Annotated[Literal["amount", "counter", "rate"] | None, _Word, _Optional] = None
+    sheet: Annotated[str | None, BeforeValidator(_text), _Optional] = None
     columns: dict[str, str] = {}
     units: dict[str, str] = {}
 
@@ -130,8 +148,13 @@ class InputSettings(_Section):
     @property
     def day_ends_s(self) -> int:
         """Seconds after midnight."""
-        hours, minutes = map(int, (self.day_ends or "00:00").split(":"))
+        hours, minutes = map(int, (self.day_ends or "00:00")[:5].split(":"))
         return hours % 24 * 3600 + minutes * 60
+
+    @property
+    def day_ends_offset_s(self) -> int | None:
+        """How far the clock of `day_ends` is ahead of UTC; None if that is each file's own."""
+        return fixed_offset_s(zone_named((self.day_ends or "")[5:]))
 
     @field_validator("encoding")
     @classmethod

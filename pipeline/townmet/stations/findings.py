@@ -23,7 +23,7 @@ OF_VALUES = (
     *("limits", "order", "season", "radiation", "humidity", "spatial", "stuck"),
     *("dry_gauge", "lone_amount", "flagged_elsewhere"),
 )
-_ROUTINE = ("flag", "duplicate", "override", "incomplete", "reading", "moved")
+_ROUTINE = ("flag", "duplicate", "override", "incomplete", "reading", "spike", "moved")
 
 
 class Findings:
@@ -77,7 +77,7 @@ class Findings:
         for part in self._parts:
             if part["file"][0] == file and part["date"][0] != NO_DAY:
                 part["date"] = part["date"] + shift
-                if are_readings:
+                if are_readings and part["variable"][0]:
                     part["check"] = np.full(len(part["check"]), "reading", object)
 
     def of_values(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -37,12 +38,14 @@ class StationLists:
 
     def find(self, site: Site) -> tuple[str, list[Site]]:
         """The list that knows the station, and its distinct entries for it."""
-        for number, listing in enumerate(self._lists):
-            for way in ("id", "alias") if site.id else ("name",):
-                if entries := self._index(number, way).get(_KEYS[way](site)):
+        sought = [site]
+        if not (site.id and site.name) and not _has_place(site):
+            # A column of names may hold ids, and a column of ids names.
+            sought.append(Site(site.name, site.id))
+        for each, (number, listing) in product(sought, enumerate(self._lists)):
+            for way in ("id", "alias") if each.id else ("name",):
+                if entries := self._index(number, way).get(_KEYS[way](each)):
                     return listing.file, list({(e.id, repr(e[2:])): e for e in entries}.values())
-        if site.name and not site.id and not _has_place(site):  # a column of names may hold ids
-            return self.find(Site(site.name))
         return "", []
 
     def by_internal_id(self, site: Site) -> Site | None:
@@ -179,6 +182,8 @@ def _with_listed_details(site: Site, station_lists: StationLists) -> tuple[Site,
     as_given = site._replace(id=site.id or site.name)
     if len(entries) != 1:
         return as_given, ""
+    if site.id and _KEYS["alias"](site) != _KEYS["alias"](entries[0]):  # its id is a name
+        site = site._replace(id="", name=site.id)
     listed = entries[0]._replace(
         id=site.id or entries[0].id or site.name, name=site.name or entries[0].name
     )

@@ -1,18 +1,23 @@
 """What every reader gives: the rows of one file, and the stations that they name."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
 
 DAY_ENDS_REMEDY = "To make days of them, say when a day ends, as in --set input.day_ends=00:00."
+# The readings that a day's extreme is taken from, where a logger gives none of its own.
+EXTREMES_FROM = {
+    "tmax": "temperature",
+    "tmin": "temperature",
+    "rh_max": "rh_mean",
+    "rh_min": "rh_mean",
+}
 
 
 class Site(NamedTuple):
@@ -70,10 +75,10 @@ class Records:
     ignored: tuple[str, ...] = ()  # the columns that have no role
     options: InputSettings = field(default_factory=InputSettings)  # that it was read with
     time: Array | None = None  # seconds, where rows have a time of day; below 0 if unreadable
-    in_utc: bool = False  # `time` is in UTC
+    zone: Array | None = None  # of `time`, where the file states it; else empty
     stamped_at_end: bool = False  # the format dates a row by the end of its period, as loggers do
     day_settled: bool = False  # a setting or the format says which day a row's time stands for
-    covers: Array | None = None  # where rows are readings within the day: the seconds of each
+    is_subdaily: bool = False  # rows are readings within the day, under the dates that they show
     station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
     doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
     rows_stand_alone: bool = False  # no row was read in the light of another, or of the file's name
@@ -83,6 +88,15 @@ class Records:
     def rows(self) -> int:
         return len(self.day)
 
+    @property
+    def span(self) -> range:
+        """The days that the rows may bear on. A reading's day may not be the date that it shows."""
+        first, last = int(self.day.min()), int(self.day.max())
+        if not self.is_subdaily:
+            return range(first, last + 1)
+        shift = self.options.day_shift or 0
+        return range(first + shift - 1, last + shift + 2)
+
     def values_of(self, name: str) -> Array:
         """All missing, if the file lacks the element."""
         if name in self.values:
@@ -91,20 +105,15 @@ class Records:
 
     def use_of(self, name: str) -> ColumnUse | None:
         """The column that an element came from."""
-        made_from = {
-            "tmax": "temperature",
-            "tmin": "temperature",
-            "rh_max": "rh_mean",
-            "rh_min": "rh_mean",
-        }
-        uses = (
-            use for role in (name, made_from.get(name)) for use in self.columns if use.role == role
-        )
+        roles = (name, EXTREMES_FROM.get(name))
+        uses = (use for role in roles for use in self.columns if use.role == role)
         return next(uses, None)
 
     def where(self, keep: Array) -> "Records":
-        if keep.all():
-            return self
+        return self if keep.all() else self.take(keep)
+
+    def take(self, keep: Array) -> "Records":
+        """Only these rows, with the same sites."""
         values = {name: array[keep] for name, array in self.values.items()}
         time = None if self.time is None else self.time[keep]
         return replace(
@@ -114,7 +123,7 @@ class Records:
             line=self.line[keep],
             values=values,
             time=time,
-            covers=None if self.covers is None else self.covers[keep],
+            zone=None if self.zone is None else self.zone[keep],
         )
 
     def has_value(self) -> Array:
@@ -160,26 +169,3 @@ FileContents: TypeAlias = list[Records | StationList]
 def climate_id(station: str) -> str:
     """ECCC's id for a Canadian GHCN id, which has two spellings; any other id as it is."""
     return station[4:] if re.fullmatch(r"CA[0N]0\w{7}", station) else station
-
-
-def as_one(stretches: Sequence[Records]) -> Records:
-    """The rows of a file that was read in stretches."""
-    firsts = np.cumsum([0, *(len(part.sites) for part in stretches)])
-    sites = [site for part in stretches for site in part.sites]
-    site_of_entry, _ = pd.factorize(np.array(list(map(repr, sites)), object))
-    site = np.concatenate(
-        [part.site + first for part, first in zip(stretches, firsts, strict=False)]
-    )
-    return replace(
-        stretches[0],
-        sites=[sites[k] for k in np.unique(site_of_entry, return_index=True)[1]],
-        site=site_of_entry.astype("int32")[site],
-        day=np.concatenate([part.day for part in stretches]),
-        line=np.concatenate([part.line for part in stretches]),
-        values={
-            name: np.concatenate([part.values_of(name) for part in stretches])
-            for name in stretches[0].values
-        },
-        time=None,
-        is_stretch=False,
-    )

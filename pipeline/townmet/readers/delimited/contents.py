@@ -1,6 +1,5 @@
 """A table's observations, or its list of stations."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +10,20 @@ from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.elements.units import unit_key
-from townmet.parsing.dates import plain_days
-from townmet.parsing.header_search import Header, find_header
+from townmet.parsing.dates import is_date, plain_days
+from townmet.parsing.header_search import Header, find_header, rows_under, spaces_as_tabs
 from townmet.parsing.headers import Titles
+from townmet.parsing.stamps import split_stamps
 from townmet.parsing.table import Table
 from townmet.parsing.unpacking import Source, names_of
 from townmet.readers.delimited.days import DATE_NUMBERS, days_of, with_times, without_undated_rows
 from townmet.readers.delimited.joined import parts_of
 from townmet.readers.delimited.publishers import GHCN_ID, TableFormat
-from townmet.readers.delimited.refusals import lacking, refuse_if_lacking
+from townmet.readers.delimited.refusals import (
+    lacking,
+    refuse_if_lacking,
+    refuse_long_table_if_lacking,
+)
 from townmet.readers.delimited.roles import (
     SECOND_WIND,
     STATION_ROLES,
@@ -55,6 +59,7 @@ def read_table(
         refuse_if_lacking(source, header, reading)
     numeric = [*observed_elements(), *DATE_NUMBERS, SECOND_WIND, "value"]
     table = Table.read(source, header, numeric, reading.options.decimal)
+    table = _without_rows_to_come(table)
     if lines is None and not is_list:
         self_contained = (
             format_.site is None and format_.key != "NOAA" and not _has_units_above(header)
@@ -78,6 +83,22 @@ def read_table(
     return [_observations(source, table, format_, reading)]
 
 
+def _without_rows_to_come(table: Table) -> Table:
+    """ECCC fills a month up with rows that end after their time. Those hold nothing."""
+    columns = table.header.columns
+    if not columns.keys() & observed_elements() or "date" not in columns:
+        return table
+    first_value = min(columns[name].at for name in columns.keys() & observed_elements())
+    date_at = columns["date"].at
+    others = [
+        (line, cells)
+        for line, cells in table.ragged
+        if not (date_at < len(cells) <= first_value and is_date(cells[date_at]))
+    ]
+    # One such row is rather a line that was cut short.
+    return replace(table, ragged=others) if len(table.ragged) - len(others) > 1 else table
+
+
 def _has_units_above(header: Header) -> bool:
     return any("(" in cell for cells in header.preamble for cell in cells)
 
@@ -85,21 +106,17 @@ def _has_units_above(header: Header) -> bool:
 def _with_header(source: Source, titles: Titles) -> tuple[Source, Header]:
     """Columns parted by spaces are the last thing tried, since titles may hold spaces too."""
     header = find_header(source, titles)
-    if len(header.columns) < 3 and b" " in source.data[:10_000]:
+    first_row = next(rows_under(source, header), [])
+    fits_its_rows = len(header.cells) == len(first_row) >= 3
+    if len(header.columns) < 3 and not fits_its_rows and b" " in source.data[:10_000]:
         start = source.data[: source.data.find(b"\n", 20_000) % (len(source.data) + 1)]
         spaced = find_header(replace(source, data=spaces_as_tabs(start)), titles)
         if len(spaced.columns) > len(header.columns) and (
             has_date(spaced.columns) or _is_station_list(spaced)
         ):
-            source = replace(source, data=spaces_as_tabs(source.data))
+            source = replace(source, data=spaces_as_tabs(source.data, spaced))
             return source, find_header(source, titles)
     return source, header
-
-
-def spaces_as_tabs(data: bytes) -> bytes:
-    """Spaces inside quotes stay, as does the one between a date and its time."""
-    cell = re.compile(rb'"[^"]*"|\S+(?: \d\d?:\d\d\S*)?')
-    return b"\n".join(b"\t".join(cell.findall(line)) for line in data.split(b"\n"))
 
 
 def _is_station_list(header: Header) -> bool:
@@ -149,7 +166,8 @@ def _observations(source: Source, table: Table, format_: TableFormat, reading: R
         sites = [format_.site] * len(sites) if format_.site else sites
         if not (sites[0].id or sites[0].name):
             sites = [site._replace(id=reading.station_given()) for site in sites]
-    days = days_of(table, reading)
+    stamps = split_stamps(table.words("date"))
+    days = days_of(table, stamps.dates, reading)
     records = Records(
         table.name,
         format_.name,
@@ -161,18 +179,15 @@ def _observations(source: Source, table: Table, format_: TableFormat, reading: R
         options=reading.options,
         stamped_at_end=format_.key == "TOA5",
     )
-    records = with_times(records, table)
-    in_hours = are_readings(records, has_spot_temperature="temperature" in table)
+    records = with_times(records, table, stamps, format_.zone)
+    in_hours = are_readings(records)
     if not in_hours:
         table = _without_single_readings(source, table, format_, reading)
     value_uses, unused_labels = read_values(table, format_, records, reading)
     if not in_hours:
         records.values.pop("temperature", None)  # of a long table
-    if "value" in table and not value_uses and not records.doubts:
-        raise InputError(
-            f"{table.name} is a long table with no element that townmet knows: it has "
-            f'{", ".join(unused_labels[:8])}. Name them, as in --set input.columns.tmax="LABEL".'
-        )
+    if "value" in table:
+        refuse_long_table_if_lacking(records, unused_labels, reading)
     records = replace(
         records,
         columns=(*uses, *value_uses),

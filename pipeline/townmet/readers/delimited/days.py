@@ -8,7 +8,10 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.parsing import dates
+from townmet.parsing.cells import Words
 from townmet.parsing.dates import NO_DAY
+from townmet.parsing.header_search import Header
+from townmet.parsing.stamps import Stamps, times_of_day, zone_in_title, zones_in_column
 from townmet.parsing.table import Table
 from townmet.readers.delimited.titles import titles_with
 from townmet.readers.evidence import Reading
@@ -17,7 +20,8 @@ from townmet.stations.records import Records
 DATE_NUMBERS = ("year", "month", "day", "day_of_year")
 
 
-def days_of(table: Table, reading: Reading) -> Array:
+def days_of(table: Table, column: Words, reading: Reading) -> Array:
+    """`column` holds the table's dates without their times."""
     from_numbers = None
     if all(role in table for role in ("year", "month", "day")):
         year, month, day = (table.numbers(role).values for role in ("year", "month", "day"))
@@ -28,7 +32,7 @@ def days_of(table: Table, reading: Reading) -> Array:
         return dates.days_from_day_of_year(year, number)
     if from_numbers is not None and "date" not in table:
         return from_numbers
-    column, order = table.words("date"), reading.options.date_order
+    order = reading.options.date_order
     form = dates.five_digit_form(column, order, table.name) if from_numbers is None else ""
     if form == "yyddd":
         return np.array([dates.day_of_yyddd(text) for text in column.texts], "int32")[column.codes]
@@ -52,16 +56,36 @@ def _refuse_days_of_a_month(table: Table, numbers: Array, reading: Reading) -> N
         )
 
 
-def with_times(records: Records, table: Table) -> Records:
+def with_times(records: Records, table: Table, stamps: Stamps, zone_of_format: str) -> Records:
     """A time of day may stand in the date, or in a column of its own."""
-    seconds, in_utc = dates.clock_times(table.words("date")) or (None, False)
-    if "time" not in table or (seconds is not None and seconds.any()):
-        return replace(records, time=seconds, in_utc=in_utc)
-    seconds = dates.times_of_day(table.words("time"))
-    if "minute" in table:
-        minutes = np.nan_to_num(table.numbers("minute").values).astype("int32")
-        seconds = np.where(seconds < 0, seconds, seconds + 60 * minutes)
-    return replace(records, time=seconds)
+    seconds, zones = stamps.seconds, stamps.zones
+    if "time" in table and (seconds is None or not seconds.any()):
+        seconds, zones = times_of_day(table.words("time"))
+        if "minute" in table:
+            minutes = np.nan_to_num(table.numbers("minute").values).astype("int32")
+            seconds = np.where(seconds < 0, seconds, seconds + 60 * minutes)
+    if seconds is None:
+        if "temperature" not in table or "tmax" in table or len(stamps.dates.texts) > 1:
+            return records
+        seconds = np.zeros(records.rows, "int32")  # one reading, whose midnight is left unwritten
+    # A row's zone is the one in its stamp, or else in a column for it, or else the table's.
+    in_column = zones_in_column(table.words("time_zone"))
+    of_table = _zone_above_the_rows(table.header) or zone_of_format
+    for others in (in_column, np.full(len(seconds), of_table, object) if of_table else None):
+        if others is not None:
+            zones = others if zones is None else np.where(zones == "", others, zones)
+    return replace(records, time=seconds, zone=zones)
+
+
+def _zone_above_the_rows(header: Header) -> str:
+    """In the title of the time or the date, in the row of units, or in a line above the header."""
+    positions = [header.columns[role].at for role in ("time", "date") if role in header.columns]
+    texts = [
+        row[at] for at in positions for row in (header.cells, header.unit_row) if at < len(row)
+    ]
+    for line in (" ".join(cells) for cells in header.preamble):
+        texts += re.findall(r"(?i)(?:time[ _]?zone\W+|\b(?:times?|dates?)\b.* in )(.{1,24})", line)
+    return next(filter(None, map(zone_in_title, texts)), "")
 
 
 def without_undated_rows(records: Records, table: Table, reading: Reading) -> Records:

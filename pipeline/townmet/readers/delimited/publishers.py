@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from townmet.common.zones import LOCAL_STANDARD_TIME
 from townmet.parsing.header_search import Header
 from townmet.parsing.headers import plain
 from townmet.stations.records import Site
@@ -17,6 +18,7 @@ class TableFormat(NamedTuple):
     names: tuple[str, ...] = ()  # what else the station may be called
     wind_height_m: float | None = None  # where the lines above the header give it
     sampled: tuple[str, ...] = ()  # the titles of columns that hold one moment's reading
+    zone: str = ""  # of its times
 
 
 def recognise(header: Header, first_row: list[str]) -> TableFormat:
@@ -25,13 +27,15 @@ def recognise(header: Header, first_row: list[str]) -> TableFormat:
         titles & {"climateidentifier", "climateid", "idclimatologique"} or "tempflag" in titles
     )
     if is_eccc and "temp" in titles and titles & {"tempflag", "tempindicateur", "localhour"}:
-        return TableFormat("ECCC hourly", "ECCC hourly")
+        return TableFormat("ECCC hourly", "ECCC hourly", zone=LOCAL_STANDARD_TIME)
     if "climateidentifier" in titles:
         return TableFormat("MSC GeoMet", "GeoMet")
     if "township" in header.columns and "station_id" not in header.columns:
         return TableFormat("ACIS township", "ACIS")
     if titles >= {"station", "date", "max", "min"} and titles & {"maxattributes", "frshtt", "dewp"}:
         return TableFormat("NOAA GSOD", "GSOD")
+    if "hourlydrybulbtemperature" in titles:
+        return TableFormat("NOAA LCD", "LCD", zone=LOCAL_STANDARD_TIME)
     if _is_noaa(header, titles, first_row):
         return TableFormat("NOAA daily summaries", "NOAA")
     if "climate_id" in header.cells and "max_temp" in header.cells:
@@ -56,7 +60,10 @@ def recognise(header: Header, first_row: list[str]) -> TableFormat:
         and ":" in "".join(first_row)
     ):
         return TableFormat("Campbell, without its first line", "TOA5")
-    if "yday" in titles and any(title.startswith(("dayl", "srad", "swe")) for title in titles):
+    is_pydaymet = {"srad (W/m2)", "dayl (s)"} <= set(header.cells)
+    if is_pydaymet or (
+        "yday" in titles and any(t[:4] in ("dayl", "srad") or t[:3] == "swe" for t in titles)
+    ):
         return TableFormat("Daymet", "Daymet")
     return TableFormat("table")
 

@@ -5,19 +5,21 @@ import re
 from townmet.common.errors import InputError, some
 from townmet.elements.registry import TEMPERATURES
 from townmet.parsing.dates import is_date
-from townmet.parsing.header_search import Header
+from townmet.parsing.header_search import Header, rows_under
+from townmet.parsing.numbers import parse_number
+from townmet.parsing.stamps import split_stamp
 from townmet.parsing.unpacking import Source
 from townmet.readers.delimited.roles import (
     STATION_ROLES,
-    first_rows,
     has_date,
     has_values,
     is_mapped,
     unused_titles,
 )
 from townmet.readers.evidence import Reading
+from townmet.readers.subdaily import are_readings
 from townmet.settings.model import InputSettings
-from townmet.stations.records import DAY_ENDS_REMEDY
+from townmet.stations.records import DAY_ENDS_REMEDY, Records
 
 # Titles that may be a temperature under another name.
 _LIKE = {
@@ -26,11 +28,16 @@ _LIKE = {
     "either": r"temp|^t_?(mean|avg|air|m)\b|°[cf]|\(([cf]|deg ?[cf])\)",
 }
 _NOT_TEMPERATURE = r"wind|gust|hum|\brh|rain|prec|prcp|snow|flow|flag|attrib"
+_IF_HOURS = " Readings within the day need input.day_ends and input.columns.temperature."
 # Formats that are known, by a pattern near their start, but not read.
 _NOT_READ = {
     rb"STN--- +WBAN +YEARMODA": (
         "NOAA's Global Summary of the Day in its old .op form, which townmet does not read. "
         "Download the same station and year as CSV"
+    ),
+    rb"\A[12]\d{3}( \d\d){3}( +-?\d+){8}\n": (
+        "NOAA's ISD-Lite, which townmet does not read: it has no header and no station. Download "
+        "the station's Local Climatological Data as CSV"
     ),
     rb"(?i)(MONTHLY|ANNUAL) CLIMATOLOGICAL SUMMARY": (
         "a weather station's printed summary, as Davis WeatherLink and WeeWX write it, which "
@@ -73,16 +80,35 @@ def refuse_if_lacking(source: Source, header: Header, reading: Reading) -> None:
         raise lacking(source.name, header, [], reading.options)
 
 
+def refuse_long_table_if_lacking(records: Records, unused: list[str], reading: Reading) -> None:
+    """The same for a table with a row for each value, whose `unused` labels were not understood."""
+    role = "temperature" if are_readings(records) else "tmax"
+    if not records.values and not records.doubts:
+        raise InputError(
+            f"{records.file} is a long table with no element that townmet knows: it has "
+            f'{", ".join(unused[:8])}. Name them, as in --set input.columns.{role}="LABEL".'
+        )
+    is_gauge = any(f"columns.{name}" in reading.obeyed for name in records.values)
+    if records.values.keys() & {*TEMPERATURES, "temperature"} or is_gauge:
+        return
+    for label in unused:
+        is_other = re.search(f"{_NOT_TEMPERATURE}|soil|dew|ground|water", label.lower())
+        if re.search(_LIKE["either"], label.lower()) and not is_other:
+            hours = "" if reading.options.day_ends or records.time is None else _IF_HOURS
+            raise InputError(
+                f"{records.file} has no temperature under a label that townmet knows. If {label!r} "
+                f"is one, name it, as in --set input.columns.{role}={label!r}.{hours} If the file "
+                "is a gauge's, name its precipitation with input.columns.precip."
+            )
+
+
 def _has_several_times_a_day(source: Source, header: Header) -> bool:
     roles = ("date", "year", "month", "day", "day_of_year", "time")
     positions = [header.columns[role].at for role in roles if role in header.columns]
-    rows = [row for row in first_rows(source, header) if len(row) > max(positions, default=0)]
-    stamps = {" ".join(row[at] for at in positions) for row in rows}
-    if "time" in header.columns:
-        stamps_of_days = {" ".join(row[at] for at in positions[:-1]) for row in rows}
-    else:
-        stamps_of_days = stamps
-    days = {re.sub(r"[T ]\d\d?:\d\d\S*( [AaPp]\S+)?", "", stamp) for stamp in stamps_of_days}
+    rows = [row for row in rows_under(source, header) if len(row) > max(positions, default=0)]
+    stamps = {tuple(row[at] for at in positions) for row in rows}
+    of_the_date = slice(-1 if "time" in header.columns else None)
+    days = {tuple(split_stamp(cell)[0] for cell in stamp[of_the_date]) for stamp in stamps}
     return len(stamps) > 1.5 * len(days)
 
 
@@ -92,6 +118,12 @@ def lacking(file: str, header: Header, elements: list[str], options: InputSettin
     is_unknown = len(missing) == 3 or (
         len(missing) == 2 and not header.columns.keys() & STATION_ROLES
     )
+    cells = [cell for text in header.cells for cell in text.split()]
+    if sum(parse_number(cell, None, False) is not None for cell in cells) > max(2, len(cells) / 2):
+        return UnknownTable(
+            f"{file} has no line of titles: it begins {titles}. Add one above the rows, such as "
+            "station_id,date,tmax,tmin."
+        )
     if given := [role for role in missing if role in options.columns]:
         remedy = (
             f"The title given for {given[0]}, {options.columns[given[0]]!r}, is not among them."

@@ -1,15 +1,14 @@
 """Which column of a table is which, where that depends on the other columns or on the rows."""
 
 import re
-from collections.abc import Iterator
 
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements, units_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.elements.units import unit_key
 from townmet.parsing.dates import is_date
-from townmet.parsing.header_search import Header, split_line
-from townmet.parsing.headers import Column, Titles, match_header, plain
+from townmet.parsing.header_search import Header, rows_under
+from townmet.parsing.headers import Column, Titles, plain
 from townmet.parsing.unpacking import Source
 from townmet.readers.delimited.publishers import TableFormat, recognise
 from townmet.readers.delimited.titles import element_titles, titles_with
@@ -26,6 +25,8 @@ _LONG_TABLE_FLAGS = ("attributes", "flag", "qflag", "quality", "qc")
 # Snow that fell, as against snow that lies.
 _SNOWFALL = re.compile(r"(total|new)?snow(?!.*(depth|dpth|grnd|ground|pack|water|cover|height))")
 SECOND_WIND = "other_wind"  # the role of a column at another height, which fills the first's gaps
+_RAIN = ("rain", "rainfall")
+_LIKE_A_DATE = r"day|time.*|dt|valid|(utc|local|obs|observation|measurement)(date|time|datetime)"
 _UNTITLED = ("", "unnamed0", "index")
 
 
@@ -33,7 +34,7 @@ def understand(
     source: Source, header: Header, reading: Reading, known: TableFormat | None
 ) -> tuple[Header, TableFormat]:
     """The header with a role for each column that has one, and the table's format."""
-    first_row = next(first_rows(source, header), [])
+    first_row = next(rows_under(source, header), [])
     mapped = reading.options.columns
     if _has_row_names(header, first_row):
         header = header._replace(cells=["", *header.cells])
@@ -41,6 +42,7 @@ def understand(
     format_ = known or recognise(header, first_row)
     titles = _with_wind_heights(titles_with(reading.options, format_.key), header.cells)
     header = header.with_titles(titles)
+    header = header.with_titles(titles := _with_stated_units_first(titles, header, reading))
     columns = dict(header.columns)
     # Of two columns for a role that the work can do without, neither is used.
     needless = header.rivals.keys() - _ESSENTIAL - mapped.keys()
@@ -96,10 +98,19 @@ def _with_wind_heights(titles: Titles, cells: list[str]) -> Titles:
     return {**titles, "wind": [*titles["wind"], *sorted(found, key=found.__getitem__)]}
 
 
-def first_rows(source: Source, header: Header) -> Iterator[list[str]]:
-    """The cells of the rows just under the header."""
-    lines = source.data[header.end : header.end + 20_000].decode(errors="replace").split("\n")
-    return (split_line(line, header.separator) for line in lines if line.strip(" ,;\t"))
+def _with_stated_units_first(titles: Titles, header: Header, reading: Reading) -> Titles:
+    """A title with a unit outranks one without: a bare `Wind` may hold directions."""
+    better = dict(titles)
+    for role in header.columns.keys() & observed_elements():
+        if header.columns[role].unit or is_mapped(role, header, reading):
+            continue
+        for title in titles[role]:
+            column = header.with_titles({role: [title]}).columns.get(role)
+            is_only_a_part = title in _RAIN
+            if column and unit_key(column.unit) in units_of(role) and not is_only_a_part:
+                better[role] = [title, *titles[role]]
+                break
+    return better
 
 
 def _has_row_names(header: Header, first_row: list[str]) -> bool:
@@ -121,7 +132,8 @@ def _settle_station(columns: dict[str, Column], format_: TableFormat) -> None:
         columns["station_id"] = other_id
     if not is_list or columns.get("internal_id", ())[:1] == columns.get("station_id", ())[:1]:
         columns.pop("internal_id", None)
-    if format_.key == "GeoMet" and x and y:  # its LATITUDE and LONGITUDE, where present, are coded
+    # GeoMet's LATITUDE and LONGITUDE, where present, are coded.
+    if format_.key in ("GeoMet", "ECCC hourly") and x and y:
         columns |= {"lon": x, "lat": y}
 
 
@@ -131,7 +143,8 @@ def _settle_elements(
     is_long = columns.keys() >= {"element", "value"} and not columns.keys() & observed_elements()
     for role in () if is_long else ("element", "value", "value_unit"):
         columns.pop(role, None)
-    if format_.key != "Daymet":
+    is_srad = "rs" in columns and plain(header.cells[columns["rs"].at]).startswith("srad")
+    if format_.key != "Daymet" and not is_srad:
         columns.pop("day_length", None)
     taken: dict[int, str] = {}
     for name in observed_elements().keys() & columns.keys():
@@ -146,7 +159,7 @@ def _leave_out_rain_beside_snowfall(
     columns: dict[str, Column], header: Header, file: str, reading: Reading
 ) -> None:
     snowfall = [title for title in header.cells if _SNOWFALL.match(plain(title))]
-    if snowfall and "precip" in columns and columns["precip"].title in ("rain", "rainfall"):
+    if snowfall and "precip" in columns and columns["precip"].title in _RAIN:
         rain = header.cells[columns.pop("precip").at]
         reason = (
             f"{rain!r} is not read: beside {snowfall[0]!r} it is only a part of the precipitation. "
@@ -182,7 +195,7 @@ def _settle_date(columns: dict[str, Column], header: Header, first_row: list[str
         return
     titles = [plain(title) for title in header.cells[: len(first_row)]]
     untitled = [0] if titles[0] in _UNTITLED else []
-    likely = [at for at, title in enumerate(titles) if title == "day" or title.startswith("time")]
+    likely = [at for at, title in enumerate(titles) if re.fullmatch(_LIKE_A_DATE, title)]
     for at in untitled + likely:
         if is_date(first_row[at].strip()):
             for role in [role for role, column in columns.items() if column.at == at]:
@@ -210,4 +223,4 @@ def _describing_columns(
             titles[f"{role}_{kind}"] = [f"{stem} {end}" for stem in stems for end in ends]
     if "value" in columns:
         titles["value_flag"] = list(_LONG_TABLE_FLAGS)
-    return {role: claims[0] for role, claims in match_header(header.cells, titles).items()}
+    return {role: claims[0] for role, claims in header.claims(titles).items()}

@@ -19,13 +19,27 @@ _TITLES = {
     ),
     "township": ("Township", "township_id"),
     "name": ("name", "Station Name", "Nom de la Station", "Nom"),
-    "date": ("date", "Date/Time", "Date/Heure", "LOCAL_DATE", "TIMESTAMP", "TMSTAMP", "YYYYMMDD"),
+    "date": (
+        "date",
+        "Date/Time",
+        "Date/Heure",
+        "LOCAL_DATE",
+        "TIMESTAMP",
+        "TMSTAMP",
+        "YYYYMMDD",
+        "YYYYMMDDHH",
+        "YYYYMMDDHHMM",
+        "TIMESTAMP_END",
+        "Unix Time",
+        "epoch",
+    ),
     "year": ("Year", "Année", "LOCAL_YEAR", "yr"),
     "month": ("Month", "Mois", "LOCAL_MONTH", "Mon", "MO"),
     "day": ("Day", "Jour", "LOCAL_DAY", "DY"),
     "day_of_year": ("day_of_year", "yday", "doy", "jday", "Julian Day"),
     "time": ("Time", "Hour", "Heure", "LOCAL_HOUR", "hr", "hhmm", "Obs Time", "Time of Day"),
     "minute": ("Minute", "Minutes"),
+    "time_zone": ("Time Zone", "tz", "UTC Offset"),
     "lat": ("lat", "Latitude (Decimal Degrees)", "Latitude (degrés décimaux)", "Latitude"),
     "lon": (
         "lon",
@@ -44,7 +58,7 @@ _TITLES = {
     "element": ("element", "datatype", "variable", "parameter"),
     "value": ("value", "DATA_VALUE"),
     "value_unit": ("unit", "units"),
-    "day_length": ("dayl",),
+    "day_length": ("dayl", "dayl (s)", "day length", "daylength"),
 }
 # Formats whose titles mean the same in any table. Others' count only in files of that format.
 _GENERAL_FORMATS = ("ECCC", "GeoMet", "ACIS", "other")

@@ -1,5 +1,6 @@
 """The elements' values from a table, wide or long: their numbers, units and flags."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,15 +11,16 @@ from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
+from townmet.elements.registry import LEAST_COMPLETE
+from townmet.elements.units import is_amount
 from townmet.parsing.dates import NO_DAY
 from townmet.parsing.headers import Column, Titles, match_header
-from townmet.parsing.table import Table
+from townmet.parsing.table import Numbers, Table
 from townmet.readers.delimited.publishers import TableFormat
 from townmet.readers.delimited.roles import SECOND_WIND, is_mapped
 from townmet.readers.delimited.titles import titles_with
 from townmet.readers.evidence import AIR_TEMPERATURES, Evidence, Reading, read_columns
 from townmet.readers.flags import Verdict, apply_flags
-from townmet.readers.subdaily import LEAST_COMPLETE
 from townmet.stations.records import ColumnUse, Records
 
 
@@ -36,7 +38,11 @@ def read_values(
 ) -> tuple[list[ColumnUse], list[str]]:
     """Fill in `records.values`. Gives how each was understood, and a long table's unused labels."""
     is_long = "value" in table
-    found = list((_rows_by_label if is_long else _columns)(table, format_, reading))
+    found = list(
+        _rows_by_label(table, format_, reading)
+        if is_long
+        else _columns(table, format_, records, reading)
+    )
     uses = []
     columns = [series.evidence for series in found]
     for number, use, values in read_columns(columns, format_.key, records, reading):
@@ -48,18 +54,22 @@ def read_values(
         if first is not values:
             np.copyto(first, values, where=np.isnan(first))
         uses.append(use)
-    if format_.key == "Daymet" and "rs" in records.values:
-        _spread_over_the_day(table, records)
+        if use.role == "rs" and (format_.key == "Daymet" or "day_length" in table):
+            _spread_over_the_day(table, use, records)
     labels = set(table.words("element").texts) - {column.title for column in columns} - {""}
     return uses, sorted(labels)
 
 
-def _columns(table: Table, format_: TableFormat, reading: Reading) -> Iterator[_Series]:
+def _columns(
+    table: Table, format_: TableFormat, records: Records, reading: Reading
+) -> Iterator[_Series]:
     roles = {name: name for name in observed_elements()} | {SECOND_WIND: "wind"}
     for role in [role for role in roles if role in table]:
         column, numbers = table.header.columns[role], table.numbers(role, "float32")
         if format_.key == "KNMI" and role == "precip":
             numbers.values[numbers.values == -1] = 0  # its code for a trace
+        if format_.key == "LCD":
+            numbers = _with_suspect_values(numbers, roles[role], records, reading)
         evidence = Evidence(
             roles[role],
             table.header.cells[column.at],
@@ -70,6 +80,19 @@ def _columns(table: Table, format_: TableFormat, reading: Reading) -> Iterator[_
             format_.wind_height_m,
         )
         yield _series(evidence, role, numbers.unreadable, numbers.texts)
+
+
+def _with_suspect_values(
+    numbers: Numbers, name: str, records: Records, reading: Reading
+) -> Numbers:
+    """NOAA's Local Climatological Data has an `s` after a value that it doubts, but uses."""
+    texts = np.array(numbers.texts, object)
+    is_marked = np.array([bool(re.fullmatch(r"(-?\d+\.?\d*|T)s", text)) for text in texts], bool)
+    rows = numbers.unreadable[is_marked]
+    numbers.values[rows] = [float(text[:-1].replace("T", "0")) for text in texts[is_marked]]
+    reason = "the source marks it suspect; the value is used"
+    records.report(reading.findings, "suspect", "flag", reason, rows, name, texts[is_marked])
+    return Numbers(numbers.values, numbers.unreadable[~is_marked], texts[~is_marked].tolist())
 
 
 def _rows_by_label(table: Table, format_: TableFormat, reading: Reading) -> Iterator[_Series]:
@@ -133,10 +156,13 @@ def _leave_out_flagged(
         records.leave_out(reading.findings, name, partial & ~estimated, "flag", reason)
 
 
-def _spread_over_the_day(table: Table, records: Records) -> None:
+def _spread_over_the_day(table: Table, use: ColumnUse, records: Records) -> None:
     """Daymet's radiation is a mean over the daylight alone."""
+    if is_amount(use.unit, observed_elements()["rs"].quantity) or "/d" in use.unit:
+        return  # someone has made it the day's total
     if "day_length" in table:
-        records.values["rs"] *= table.numbers("day_length", "float32").values / SECONDS_A_DAY
+        length = table.numbers("day_length", "float32").values
+        records.values["rs"] *= length / (SECONDS_A_DAY if (length > 24).any() else 24)
     else:
         del records.values["rs"]
         records.doubts["rs"] = f"{table.name}: Daymet's srad needs its column dayl beside it."

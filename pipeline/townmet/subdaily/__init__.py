@@ -1,0 +1,1 @@
+"""Readings within the day, made into days. Start with `days.py`."""
