@@ -38,14 +38,17 @@ class About(NamedTuple):
 def pack(year: YearObservations) -> bytes:
     given, used = year.given, year.used
     sites = np.flatnonzero(np.bincount(given.site))
-    file = given.file_numbers()
-    files = np.flatnonzero(np.bincount(file))
+    file_members = _file_members(given)
+    files = np.unique(
+        np.concatenate([np.flatnonzero(np.bincount(f)) for f in file_members.values()])
+    )
     # Steps from one row to the next are mostly 0 or 1, and so take next to no room.
     arrays = {
         "day_steps": np.diff(given.day, prepend=0).astype("int32"),
         "site_steps": np.diff(np.searchsorted(sites, given.site), prepend=0).astype("int32"),
-        "file": np.searchsorted(files, file).astype(np.min_scalar_type(len(files))),
     }
+    for member, file in file_members.items():
+        arrays[member] = np.searchsorted(files, file).astype(np.min_scalar_type(len(files)))
     rows = _rows_among(used, given)
     if rows is not None:
         arrays["used_row_steps"] = np.diff(rows, prepend=0).astype("int32")
@@ -78,6 +81,17 @@ def pack(year: YearObservations) -> bytes:
         for name, data in members.items():
             archive.writestr(zipfile.ZipInfo(name), igzip.compress(data, 1, mtime=0))
     return packed.getvalue()
+
+
+def _file_members(given: Observations) -> dict[str, Array]:
+    """Give each row's file of Tmax, and the files of each element that came from other ones."""
+    members = {"file": given.file_numbers("tmax")}
+    for name in given.values:
+        if given.origin[name] is not given.origin["tmax"]:
+            own = given.file_numbers(name)
+            if not np.array_equal(own, members["file"]):
+                members[f"{name}_file"] = own
+    return members
 
 
 def _rows_among(used: Observations, given: Observations) -> Array | None:
@@ -121,6 +135,9 @@ class Unpacker:
     def _array(self, name: str) -> Array:
         return np.load(io.BytesIO(igzip.decompress(self._archive.read(f"{name}.npy.gz"))))
 
+    def _has(self, name: str) -> bool:
+        return f"{name}.npy.gz" in self._archive.namelist()
+
     def about(self) -> About:
         return About(
             np.array(self._about["days"], "int32"),
@@ -135,15 +152,21 @@ class Unpacker:
             name: _as_values(decimals, self._array(name))
             for name, decimals in self._about["decimals"].items()
         }
+        origin = dict.fromkeys(
+            {*values, *self._about["used"]}, self._array("file").astype("uint32")
+        )
+        for name in values:
+            if self._has(f"{name}_file"):
+                origin[name] = self._array(f"{name}_file").astype("uint32")
         given = Observations(
             about.sites,
             self._array("site_steps").cumsum(dtype="int32"),
             self._array("day_steps").cumsum(dtype="int32"),
             values,
-            dict.fromkeys({*values, *self._about["used"]}, self._array("file").astype("uint32")),
+            origin,
             Origins(files, np.arange(len(files))),
         )
-        is_merged = "used_row_steps.npy.gz" in self._archive.namelist()
+        is_merged = self._has("used_row_steps")
         used = given.take(self._array("used_row_steps").cumsum() if is_merged else slice(None))
         for name in self._about["used"]:
             own = used.values.get(name, np.full(len(used.day), np.nan, "float32")).copy()

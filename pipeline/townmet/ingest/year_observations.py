@@ -83,6 +83,7 @@ class YearObservations:
             np.array_equal(self.days, other.days)
             and list(self.overrides) == list(other.overrides)
             and _are_equal(self.given, other.given)
+            and _have_one_order_of_files(self.given, other.given)
             and _are_equal(self.used, other.used)
             and rejected(self.read_findings) == rejected(other.read_findings)
         )
@@ -101,6 +102,15 @@ def _are_equal(one: Observations, other: Observations) -> bool:
         np.array_equal(values, other.values[name], equal_nan=True)
         for name, values in one.values.items()
     )
+
+
+def _have_one_order_of_files(one: Observations, other: Observations) -> bool:
+    """Tell whether equal rows rank alike by file on each day, as `qc.merge_km` ranks them."""
+
+    def ranked(rows: Observations, name: str) -> Array:
+        return np.lexsort((rows.file_numbers(name), rows.day))
+
+    return all(np.array_equal(ranked(one, name), ranked(other, name)) for name in one.values)
 
 
 def shelf_of_years(on_disk: bool) -> Shelf[YearObservations]:

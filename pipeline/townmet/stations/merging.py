@@ -84,7 +84,10 @@ def merge(numbered: dict[int, Records], numbering: Numbering, findings: Findings
 
 
 def join(parts: Sequence[Observations]) -> Observations:
-    """Observations from several runs as one. Each row keeps its site, name and all."""
+    """Observations from several runs as one, in which a later part's files come later.
+
+    Each row keeps its site, name and all, and each value keeps its file.
+    """
     parts = [part for part in parts if len(part.day)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
@@ -96,9 +99,6 @@ def join(parts: Sequence[Observations]) -> Observations:
     ]
     files = [part.origins.files for part in parts]
     firsts = np.cumsum([0, *map(len, files)])
-    origin = np.concatenate(
-        [part.file_numbers() + k for part, k in zip(parts, firsts, strict=False)]
-    )
     values = {
         name: np.concatenate(
             [part.values.get(name, np.full(len(part.day), np.nan, "float32")) for part in parts]
@@ -106,12 +106,17 @@ def join(parts: Sequence[Observations]) -> Observations:
         for name in observed_elements()
         if any(name in part.values for part in parts)
     }
+    origin: dict[str, Array] = {}
+    for name in values:
+        own = np.concatenate([p.file_numbers(name) + firsts[k] for k, p in enumerate(parts)])
+        # Most elements come from the files of Tmax, and share its array to spare memory.
+        origin[name] = origin["tmax"] if origin and np.array_equal(own, origin["tmax"]) else own
     all_rows = Observations(
         [known[key] for key in number],
         np.concatenate(site),
         np.concatenate([part.day for part in parts]),
         values,
-        dict.fromkeys(values, origin),
+        origin,
         Origins(np.concatenate(files), np.arange(firsts[-1])),
     )
     return _one_row_a_station_day(all_rows, Findings())
@@ -145,9 +150,8 @@ def one_station_a_place(observations: Observations, km: float, findings: Finding
         if len(ids := list(dict.fromkeys(observations.ids[group == first]))) > 1:
             reason = f"{', '.join(ids)} lie within {km:g} km, and count as one station"
             findings.add("note", "merged", reason, file="", station=ids[0])
-    file = observations.file_numbers()
     # Within one file the later id wins, so that the order of its rows does not matter.
-    order = np.lexsort((observations.site, file, group[observations.site], observations.day))
+    order = np.lexsort((observations.site, group[observations.site], observations.day))
     merged = _reordered(observations, order)
     repeats = np.append(False, (np.diff(merged.day) == 0) & (np.diff(group[merged.site]) == 0))
     return _without_repeats(merged, repeats, Findings())
@@ -170,17 +174,26 @@ def _in_order(day: Array, station: Array) -> tuple[Array, Array]:
 
 
 def _without_repeats(all_rows: Observations, repeats: Array, findings: Findings) -> Observations:
+    """Make one row of each row and its repeats. Each element takes its latest file's last value.
+
+    The row has the place of its Tmax, or else of the first element that has a value.
+    """
     group = np.cumsum(~repeats, dtype="int32") - 1
-    last = np.flatnonzero(np.append(~repeats[1:], True))
-    site, values, origin = all_rows.site[last], {}, {}
-    for name in reversed(all_rows.values):  # Tmax last, so that the row's place is that of its Tmax
-        column = all_rows.values[name]
-        rows = np.flatnonzero(~np.isnan(column))
-        winner = last.copy()
-        winner[group[rows]] = rows  # of several assignments to one cell, the last stays
+    is_last = np.append(~repeats[1:], True)
+    rivals = np.flatnonzero(repeats | ~is_last)
+
+    def by_file(name: str) -> Array:
+        rows = rivals[~np.isnan(all_rows.values[name][rivals])]
+        return rows[np.argsort(all_rows.file_numbers(name, rows), kind="stable")]
+
+    leading, values, origin = np.flatnonzero(is_last), {}, {}
+    for rows in map(by_file, reversed(all_rows.values)):
+        leading[group[rows]] = rows  # of several assignments to one cell, the last stays
+    for name in reversed(all_rows.values):
+        column, rows, winner = all_rows.values[name], by_file(name), leading.copy()
+        winner[group[rows]] = rows
         values[name], origin[name] = column[winner], all_rows.origin[name][winner]
-        site = np.where(np.isnan(values[name]), site, all_rows.site[winner])
-        lost = rows[np.abs(column[rows] - values[name][group[rows]]) > 1e-3]
+        lost = np.sort(rows[np.abs(column[rows] - values[name][group[rows]]) > 1e-3])
         later = all_rows.origins.of(origin[name][group[lost]])
         reasons = [
             f"replaced by {value:g} from {file}, line {line}"
@@ -190,7 +203,8 @@ def _without_repeats(all_rows: Observations, repeats: Array, findings: Findings)
         ]
         all_rows.report(findings, "rejected", "duplicate", reasons, lost, name)
     values = dict(reversed(values.items()))
-    return Observations(all_rows.sites, site, all_rows.day[last], values, origin, all_rows.origins)
+    site, day = all_rows.site[leading], all_rows.day[leading]
+    return Observations(all_rows.sites, site, day, values, origin, all_rows.origins)
 
 
 def report_places(observations: Observations, findings: Findings) -> None:

@@ -84,10 +84,13 @@ class Observations:
     def _station_keys(self) -> Array:
         return np.array([climate_id(site.id) for site in self.sites], object)
 
-    def file_numbers(self) -> Array:
-        """For each row, the last of `origins.files` that gave it a value."""
-        latest = np.maximum.reduce(list({id(a): a for a in self.origin.values()}.values()))
-        return np.asarray(np.searchsorted(self.origins.starts, latest, side="right")) - 1
+    def file_numbers(self, element: str, rows: slice | Array = slice(None)) -> Array:
+        """Find which of `origins.files` gave each row its value of an element.
+
+        An element that no file had counts as coming from the file of Tmax.
+        """
+        origin = self.origin.get(element, self.origin["tmax"])[rows]
+        return np.searchsorted(self.origins.starts, origin, side="right").astype("int32") - 1
 
     def years(self, within: range) -> list[range]:
         """For each year that has rows `within` these days, the days from its first such row to its

@@ -178,6 +178,10 @@ class Updater:
                 added.on(np.setdiff1d(days, merged.days)),
             ):
                 merged = merged.with_added(replace(part, days=merged.days))
+            if merged.qc.merge_km:  # an added station may count as one with a stored one
+                needed, overrides = self.network.methods.observed, self.incoming.overrides
+                whole = merged.on(np.intersect1d(days, merged.days))
+                merged = merged.with_days_of(checked_again(whole, merged.qc, needed, overrides))
         if len(merged.given.day):
             lines = matching(self.incoming.overrides, merged.given, merged.read_findings)
             self.observations[year] = merged = replace(merged, overrides=lines)

@@ -1,0 +1,98 @@
+"""Stations that `qc.merge_km` counts as one, in a fresh run and in stored days.
+
+The stations are synthetic. A, B and C lie within 1 km, at 10.0, 10.3 and 10.6 km from the target.
+"""
+
+import io
+import zipfile
+
+import pytest
+
+import townmet
+from support import OVERRIDES, assert_same_archive, load, place, settings, write
+
+KM = {"A": 10, "B": 10.3, "C": 10.6}
+
+
+def station_file(folder, station, date="2021-07-01", **values):
+    header = ",".join(["station_id,date,lat,lon", *values])
+    row = ",".join([station, date, place(KM[station]), *map(str, values.values())])
+    return write(folder / f"{station}_{date}_{'_'.join(values)}.csv", f"{header}\n{row}\n")
+
+
+def run(folder, files, *overrides, out="out", merge_km=1, **changes):
+    lines = write(folder / "overrides.csv", OVERRIDES + "\n".join(overrides))
+    return townmet.run(
+        files,
+        folder / out,
+        targets=write(folder / "t.csv", "id,lat,lon\nT,53,-113"),
+        settings=settings(qc__merge_km=merge_km, overrides=lines, **changes),
+    )
+
+
+def first_day(archive, *names):
+    day = load(archive).isel(time=0)
+    return [day[name].item() for name in names]
+
+
+@pytest.fixture
+def files(tmp_path):
+    """B has the later temperatures, and A the later rain."""
+    return [
+        station_file(tmp_path, "A", tmax=20, tmin=5),
+        station_file(tmp_path, "B", tmax=22, tmin=7, precip=1),
+        station_file(tmp_path, "A", precip=4),
+    ]
+
+
+@pytest.fixture
+def next_day(tmp_path):
+    return [station_file(tmp_path, "A", "2021-07-02", tmax=25, tmin=9, precip=0)]
+
+
+def test_a_file_of_rain_changes_neither_the_temperatures_nor_their_place(tmp_path, files):
+    run(tmp_path, files, output__extra="precip")
+    assert first_day(tmp_path / "out", "tmax", "tmin", "tmax_c", "precip") == [22, 7, 10.3, 4]
+
+
+def test_a_file_of_rain_gives_no_weight_to_a_temperature_that_an_override_adds(tmp_path, files):
+    files[0] = station_file(tmp_path, "A", tmax="", tmin=5)
+    for count in (2, 3):
+        run(tmp_path, files[:count], "A,tmax,,,replace,20,", out=f"of_{count}")
+        assert first_day(tmp_path / f"of_{count}", "tmax") == [22]
+
+
+def test_stored_days_that_are_checked_again_keep_each_elements_file(tmp_path, files, next_day):
+    run(tmp_path, files, output__extra="precip")
+    run(tmp_path, next_day, output__extra="precip")
+    run(tmp_path, next_day, "B,tmin,,,exclude,,", output__extra="precip")
+    assert first_day(tmp_path / "out", "tmax", "tmin", "precip") == [22, 5, 4]
+    townmet.rebuild(tmp_path / "out", tmp_path / "new", settings=settings(overrides=None))
+    assert first_day(tmp_path / "new", "tmax", "tmin", "precip") == [22, 7, 4]
+
+
+def test_an_elements_files_are_stored_only_if_they_are_not_those_of_tmax(tmp_path, files):
+    for count, expected in ((2, []), (3, ["precip_file.npy.gz"])):
+        (path,) = run(tmp_path, files[:count], out=f"of_{count}").files
+        members = zipfile.ZipFile(io.BytesIO(path.read_bytes()[:-26])).namelist()
+        assert [name for name in members if "_file" in name] == expected
+
+
+def test_rain_that_a_later_run_adds_is_merged_as_in_one_run(tmp_path, files, next_day):
+    run(tmp_path, files[:2])
+    run(tmp_path, files[2:], output__extra="precip")
+    assert first_day(tmp_path / "out", "tmax", "precip", "precip_n") == [22, 4, 1]
+    run(tmp_path, next_day, "B,tmin,,,exclude,,", output__extra="precip")
+    run(tmp_path, files + next_day, "B,tmin,,,exclude,,", out="fresh", output__extra="precip")
+    assert_same_archive(tmp_path / "out", tmp_path / "fresh")
+
+
+def test_a_new_order_of_files_is_stored_though_it_changes_no_value_yet(tmp_path, next_day):
+    a, b, c = (
+        station_file(tmp_path, s, tmax=t, tmin=5) for s, t in zip(KM, (20, 22, 24), strict=True)
+    )
+    run(tmp_path, [a, b, c])
+    run(tmp_path, [b, a, c])
+    assert run(tmp_path, [b, a, c]).files == ()
+    run(tmp_path, next_day, "C,,,,exclude,,")
+    assert first_day(tmp_path / "out", "tmax") == [20]
