@@ -4,12 +4,18 @@ The stations are synthetic. A, B and C lie within 1 km, at 10.0, 10.3 and 10.6 k
 """
 
 import io
+import json
 import zipfile
+from unittest import mock
 
+import netCDF4
 import pytest
 
 import townmet
 from support import OVERRIDES, assert_same_archive, load, place, settings, write
+from townmet.grid import years
+from townmet.grid.methods import Methods
+from townmet.workflow import updating
 
 KM = {"A": 10, "B": 10.3, "C": 10.6}
 
@@ -96,3 +102,60 @@ def test_a_new_order_of_files_is_stored_though_it_changes_no_value_yet(tmp_path,
     assert run(tmp_path, [b, a, c]).files == ()
     run(tmp_path, next_day, "C,,,,exclude,,")
     assert first_day(tmp_path / "out", "tmax") == [20]
+
+
+def run_as_released(folder, files, merge_km, observations=True):
+    """No release recorded `qc.merge_km` or held a run to it, and only 1.2.0 stored observations."""
+    recorded = Methods.recorded_settings
+
+    def without_merge_km(*arguments):
+        return {key: value for key, value in recorded(*arguments).items() if key != "qc.merge_km"}
+
+    with (
+        mock.patch.object(Methods, "recorded_settings", without_merge_km),
+        mock.patch.object(updating, "refuse_other_merging"),
+        mock.patch.object(years, "pack", years.pack if observations else lambda year: b""),
+    ):
+        run(folder, files, merge_km=merge_km)
+
+
+def recorded_km(path):
+    with netCDF4.Dataset(path) as file:
+        return json.loads(file.townmet_settings)["qc.merge_km"]
+
+
+@pytest.mark.parametrize("first_run", [run, run_as_released])
+@pytest.mark.parametrize(("km", "other"), [(0, 1), (1, 0)])
+def test_an_archive_goes_on_with_its_own_distance_only(tmp_path, files, first_run, km, other):
+    first_run(tmp_path, files, merge_km=km)
+    next_year = [station_file(tmp_path, "A", "2022-07-01", tmax=25, tmin=9)]
+    with pytest.raises(townmet.InputError, match=f"qc.merge_km is {km}.0 there but {other}.0 here"):
+        run(tmp_path, next_year, merge_km=other)
+    (path,) = run(tmp_path, next_year, merge_km=km).files
+    assert recorded_km(path) == km and len(townmet.verify(tmp_path / "out")) == 2
+
+
+def test_an_archive_without_observations_takes_the_next_runs_distance(tmp_path, files, next_day):
+    run_as_released(tmp_path, files, 1, observations=False)
+    assert recorded_km(*run(tmp_path, next_day).files) == 1
+
+
+def test_an_override_leaves_a_released_year_the_distance_that_it_had(tmp_path, files):
+    next_year = [station_file(tmp_path, "A", "2022-07-01", tmax=25, tmin=9)]
+    run_as_released(tmp_path, files, 0)
+    run_as_released(tmp_path, next_year, 1)
+    run(tmp_path, next_year, "B,tmin,,,exclude,,")
+    assert first_day(tmp_path / "out", "tmax_n", "tmin") == [2, 5]
+    rebuilt = townmet.rebuild(tmp_path / "out", tmp_path / "new")
+    assert_same_archive(tmp_path / "out", tmp_path / "new")
+    assert [recorded_km(path) for path in rebuilt.files] == [1, 1]
+
+
+@pytest.mark.parametrize("first_run", [run, run_as_released])
+def test_rebuild_keeps_the_distance_or_changes_it(tmp_path, files, next_day, first_run):
+    first_run(tmp_path, files, merge_km=1)
+    for out, chosen, km, stations in (("same", {}, 1, 1), ("apart", {"qc__merge_km": 0}, 0, 2)):
+        rebuilt = townmet.rebuild(tmp_path / "out", tmp_path / out, settings=settings(**chosen))
+        assert recorded_km(*rebuilt.files) == km
+        assert run(tmp_path, next_day, out=out, merge_km=km).days_written == 1
+        assert first_day(tmp_path / out, "tmax_n") == [stations]

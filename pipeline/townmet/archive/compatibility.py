@@ -1,7 +1,7 @@
 """Whether files belong together, and whether a run may write to one."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from townmet.archive.reading import DamagedFile, YearFile
 from townmet.common.errors import InputError, some
 from townmet.settings.model import EARLIER_METHODS, recorded_defaults
 
+MERGE_KM = "qc.merge_km"  # releases up to 1.2.0 obeyed it, but did not record it as a setting
+
 
 def differences(stored: Contents, wanted: Contents) -> list[str]:
     """How the settings and targets differ, as phrases. `output.extra` may differ: it can grow."""
@@ -23,11 +25,15 @@ def differences(stored: Contents, wanted: Contents) -> list[str]:
 
 
 def differences_of_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    """A setting that is not recorded did not exist then, and so had the effect of its default."""
+    """Name the settings that differ, as phrases.
+
+    A setting that is not recorded did not exist then, and so had the effect of its default. Only
+    `qc.merge_km` may have had any value.
+    """
     found = []
     defaults = recorded_defaults() if stored.keys() != wanted.keys() else {}
     # The method for a variable is recorded only with that variable, which can be added later.
-    only_in_one = EARLIER_METHODS.keys() & (stored.keys() ^ wanted.keys())
+    only_in_one = {*EARLIER_METHODS, MERGE_KM} & (stored.keys() ^ wanted.keys())
     for key in sorted({*stored, *wanted} - {"output.extra"} - only_in_one):
         there, here = stored.get(key, defaults.get(key)), wanted.get(key, defaults.get(key))
         if there != here:
@@ -53,6 +59,28 @@ def _brief(value: object) -> str:
     return text if len(text) <= 200 else text[:200] + "..."
 
 
+def _made_otherwise(file: YearFile, found: Sequence[str]) -> InputError:
+    return InputError(
+        f"{file.path} was made otherwise: {'; '.join(found)}. "
+        "Use the same settings and targets, or another --out."
+    )
+
+
+def refuse_other_merging(files: Collection[YearFile], wanted: Contents) -> None:
+    """Stop a run whose `qc.merge_km` is not one that an archive of release 1.2.0 was run with.
+
+    That release kept it only with each year's observations, and let it differ between years.
+    """
+    if any(MERGE_KM in file.contents.settings for file in files):
+        return  # `refuse_misfit` holds the run to that
+    used = {about.qc.merge_km: file for file in files if (about := file.about_observations())}
+    if used and wanted.settings[MERGE_KM] not in used:
+        km, file = used.popitem()
+        raise _made_otherwise(
+            file, [f"{MERGE_KM} is {km} there but {wanted.settings[MERGE_KM]} here"]
+        )
+
+
 def refuse_misfit(
     file: YearFile,
     wanted: Contents,
@@ -65,10 +93,7 @@ def refuse_misfit(
     """
     stored = file.contents
     if found := differences(stored, wanted):
-        raise InputError(
-            f"{file.path} was made otherwise: {'; '.join(found)}. "
-            "Use the same settings and targets, or another --out."
-        )
+        raise _made_otherwise(file, found)
     if dropped := [name for name in stored.extra if name not in wanted.extra]:
         both = ",".join(sorted({*stored.extra, *wanted.extra}))
         raise InputError(

@@ -226,6 +226,7 @@ class Methods:
             "radiation.cap": "clear_sky" if self.radiation.capped else "none",
             "radiation.blend": self.blend,
             "qc.spatial": "reject" if settings.qc.spatial == "reject" else "report or off",
+            "qc.merge_km": settings.qc.merge_km,
             "input.use_estimated": settings.input.use_estimated,
             "output.extra": list(self.extra),
         }

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from townmet.archive.compatibility import MERGE_KM
 from townmet.archive.history import no_observations
 from townmet.archive.journal import Journal
 from townmet.archive.opening import Archive
@@ -79,7 +80,8 @@ def rebuild(
     )
     if folder.resolve() == source.folder.resolve():
         raise InputError(f"--out should be a new folder, not {archive} itself.")
-    settings, methods = as_recorded(source.folder, source.contents.settings, given)
+    recorded = {**source.contents.settings, MERGE_KM: _merge_km_of(source)}
+    settings, methods = as_recorded(source.folder, recorded, given)
     if (
         "use_estimated" in given.input.model_fields_set
         and given.input.use_estimated != settings.input.use_estimated
@@ -99,6 +101,15 @@ def rebuild(
         with locked(folder, settings.output.lock_wait_s):
             options = RunOptions(None, None, workers, scheduler, False, progress)
             return store(folder, settings, network, incoming, pool, recorder, options)
+
+
+def _merge_km_of(source: Archive) -> float:
+    """Find the archive's `qc.merge_km`: as recorded, or else that of its latest observations."""
+    for file in source.files:
+        if MERGE_KM in file.contents.settings:
+            return float(file.contents.settings[MERGE_KM])
+    latest_first = (file.about_observations() for file in reversed(source.files))
+    return next((about.qc.merge_km for about in latest_first if about), 0.0)
 
 
 def _stored_observations(source: Archive, given: Settings, network: Network) -> Incoming:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from townmet.archive.compatibility import refuse_other_merging
 from townmet.archive.journal import Journal
 from townmet.archive.layout import SYNTHETIC, Contents
 from townmet.archive.planning import InputDays, Plan, Update, plan_update, sound_files
@@ -86,6 +87,7 @@ class Updater:
         self.files = sound_files(
             self.folder, self.contents, methods, self.incoming.years, self.force
         )
+        refuse_other_merging(self.files.values(), self.contents)
         sources = (file.contents.sources for file in self.files.values())
         self.contents = replace(
             self.contents, sources=frozenset(self.incoming.sources).union(*sources)
@@ -153,7 +155,9 @@ class Updater:
             warn(f"No overrides are given, so the {len(about.overrides)} of {year} are undone.")
         touched = _days_touched(about.overrides, lines, stored.days)
         needed = self.network.methods.observed
-        again = checked_again(stored.on(touched), self.incoming.qc, needed, lines)
+        # Release 1.2.0 let years differ in this, and an override must not change it.
+        qc = self.incoming.qc.model_copy(update={"merge_km": about.qc.merge_km})
+        again = checked_again(stored.on(touched), qc, needed, lines)
         self.observations[year] = replace(stored.with_days_of(again), overrides=lines)
         self._restated.add(year)
         return self._digest(again if len(touched) else stored)
