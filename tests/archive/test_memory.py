@@ -7,6 +7,7 @@ import io
 import json
 import shutil
 import zipfile
+from contextlib import contextmanager
 from unittest import mock
 
 import filelock
@@ -31,6 +32,7 @@ from support import (
     write,
 )
 from townmet.archive.journal import Journal
+from townmet.grid import years
 from townmet.workflow import running
 
 ROWS = sample("2023-12-29", "2024-01-03")
@@ -230,6 +232,36 @@ def test_a_slow_run_does_not_undo_a_correction_made_meanwhile(tmp_path):
     with mock.patch.object(running, "locked", after_another_run):
         summary = update(tmp_path, ROWS)
     assert load(tmp_path / "out")["tmax"][-1].min() == 9 and "another run" in summary.warnings[-1]
+
+
+@contextmanager
+def stopped_before(year):
+    """The run within is interrupted just before it writes this year's file."""
+    write_year = years.writing_year
+
+    def writing_year(path, *arguments):
+        if path.name == f"townmet_{year}.nc":
+            raise KeyboardInterrupt
+        return write_year(path, *arguments)
+
+    with mock.patch.object(years, "writing_year", writing_year), pytest.raises(KeyboardInterrupt):
+        yield
+
+
+@pytest.mark.parametrize(("year", "expected"), [(2023, [8] * 6), (2024, [9, 9, 9, 8, 8, 8])])
+def test_a_slow_run_gives_way_only_on_days_that_a_failed_one_has_stored(tmp_path, year, expected):
+    rows = ROWS.assign(tmin=-5)
+    update(tmp_path, rows.assign(tmax=7))
+    lock = running.locked
+
+    def after_a_failed_run(*arguments):
+        with mock.patch.object(running, "locked", lock), stopped_before(year):
+            update(tmp_path, rows.assign(tmax=9))
+        return lock(*arguments)
+
+    with mock.patch.object(running, "locked", after_a_failed_run):
+        update(tmp_path, rows.assign(tmax=8))
+    assert load(tmp_path / "out")["tmax"].max("township").values.tolist() == expected
 
 
 @pytest.mark.parametrize("name", ["published", "fitted", "accurate"])

@@ -26,7 +26,8 @@ class Journal:
     writing: int | None = None  # the revision that a run began and has not finished
     years: list[int] = field(default_factory=list)  # that have had a file
     about: dict[str, str] = field(default_factory=dict)  # as the last run's settings had it
-    # For the latest runs: when each began to read [ns since 1970], and its days as (start, stop).
+    # For the latest runs: when each began to read [ns since 1970], and the days that it has
+    # stored, as (start, stop).
     reads: list[tuple[int, list[tuple[int, int]]]] = field(default_factory=list)
 
     @classmethod
@@ -39,8 +40,10 @@ class Journal:
         write_text(_path(folder), json.dumps(asdict(self)))
 
     def note_read(self, read_at_ns: int, days: Array) -> None:
-        spans = [(run.start, run.stop) for run in runs_of(days)]
-        self.reads = [*self.reads, (read_at_ns, spans)][-_READS_KEPT:]
+        """Note all the days that a run has stored so far."""
+        if spans := [(run.start, run.stop) for run in runs_of(days)]:
+            others = [read for read in self.reads if read[0] != read_at_ns]
+            self.reads = [*others, (read_at_ns, spans)][-_READS_KEPT:]
 
     def days_read_since(self, read_at_ns: int) -> Array:
         """A time in the future comes from a clock that was wrong, and holds nothing back."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -67,8 +67,13 @@ class Gridder:
         size = min(_BLOCKS_IN_A_TASK, math.ceil(len(self._blocks) / self.workers.threads))
         self._groups = [self._blocks[k : k + size] for k in range(0, len(self._blocks), size)]
 
-    def write(self, plans: Sequence[YearPlan], progress: Progress) -> list[YearResult]:
-        """Workers go on with the next tasks while the finished ones are written."""
+    def write(
+        self, plans: Sequence[YearPlan], progress: Progress, stored: Callable[[list[int]], None]
+    ) -> list[YearResult]:
+        """Write the years' files, and after each tell `stored` all the years that are done.
+
+        Workers go on with the next tasks while the finished ones are written.
+        """
         results = {plan.year: self._unchanged(plan) for plan in plans if plan.current}
         due = {plan.year: plan for plan in plans if not plan.current}
         tasks = (
@@ -78,6 +83,7 @@ class Gridder:
             progress("Gridding", len(results), len(plans))
             blocks = (block for _, task in own for block in task.result())
             results[year] = self._write_year(due[year], blocks)
+            stored(list(results))
         progress("Gridding", len(plans), len(plans))
         return [results[plan.year] for plan in plans]
 

@@ -184,7 +184,7 @@ def store(
     gridder = Gridder(
         updater.contents, network, updater.observations, incoming.days, revision, workers
     )
-    results = gridder.write(plan.years, options.progress)
+    results = gridder.write(plan.years, options.progress, partial(updater.note_stored, plan))
     revision = updater.finish(plan, any(len(result.changed) for result in results))
     warn_of_values_too_large(plan, results)
     recorder.lap("gridding")

@@ -18,7 +18,7 @@ from townmet.archive.reading import YearFile
 from townmet.archive.verification import LOST_OBSERVATIONS
 from townmet.checks.overrides import Override, is_notice_of_closing, matching, warn_of_unmatched
 from townmet.common.arrays import Array
-from townmet.common.days import date_spans, overlap
+from townmet.common.days import date_spans, overlap, years_of
 from townmet.common.errors import counted, some
 from townmet.common.shelf import Shelf
 from townmet.common.warning import warn
@@ -211,9 +211,17 @@ class Updater:
     def begin(self, plan: Plan) -> int:
         """Note that files are about to be replaced, and give the revision that they will bear."""
         self.journal.writing = self.last_revision + 1
-        self.journal.note_read(self.incoming.read_at_ns, plan.accepted)
-        self.journal.save(self.folder)
+        self.note_stored(plan, [year.year for year in plan.years if year.current])
         return self.journal.writing
+
+    def note_stored(self, plan: Plan, years: Sequence[int]) -> None:
+        """Note that the files of these years hold this run's days.
+
+        A run that read its input earlier gives way on those days, and must store the others.
+        """
+        days = plan.accepted[np.isin(years_of(plan.accepted), years)]
+        self.journal.note_read(self.incoming.read_at_ns, days)
+        self.journal.save(self.folder)
 
     def finish(self, plan: Plan, has_changed: bool) -> int:
         """Give the archive's revision."""
