@@ -264,6 +264,37 @@ def test_a_slow_run_gives_way_only_on_days_that_a_failed_one_has_stored(tmp_path
     assert load(tmp_path / "out")["tmax"].max("township").values.tolist() == expected
 
 
+def test_rebuild_leaves_another_archive_as_it_is(tmp_path):
+    update(tmp_path, ROWS)
+    update(tmp_path, ROWS.assign(tmax=9), "other")
+
+    def contents():
+        return {path: path.read_bytes() for path in (tmp_path / "other").rglob("*.*")}
+
+    before = contents()
+    with pytest.raises(townmet.InputError, match="other holds an archive already"):
+        townmet.rebuild(tmp_path / "out", tmp_path / "other")
+    assert contents() == before
+
+
+@pytest.mark.parametrize("goes_on_by", ["rebuild", "run"])
+def test_an_interrupted_rebuild_is_its_own_until_it_is_finished(tmp_path, goes_on_by):
+    update(tmp_path, ROWS)
+    update(tmp_path, ROWS.assign(tmax=9), "other")
+    with stopped_before(2024):
+        townmet.rebuild(tmp_path / "out", tmp_path / "new")
+    with pytest.raises(townmet.InputError, match="holds an archive already"):
+        townmet.rebuild(tmp_path / "other", tmp_path / "new")
+    if goes_on_by == "rebuild":
+        summary = townmet.rebuild(tmp_path / "out", tmp_path / "new")
+    else:
+        summary = update(tmp_path, ROWS, "new")
+    assert [path.name for path in summary.files] == ["townmet_2024.nc"]
+    assert_same_archive(tmp_path / "out", tmp_path / "new")
+    with pytest.raises(townmet.InputError, match="holds an archive already"):
+        townmet.rebuild(tmp_path / "out", tmp_path / "new")
+
+
 @pytest.mark.parametrize("name", ["published", "fitted", "accurate"])
 def test_rebuild_keeps_the_settings_and_released_days_say_that_they_have_no_observations(
     tmp_path, name

@@ -1,7 +1,8 @@
 """What an archive knows of itself beyond its year files. Only the holder of the lock writes it.
 
 The year files are whole without it. It tells a missing year from one that never was, keeps a
-revision's number from being used twice, and lets a slow run give way to one that read later.
+revision's number from being used twice, lets a slow run give way to one that read later, and
+marks an unfinished rebuild.
 """
 
 import json
@@ -24,6 +25,7 @@ _READS_KEPT = 20
 class Journal:
     revision: int = 0  # the last that a run finished
     writing: int | None = None  # the revision that a run began and has not finished
+    rebuilding: str | None = None  # the folder of the source, if that run is a `rebuild`
     years: list[int] = field(default_factory=list)  # that have had a file
     about: dict[str, str] = field(default_factory=dict)  # as the last run's settings had it
     # For the latest runs: when each began to read [ns since 1970], and the days that it has

@@ -3,12 +3,14 @@
 import graphlib
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from townmet.archive.compatibility import MERGE_KM
 from townmet.archive.history import no_observations
 from townmet.archive.journal import Journal
+from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
 from townmet.checks.overrides import Override
 from townmet.common.days import date_of
@@ -46,7 +48,8 @@ def rebuild(
     archive
         The folder that `run` wrote. It is not changed.
     out
-        The new archive's folder. The same call goes on where an interrupted one stopped.
+        The new archive's folder, which must not hold an archive yet. But the same call goes on
+        where an interrupted one stopped.
     targets
         A file of township codes, or of `id,lat,lon`. By default the archive's own.
     settings
@@ -63,7 +66,7 @@ def rebuild(
     Raises
     ------
     InputError
-        If the archive has no observations, or a setting is wrong.
+        If the archive has no observations, `out` holds another archive, or a setting is wrong.
     TownmetError
         For a damaged archive or a full disk.
 
@@ -80,6 +83,7 @@ def rebuild(
     )
     if folder.resolve() == source.folder.resolve():
         raise InputError(f"--out should be a new folder, not {archive} itself.")
+    _refuse_another_archive(folder, source)
     recorded = {**source.contents.settings, MERGE_KM: _merge_km_of(source)}
     settings, methods = as_recorded(source.folder, recorded, given)
     if (
@@ -99,8 +103,18 @@ def rebuild(
         incoming = _stored_observations(source, given, network)
         recorder.lap("reading")
         with locked(folder, settings.output.lock_wait_s):
+            _refuse_another_archive(folder, source)  # a run may have made one meanwhile
             options = RunOptions(None, None, workers, scheduler, False, progress)
             return store(folder, settings, network, incoming, pool, recorder, options)
+
+
+def _refuse_another_archive(folder: Path, source: Archive) -> None:
+    """Stop if the folder holds an archive, unless that is an unfinished rebuild of this source."""
+    if year_paths(folder) and Journal.of(folder).rebuilding != str(source.folder.resolve()):
+        raise InputError(
+            f"{folder} holds an archive already, which rebuild does not replace. "
+            "Give --out a new folder, or move that archive away."
+        )
 
 
 def _merge_km_of(source: Archive) -> float:
@@ -140,6 +154,7 @@ def _stored_observations(source: Archive, given: Settings, network: Network) -> 
             years[date_of(year.days[0]).year], last = year, year
     days = range(stored[0][0].provenance.days.start, stored[-1][0].provenance.days.stop)
     incoming = Incoming(years, days, lines, last.qc, time.time_ns(), sources=set(source.sources))
+    incoming.rebuilding = str(source.folder.resolve())
     incoming.survey(network)
     return incoming
 

@@ -48,6 +48,7 @@ class Incoming:
     files: Sequence[FileRead] = ()
     findings: Findings = field(default_factory=Findings)
     sources: set[str] = field(default_factory=set)  # see `Contents`
+    rebuilding: str | None = None  # see `Journal`
     # What `survey` finds.
     digests: list[InputDays] = field(default_factory=list, init=False)
     sites: dict[str, Site] = field(default_factory=dict, init=False)
@@ -211,6 +212,7 @@ class Updater:
     def begin(self, plan: Plan) -> int:
         """Note that files are about to be replaced, and give the revision that they will bear."""
         self.journal.writing = self.last_revision + 1
+        self.journal.rebuilding = self.incoming.rebuilding
         self.note_stored(plan, [year.year for year in plan.years if year.current])
         return self.journal.writing
 
@@ -227,7 +229,8 @@ class Updater:
         """Give the archive's revision."""
         known: Collection[int] = () if self.force else self.journal.years
         self.journal.years = sorted({*known, *self.files, *(year.year for year in plan.years)})
-        self.journal.revision, self.journal.writing = self.last_revision + has_changed, None
+        self.journal.revision = self.last_revision + has_changed
+        self.journal.writing = self.journal.rebuilding = None
         self.journal.save(self.folder)
         if lost := self.journal.lost_years(self.folder):
             warn(lost, about=())
