@@ -226,3 +226,18 @@ def test_init_writes_a_site_whose_every_example_is_valid(tmp_path):
     assert "User=root" not in (tmp_path / "site/townmet.service").read_text()
     with pytest.raises(townmet.InputError, match="exists already"):
         townmet.init(tmp_path / "site")
+
+
+@pytest.mark.parametrize(
+    "name", ["a\rb", "a\nb", "a\tb", "a\x1bb", "a\x7fb", "a\x85b", "a\udce9b", "a$b", "site "]
+)
+def test_init_refuses_a_name_that_would_break_the_units(tmp_path, name):
+    with pytest.raises(townmet.InputError, match="systemd cannot take") as caught:
+        townmet.init(tmp_path / name)
+    assert str(caught.value).isprintable() and not list(tmp_path.iterdir())
+
+
+def test_init_takes_a_name_with_a_space_and_an_accent(tmp_path):
+    site = tmp_path / "météo sud"
+    townmet.init(site)
+    assert f"WorkingDirectory={site}\n" in (site / "townmet.service").read_text("utf-8")

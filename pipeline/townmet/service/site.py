@@ -11,6 +11,9 @@ from townmet.checks.overrides import COLUMNS
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path, write_text
 
+# In a path: control characters, bytes that are not UTF-8, quotes, a backslash, $, a final space.
+_NOT_FOR_SYSTEMD = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\"'\\$]| \Z")
+
 
 def init(folder: PathLike, *, user: str | None = None) -> list[Path]:
     """Write a commented config, an empty overrides file, systemd units and pinned versions.
@@ -30,7 +33,7 @@ def init(folder: PathLike, *, user: str | None = None) -> list[Path]:
     Raises
     ------
     InputError
-        If one of the files exists. Nothing is overwritten.
+        If systemd cannot take the folder's name, or one of the files exists. Nothing is written.
 
     Examples
     --------
@@ -41,10 +44,9 @@ def init(folder: PathLike, *, user: str | None = None) -> list[Path]:
     user = user or ("townmet" if getpass.getuser() == "root" else getpass.getuser())
     if not re.fullmatch(r"[\w.@-]+", user):
         raise InputError(f"--user is {user!r}, which is not the name of an account.")
-    if re.search(r"[\n\"'\\$]", f"{site}{sys.executable}"):
-        raise InputError(
-            f"systemd cannot take the quote, backslash or $ in {site} or {sys.executable}."
-        )
+    for name in (str(site), sys.executable):
+        if found := _NOT_FOR_SYSTEMD.search(name):
+            raise InputError(f"systemd cannot take the {found[0]!r} in {name!r}.")
     words = {"site": site, "python": sys.executable, "user": user}
     words = {key: str(text).replace("%", "%%") for key, text in words.items()}
     texts = {"overrides.csv": ",".join(COLUMNS) + "\n"}
