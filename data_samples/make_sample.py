@@ -135,6 +135,7 @@ def main(folder: Path) -> None:
     outages = np.concatenate(
         [start + np.arange(rng.integers(3, 30)) for start in rng.choice(len(weather), 25)]
     )
+    folder.mkdir(parents=True, exist_ok=True)
     stations.to_csv(folder / "synthetic_stations.csv", index=False, lineterminator="\n")
     weather.drop(outages, errors="ignore").to_csv(
         folder / "synthetic_daily.csv", index=False, lineterminator="\n"

@@ -91,6 +91,7 @@ def test_every_public_name_loads_and_is_documented():
 
 
 def test_the_script_makes_the_shipped_sample(tmp_path):
-    runpy.run_path(str(ROOT / "data_samples" / "make_sample.py"))["main"](tmp_path)
+    folder = tmp_path / "not" / "there"
+    runpy.run_path(str(ROOT / "data_samples" / "make_sample.py"))["main"](folder)
     for path in (SAMPLE, SAMPLE_STATIONS):
-        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / path.name), pd.read_csv(path))
+        pd.testing.assert_frame_equal(pd.read_csv(folder / path.name), pd.read_csv(path))
