@@ -42,7 +42,7 @@ def snow_explained(wide: pd.DataFrame, start: str, end: str) -> float:
 def soil_correlation(wide: pd.DataFrame, start: str, end: str) -> float:
     """The median over the stations of r, for May to October's departures from each month's mean."""
     tmax, tmin, precip = (wide[name].to_numpy() for name in ("tmax", "tmin", "precip"))
-    day = wide.index.dayofyear.to_numpy()[:, None]
+    day = wide.index.day_of_year.to_numpy()[:, None]
     ra = radiation.extraterrestrial_radiation(wide["lat"].to_numpy(), day)
     et0 = radiation.reference_evapotranspiration(tmax.clip(min=tmin), tmin, ra)
     swe = indices.snow_water(tmax, tmin, precip, wide.index)

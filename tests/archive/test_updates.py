@@ -63,7 +63,7 @@ def test_radiation_comes_from_the_temperatures_as_stored(archive):
     data = load(archive)
     day = data["time"].dt
     ra = townmet.radiation.extraterrestrial_radiation(
-        data["lat"], day.dayofyear, 365 + day.is_leap_year
+        data["lat"], day.day_of_year, 365 + day.is_leap_year
     )
     spread = data["tmax"] - data["tmin"]
     np.testing.assert_allclose(

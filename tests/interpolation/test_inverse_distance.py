@@ -96,7 +96,7 @@ def test_zeros_are_values(tmp_path):
 
 def test_both_ends_of_a_leap_year(tmp_path):
     days = at_centre(tmp_path, [f"A,{day},53,-113,2,-5" for day in ("2024-02-29", "2024-12-31")])
-    assert days["rs"].dropna("time")["time"].dt.dayofyear.values.tolist() == [60, 366]
+    assert days["rs"].dropna("time")["time"].to_index().day_of_year.tolist() == [60, 366]
 
 
 def test_nothing_wraps_at_the_widest_settings(tmp_path):

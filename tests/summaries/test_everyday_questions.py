@@ -111,7 +111,7 @@ def test_only_a_day_that_could_change_a_frost_date_blanks_it():
 
 
 def test_the_usual_first_frost_is_known_before_this_years(decades, days):
-    firsts = [days[FARM][f"{y}-07-16" :].query("tmin <= 0").index[0].dayofyear for y in YEARS]
+    firsts = [days[FARM][f"{y}-07-16" :].query("tmin <= 0").index[0].day_of_year for y in YEARS]
     found = ask(
         decades,
         "first_frost_p10",
@@ -208,7 +208,7 @@ def test_files_are_named_and_titled_for_what_they_hold(decades, days, tmp_path):
     assert "Corn Heat Units to Frost" in row(variables="chu", period="year", until_frost=-2)
     early = row(variables="first_frost_p10", period="year", normal="1999-2008")
     number, date = early.filter(like="10th")
-    assert pd.Timestamp(f"2001-{date}").dayofyear == round(number)
+    assert pd.Timestamp(f"2001-{date}").day_of_year == round(number)
     asked = {"variables": "precip_percent", "last": 30, "normal": "1999-2008"}
     townmet.export_archive(decades, tmp_path / "a.tif", format="geotiff", **asked)
     with rasterio.open(tmp_path / "a.tif") as raster:

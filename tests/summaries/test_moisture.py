@@ -21,7 +21,7 @@ def by_hand(days, capacity):
     pack, soil = 0, capacity / 2
     for date, (tmax, tmin, precip, et0) in days[["tmax", "tmin", "precip", "et0"]].iterrows():
         hours = np.linspace(tmin, tmax, 2001)
-        rate = 1 + 0.9 * math.sin(2 * math.pi * (date.dayofyear - 81) / 365)
+        rate = 1 + 0.9 * math.sin(2 * math.pi * (date.day_of_year - 81) / 365)
         snow = precip * np.interp((tmax + tmin) / 2, [-1.5, 2.5], [1, 0])
         melt = min(pack + snow, rate * np.trapezoid(hours.clip(0), dx=1 / 2000))
         pack += snow - melt
@@ -108,7 +108,7 @@ def test_a_period_gives_their_mean_or_extreme_and_a_normal(decades):
 @given(st.integers(0, 10**6), st.floats(-15, 15))
 def test_water_is_conserved(seed, climate):
     chance, dates = np.random.default_rng(seed), pd.date_range("2003-06-01", periods=500)
-    tmin = climate - 12 * np.cos(dates.dayofyear.to_numpy() / 58) + chance.normal(-5, 6, 500)
+    tmin = climate - 12 * np.cos(dates.day_of_year.to_numpy() / 58) + chance.normal(-5, 6, 500)
     tmax, precip = (
         tmin + chance.uniform(0, 20, 500),
         chance.exponential(6, 500) * (chance.random(500) < 0.3),

@@ -110,7 +110,7 @@ def test_frost_dates_and_water_balance(decades, days):
     year = days.sel(township=FARM, time="2004").to_dataframe()
     frosts = year.index[year["tmin"] <= -2]
     last, first = frosts[frosts <= "2004-07-15"][-1], frosts[frosts > "2004-07-15"][0]
-    expected = [last.dayofyear, first.dayofyear, (first - last).days - 1, len(frosts)]
+    expected = [last.day_of_year, first.day_of_year, (first - last).days - 1, len(frosts)]
     expected.append((year["precip"] - year["et0"]).sum())
     close([found[name].item() for name in names.split(",")], expected)
 

@@ -149,7 +149,7 @@ def test_heat_units_to_10_september_against_2002_and_another_place(farm, days, d
 def test_the_usual_killing_frost_before_it_has_come(farm, days):
     def usual(celsius):
         firsts = [
-            days[f"{y}-07-16" :].query(f"tmin <= {celsius}").index[0].dayofyear for y in YEARS
+            days[f"{y}-07-16" :].query(f"tmin <= {celsius}").index[0].day_of_year for y in YEARS
         ]
         numbers = np.mean(firsts), *np.percentile(firsts, [10, 90])
         dates = (

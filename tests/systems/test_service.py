@@ -83,7 +83,9 @@ def test_a_winter_of_mornings(tmp_path, database, monkeypatch):
         mornings = dates("2023-11-26", "2024-01-12") + dates("2024-02-01", "2024-04-05")
         for date in mornings:
             if date < "2024-03-28":  # a correction, up to 90 days old
-                recent = rows.index[rows["date"].between(str(np.datetime64(date) - 90), date)]
+                recent = rows.index[
+                    rows["date"].between(str(np.datetime64(date) - np.timedelta64(90, "D")), date)
+                ]
                 rows.loc[chance.choice(recent), "tmax"] += 0.5
             if date == "2023-12-27":
                 write(

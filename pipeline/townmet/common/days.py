@@ -40,7 +40,7 @@ def calendar_of(days: Array | range) -> tuple[Array, Array]:
     dates = dates_of(days)
     years = dates.astype("datetime64[Y]")
     day_of_year = (dates - years).astype(int) + 1
-    next_new_year = (years + 1).astype(dates.dtype)
+    next_new_year = (years + np.timedelta64(1, "Y")).astype(dates.dtype)
     return day_of_year, (next_new_year - years).astype(int)
 
 
