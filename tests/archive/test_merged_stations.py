@@ -104,6 +104,23 @@ def test_a_new_order_of_files_is_stored_though_it_changes_no_value_yet(tmp_path,
     assert first_day(tmp_path / "out", "tmax") == [20]
 
 
+@pytest.mark.parametrize(
+    ("between", "stations"),
+    [
+        ({"tmax": 22, "tmin": 5}, 1),
+        ({"precip": 4}, 2),
+        ({"date": "2022-07-01", "tmax": 22, "tmin": 5}, 2),
+    ],
+    ids=["a thermometer", "a rain gauge", "a thermometer of another year"],
+)
+def test_only_that_days_thermometer_joins_the_two_on_either_side(tmp_path, between, stations):
+    ends = [station_file(tmp_path, name, tmax=20, tmin=5) for name in "AC"]
+    run(tmp_path, [*ends, station_file(tmp_path, "B", **between)], merge_km=0.4)
+    assert first_day(tmp_path / "out", "tmax_n") == [stations]
+    townmet.rebuild(tmp_path / "out", tmp_path / "new", settings=settings(qc__merge_km=0.4))
+    assert_same_archive(tmp_path / "out", tmp_path / "new")
+
+
 def run_as_released(folder, files, merge_km, observations=True):
     """No release recorded `qc.merge_km` or held a run to it, and only 1.2.0 stored observations."""
     recorded = Methods.recorded_settings

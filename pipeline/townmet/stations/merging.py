@@ -8,11 +8,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.common.geodesy import groups_within
+from townmet.common.geodesy import find_others, groups_within
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.stations.findings import Findings
@@ -150,11 +151,38 @@ def one_station_a_place(observations: Observations, km: float, findings: Finding
         if len(ids := list(dict.fromkeys(observations.ids[group == first]))) > 1:
             reason = f"{', '.join(ids)} lie within {km:g} km, and count as one station"
             findings.add("note", "merged", reason, file="", station=ids[0])
+    group = _groups_by_day(observations, km)
     # Within one file the later id wins, so that the order of its rows does not matter.
-    order = np.lexsort((observations.site, group[observations.site], observations.day))
+    order = np.lexsort((observations.site, group, observations.day))
     merged = _reordered(observations, order)
-    repeats = np.append(False, (np.diff(merged.day) == 0) & (np.diff(group[merged.site]) == 0))
+    repeats = np.append(False, (np.diff(merged.day) == 0) & (np.diff(group[order]) == 0))
     return _without_repeats(merged, repeats, Findings())
+
+
+def _groups_by_day(observations: Observations, km: float) -> Array:
+    """Give one number to the rows of a day that are joined by steps of at most `km`.
+
+    Only stations that report that day are steps, so the span of a run has no say. A station without
+    temperatures joins a thermometer beside it, but never makes two thermometers one.
+    """
+    site, count = observations.site, len(observations.sites)
+    has_temperature = ~(
+        np.isnan(observations.values["tmax"]) & np.isnan(observations.values["tmin"])
+    )
+    day_key = observations.day.astype("int64") * count
+    row_of, steps = pd.Index(day_key + site), []
+    for neighbour in find_others(observations.places, km).index.T:
+        rows = np.flatnonzero(neighbour[site] >= 0)
+        others = row_of.get_indexer(day_key[rows] + neighbour[site[rows]])
+        follows = (others >= 0) & (has_temperature[others] | ~has_temperature[rows])
+        steps.append((rows[follows], others[follows]))
+    # Each row takes the lowest number that it can reach, and thermometers have the lower ones.
+    group, before = np.where(has_temperature, site, site + count), np.arange(0)
+    while not np.array_equal(group, before):
+        before = group.copy()
+        for rows, others in steps:
+            group[rows] = np.minimum(group[rows], group[others])
+    return group
 
 
 def _in_order(day: Array, station: Array) -> tuple[Array, Array]:
