@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+from scipy.stats.mstats import mquantiles
 
 import townmet
 from support import FARMS, box, load, settings, write, zone_file
 from townmet import indices
-from townmet.summaries.normals import once_in
+from townmet.summaries.normals import once_in, quantile_of_years
 
 FARM, NORTH = FARMS[1], FARMS[-1]
 YEARS = range(1999, 2009)
@@ -32,7 +33,7 @@ def test_the_last_days_across_new_year_against_normal(decades, days):
     assert found["precip"] == pytest.approx(own) and found["days"] == 60
     assert found["precip_percent"] == pytest.approx(100 * own / np.mean(usual), abs=0.051)
     assert [found["precip_p10"], found["precip_p90"]] == pytest.approx(
-        np.percentile(usual, [10, 90]), abs=0.006
+        np.percentile(usual, [10, 90], method="weibull"), abs=0.006
     )
     as_rare = min(np.sum(np.array(usual) <= own), np.sum(np.array(usual) >= own))
     assert abs(found["precip_once_in"]) == pytest.approx(min(10, 11 / (as_rare + 1)), abs=0.051)
@@ -57,6 +58,24 @@ def test_the_driest_year_of_ten_is_once_in_ten_also_by_zone(decades, tmp_path):
 def test_years_with_no_snow_tie(value, rarity):
     years = np.array([0.0] * 27 + [5, 6, 9])
     assert once_in(np.array(value), years, np.array(30), 0.005) == pytest.approx(rarity)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.9])
+@pytest.mark.parametrize("count", [1, 2, 8, 9, 10, 24, 30])
+def test_the_low_and_high_years_are_scipys_with_weibulls_positions(count, share):
+    rng = np.random.default_rng(count)
+    known = rng.gamma(2, 40, count)
+    with_gaps = rng.permutation([*known, *[np.nan] * (30 - count)])
+    found = quantile_of_years(np.column_stack([with_gaps, np.full(30, np.nan)]), share)
+    np.testing.assert_allclose(found, [*mquantiles(known, share, alphap=0, betap=0), np.nan])
+
+
+@pytest.mark.parametrize("count", [10, 30])
+def test_one_left_out_synthetic_year_in_ten_is_below_p10_and_one_above_p90(count):
+    years = np.random.default_rng(1).normal(250, 60, (count + 1, 40_000))
+    left_out, normal = years[0], years[1:]
+    assert (left_out < quantile_of_years(normal, 0.1)).mean() == pytest.approx(0.1, abs=0.007)
+    assert (left_out > quantile_of_years(normal, 0.9)).mean() == pytest.approx(0.1, abs=0.007)
 
 
 @pytest.mark.parametrize("accumulate", [False, True])
@@ -121,7 +140,9 @@ def test_the_usual_first_frost_is_known_before_this_years(decades, days):
         normal="1999-2008",
     )
     assert np.isnan(found["first_frost"]) and found["to_date"]
-    assert found["first_frost_p10"] == pytest.approx(np.percentile(firsts, 10), abs=0.051)
+    assert found["first_frost_p10"] == pytest.approx(
+        np.percentile(firsts, 10, method="weibull"), abs=0.051
+    )
 
 
 @pytest.mark.parametrize(

@@ -151,7 +151,7 @@ def test_the_usual_killing_frost_before_it_has_come(farm, days):
         firsts = [
             days[f"{y}-07-16" :].query(f"tmin <= {celsius}").index[0].day_of_year for y in YEARS
         ]
-        numbers = np.mean(firsts), *np.percentile(firsts, [10, 90])
+        numbers = np.mean(firsts), *np.percentile(firsts, [10, 90], method="weibull")
         dates = (
             pd.Timestamp("2000-12-31") + pd.Timedelta(days=round(round(n, 1))) for n in numbers
         )

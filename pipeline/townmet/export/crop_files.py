@@ -80,7 +80,7 @@ def apsim(site: SiteWeather) -> str:
         header,
         "{} {} {:.2f} {:.2f} {:.2f} {:.2f}",
         dates.year,
-        dates.dayofyear,
+        dates.day_of_year,
         days["rs"],
         days["tmax"],
         days["tmin"],

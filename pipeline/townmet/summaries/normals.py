@@ -169,9 +169,14 @@ def once_in(value: Array, others: Array, years: Array, close: float) -> Array:
 
 
 def quantile_of_years(yearly: Array, share: float) -> Array:
-    """As `numpy.nanquantile` along the years, which would take each township by itself."""
+    """The value that this share of years is expected to fall below, by Weibull's plotting position.
+
+    The k-th lowest of n years stands at k / (n + 1), as in `once_in`. The result never lies beyond
+    the lowest or the highest year. It equals `numpy.nanquantile(method="weibull")` along the years,
+    which is slow because it takes each township by itself.
+    """
     ordered, count = np.sort(yearly, axis=0), (~np.isnan(yearly)).sum(axis=0, keepdims=True)
-    rank = share * np.maximum(count - 1, 0)
+    rank = np.clip(share * (count + 1) - 1, 0, np.maximum(count - 1, 0))
     below, above = (
         np.take_along_axis(ordered, whole.astype(int), 0)
         for whole in (np.floor(rank), np.ceil(rank))
