@@ -56,6 +56,16 @@ def correct(folder, date):
         ("now.csv", {"latest": True, "normal": "2022-2023"}, "2022-01-05", ["now"]),
         ("now.csv", {"latest": True, "period": "year"}, "2024-01-01", ["now"]),
         ("now.csv", {"latest": True, "period": "year"}, "2023-12-31", []),
+        # The last 7 days are 30 December to 5 January.
+        ("now.csv", {"last": 7}, "2023-12-30", ["now"]),
+        ("now.csv", {"last": 7}, "2023-12-29", []),
+        # The normal's last winter starts in 2022 and ends in 2023.
+        (
+            "now.csv",
+            {"latest": True, "period": "season", "season": "12-28:01-03", "normal": "2021-2022"},
+            "2023-01-02",
+            ["now"],
+        ),
     ],
 )
 def test_only_what_rests_on_a_changed_day_is_written_and_then_equals_a_new_copy(

@@ -114,6 +114,14 @@ def test_a_sum_may_lack_days_and_its_normal_then_lacks_the_same(decades, days, c
     assert "lack up to 5 days" in caplog.text
 
 
+def test_a_running_totals_normal_lacks_only_the_days_missing_so_far(decades, days):
+    asked = {"start": "2004-06-28", "end": "2004-07-04", "normal": "2005-2009"}
+    found = ask(decades, "rs", NORTH, accumulate=True, allow_missing=4, **asked)
+    june = np.mean([days[NORTH]["rs"][f"{y}-06-28" : f"{y}-06-30"] for y in range(2005, 2010)], 0)
+    assert found["rs_days"].values.tolist() == [1, 2, 3, 3, 3, 3, 3]  # July is missing
+    np.testing.assert_allclose(found["rs_normal"], np.cumsum([*june, 0, 0, 0, 0]), atol=0.006)
+
+
 def test_only_a_day_that_could_change_a_frost_date_blanks_it():
     dates = pd.date_range("2023-01-01", "2023-12-31")
     nights = pd.Series(5.0, dates)

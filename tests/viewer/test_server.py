@@ -72,6 +72,32 @@ def test_a_places_charts_and_flags(client, decades):
     )
 
 
+def test_a_frost_is_said_to_be_later_or_earlier_than_normal(client, decades):
+    nights = load(decades)["tmin"].sel(township=FARM).to_series()
+    firsts = pd.Series(
+        {y: (nights[f"{y}-07-16" :] <= 0).idxmax().day_of_year for y in range(1999, 2009)}
+    )
+    for year, word in ((firsts.idxmax(), "later"), (firsts.idxmin(), "earlier")):
+        asked = {"variable": "first_frost", "date": f"{year}-12-31", "normal": "1999-2008"}
+        said = ask(client, "place", township=FARM, **asked)["headline"]["against_normal"]
+        assert said == f"{abs(firsts[year] - firsts.mean()):.0f} days {word} than normal"
+
+
+@pytest.mark.parametrize(
+    ("variable", "title", "reduction"), [("precip", "Total", "sum"), ("tmax", "Mean", "mean")]
+)
+def test_the_stations_table_adds_up_rain_and_averages_temperature(
+    client, decades, variable, title, reduction
+):
+    rows = pd.read_csv(decades.parent / "synthetic.csv")
+    june = rows[rows["date"].str.startswith("2005-06")].groupby("station_id")[variable]
+    asked = {"variable": variable, "period": "month", "date": "2005-06-15"}
+    (table,) = ask(client, "stations", township=FARM, **asked)["elements"]
+    shown = {row["station_id"]: row["over_period"] for row in table["stations"]}
+    expected = june.agg(reduction)[["SYN000", "SYN001", "SYN002"]].to_dict()
+    assert shown == pytest.approx(expected, abs=0.001) and table["period_title"] == title
+
+
 def test_a_chart_is_drawn_without_a_normal_that_the_archive_lacks(client):
     found = ask(client, "place", township=FARM, normal="1961-1990", date="2005-01-01")
     assert (found["first_day"], len(found["charts"][0]["values"])) == ("2004-09-01", 242)
