@@ -1,8 +1,13 @@
 """Cloud-Optimized GeoTIFF, written from ready-made tiles.
 
-GDAL makes such a file only as a copy of a whole draft, and so compresses every band twice. Here
-each tile is looked up from its townships and compressed once, on every core. The tests hold the
-result to GDAL's reader and its validator.
+Why GDAL's COG driver is not used: it makes such a file only as a copy of a whole draft. A year's
+export of three variables for all townships took 4.9 times the processor time with GDAL 3.10, and
+3.6 times with GDAL 3.12, and the wall time grew alike. That is its quickest way: an uncompressed
+draft with overviews, then deflate at level 1. With ZSTD it still took 3.3 and 2.5 times as long.
+GDAL 3.10 also interleaves the bands by pixel, which makes one day 70 times as slow to read.
+
+Here each tile is looked up from its townships and compressed once, on every core. The tests hold
+the result to GDAL's reader and its validator.
 """
 
 import io
