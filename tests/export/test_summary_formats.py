@@ -15,8 +15,8 @@ import townmet
 from support import box, load, make, write, zone_file
 from townmet.export.maps import map_figure
 from townmet.summaries import normals
-from townmet.summaries.answering import select_one_period
 from townmet.summaries.question import Question
+from townmet.summaries.selection import select_one_period
 
 SEASON = {"period": "season", "season": "05-01:08-31", "normal": "1999-2008"}
 FARM_IN_METRES = pyproj.Transformer.from_crs(4269, 3400).transform(53.585, -113.47)

@@ -21,10 +21,9 @@ from townmet.export.csv_files import file_name
 from townmet.export.options import Options
 from townmet.formulas.evapotranspiration import USUAL_WIND
 from townmet.formulas.humidity import saturation_vapour_pressure
-from townmet.summaries.answering import select
 from townmet.summaries.measures import evapotranspiration_in, require_variables
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Selection
+from townmet.summaries.selection import Selection, select
 from townmet.townships.targets import places_of, with_assumed_elevations
 
 _DAYS_FOR_A_MONTHLY_MEAN = 20

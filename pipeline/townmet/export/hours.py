@@ -18,10 +18,9 @@ from townmet.export.netcdf import netcdf_file
 from townmet.export.options import refuse_archive_file
 from townmet.export.rows import as_lines, number_texts
 from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
-from townmet.summaries.answering import select
-from townmet.summaries.places import Point
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Piece, Selection
+from townmet.summaries.selection import Piece, Selection, select
+from townmet.townships.targets import Point
 
 _DAYS_AT_ONCE = 10_000  # target-days
 _ATTRIBUTES = {

@@ -18,13 +18,17 @@ from townmet.elements.registry import ELEMENTS
 from townmet.elements.variables import Quality, Variable
 from townmet.export.drawing import (
     NOT_SHOWN,
+    class_edges,
+    class_labels,
+    colour_limits,
+    colour_steps,
+    day_of_year_in_words,
     draw_cities,
     draw_points,
     draw_scale_bar,
     draw_townships,
     draw_zones,
 )
-from townmet.summaries.answering import select_one_period
 from townmet.summaries.captions import calendar_days_in_words, method_in_words, period_in_words
 from townmet.summaries.index_table import DAY_OF_YEAR
 from townmet.summaries.measures import (
@@ -33,17 +37,10 @@ from townmet.summaries.measures import (
     names_asked,
     split_normal_column,
 )
-from townmet.summaries.places import Point
 from townmet.summaries.question import Question
-from townmet.summaries.scales import (
-    class_edges,
-    class_labels,
-    colour_limits,
-    colour_steps,
-    day_of_year_in_words,
-)
-from townmet.summaries.selection import Selection
+from townmet.summaries.selection import Selection, select_one_period
 from townmet.townships.survey import list_townships
+from townmet.townships.targets import Point
 from townmet.version import __version__
 
 _NO_DATA = "#d4d4d4"

@@ -10,15 +10,15 @@ import numpy as np
 from townmet.common.arrays import Array
 from townmet.common.files import write_text
 from townmet.elements.variables import Variable
-from townmet.summaries.index_table import DAY_OF_YEAR
-from townmet.summaries.measures import frost_year
-from townmet.summaries.scales import (
+from townmet.export.drawing import (
     class_edges,
     class_labels,
     colour_limits,
     colour_steps,
     day_of_year_in_words,
 )
+from townmet.summaries.index_table import DAY_OF_YEAR
+from townmet.summaries.measures import frost_year
 
 MARK = "<!-- Written by townmet -->"  # QGIS drops it when a user saves a style of their own
 _MOST_CLASSES = 9  # and one more where round numbers need it

@@ -19,10 +19,9 @@ from townmet.export.parquet import write_parquet
 from townmet.export.postgis import load_postgis
 from townmet.export.rasters import write_geotiff, write_netcdf_grid
 from townmet.export.vectors import write_gpkg
-from townmet.summaries.answering import select
-from townmet.summaries.places import Point
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Selection
+from townmet.summaries.selection import Selection, select
+from townmet.townships.targets import Point
 
 
 class Format(NamedTuple):

@@ -25,11 +25,11 @@ from townmet.export.flags import as_arguments, flag_types
 from townmet.export.options import Options
 from townmet.export.writers import format_named
 from townmet.settings.model import Settings
-from townmet.summaries.answering import period_holding
 from townmet.summaries.captions import credits_of
 from townmet.summaries.measures import is_carried, names_asked, split_normal_column
 from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
+from townmet.summaries.selection import period_holding
 
 _UNITS = ("date", "month", "year")  # the finest first
 _WHOLE = "all"  # the label of a destination's only part

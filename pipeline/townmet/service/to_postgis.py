@@ -18,9 +18,9 @@ from townmet.common.days import date_of, dates_of
 from townmet.export import postgis
 from townmet.export.options import Options
 from townmet.service.destinations import Destination, Part
-from townmet.summaries.answering import select
 from townmet.summaries.periods import PERIOD_NAMES, RUNNING_NAME
 from townmet.summaries.question import Question
+from townmet.summaries.selection import select
 
 _DAYS_IN_A_TRANSACTION = 366
 _PUBLISHED = """table_name text, content text, part text, fingerprint text, revision integer,

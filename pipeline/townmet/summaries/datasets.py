@@ -8,9 +8,9 @@ from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common import defaults
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
-from townmet.summaries.answering import select
-from townmet.summaries.places import Point
 from townmet.summaries.question import Question
+from townmet.summaries.selection import select
+from townmet.townships.targets import Point
 
 if TYPE_CHECKING:
     import xarray as xr

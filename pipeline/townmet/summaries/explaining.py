@@ -25,9 +25,15 @@ from townmet.grid.recorded import as_recorded
 from townmet.ingest.year_observations import YearObservations
 from townmet.interpolation.climatology import on_days
 from townmet.settings.model import Settings
-from townmet.summaries.answering import latest_day
-from townmet.summaries.places import Point, lat_lon, position_at, position_of
-from townmet.townships.targets import places_of, with_assumed_elevations
+from townmet.summaries.selection import latest_day
+from townmet.townships.targets import (
+    Point,
+    lat_lon,
+    places_of,
+    position_at,
+    position_of,
+    with_assumed_elevations,
+)
 
 _NEXT_NEAREST = 2  # stations shown that reported, but lie just beyond those that are used
 

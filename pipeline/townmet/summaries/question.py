@@ -1,20 +1,29 @@
-"""What a user asks of an archive, and the checks that need no archive."""
+"""What a user asks of an archive, including the limits on stations that blank a value.
+
+The checks here need no archive. `selection.py` answers the question.
+"""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
+from townmet.archive.opening import Archive
 from townmet.common import defaults
+from townmet.common.arrays import Array
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
+from townmet.elements.catalogue import made_from
+from townmet.elements.registry import ELEMENTS
+from townmet.elements.variables import flags_of
 from townmet.summaries.index_table import Reduction, Threshold, all_thresholds
 from townmet.summaries.periods import PERIOD_NAMES
-from townmet.summaries.places import Point
-from townmet.summaries.screening import Screen
+from townmet.townships.targets import Point
 
 _MOST_NORMAL_YEARS, _MOST_DAYS = 150, 36_600
 STATISTICS: dict[str, Reduction] = {"min": "minimum", "max": "maximum"}
@@ -122,7 +131,7 @@ class Question:
         return (self.thresholds or {}).get(known.name, getattr(self, known.name, known.default))
 
     @cached_property
-    def screen(self) -> Screen:
+    def screen(self) -> "Screen":
         return Screen(self.min_stations, self.max_closest_km, self.max_farthest_km)
 
     @property
@@ -149,3 +158,51 @@ def listed(given: Iterable[Any] | None, name: str) -> list[Any]:
     if not items:
         raise InputError(f"{name} is empty. Leave it out to take all.")
     return [items] if name == "at" and isinstance(items[0], Real) else items
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Blanks each interpolated element by its own flags, and whatever is made from it."""
+
+    min_stations: int | None = None
+    max_closest_km: float | None = None
+    max_farthest_km: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, limit in vars(self).items():
+            if limit is not None and not limit >= 0:
+                raise InputError(
+                    f"--{name.replace('_', '-')} is {limit}, but it should be 0 or more."
+                )
+
+    def read(
+        self, archive: Archive, names: Sequence[str], days: range, targets: Array
+    ) -> dict[str, Array]:
+        if all(limit is None for limit in vars(self).values()):
+            return archive.read(names, days, targets)
+        sources = {name: screened_by(name, archive) for name in names}
+        flags = {flag for elements in sources.values() for e in elements for flag in flags_of(e)}
+        values = archive.read({*names, *flags}, days, targets)
+        for name, elements in sources.items():
+            for element in elements:
+                count, closest_km, farthest_km = (values[flag] for flag in flags_of(element))
+                failed = self._fails(count, closest_km, farthest_km)
+                if name in ELEMENTS and element in ELEMENTS[name].assumes:
+                    failed &= count > 0  # an assumed value rests on no station; `quality` tells
+                values[name][failed] = np.nan
+        return {name: values[name] for name in names}
+
+    def _fails(self, count: Array, closest_km: Array, farthest_km: Array) -> Array:
+        failed = count < (self.min_stations or 0)
+        if self.max_closest_km is not None:
+            failed |= closest_km > self.max_closest_km
+        if self.max_farthest_km is not None:
+            failed |= farthest_km > self.max_farthest_km
+        return failed
+
+
+def screened_by(name: str, archive: Archive) -> list[str]:
+    """The elements whose N, C and F speak for a variable."""
+    element = name.removesuffix("_sd")
+    sources = made_from(element) if element in ELEMENTS else []
+    return [source for source in sources if f"{source}_n" in archive.contents.variables]

@@ -13,7 +13,7 @@ from townmet.common.days import dates_of, overlap
 from townmet.formulas.indices import is_spring
 from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import cut
-from townmet.summaries.screening import Screen
+from townmet.summaries.question import Screen
 from townmet.summaries.stores import Store
 
 CELLS_AT_ONCE = 500_000

@@ -1,7 +1,11 @@
-"""The points to estimate: all townships, some of them, or a user's own."""
+"""The points to estimate, and finding one of them by its code or its position.
+
+They are all townships, some of them, or a user's own points.
+"""
 
 import re
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +14,7 @@ from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, require_extra, some
 from townmet.common.files import unguard_text
-from townmet.common.geodesy import Places
+from townmet.common.geodesy import Places, distances_km
 from townmet.common.warning import warn
 from townmet.parsing.header_search import find_header
 from townmet.parsing.table import Table
@@ -29,6 +33,9 @@ _TITLES = {
 _BOUNDS = {"lat": (-90, 90), "lon": (-180, 360), "elevation_m": (limits.LOWEST_M, limits.HIGHEST_M)}
 _TOWNSHIP_DEGREES = (0.087, 0.15)  # about one township, north to south and east to west
 _PLAIN_ERROR_M = 30.0  # of a township's mean elevation as a point's, in flat country
+# Latitude and longitude, as a pair or as `53.55,-113.49`.
+Point: TypeAlias = tuple[float, float] | str
+_NEAR_KM = 10.0
 
 
 def places_of(targets: pd.DataFrame) -> Places:
@@ -227,3 +234,45 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
             f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}."
         )
     return np.where(np.isnan(means), targets["elevation"], means)
+
+
+def lat_lon(point: Any) -> tuple[float, float]:
+    try:
+        lat, lon = map(
+            float, point.replace("\u2212", "-").split(",") if isinstance(point, str) else point
+        )
+    except (TypeError, ValueError):
+        raise InputError(
+            f"--at is {point!r}, but it should be LAT,LON in degrees, such as 53.55,-113.49."
+        ) from None
+    return lat, lon
+
+
+def position_of(targets: pd.DataFrame, text: str) -> int:
+    """The target with this id, or the township that a legal land description lies in."""
+    code = text if text in targets.index else township_of(text)
+    if code in targets.index:
+        return int(targets.index.get_loc(code))
+    subject = f"{text}, in {code}," if code and code != text else text
+    raise InputError(
+        f"--township {subject} is not in the archive, whose ids are like {targets.index[0]}."
+    )
+
+
+def position_at(targets: pd.DataFrame, lat: float, lon: float) -> int:
+    """The township that holds the place; or, of a user's own targets, the nearest."""
+    hint = "Give latitude, then longitude, which is negative in Alberta: 53.55,-113.49."
+    if not (abs(lat) <= 90 and abs(lon) <= 180):
+        raise InputError(f"--at {lat:g},{lon:g} is no place on Earth. {hint}")
+    place = Places(*np.array([[lat], [lon], [0]], float))
+    if "south" in targets:
+        found = township_at(place.lat, place.lon)[0]
+        if found < 0 or (code := list_townships().index[found]) not in targets.index:
+            raise InputError(f"--at {lat:g},{lon:g} is in none of the archive's townships. {hint}")
+        return position_of(targets, code)
+    km = distances_km(place, places_of(targets))[0]
+    if km.min() > _NEAR_KM:
+        raise InputError(
+            f"--at {lat:g},{lon:g} is over {_NEAR_KM:g} km from every target of the archive. {hint}"
+        )
+    return int(km.argmin())

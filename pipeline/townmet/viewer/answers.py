@@ -8,8 +8,7 @@ import pandas as pd
 
 from townmet.common.days import date_of, days_of_year, overlap
 from townmet.common.geodesy import Places, distances_km
-from townmet.summaries.answering import latest_day
-from townmet.summaries.selection import Selection
+from townmet.summaries.selection import Selection, latest_day
 from townmet.townships.towns import TOWNS
 from townmet.viewer.charts import charts_of, span_of_charts
 from townmet.viewer.headlines import headline

@@ -14,10 +14,9 @@ from townmet.export.crop_models import CROP_MODELS
 from townmet.export.flags import REPEATABLE, as_arguments, flag_types
 from townmet.export.options import Options
 from townmet.export.writers import format_named
-from townmet.summaries.answering import select
 from townmet.summaries.measures import is_carried
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Selection
+from townmet.summaries.selection import Selection, select
 
 _MOST = {
     "values": 5_000_000,

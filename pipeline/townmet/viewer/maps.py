@@ -8,11 +8,11 @@ import numpy as np
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import date_of
+from townmet.export.drawing import class_edges, class_labels, colour_limits, colour_steps
 from townmet.summaries.captions import calendar_days_in_words
 from townmet.summaries.index_table import DAY_OF_YEAR
 from townmet.summaries.measures import frost_year
 from townmet.summaries.periods import whole_periods
-from townmet.summaries.scales import class_edges, class_labels, colour_limits, colour_steps
 from townmet.summaries.selection import Selection
 from townmet.townships.towns import LANDMARKS, TOWNS
 from townmet.viewer.headlines import days_in_words, decimals_known, name_in_words

@@ -10,11 +10,11 @@ import numpy as np
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of, years_of
 from townmet.export.crop_models import CROP_MODELS
-from townmet.summaries.answering import latest_day
 from townmet.summaries.captions import credits_of
 from townmet.summaries.index_table import INDICES
 from townmet.summaries.measures import evapotranspiration_in, has_percent_of_normal
 from townmet.summaries.normals import Normal
+from townmet.summaries.selection import latest_day
 from townmet.viewer.headlines import EXTREMES, NAMES
 from townmet.viewer.messages import without_paths
 from townmet.viewer.site import Site

@@ -9,8 +9,8 @@ import pandas as pd
 
 from townmet.archive.opening import Archive
 from townmet.common.errors import InputError, some
-from townmet.summaries.places import position_at
 from townmet.townships.descriptions import township_of
+from townmet.townships.targets import position_at
 from townmet.townships.towns import TOWNS
 from townmet.viewer.messages import Refusal
 from townmet.viewer.site import Site

@@ -11,11 +11,10 @@ from townmet.common.errors import InputError, counted
 from townmet.elements.catalogue import in_table_order, variable_named
 from townmet.elements.registry import ELEMENTS
 from townmet.elements.variables import companions, flags_of
-from townmet.summaries.answering import latest_day
 from townmet.summaries.captions import day_in_words
 from townmet.summaries.explaining import explain
-from townmet.summaries.screening import screened_by
-from townmet.summaries.selection import Selection
+from townmet.summaries.question import screened_by
+from townmet.summaries.selection import Selection, latest_day
 from townmet.viewer.headlines import NAMES, decimals_known, key_day
 from townmet.viewer.messages import collected_notes
 from townmet.viewer.site import Site

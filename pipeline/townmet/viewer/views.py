@@ -15,14 +15,13 @@ from townmet.common.days import date_of, day_number
 from townmet.common.errors import InputError
 from townmet.common.warning import warn
 from townmet.elements.catalogue import products
-from townmet.summaries.answering import latest_day, select_one_period
 from townmet.summaries.captions import day_in_words
 from townmet.summaries.index_table import INDICES, Measure, all_thresholds
 from townmet.summaries.measures import has_percent_of_normal, measure_named
 from townmet.summaries.periods import Season
-from townmet.summaries.places import position_of
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Selection
+from townmet.summaries.selection import Selection, latest_day, select_one_period
+from townmet.townships.targets import position_of
 from townmet.viewer.messages import Refusal
 from townmet.viewer.site import Site
 
