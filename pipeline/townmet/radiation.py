@@ -9,8 +9,7 @@ from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperature
 from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
 from townmet.formulas.humidity import relative_humidity, saturation_vapour_pressure, vapour_pressure
 from townmet.formulas.radiation.monthly import albrecht, dumas, gago, gago_from_mean_temperature
-from townmet.formulas.radiation.prairie_humidity_model import prairie_humidity
-from townmet.formulas.radiation.prairie_model import prairie
+from townmet.formulas.radiation.prairie_model import prairie, prairie_humidity
 from townmet.formulas.radiation.sky import angstrom_prescott, supit_van_kappel
 from townmet.formulas.radiation.temperature_range import (
     allen,

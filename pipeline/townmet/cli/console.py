@@ -14,7 +14,7 @@ from townmet.common.progress import Progress, quietly
 if TYPE_CHECKING:
     import pandas as pd
 
-    from townmet.download.geomet import FetchSummary
+    from townmet.download.folder import FetchSummary
     from townmet.settings.coefficient_files import Calibration
     from townmet.workflow.checking import CheckSummary
     from townmet.workflow.run_record import RunSummary

@@ -1,7 +1,12 @@
-"""The download folder: a CSV file for each month and a station list, under GeoMet's titles."""
+"""The download folder, and what it holds.
+
+That is a CSV file for each month and a station list, both under GeoMet's titles, and the journal
+from which an unfinished download resumes.
+"""
 
 import csv
 import datetime as dt
+import shutil
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +16,7 @@ from typing import Any, TypeAlias
 from townmet.common import limits
 from townmet.common.days import date_of, day_number, days_of_year
 from townmet.common.errors import InputError, TownmetError, counted
-from townmet.common.files import guard_text, replacing
+from townmet.common.files import guard_text, replacing, write_text
 from townmet.common.warning import warn
 
 Row: TypeAlias = Mapping[str, Any]
@@ -22,15 +27,35 @@ def _with_flags(*names: str) -> tuple[str, ...]:
 
 
 _SHORT_SHARE = 0.75
+
+
 STATION_FILE = "eccc_stations.csv"
+
+
 PLACE = ("x", "y")
+
+
 STATION = ("STATION_NAME", "CLIMATE_IDENTIFIER")
+
+
 _WEATHER = _with_flags("MAX_TEMPERATURE", "MIN_TEMPERATURE", "TOTAL_PRECIPITATION")
+
+
 _HUMIDITY = _with_flags("MIN_REL_HUMIDITY", "MAX_REL_HUMIDITY")
+
+
 DAILY_PROPERTIES = (*STATION, "LOCAL_DATE", *_WEATHER, *_HUMIDITY)
+
+
 STATION_PROPERTIES = (*STATION, "ELEVATION")
+
+
 _DAILY = (*PLACE, *DAILY_PROPERTIES)
+
+
 _DAILY_OF_RELEASE_1_0 = _DAILY[: -len(_HUMIDITY)]
+
+
 _TEXTS = (*STATION, *(name for name in _DAILY if name.endswith("_FLAG")))
 
 
@@ -155,3 +180,46 @@ def _write(path: Path, columns: tuple[str, ...], rows: Iterable[Row]) -> None:
         writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
+
+
+class Journal:
+    """The steps finished and the replies held for `task`. Those of another task are dropped.
+
+    Only the holder of the folder's lock may make one.
+    """
+
+    def __init__(self, folder: Path, task: str) -> None:
+        self._path = folder / ".unfinished"
+        self._replies = folder / ".unfinished-replies"
+        lines = self._path.read_text("utf-8", "replace").splitlines() if self._path.exists() else []
+        if lines[:1] != [task]:
+            self.clear()
+            lines = [task]
+        self._lines = lines
+
+    def is_done(self, step: str) -> bool:
+        return step in self._lines
+
+    def mark_done(self, step: str) -> None:
+        """Note the step, and drop the replies that were held for it."""
+        self._lines.append(step)
+        self._save()
+        shutil.rmtree(self._replies, ignore_errors=True)
+
+    def hold(self, name: str, reply: bytes) -> None:
+        """Keep a reply until the step that needs it is done."""
+        if not self._path.exists():
+            self._save()
+        with replacing(self._replies / name) as partial:
+            partial.write_bytes(reply)
+
+    def held(self, name: str) -> bytes | None:
+        path = self._replies / name
+        return path.read_bytes() if path.exists() else None
+
+    def clear(self) -> None:
+        shutil.rmtree(self._replies, ignore_errors=True)
+        self._path.unlink(missing_ok=True)
+
+    def _save(self) -> None:
+        write_text(self._path, "".join(f"{line}\n" for line in self._lines))

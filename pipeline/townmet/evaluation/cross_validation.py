@@ -1,5 +1,9 @@
-"""Each station left out in turn: its temperatures and radiation from the other stations alone."""
+"""Each station left out in turn, and estimated from the other stations alone.
 
+In order: temperatures, radiation, the other elements, and a season's sums and frost dates.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
@@ -8,21 +12,32 @@ import numpy as np
 import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.common.days import months_of, position
-from townmet.common.geodesy import find_others
+from townmet.common.days import date_of, dates_of, days_of_year, months_of, position
+from townmet.common.geodesy import Places, find_others, groups_within
+from townmet.elements.catalogue import in_table_order
 from townmet.elements.registry import TEMPERATURES
 from townmet.evaluation.samples import measuring_sites, rows_where
-from townmet.evaluation.statistics import SEASONS, error_scores
+from townmet.evaluation.statistics import SEASONS, Scores, error_scores, plain_scores
+from townmet.formulas import indices
+from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
 from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
 from townmet.grid.fields import method_and_values
 from townmet.grid.methods import Methods
 from townmet.ingest.checked_input import CheckedInput
 from townmet.interpolation.base import Estimate
+from townmet.interpolation.precipitation import WET_MM
+from townmet.summaries.periods import Season
 from townmet.townships.targets import with_assumed_elevations
 
 _DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]
 _NINETY_PERCENT = 1.6449  # standard deviations either side
+_SCORED = ("precip", "vp", "wind")
+_BEHIND_ET0_PM = (*TEMPERATURES, "rs", "vp", "wind")
+_TWIN_KM = 1.0
+_GROWING, _FROSTS = Season((5, 1), (8, 31)), Season((4, 15), (10, 15))
+_COMPLETE = 0.95  # of its days, for a site's season to count
+_MILD_C = 20  # stands for a missing night, in the estimate and the measurement alike
 
 
 def matrices_by_year(
@@ -109,7 +124,7 @@ def chain_estimates(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
     }
     for days, present, observed in matrices_by_year(checked, [*methods.fields, "rs"]):
         here, there = np.isin(sites, present), np.isin(present, sites)
-        for name, estimate in _left_out(checked, methods, days, present, observed).items():
+        for name, estimate in _fields_left_out(checked, methods, days, present, observed).items():
             left_out[name][here, position(days, checked.days)] = estimate.value[there]
         left_out["closest"][here, position(days, checked.days)] = (
             estimate.c[there] / methods.radius_km
@@ -131,7 +146,7 @@ def chain_estimates(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
     return rows_where(usable, columns)
 
 
-def _left_out(
+def _fields_left_out(
     checked: CheckedInput,
     methods: Methods,
     days: range,
@@ -145,4 +160,146 @@ def _left_out(
     for name in [*methods.fields, "rs"]:
         method, values = method_and_values(methods, name, stations, observed, np.array(days))
         found[name] = method.leave_one_out(stations, values, others)
+    return found
+
+
+def element_scores(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
+    """Scores of each element that the input has, as the archive would hold it as a product."""
+    has = checked.observations.has
+    frames = {name: _element_left_out(checked, methods, name) for name in _SCORED if has(name)}
+    if all(map(has, _BEHIND_ET0_PM)):
+        frames["et0_pm"] = _evapotranspiration(checked, methods)
+    found = {}
+    for name, rows in frames.items():
+        if len(rows):
+            found[name] = {
+                way: _scores(name, rows[way], rows["measured"]) for way in rows.columns[1:]
+            }
+    return found
+
+
+def _scores(name: str, estimated: Array, measured: Array) -> dict[str, float | None]:
+    scores = error_scores(estimated - measured)
+    if name != "precip":
+        return scores
+    with np.errstate(all="ignore"):
+        ratios = {
+            "total_ratio": np.float64(estimated.sum()) / measured.sum(),
+            "wet_days_ratio": np.float64((estimated >= WET_MM).sum()) / (measured >= WET_MM).sum(),
+            "heavy_days_ratio": np.percentile(estimated, 99) / np.percentile(measured, 99),
+        }
+    return scores | plain_scores(ratios)
+
+
+def without_twins(stations: Places, values: Array) -> Array:
+    """Of stations at one site only the longest record stays: a twin would give the answer away."""
+    longest_first = np.argsort(np.isnan(values).sum(axis=1), kind="stable")
+    kept = longest_first[np.unique(groups_within(stations[longest_first], _TWIN_KM))]
+    return np.where(np.isin(np.arange(len(values)), kept)[:, None], values, np.nan)
+
+
+def _element_left_out(checked: CheckedInput, methods: Methods, name: str) -> pd.DataFrame:
+    """A row for each site and day: `measured`, by the `product`'s method, and by plain `idw`."""
+    frames = []
+    for _, sites, observed in matrices_by_year(checked, [name]):
+        stations = checked.observations.places[sites]
+        others = find_others(stations, methods.radius_km)
+        columns = {"measured": without_twins(stations, observed[name])}
+        for way, method in (
+            ("product", methods.product_interpolator(name)),
+            ("idw", methods.others),
+        ):
+            columns[way] = method.leave_one_out(stations, columns["measured"], others).value
+        frames.append(_complete_rows(columns))
+    return pd.concat(frames)
+
+
+def _evapotranspiration(checked: CheckedInput, methods: Methods) -> pd.DataFrame:
+    """Penman-Monteith from a station's own weather, and `et0_pm` and `et0` from the others'."""
+    frames = []
+    methods = methods.with_extra([*methods.extra, "et0_pm"])
+    names = in_table_order([*methods.fields, "rs"])
+    for days, sites, observed in matrices_by_year(checked, names):
+        stations = checked.observations.places[sites]
+        others = find_others(stations, methods.radius_km)
+        left_out = {}
+        for name in names:
+            method, values = method_and_values(methods, name, stations, observed, np.array(days))
+            left_out[name] = method.leave_one_out(stations, without_twins(stations, values), others)
+        fields = {name: estimate.value for name, estimate in left_out.items()}
+        weather = Weather(fields, with_assumed_elevations(stations), np.array(days))
+        residuals = Residuals(fields["rs"], left_out["rs"].c / methods.radius_km)
+        rs = methods.radiation.estimate(weather, residuals if methods.blend else None).rs
+
+        sun = {"ra": weather["ra"], "elevation": weather["elevation"]}
+        own = {name: observed[name] for name in _BEHIND_ET0_PM}
+        theirs = {name: weather[name] for name in _BEHIND_ET0_PM} | {"rs": rs}
+        has_all = ~np.isnan(sum(own.values()))
+        columns = {
+            "measured": np.where(has_all, penman_monteith(**own, **sun), np.nan),
+            "product": penman_monteith(**theirs, **sun),
+            "et0": reference_evapotranspiration(weather["tmax"], weather["tmin"], weather["ra"]),
+        }
+        frames.append(_complete_rows(columns))
+    return pd.concat(frames)
+
+
+def _complete_rows(columns: Mapping[str, Array]) -> pd.DataFrame:
+    return rows_where(~np.isnan(sum(columns.values())), columns)
+
+
+def season_scores(checked: CheckedInput, methods: Methods) -> dict[str, Scores]:
+    errors = defaultdict(list)
+    for days, sites, observed in matrices_by_year(checked, [*TEMPERATURES, "precip"]):
+        year, stations = date_of(days.start).year, checked.observations.places[sites]
+        whole, others = days_of_year(year), find_others(stations, methods.radius_km)
+        # Each element on (estimated or measured, site, day of the year), where both are known.
+        both = {name: np.full((2, len(sites), len(whole)), np.nan) for name in observed}
+        for name, values in observed.items():
+            if np.isnan(values).all():
+                continue
+            values = without_twins(stations, values)
+            is_rain = name == "precip"
+            method = (
+                methods.product_interpolator(name)
+                if is_rain
+                else methods.interpolator(name, np.array(days))
+            )
+            estimated = method.leave_one_out(stations, values, others).value
+            both[name][..., position(days, whole)] = np.array([estimated, values]) + 0 * (
+                estimated + values
+            )
+        both["tmin"][:, stations.lat < 0] = np.nan  # the season and the frost dates are northern
+        for name, (estimated, measured) in _of_one_year(both, year).items():
+            errors[name].append(estimated - measured)
+    scores = {name: error_scores(np.concatenate(parts)) for name, parts in errors.items()}
+    return {name: each for name, each in scores.items() if each["n"]}
+
+
+def _of_one_year(both: Mapping[str, Array], year: int) -> dict[str, Array]:
+    whole = days_of_year(year)
+
+    def is_complete(cells: Array, season: Season) -> Array:
+        return (
+            np.isfinite(cells[..., position(season.starting_in(year), whole)]).mean(axis=-1)
+            >= _COMPLETE
+        )
+
+    daily = {
+        "gdd": indices.growing_degree_days(both["tmax"], both["tmin"]),
+        "chu": indices.corn_heat_units(both["tmax"], both["tmin"]),
+        "precip": both["precip"],
+    }
+    growing = position(_GROWING.starting_in(year), whole)
+    found = {
+        name: np.where(
+            is_complete(cells, _GROWING), np.nansum(cells[..., growing], axis=-1), np.nan
+        )
+        for name, cells in daily.items()
+    }
+    nights = np.moveaxis(np.nan_to_num(both["tmin"], nan=_MILD_C), -1, 0)
+    for formula in (indices.last_frost, indices.first_frost, indices.frost_free_days):
+        found[formula.__name__] = np.where(
+            is_complete(both["tmin"], _FROSTS), formula(nights, dates_of(whole)), np.nan
+        )
     return found

@@ -15,8 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from townmet.elements.catalogue import variable_named
-from townmet.evaluation.statistics import SEASONS
-from townmet.evaluation.verdict import METHOD_NAMES
+from townmet.evaluation.statistics import METHOD_NAMES, SEASONS
 from townmet.export.drawing import draw_points, draw_province, point_to_cities, project
 from townmet.formulas.radiation.registry import MODELS
 from townmet.stations.records import Site

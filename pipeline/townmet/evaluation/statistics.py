@@ -8,8 +8,8 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, months_of
 
+METHOD_NAMES = {"idw": "inverse distance", "kriging": "kriging"}
 Scores: TypeAlias = dict[str, float | None]
-
 SEASONS = {
     "Dec-Feb": (12, 1, 2),
     "Mar-May": (3, 4, 5),

@@ -7,8 +7,7 @@ from townmet.common.errors import InputError
 from townmet.common.geodesy import Places, in_range
 from townmet.common.warning import warn
 from townmet.elements.registry import TEMPERATURES
-from townmet.formulas.radiation.coefficients import Coefficients
-from townmet.formulas.radiation.estimator import Estimator
+from townmet.formulas.radiation.estimator import Coefficients, Estimator
 from townmet.formulas.radiation.registry import Model, find_model
 from townmet.settings.coefficient_files import coefficients_of, read_calibration
 from townmet.settings.model import RadiationSettings

@@ -9,8 +9,7 @@ import numpy as np
 from townmet.archive.climatology_file import CLIMATOLOGY, own_copy
 from townmet.archive.verification import recorded_settings
 from townmet.common.geodesy import Places
-from townmet.formulas.radiation.coefficients import Coefficients
-from townmet.formulas.radiation.estimator import Estimator
+from townmet.formulas.radiation.estimator import Coefficients, Estimator
 from townmet.formulas.radiation.registry import find_model
 from townmet.grid.methods import Methods
 from townmet.grid.radiation_choice import (

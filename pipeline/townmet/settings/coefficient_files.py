@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from townmet.common.errors import InputError
 from townmet.common.files import write_text
 from townmet.common.geodesy import Places
-from townmet.formulas.radiation.coefficients import Coefficients
+from townmet.formulas.radiation.estimator import Coefficients
 from townmet.settings.loading import read_toml
 
 FORMAT_VERSION = 1

@@ -1,12 +1,6 @@
 """The radiation models, and what applies one with its coefficients."""
 
 # Importing a module enters its models in the registry.
-from townmet.formulas.radiation import (
-    monthly,
-    prairie_humidity_model,
-    prairie_model,
-    sky,
-    temperature_range,
-)
+from townmet.formulas.radiation import monthly, prairie_model, sky, temperature_range
 
-__all__ = ["monthly", "prairie_humidity_model", "prairie_model", "sky", "temperature_range"]
+__all__ = ["monthly", "prairie_model", "sky", "temperature_range"]

@@ -1,17 +1,41 @@
 """A model with its coefficients, its cap and its correction by measurements."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from townmet.common.arrays import Array
-from townmet.formulas.radiation.coefficients import Coefficients
+from townmet.common.days import months_of
+from townmet.common.geodesy import Places, distances_km
 from townmet.formulas.radiation.registry import Model
 from townmet.formulas.solar import clear_sky_radiation
 from townmet.formulas.weather import Weather, fields_behind
 
 _FAINT_RA = 0.5  # below it, Rs/Ra says nothing about the sky
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """For each coefficient: one number, twelve if `by_month`, or one for each of `stations`."""
+
+    values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    by_month: bool = False
+    stations: Places | None = None
+
+    def at(self, places: Places, days: Array) -> dict[str, Array]:
+        """Arrays that broadcast to (place, day). Between stations, weights are 1 / distance^2."""
+        values = {name: np.array(numbers) for name, numbers in self.values.items()}
+        if self.by_month:
+            return {name: numbers[months_of(days) - 1] for name, numbers in values.items()}
+        if self.stations is None:
+            return values
+        weights = np.maximum(distances_km(places, self.stations), 1e-6) ** -2
+        weights /= weights.sum(axis=1, keepdims=True)
+        return {
+            name: (weights * numbers).sum(axis=1, keepdims=True) for name, numbers in values.items()
+        }
 
 
 class Radiation(NamedTuple):
