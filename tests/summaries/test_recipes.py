@@ -19,7 +19,7 @@ from townmet.export.options import Options
 from townmet.export.writers import FORMATS, Format
 from townmet.summaries.index_table import INDICES, Measure, Threshold, register_index
 from townmet.summaries.question import Question
-from townmet.viewer.routes import application
+from townmet.viewer.app import application
 
 FARM = "T053R24W4"
 

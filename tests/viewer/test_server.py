@@ -14,8 +14,8 @@ from fastapi.testclient import TestClient
 import townmet
 from support import FARMS, HEADER, cli, load, real, sample, serving, update, write
 from townmet.townships.towns import TOWNS
-from townmet.viewer.messages import without_paths
-from townmet.viewer.routes import application
+from townmet.viewer.app import application
+from townmet.viewer.queries import without_paths
 
 FARM = "T053R24W4"
 

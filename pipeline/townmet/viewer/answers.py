@@ -1,4 +1,7 @@
-"""All that the page says of a chosen place: its answer, the comparisons, charts and downloads."""
+"""The replies about one chosen place.
+
+They hold its answer and comparisons, its charts beside the normal, and the stations behind it.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,20 +9,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from townmet.common.days import date_of, days_of_year, overlap
+from townmet.archive.history import stored_observations
+from townmet.common.arrays import Array
+from townmet.common.days import date_of, day_number, days_of_year, overlap
+from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km
+from townmet.elements.catalogue import in_table_order, variable_named
+from townmet.elements.registry import ELEMENTS
+from townmet.elements.variables import companions, flags_of
+from townmet.summaries.captions import day_in_words
+from townmet.summaries.explaining import explain
+from townmet.summaries.measures import measure_named
+from townmet.summaries.normals import Normal, mean_of_years
+from townmet.summaries.periods import Season, timeline_of
+from townmet.summaries.question import screened_by
 from townmet.summaries.selection import Selection, latest_day
 from townmet.townships.towns import TOWNS
-from townmet.viewer.charts import charts_of, span_of_charts
-from townmet.viewer.headlines import headline
-from townmet.viewer.maps import as_export
-from townmet.viewer.messages import Refusal, collected_notes
-from townmet.viewer.site import Site
-from townmet.viewer.trust import trust_in_words
-from townmet.viewer.views import View, as_list, code_of, in_zone
+from townmet.viewer.headlines import NAMES, decimals_known, headline, key_day
+from townmet.viewer.overview import as_export
+from townmet.viewer.queries import Refusal, Site, View, as_list, code_of, collected_notes, in_zone
 
 _TOWN_REACH_KM, _IN_TOWN_KM = 150, 6
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
+_LAST_OF_AUTUMN = 10  # the month to which a season's chart goes on
+_REDUCTIONS = {"sum": "Total", "mean": "Mean", "min": "Lowest", "max": "Highest"}
 
 
 def about_place(site: Site, view: View) -> dict[str, Any]:
@@ -124,3 +137,162 @@ def _downloads(site: Site, answer: Selection, span: range) -> dict[str, dict[str
         "end": str(date_of(crop_days[-1])),
     }
     return found
+
+
+def span_of_charts(answer: Selection, view: View) -> range:
+    """The answer's own days. One day is shown in its season, or in the winter between two."""
+    period = answer.timeline.uncut or answer.periods[0]
+    if len(period) > 1:
+        return period
+    season, date = Season.parse(view.season), date_of(period[0])
+    span = season.latest_by(period[0])
+    if period[0] in span:
+        return span
+    if date.year == date_of(span[0]).year and date.month <= _LAST_OF_AUTUMN:
+        return range(span.start, day_number(date.replace(month=_LAST_OF_AUTUMN, day=31)) + 1)
+    return range(span.stop, season.starting_in(date_of(span[0]).year + 1).start)
+
+
+def charts_of(
+    answer: Selection, span: range, other_year: int | None, other_places: dict[str, Selection]
+) -> list[dict[str, Any]]:
+    """Running totals come first, for what adds up."""
+    (name,) = answer.variables
+    measure = answer.measures[name]
+    kinds = [(measure.inputs[0] if measure.is_yearly else name, False)]
+    kinds = [(name, True)] * (measure.reduction == "sum") + kinds
+    charts = []
+    for shown, is_running in kinds:
+        own = _by_day(answer, shown, span, is_running)
+        others = {
+            label: _values(_by_day(other, shown, span, is_running))
+            for label, other in other_places.items()
+        }
+        if other_year is not None:
+            that_year = replace(own, normal=Normal(range(other_year, other_year + 1)))
+            others[str(other_year)] = _years(that_year)[0]
+        charts.append(_chart(own, others))
+    return charts
+
+
+def _by_day(answer: Selection, name: str, span: range, is_running: bool) -> Selection:
+    """The normal runs to the end of the span, also where the values do not yet."""
+    question = replace(answer.question, variables=name, statistic=None)
+    question = question if is_running else replace(question, until_frost=None)
+    return replace(
+        answer,
+        question=question,
+        days=span,
+        measures={name: measure_named(name, answer.archive, question)},
+        timeline=timeline_of("day", None, is_running, span, span, None),
+    )
+
+
+def _values(selection: Selection) -> Array:
+    (name,) = selection.variables
+    values = replace(selection, normal=None).whole([name]).values[name][:, 0]
+    latest = selection.archive.days_with("tmax")[-1]
+    return np.where(np.array(selection.days) <= latest, values, np.nan)
+
+
+def _years(selection: Selection) -> Array:
+    of_all_days = replace(selection, question=replace(selection.question, allow_missing=0))
+    yearly = of_all_days.normal_years(selection.variables[0])
+    return (yearly if selection.zones is None else selection.zones.mean(yearly))[:, :, 0]
+
+
+def _chart(selection: Selection, others: dict[str, Array]) -> dict[str, Any]:
+    (name,), is_running = selection.variables, selection.timeline.is_running
+    values, yearly, column = _values(selection), _years(selection), selection.columns([name])[name]
+    title = NAMES.get(name, selection.measures[name].variable.long_name)
+    return {
+        "title": f"{title}, {'running total' if is_running else 'by the day'}",
+        "unit": column.label,
+        "decimals": decimals_known(column, 100 if is_running else 1),
+        "as_bars": name in ("precip", "frost_days") and not is_running,
+        "values": as_list(values),
+        "normal": as_list(mean_of_years(yearly)),
+        "lowest": as_list(np.fmin.reduce(yearly)),
+        "highest": as_list(np.fmax.reduce(yearly)),
+        "others": [{"label": label, "values": as_list(cells)} for label, cells in others.items()],
+        "variable": name,
+        "is_running": is_running,
+    }
+
+
+def trust_in_words(selection: Selection) -> list[dict[str, str]]:
+    """For each element behind a selection of one measure, one period and one place."""
+    archive, inputs = selection.archive, selection.measures[selection.variables[0]].inputs
+    found = []
+    for element in in_table_order(e for name in inputs for e in screened_by(name, archive)):
+        names = [name for name in companions(element) if name in archive.contents.variables]
+        stored = archive.read(names, selection.periods[0], selection.positions)
+        flags = {name: cells[:, 0] for name, cells in stored.items()}
+        is_assumed = any(element in ELEMENTS[name].assumes for name in inputs)
+        count, closest_km, farthest_km = (flags[name] for name in flags_of(element))
+        words = _of_stations(count, closest_km, farthest_km, is_assumed)
+        if not np.isnan(deviation := flags.get(f"{element}_sd", np.nan)).all():
+            size = f"{np.nanmedian(deviation):.1f} {variable_named(element).label}"
+            words += f" Two days in three, the true value is within about {size}."
+        subject = ELEMENTS[element].subject
+        found.append({"subject": subject[0].upper() + subject[1:], "words": words})
+    if "rs" in inputs:
+        words = "Estimated from the day's weather, so rough on any one day and better over weeks."
+        found.append({"subject": "Radiation", "words": words})
+    return found
+
+
+def _of_stations(count: Array, closest_km: Array, farthest_km: Array, is_assumed: bool) -> str:
+    known = count > 0
+    outcome = "a usual value is assumed" if is_assumed else "there is no value"
+    if not known.any():
+        return f"No station in range reported, so {outcome}."
+    stations = counted(int(np.median(count[known])), "station")
+    words = (
+        f"{'From' if len(count) == 1 else 'On a typical day, from'} {stations}. "
+        f"The closest is {np.median(closest_km[known]):.0f} km away, "
+        f"the farthest {np.median(farthest_km[known]):.0f} km."
+    )
+    if not known.all():
+        words += f" On {counted(int((~known).sum()), 'day')} none reported, and {outcome}."
+    return words
+
+
+def about_stations(site: Site, view: View) -> dict[str, Any]:
+    """Those used on the answer's key day, with that day's readings and the whole period's."""
+    with collected_notes():
+        answer = view.but(normal=None).select(site)
+        (name,), period = answer.variables, answer.periods[0]
+        day = min(
+            key_day(answer, answer.whole([name]).values[name].item()), latest_day(site.folder)
+        )
+        try:
+            explained = explain(site.folder, answer.targets.index[0], date_of(day))
+            observed = stored_observations(site.folder, period, checked=True).table(period)
+        except InputError:
+            return {
+                "words": "The stations' own readings were not kept for this day.",
+                "elements": [],
+            }
+    measure = answer.measures[name]
+    behind = in_table_order(e for each in measure.inputs for e in screened_by(each, answer.archive))
+    elements = []
+    for element in (each for each in behind if explained.get(each, {}).get("stations")):
+        variable = variable_named(element)
+        reduction = answer.question.statistic or ("sum" if variable.is_total else "mean")
+        has_period = len(period) > 1 and element in observed and not measure.is_yearly
+        rows = explained[element]["stations"]
+        for row in rows if has_period else ():
+            own = observed.loc[observed["station_id"] == row["station_id"], element]
+            row |= {"over_period": float(own.agg(reduction)), "days": int(own.count())}
+        elements.append(
+            {
+                "title": NAMES.get(element, variable.long_name),
+                "unit": variable.label,
+                "decimals": decimals_known(variable, 1),
+                "period_title": _REDUCTIONS[reduction] if has_period else None,
+                "stations": rows,
+            }
+        )
+    words = f"The stations that counted most on {day_in_words(day)}, nearest first."
+    return {"words": words if elements else "", "days": len(period), "elements": elements}

@@ -1,27 +1,45 @@
-"""What the archive offers, and the state of its last run."""
+"""The replies about the whole archive: what it offers, its last run, and the map."""
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from townmet.archive.opening import Archive
+from townmet.common.arrays import Array
 from townmet.common.days import date_of, years_of
 from townmet.export.crop_models import CROP_MODELS
-from townmet.summaries.captions import credits_of
-from townmet.summaries.index_table import INDICES
-from townmet.summaries.measures import evapotranspiration_in, has_percent_of_normal
+from townmet.export.drawing import class_edges, class_labels, colour_limits, colour_steps
+from townmet.summaries.captions import calendar_days_in_words, credits_of
+from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
+from townmet.summaries.measures import evapotranspiration_in, frost_year, has_percent_of_normal
 from townmet.summaries.normals import Normal
-from townmet.summaries.selection import latest_day
-from townmet.viewer.headlines import EXTREMES, NAMES
-from townmet.viewer.messages import without_paths
-from townmet.viewer.site import Site
-from townmet.viewer.views import offered
+from townmet.summaries.periods import whole_periods
+from townmet.summaries.selection import Selection, latest_day
+from townmet.townships.towns import LANDMARKS, TOWNS
+from townmet.viewer.headlines import EXTREMES, NAMES, days_in_words, decimals_known, name_in_words
+from townmet.viewer.queries import (
+    Refusal,
+    Site,
+    View,
+    as_list,
+    collected_notes,
+    offered,
+    without_paths,
+)
 
 _STANDARD_NORMAL = Normal(range(1991, 2021))
 _FEWEST_YEARS = 3
+_OUTLINE_DEGREES = 0.003  # finer bends of a zone's outline are left out
+_SHOWN = {
+    "anomaly": "departure from the normal of",
+    "percent": "percent of the normal of",
+    "once_in": "how rare among",
+    "normal": "normal of",
+}
 
 
 def about_archive(site: Site) -> dict[str, Any]:
@@ -90,3 +108,112 @@ def _texts_in(setting: object) -> Iterator[str]:
     elif isinstance(setting, dict | list):
         for part in setting.values() if isinstance(setting, dict) else setting:
             yield from _texts_in(part)
+
+
+def about_targets(site: Site) -> dict[str, Any]:
+    targets = Archive.open(site.folder).targets
+    names = [name for name in ("lat", "lon", "south", "north", "east", "west") if name in targets]
+    outlines = {} if site.zones is None else site.zones[1]["outline"]
+    return {
+        "ids": targets.index.tolist(),
+        **{name: as_list(targets[name].to_numpy(), 4) for name in names},
+        "towns": [
+            {"name": name, "lat": lat, "lon": lon, "is_landmark": name in LANDMARKS}
+            for name, (lat, lon) in TOWNS.items()
+        ],
+        "zones": [{"name": name, "rings": _rings(shape)} for name, shape in outlines.items()],
+    }
+
+
+def _rings(outline: Any) -> list[Any]:
+    import shapely
+
+    simple = shapely.segmentize(outline.simplify(_OUTLINE_DEGREES), 0.25)
+    rings = shapely.get_rings(shapely.get_parts(simple))
+    return [shapely.get_coordinates(ring)[:, ::-1].round(4).tolist() for ring in rings]
+
+
+def about_map(site: Site, view: View) -> dict[str, Any]:
+    if view.show != "value" and view.normal is None:
+        raise Refusal("show", "There is no normal to compare with, so only values can be shown.")
+    with collected_notes() as notes:
+        show = view.show
+        selection, name, values = _layer(site, view, show)
+        is_frost = selection.measures[view.variable].is_yearly
+        if (
+            is_frost
+            and view.normal
+            and selection.timeline.to_date
+            and np.isnan(values).mean() > 0.5
+        ):
+            notes.append(
+                "In most places it has not come yet this year, so the map is of its normal."
+            )
+            selection, name, values = _layer(site, view, show := "normal")
+        selection.warn_of_blanks()
+    if show == "normal":  # which has no such blanks
+        notes = [note for note in notes if "is blank where" not in note]
+    column, period = selection.columns([view.variable])[name], selection.periods[0]
+    title, days = name_in_words(selection), days_in_words(selection)
+    if name != view.variable:
+        title += f": {_SHOWN[show]} {selection.normal}"
+    if name.endswith("_normal"):
+        days = "" if is_frost else calendar_days_in_words(period)
+    limits = _steady_limits(selection, name, values)
+    return {
+        "title": title,
+        "period": days,
+        "days": [str(date_of(period[0])), str(date_of(period[-1]))],
+        "unit": column.label,
+        "is_anomaly": name.endswith("_anomaly"),
+        "decimals": decimals_known(column, 1 if len(period) == 1 else max(map(abs, limits))),
+        "year_of_dates": frost_year(name, period) if column.label == DAY_OF_YEAR else None,
+        "values": as_list(values),
+        "limits": limits,
+        "colours": colour_steps(column, len(column.classes) + 1 if column.classes else 64),
+        "classes": {"edges": class_edges(column), "labels": class_labels(column)}
+        if column.classes
+        else None,
+        "warnings": notes,
+        "download": as_export(selection) | {"variable": name},
+    }
+
+
+def _layer(site: Site, view: View, show: str) -> tuple[Selection, str, Array]:
+    """Where the record gives no normal, the values themselves are shown."""
+    selection = view.but(normal=None if show == "value" else view.normal).select(site)
+    name = f"{view.variable}_{show}" if selection.normal else view.variable
+    if name not in selection.columns([view.variable]):
+        raise Refusal("show", "This has no percent of normal. Show its departure.")
+    selection = replace(selection, question=replace(selection.question, variables=name))
+    return selection, name, selection.whole([view.variable]).values[name][0].astype(float)
+
+
+def _steady_limits(selection: Selection, name: str, values: Array) -> tuple[float, float]:
+    """All days of a month share one scale, and other scales end on round numbers."""
+    if selection.timeline.is_daily and name in selection.variables:
+        (month,) = whole_periods("month", selection.periods[0], None)
+        values = selection.daily(name, month)
+    low, high = colour_limits(name, values)
+    power = 10 ** np.floor(np.log10(high - low))
+    step = power if high - low > 5 * power else power / 2
+    return float(np.floor(low / step) * step), float(np.ceil(high / step) * step)
+
+
+def as_export(selection: Selection) -> dict[str, Any]:
+    """The flags of `export` that give a selection's numbers."""
+    asked, period = selection.question, selection.periods[0]
+    is_frost = selection.measures[selection.variables[0]].is_yearly
+    is_cut = period == selection.timeline.to_date and asked.period != "season" and not is_frost
+    return {
+        "variable": selection.variables[0],
+        "period": "all" if is_cut else asked.period,
+        "start": str(date_of(period[0])),
+        "end": str(date_of(period[-1])),
+        "season": asked.season,
+        "normal": asked.normal,
+        "statistic": asked.statistic,
+        "until_frost": asked.until_frost,
+        "allow_missing": asked.allow_missing or None,
+        **(asked.thresholds or {}),
+    }

@@ -12,8 +12,7 @@ from townmet.common.errors import InputError, some
 from townmet.townships.descriptions import township_of
 from townmet.townships.targets import position_at
 from townmet.townships.towns import TOWNS
-from townmet.viewer.messages import Refusal
-from townmet.viewer.site import Site
+from townmet.viewer.queries import Refusal, Site
 
 _NUMBER = r"\d{1,3}(?:\.\d+)?"
 _SIXTIETHS = r"[0-5]?\d(?:\.\d+)?"

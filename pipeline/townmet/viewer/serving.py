@@ -45,7 +45,7 @@ def serve(
     require_extra("web", "fastapi", "uvicorn", "matplotlib")
     import uvicorn
 
-    from townmet.viewer.routes import application
+    from townmet.viewer.app import application
 
     if not 0 <= port <= 65535:
         raise InputError(f"--port is {port}, but it should be from 0 to 65535.")

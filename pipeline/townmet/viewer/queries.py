@@ -1,29 +1,38 @@
-"""What the page is showing, as its address holds it, and the selection that answers it."""
+"""A visitor's query: the archive it is put to, what it asks, and its refusals and notes.
+
+`View` is what the page is showing, as its address holds it. Errors and warnings reach a visitor
+with no path, flag or setting of the server.
+"""
 
 import datetime as dt
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path, PurePath
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from townmet.archive.opening import Archive
+from townmet.archive.opening import Archive, state_of
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, day_number
 from townmet.common.errors import InputError
-from townmet.common.warning import warn
+from townmet.common.files import stamp_of
+from townmet.common.warning import gathering, warn
 from townmet.elements.catalogue import products
+from townmet.settings.model import Settings
 from townmet.summaries.captions import day_in_words
 from townmet.summaries.index_table import INDICES, Measure, all_thresholds
 from townmet.summaries.measures import has_percent_of_normal, measure_named
 from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Selection, latest_day, select_one_period
+from townmet.summaries.zones import Zones, zones_over
 from townmet.townships.targets import position_of
-from townmet.viewer.messages import Refusal
-from townmet.viewer.site import Site
 
 _LONGEST_DAYS = 366
 _SHARE_THAT_MAY_LACK = 0.1  # of a sum's days. The headline says how many do
@@ -32,6 +41,49 @@ _EXPECTED = {
     **dict.fromkeys(["last", "period", "season"], "Choose a period from the list."),
     "normal": "Choose the first and the last year of the normal, the earlier first.",
 }
+_IN_A_WORD = r"[^\s'\"(),;]"
+_URL = re.compile(rf"\w+://{_IN_A_WORD}+")
+# The folders of what starts as a path does, or ends as a file's name does. `m/s` is neither.
+_FOLDERS = re.compile(
+    rf"(?<!{_IN_A_WORD})(?:(?:[~.]*|[A-Za-z]:)(?=[/\\]){_IN_A_WORD}*[/\\]|[/\\](?=\w)"
+    rf"|{_IN_A_WORD}+[/\\](?={_IN_A_WORD}+\.[A-Za-z]))"
+)
+# What is meant for the operator: a flag, a setting, a variable's code, a file or a command.
+_TECHNICAL = re.compile(r"--\w|\w[._][a-z]|`|townmet |\b(?:[Rr]un|[Rr]ebuild|archive)\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    folder: Path
+    settings: Settings
+
+    @property
+    def state(self) -> object:
+        """What changes whenever an answer might."""
+        record = self.folder / "last_run.json"
+        return state_of(self.folder), self._zones_stamp, record.exists() and stamp_of(record)
+
+    @property
+    def zones(self) -> tuple[Zones, pd.DataFrame] | None:
+        return _zones_of(self, self._zones_stamp)
+
+    @property
+    def _zones_stamp(self) -> object:
+        path = self.settings.viewer.zones
+        return path and path.exists() and stamp_of(path)
+
+
+@lru_cache(maxsize=4)
+def _zones_of(site: Site, stamp: object) -> tuple[Zones, pd.DataFrame] | None:
+    named = site.settings.viewer
+    if named.zones is None:
+        return None
+    targets = Archive.open(site.folder).targets
+    try:
+        return zones_over(targets, named.zones, named.zone_field, named.zone_layer)
+    except InputError as error:
+        words = str(error).replace("--zones", "viewer.zones").replace("--zone-", "viewer.zone_")
+        raise InputError(words) from None
 
 
 class View(BaseModel):
@@ -181,3 +233,54 @@ def _threshold(name: str, text: str) -> float:
 def as_list(values: Array, decimals: int = 3) -> list[Any]:
     """For JSON, in which a missing value is null."""
     return np.where(np.isnan(values), np.array(None), values.round(decimals)).tolist()
+
+
+class Refusal(InputError):
+    """In a visitor's words, to be shown beside the control that is named."""
+
+    def __init__(self, control: str, words: str) -> None:
+        super().__init__(words)
+        self.control = control
+
+
+def for_visitors(message: str) -> str:
+    """Its sentences that a visitor can use; maybe none."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z-])", message)
+    return " ".join(sentence for sentence in sentences if not _TECHNICAL.search(sentence))
+
+
+def without_paths(message: str, archive: Path, known: Iterable[str] = ()) -> str:
+    """Files keep their names. `known` paths lose their folders even if those hold spaces."""
+    message = _URL.sub("the download server", message)
+    message = re.sub(re.escape(str(archive)) + r"([/\\]?)", _for_the_archive, message)
+    folders = {
+        str(folder) for path in known for folder in (PurePath(path), *PurePath(path).parents)
+    }
+    for folder in sorted(folders, key=len, reverse=True):
+        if len(folder) > 1:
+            message = re.sub(rf"(?<!{_IN_A_WORD}){re.escape(folder)}[/\\]", "", message)
+    return _FOLDERS.sub("", message)
+
+
+def _for_the_archive(found: re.Match[str]) -> str:
+    if found[1]:  # a file in it
+        return ""
+    return "the archive" if found.start() else "The archive"
+
+
+@contextmanager
+def collected_warnings(archive: Path) -> Iterator[list[str]]:
+    """Those of this request. They are the visitor's, and stay out of the server's log."""
+    warnings: list[str] = []
+    with gathering(pass_on=False) as notices:
+        yield warnings
+    warnings += [without_paths(text, archive) for text in notices]
+
+
+@contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """Those of this request's warnings that have words for a visitor."""
+    notes: list[str] = []
+    with gathering(pass_on=False) as notices:
+        yield notes
+    notes += dict.fromkeys(notice.public for notice in notices if notice.public)

@@ -18,11 +18,9 @@ from starlette.exceptions import HTTPException
 
 from townmet.common.errors import InputError, TownmetError
 from townmet.settings.model import Settings
-from townmet.viewer import answers, maps, overview, search, trust
+from townmet.viewer import answers, overview, search
 from townmet.viewer.downloads import Downloads
-from townmet.viewer.messages import Refusal, for_visitors, without_paths
-from townmet.viewer.site import Site
-from townmet.viewer.views import View
+from townmet.viewer.queries import Refusal, Site, View, for_visitors, without_paths
 
 _LONGEST_QUERY = 8000
 _NO_ANSWER = "The record cannot give that for this place and these days. Try others."
@@ -66,12 +64,12 @@ def application(
 
     @app.get("/api/targets")
     def targets() -> Response:
-        return answer(maps.about_targets)
+        return answer(overview.about_targets)
 
     @app.get("/api/map")
     def map_(request: Request) -> Response:
         places = dict.fromkeys(["township", "zone", "other_year", "other_place"])
-        return answer(maps.about_map, View.of(request.query_params).but(**places))
+        return answer(overview.about_map, View.of(request.query_params).but(**places))
 
     @app.get("/api/place")
     def place(request: Request) -> Response:
@@ -82,7 +80,7 @@ def application(
         view = View.of(request.query_params)
         if view.township is None:
             raise Refusal("township", "Choose a place.")
-        return answer(trust.about_stations, view.but(zone=None))
+        return answer(answers.about_stations, view.but(zone=None))
 
     @app.get("/api/find")
     def find(text: Annotated[str, Query(max_length=200)]) -> Response:
