@@ -13,10 +13,9 @@ from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.common.warning import warn
 from townmet.elements.catalogue import variable_named
-from townmet.export.csv_files import csv_file, id_texts, mark_if_synthetic
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import refuse_archive_file
-from townmet.export.rows import as_lines, number_texts
+from townmet.export.tables import as_lines, csv_file, id_texts, mark_if_synthetic, number_texts
 from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Piece, Selection, select

@@ -1,13 +1,114 @@
-"""The start and the end that every exported NetCDF file shares."""
+"""CF NetCDF: rasters in one file, and the attributes that every exported NetCDF file has."""
 
-from collections.abc import Iterator
+import importlib.util
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from townmet.archive.layout import describe
+import numpy as np
+
+from townmet.archive.layout import add_time, describe
 from townmet.archive.netcdf_writer import NetcdfWriter
 from townmet.common.files import replacing, write_failure
+from townmet.elements.variables import Variable
+from townmet.export.options import Options
+from townmet.export.pixels import NO_DATA, Grid, pixel_table
+from townmet.export.qgis_styles import Colouring, write_raster_style
+from townmet.summaries.periods import Timeline
 from townmet.summaries.selection import Selection
+
+
+def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
+    grid, columns = Grid.over(selection, options), selection.columns(selection.variables)
+    colouring, done = Colouring(*next(iter(columns.items())), selection.periods[0]), 0
+    with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
+        _define_images(file, selection, grid)
+        for piece in selection.by_time(selection.variables):
+            colouring.include(piece.values[colouring.name])
+            for name, cells in piece.values.items():
+                for number, row in enumerate(pixel_table(cells), done):
+                    file.write(name, number, row.take(grid.target, mode="wrap"))
+            done += len(piece.periods)
+    # QGIS looks for no style when it opens one variable of several.
+    if len(columns) == 1 and importlib.util.find_spec("matplotlib"):
+        write_raster_style(Path(out), colouring)
+    return [Path(out)]
+
+
+def _define_images(file: NetcdfWriter, selection: Selection, grid: Grid) -> None:
+    columns = selection.columns(selection.variables)
+    starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
+    add_time(file, starts, stops, "days", "First day of the period")
+    _mark_partial_periods(file, selection.timeline)
+    _add_grid(file, grid)
+    for name, column in columns.items():
+        _add_image_variable(file, name, column, grid)
+    if any("over days" in column.more.get("cell_methods", "") for column in columns.values()):
+        _make_climatological(file, columns)
+
+
+def _mark_partial_periods(file: NetcdfWriter, timeline: Timeline) -> None:
+    if timeline.is_running:
+        file.write("time", slice(None), np.array([period[-1] for period in timeline.periods]))
+        file.set_attributes({"long_name": "Last day of the running total"}, of="time")
+    elif timeline.kind == "season":
+        about = {
+            "long_name": "1 for a season that was still under way, and is given to date",
+            "units": "1",
+        }
+        to_date = [period == timeline.to_date for period in timeline.periods]
+        file.add_variable("to_date", "i1", ("time",), about, to_date)
+
+
+def _add_grid(file: NetcdfWriter, grid: Grid) -> None:
+    for axis, centres in (("y", grid.y), ("x", grid.x)):
+        file.add_dimension(axis, len(centres))
+        attributes = {
+            "standard_name": f"projection_{axis}_coordinate",
+            "long_name": f"{axis} of the pixel's centre",
+            "units": "m",
+            "axis": axis.upper(),
+        }
+        file.add_variable(axis, "f8", (axis,), attributes, centres)
+    with warnings.catch_warnings(action="ignore"):  # that a PROJ string says less than the WKT
+        for_cdo = {"proj_params": grid.crs.to_proj4().replace(" +type=crs", "")}
+    mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf(), **for_cdo}
+    file.add_variable("crs", "i4", (), mapping, 0)
+
+
+def _add_image_variable(file: NetcdfWriter, name: str, column: Variable, grid: Grid) -> None:
+    attributes = column.description() | {"grid_mapping": "crs"}
+    is_flags = "flag_masks" in attributes  # bits belong to whole numbers
+    if is_flags:
+        attributes["flag_masks"] = column.more["flag_masks"].astype("int16")
+    file.add_variable(
+        name,
+        "i2" if is_flags else "f4",
+        ("time", "y", "x"),
+        attributes,
+        zlib=True,
+        complevel=1,
+        shuffle=False,
+        fill_value=NO_DATA,
+        chunksizes=(1, *np.minimum(grid.target.shape, 2048)),
+    )
+    file.limit_cache(name, 2**22)
+
+
+def _make_climatological(file: NetcdfWriter, names: Iterable[str]) -> None:
+    """CF allows "within days" and "over days" only on such a time axis, and then wants
+    them always.
+    """
+    file.rename_attribute("time", "bounds", "climatology")
+    time = file.attributes("time")
+    file.set_attributes({key: time[key] for key in ("units", "calendar")}, of="time_bounds")
+    for name in names:
+        method = file.attributes(name).get("cell_methods", "")
+        if method and "over days" not in method:
+            file.set_attributes(
+                {"cell_methods": f"{method} within days {method} over days"}, of=name
+            )
 
 
 @contextmanager

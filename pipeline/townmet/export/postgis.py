@@ -17,7 +17,7 @@ from townmet.common.errors import InputError, TownmetError, require_extra
 from townmet.common.warning import warn
 from townmet.export.options import Options
 from townmet.export.outlines import geometry_type, well_known_texts
-from townmet.export.rows import as_lines, number_texts, quoted, text_columns
+from townmet.export.tables import as_lines, number_texts, quoted, text_columns
 from townmet.summaries.selection import Piece, Selection
 
 _TIME_TYPES = {

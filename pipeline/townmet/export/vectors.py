@@ -15,7 +15,7 @@ from townmet.common.files import replacing, write_failure
 from townmet.export.options import Options
 from townmet.export.outlines import geometry_type, shapes_of
 from townmet.export.qgis_styles import MARK, Colouring, layer_style, outline_style
-from townmet.export.rows import PLACE_COLUMNS, place_columns
+from townmet.export.tables import PLACE_COLUMNS, place_columns
 from townmet.summaries.periods import PERIOD_NAMES, RUNNING_NAME
 from townmet.summaries.selection import Selection
 

@@ -12,12 +12,11 @@ from townmet.common.days import DateLike
 from townmet.common.errors import InputError, suggestion
 from townmet.common.files import PathLike, as_path
 from townmet.export.crop_models import CROP_MODELS, write_crop_weather
-from townmet.export.csv_files import write_csv
-from townmet.export.json_files import write_json
+from townmet.export.geotiff import write_geotiff
+from townmet.export.netcdf import write_netcdf_grid
 from townmet.export.options import Options, refuse_archive_file
-from townmet.export.parquet import write_parquet
 from townmet.export.postgis import load_postgis
-from townmet.export.rasters import write_geotiff, write_netcdf_grid
+from townmet.export.tables import write_csv, write_json, write_parquet
 from townmet.export.vectors import write_gpkg
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Selection, select

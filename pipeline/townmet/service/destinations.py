@@ -21,8 +21,7 @@ from townmet.archive.opening import Archive
 from townmet.common.days import as_span, date_of, days_of_year, overlap, split_days
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import as_path, stamp_of
-from townmet.export.flags import as_arguments, flag_types
-from townmet.export.options import Options
+from townmet.export.options import Options, as_arguments, flag_types
 from townmet.export.writers import format_named
 from townmet.settings.model import Settings
 from townmet.summaries.captions import credits_of

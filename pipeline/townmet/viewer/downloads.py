@@ -22,8 +22,7 @@ from starlette.exceptions import HTTPException
 
 from townmet.common.errors import InputError, TownmetError
 from townmet.export.crop_models import CROP_MODELS
-from townmet.export.flags import REPEATABLE, as_arguments, flag_types
-from townmet.export.options import Options
+from townmet.export.options import REPEATABLE, Options, as_arguments, flag_types
 from townmet.export.writers import FORMATS, format_named, write_selection
 from townmet.summaries.measures import is_carried
 from townmet.summaries.question import Question

@@ -1,29 +1,40 @@
-"""CSV, in the provincial service's layout or a tidy one."""
+"""Tables: CSV in the provincial service's layout or a tidy one, JSON and Parquet.
+
+JSON and Parquet hold the tidy table, with each column's unit and the credits. The columns and the
+lines of text at the end also serve GeoPackage, PostGIS and hourly values. Each distinct value is
+formatted once, which is what makes text quick to write.
+"""
 
 import codecs
+import json
 import re
 import urllib.parse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
+import pandas as pd
 
 from townmet.archive.layout import SYNTHETIC_NOTE
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, days_of_year
-from townmet.common.errors import InputError
+from townmet.common.errors import InputError, require_extra
 from townmet.common.files import guard_text, replacing, write_text
 from townmet.elements.catalogue import all_variables
 from townmet.elements.registry import ELEMENTS
-from townmet.elements.variables import flags_of
+from townmet.elements.variables import Variable, flags_of
 from townmet.export.options import Options
-from townmet.export.rows import PLACE_COLUMNS, as_lines, quoted, text_columns
 from townmet.summaries.index_table import INDICES
 from townmet.summaries.measures import frost_year
 from townmet.summaries.selection import Piece, Selection
 
+PLACE_COLUMNS = {
+    "lat": Variable("Latitude", "degrees_north", "°", decimals=6, export_title="Latitude (°)"),
+    "lon": Variable("Longitude", "degrees_east", "°", decimals=6, export_title="Longitude (°)"),
+    "elevation": Variable("Elevation", "m", "m", decimals=1, export_title="Elevation (m)"),
+}
 LAYOUTS = ("acis", "tidy")
 _KEY_TITLES = {
     "township_id": "Township",
@@ -158,3 +169,106 @@ def _as_the_service(columns: dict[str, Array], selection: Selection) -> dict[str
     if "quality" not in selection.variables:
         columns.pop("quality", None)
     return titled | {own_titles.get(name, name): cells for name, cells in columns.items()}
+
+
+def write_json(selection: Selection, out: str, options: Options) -> list[Path]:
+    """Rows run period by period. A blank is a null."""
+    described = selection.columns(selection.with_flags())
+    described |= PLACE_COLUMNS if options.with_place else {}
+    columns = {name: {"title": c.long_name, "unit": c.label} for name, c in described.items()}
+    with replacing(Path(out)) as partial, partial.open("w", encoding="utf-8") as file:
+        file.write(f'{{"about": {json.dumps(selection.credits)},\n')
+        file.write(f'"columns": {json.dumps(columns)},\n"rows": [')
+        for number, piece in enumerate(selection.by_time(selection.with_flags(), 100_000)):
+            cells = {selection.id_name: piece.targets.index.to_numpy(object)}
+            for name, times in selection.timeline.columns(piece.periods).items():
+                cells[name] = times.astype(str) if times.dtype.kind == "M" else times
+            cells |= place_columns(piece, options) | piece.values
+            flat = map(np.ravel, np.broadcast_arrays(*cells.values()))
+            rows = pd.DataFrame(dict(zip(cells, flat, strict=True)))
+            file.write(
+                "," * bool(number) + rows.to_json(orient="records", double_precision=6)[1:-1]
+            )
+        file.write("]}\n")
+    return [Path(out)]
+
+
+def write_parquet(selection: Selection, out: str, options: Options) -> list[Path]:
+    """Rows run period by period. A blank is a null."""
+    require_extra("parquet", "pyarrow")
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    schema = _schema(selection, options)
+    with (
+        replacing(Path(out)) as partial,
+        pyarrow.parquet.ParquetWriter(partial, schema, compression="zstd") as file,
+    ):
+        for piece in selection.by_time(selection.with_flags()):
+            columns = {selection.id_name: piece.targets.index.to_numpy(object)}
+            columns |= selection.timeline.columns(piece.periods)
+            columns |= place_columns(piece, options) | piece.values
+            arrays = [
+                pa.array(cells.ravel(), from_pandas=True)
+                for cells in np.broadcast_arrays(*columns.values())
+            ]
+            file.write_table(pa.table(arrays, names=list(columns)).cast(schema))
+    return [Path(out)]
+
+
+def _schema(selection: Selection, options: Options) -> Any:
+    import pyarrow as pa
+
+    fields = [pa.field(selection.id_name, pa.string())]
+    for name, cells in selection.timeline.columns(selection.periods[:1]).items():
+        fields.append(pa.field(name, pa.array(cells.ravel()).type))
+    described = (PLACE_COLUMNS if options.with_place else {}) | selection.columns(
+        selection.with_flags()
+    )
+    for name, column in described.items():
+        about = {"long_name": column.long_name, "units": column.units}
+        fields.append(
+            pa.field(name, pa.float64() if column.decimals else pa.int32(), metadata=about)
+        )
+    about_file = {
+        "units": json.dumps({name: column.units for name, column in described.items()}),
+        **selection.credits,
+        "townmet_settings": json.dumps(selection.settings, sort_keys=True),
+    }
+    return pa.schema(fields, about_file)
+
+
+def quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
+
+
+def number_texts(values: Array, decimals: int) -> Array:
+    """Text for each value, in the same shape; empty where it is missing."""
+    codes, distinct = pd.factorize(values.ravel() + 0)  # adding zero turns -0.0 into 0.0
+    texts = np.array([*(f"{value:.{decimals}f}" for value in distinct.tolist()), ""], object)
+    return texts[codes].reshape(values.shape)
+
+
+def place_columns(piece: Piece, options: Options) -> dict[str, Array]:
+    return {name: piece.targets[name].to_numpy() for name in PLACE_COLUMNS if options.with_place}
+
+
+def text_columns(selection: Selection, piece: Piece, options: Options) -> dict[str, Array]:
+    """The period, the place and the values as text that broadcasts to (period, target)."""
+    texts = {
+        name: np.char.lower(cells.astype(str)).astype(object)
+        for name, cells in selection.timeline.columns(piece.periods).items()
+    }
+    columns = selection.columns(selection.with_flags()) | PLACE_COLUMNS
+    numbers = place_columns(piece, options) | piece.values
+    return texts | {
+        name: number_texts(cells, columns[name].decimals) for name, cells in numbers.items()
+    }
+
+
+def as_lines(columns: Iterable[Array], order: str = "F") -> list[str]:
+    """A line for each cell of (period, target): target by target, or in order `C` period
+    by period.
+    """
+    cells = (column.ravel(order).tolist() for column in np.broadcast_arrays(*columns))  # type: ignore[arg-type]
+    return list(map(",".join, zip(*cells, strict=True)))

@@ -25,8 +25,15 @@ import numpy as np
 from isal import isal_zlib
 
 from townmet.common.arrays import Array
-from townmet.export.pixels import NO_DATA, Grid
+from townmet.common.errors import InputError, require_extra
+from townmet.common.files import replacing, write_failure
+from townmet.export.options import Options
+from townmet.export.pixels import NO_DATA, Grid, pixel_table
+from townmet.export.qgis_styles import Colouring, write_raster_style
+from townmet.summaries.measures import ON_REQUEST, split_normal_column
+from townmet.summaries.selection import Selection
 
+_MOST_BANDS = 65_535
 _TILE = 256
 _SMALLEST_OVERVIEW = 512
 _LARGEST_PLAIN_TIFF = 2**32 - 2**28  # bytes of tiles; the rest is room for their index
@@ -36,6 +43,65 @@ _LAYOUT = (
     b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
     b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
 )
+
+
+def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path]:
+    """One variable goes to `out`, and its count of days beside it; several go into `out` as a
+    folder.
+    """
+    require_extra("gis", "rasterio", "tifffile", "matplotlib")
+    import rasterio
+
+    tiled, path = TiledGrid(Grid.over(selection, options)), Path(out)
+    paths: list[Path] = []
+    single = len(selection.variables) == 1 and not path.is_dir() and not out.endswith(("/", "\\"))
+    if not single and path.suffix.lower() in (".tif", ".tiff"):
+        raise InputError(
+            f"{out} can hold one variable. Choose it with --variable, or give --out a folder."
+        )
+    if len(selection.periods) > _MOST_BANDS:
+        raise InputError(
+            f"A GeoTIFF holds at most {_MOST_BANDS:,} bands. Export fewer days, or netcdf-grid."
+        )
+    for name in selection.variables:
+        files = {
+            column: path.with_stem(path.stem + column.removeprefix(name))
+            if single
+            else path / f"{column}.tif"
+            for column in selection.columns([name])
+        }
+        if single and split_normal_column(selection.shown)[1] in ON_REQUEST:
+            files |= {name: path.with_stem(f"{path.stem}_value"), selection.shown: path}
+            files = {selection.shown: path} | files
+        try:
+            with rasterio.Env(GDAL_PAM_ENABLED="NO"):
+                _write_cogs(selection, tiled, name, files)
+        except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
+            raise write_failure(files[name], error) from error
+        paths += files.values()
+    return paths
+
+
+def _write_cogs(
+    selection: Selection, tiled: "TiledGrid", name: str, files: dict[str, Path]
+) -> None:
+    columns = selection.columns([name])
+    colourings = {
+        column: Colouring(column, columns[column], selection.periods[0]) for column in files
+    }
+    with ExitStack() as stack:
+        partials = {column: stack.enter_context(replacing(path)) for column, path in files.items()}
+        writers = {column: CogWriter(tiled, files[name].parent, stack) for column in files}
+        for piece in selection.by_time([name]):
+            for column, cells in piece.values.items():
+                writers[column].add_bands(pixel_table(cells))
+                colourings[column].include(cells)
+        for column, variable in columns.items():
+            bands = [f"{column} {selection.timeline.label(period)}" for period in selection.periods]
+            about = {"variable": column, "long_name": variable.long_name, "units": variable.units}
+            writers[column].write(partials[column], bands, about | selection.credits)
+    for column, path in files.items():
+        write_raster_style(path, colourings[column])
 
 
 class TiledGrid:
