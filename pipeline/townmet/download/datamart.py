@@ -24,8 +24,8 @@ from townmet.download.connection import Connection, PassingFault, RefusedError, 
 from townmet.download.folder import (
     PLACE,
     STATION,
+    DownloadJournal,
     FetchSummary,
-    Journal,
     Row,
     days_to_download,
     month_file,
@@ -33,7 +33,7 @@ from townmet.download.folder import (
     summarise,
     update_station_days,
 )
-from townmet.download.geomet import Service, list_stations
+from townmet.download.geomet import FeatureService, list_stations
 from townmet.settings.model import FetchSettings
 
 _FILES_TO_TRY = 20  # before giving up on a server that has none
@@ -75,9 +75,9 @@ def download(
     wanted, rows = days_to_download(days), 0
     server, setting = datamart_server(settings)
     with closing(Connection(settings)) as connection:
-        service = Service(connection, settings)
+        service = FeatureService(connection, settings)
         with locked(folder, wait_s):
-            journal = Journal(folder, f"datamart {server} {days}")
+            journal = DownloadJournal(folder, f"datamart {server} {days}")
             stations = list_stations(service, LIST_PROPERTIES)
             store_stations(folder, stations)
             years = _years_left(_with_file_names(stations), wanted, journal)
@@ -124,7 +124,7 @@ def _with_file_names(stations: Sequence[Row]) -> list[Row]:
 
 
 def _years_left(
-    stations: Sequence[Row], days: range, journal: Journal
+    stations: Sequence[Row], days: range, journal: DownloadJournal
 ) -> dict[range, list["StationYear"]]:
     years = split_days(days, "Y")
     return {year: files_for(stations, year) for year in years if not journal.is_done(str(year))}
@@ -133,7 +133,9 @@ def _years_left(
 class _Datamart:
     """Gets files, and counts them. The journal holds each until its year is stored."""
 
-    def __init__(self, connection: Connection, server: str, setting: str, journal: Journal) -> None:
+    def __init__(
+        self, connection: Connection, server: str, setting: str, journal: DownloadJournal
+    ) -> None:
         self._connection, self._journal = connection, journal
         self._server, self._setting = server, setting
         self.asked = 0

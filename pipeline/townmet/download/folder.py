@@ -182,7 +182,7 @@ def _write(path: Path, columns: tuple[str, ...], rows: Iterable[Row]) -> None:
         writer.writerows(rows)
 
 
-class Journal:
+class DownloadJournal:
     """The steps finished and the replies held for `task`. Those of another task are dropped.
 
     Only the holder of the folder's lock may make one.

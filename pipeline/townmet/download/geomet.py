@@ -1,6 +1,6 @@
 """ECCC's daily observations and station list from MSC GeoMet, a month at a time.
 
-GeoMet speaks OGC API - Features. `Service`, further down, gets all the pages of a query.
+GeoMet speaks OGC API - Features. `FeatureService`, further down, gets all the pages of a query.
 """
 
 import json
@@ -21,8 +21,8 @@ from townmet.download.connection import Connection, PassingFault, RefusedError, 
 from townmet.download.folder import (
     DAILY_PROPERTIES,
     STATION_PROPERTIES,
+    DownloadJournal,
     FetchSummary,
-    Journal,
     days_to_download,
     month_file,
     replace_days,
@@ -48,7 +48,7 @@ def download(
     wanted = days_to_download(days)
     months, rows = split_days(wanted, "M"), 0
     with closing(Connection(settings)) as connection:
-        service = Service(connection, settings)
+        service = FeatureService(connection, settings)
         observations = _Observations(service)
         if len(wanted) > _LONG_DOWNLOAD_DAYS:
             warn(
@@ -56,7 +56,7 @@ def download(
                 "for building an archive: add --set fetch.source=datamart."
             )
         with locked(folder, wait_s):
-            journal = Journal(folder, f"{settings.url} {days}")
+            journal = DownloadJournal(folder, f"{settings.url} {days}")
             store_stations(folder, list_stations(service))
             for number, month in enumerate(months):
                 progress("Downloading", number, len(months))
@@ -68,7 +68,7 @@ def download(
     return summarise(folder, months, rows)
 
 
-def list_stations(service: "Service", more: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+def list_stations(service: "FeatureService", more: tuple[str, ...] = ()) -> list[dict[str, Any]]:
     """The stations in and around Alberta, with `more` properties than the folder keeps."""
     properties = (*STATION_PROPERTIES, *more)
     return service.features(
@@ -82,7 +82,7 @@ class _Observations:
     That number is kept from month to month, as a query that proves too large wastes a page.
     """
 
-    def __init__(self, service: "Service") -> None:
+    def __init__(self, service: "FeatureService") -> None:
         self._service = service
         self._days_at_a_time = 31
 
@@ -138,7 +138,7 @@ class TooManyRecords(Exception):
         self.matched = matched
 
 
-class Service:
+class FeatureService:
     def __init__(self, connection: Connection, settings: FetchSettings) -> None:
         self._connection = connection
         self._url = checked_address(settings.url, "fetch.url")

@@ -37,7 +37,7 @@ _DSSAT_LEAST_TAV = 0.1  # see its Weather/IPWTH_alt.for
 
 
 @dataclass(frozen=True)
-class SiteWeather:
+class TargetWeather:
     name: str
     lat: float
     lon: float
@@ -60,17 +60,17 @@ def _text(header: Iterable[str], row: str, *columns: object) -> str:
     return "\n".join([*header, *rows]) + "\n"
 
 
-def dssat(site: SiteWeather) -> str:
+def dssat(weather: TargetWeather) -> str:
     """Fixed width. `$WEATHER` announces four-digit years, which DSSAT reads from version 4.8."""
-    dates, days = site.days.index, site.days
+    dates, days = weather.days.index, weather.days
     is_short = dates[0].year in _TWO_DIGIT_YEARS and dates[-1].year in _TWO_DIGIT_YEARS
     header = [
-        f"{'*' if is_short else '$'}WEATHER DATA : {site.plain_name}",
-        *(f"! {line}" for line in (_SOURCE, *site.assumptions)),
+        f"{'*' if is_short else '$'}WEATHER DATA : {weather.plain_name}",
+        *(f"! {line}" for line in (_SOURCE, *weather.assumptions)),
         "",
         "@ INSI      LAT     LONG  ELEV   TAV   AMP REFHT WNDHT",
-        f"  TOWN {site.lat:8.3f} {site.lon:8.3f} {site.elevation:5.0f} {site.annual_mean:5.1f} "
-        f"{site.annual_amplitude:5.1f} -99.0 -99.0",
+        f"  TOWN {weather.lat:8.3f} {weather.lon:8.3f} {weather.elevation:5.0f} "
+        f"{weather.annual_mean:5.1f} {weather.annual_amplitude:5.1f} -99.0 -99.0",
         f"{'@DATE' if is_short else '@  DATE'}  SRAD  TMAX  TMIN  RAIN",
     ]
     stamps = dates.strftime("%y%j" if is_short else "%Y%j")
@@ -85,15 +85,15 @@ def dssat(site: SiteWeather) -> str:
     )
 
 
-def apsim(site: SiteWeather) -> str:
-    dates, days = site.days.index, site.days
+def apsim(weather: TargetWeather) -> str:
+    dates, days = weather.days.index, weather.days
     header = [
         "[weather.met.weather]",
-        *(f"! {line}" for line in (site.plain_name, _SOURCE, *site.assumptions)),
-        f"latitude = {site.lat:.4f} (DECIMAL DEGREES)",
-        f"longitude = {site.lon:.4f} (DECIMAL DEGREES)",
-        f"tav = {site.annual_mean:.2f} (oC) ! annual average ambient temperature",
-        f"amp = {site.annual_amplitude:.2f} (oC) ! annual amplitude in mean monthly temperature",
+        *(f"! {line}" for line in (weather.plain_name, _SOURCE, *weather.assumptions)),
+        f"latitude = {weather.lat:.4f} (DECIMAL DEGREES)",
+        f"longitude = {weather.lon:.4f} (DECIMAL DEGREES)",
+        f"tav = {weather.annual_mean:.2f} (oC) ! annual average ambient temperature",
+        f"amp = {weather.annual_amplitude:.2f} (oC) ! annual amplitude in mean monthly temperature",
         "",
         "year day radn maxt mint rain",
         "() () (MJ/m^2) (oC) (oC) (mm)",
@@ -110,17 +110,18 @@ def apsim(site: SiteWeather) -> str:
     )
 
 
-def pcse(site: SiteWeather) -> str:
+def pcse(weather: TargetWeather) -> str:
     """For its CSVWeatherDataProvider. The Angstrom coefficients are FAO-56's."""
-    days = site.days
+    days = weather.days
     header = [
         "## Site Characteristics",
         "Country = 'unknown'",
-        f"Station = '{site.plain_name}'",
-        f"Description = '{'. '.join(site.assumptions) or 'Nothing is assumed'}'",
+        f"Station = '{weather.plain_name}'",
+        f"Description = '{'. '.join(weather.assumptions) or 'Nothing is assumed'}'",
         f"Source = '{_SOURCE}'",
         "Contact = 'unknown'",
-        f"Longitude = {site.lon:.4f}; Latitude = {site.lat:.4f}; Elevation = {site.elevation:.0f}; "
+        f"Longitude = {weather.lon:.4f}; Latitude = {weather.lat:.4f}; "
+        f"Elevation = {weather.elevation:.0f}; "
         "AngstromA = 0.25; AngstromB = 0.50; HasSunshine = False",
         "## Daily weather observations (missing values are NaN)",
         "DAY,IRRAD,TMIN,TMAX,VAP,WIND,RAIN,SNOWDEPTH",
@@ -138,9 +139,9 @@ def pcse(site: SiteWeather) -> str:
     )
 
 
-def aquacrop(site: SiteWeather) -> str:
+def aquacrop(weather: TargetWeather) -> str:
     """One line of titles and no comment, which is all that the package aquacrop reads."""
-    dates, days = site.days.index, site.days
+    dates, days = weather.days.index, weather.days
     return _text(
         ["Day\tMonth\tYear\tTmin(C)\tTmax(C)\tPrcp(mm)\tEt0(mm)"],
         "{}\t{}\t{}\t{:.2f}\t{:.2f}\t{:.2f}\t{:.2f}",
@@ -156,45 +157,45 @@ def aquacrop(site: SiteWeather) -> str:
 
 class CropModel(NamedTuple):
     suffix: str
-    text_of: Callable[[SiteWeather], str]
+    text_of: Callable[[TargetWeather], str]
     needs: Sequence[str]  # on every day; `et0` stands for either kind
     may_assume: Sequence[str] = ()
     # For soil temperature: adds the annual mean and amplitude, from monthly means on (year, month).
-    with_climate: Callable[[SiteWeather, Array], SiteWeather] | None = None
+    with_climate: Callable[[TargetWeather, Array], TargetWeather] | None = None
     lowest_tmin: float = -np.inf  # that the model accepts [C]
 
 
-def _assuming(site: SiteWeather, assumption: str) -> SiteWeather:
-    return replace(site, assumptions=(*site.assumptions, assumption))
+def _assuming(weather: TargetWeather, assumption: str) -> TargetWeather:
+    return replace(weather, assumptions=(*weather.assumptions, assumption))
 
 
-def _with_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
+def _with_climate(weather: TargetWeather, monthly: Array) -> TargetWeather:
     """The mean and the range of the calendar months' means."""
     known = pd.DataFrame(monthly).mean().dropna().to_numpy()
     if len(known) < 12:
-        site = _assuming(
-            site, f"TAV and AMP are from only {len(known)} of the 12 months. Replace them"
+        weather = _assuming(
+            weather, f"TAV and AMP are from only {len(known)} of the 12 months. Replace them"
         )
     if not len(known):
-        known = ((site.days["tmax"] + site.days["tmin"]) / 2).to_numpy()
-    return replace(site, annual_mean=known.mean(), annual_amplitude=np.ptp(known))
+        known = ((weather.days["tmax"] + weather.days["tmin"]) / 2).to_numpy()
+    return replace(weather, annual_mean=known.mean(), annual_amplitude=np.ptp(known))
 
 
-def _with_dssat_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
-    site = _with_climate(site, monthly)
-    if site.annual_mean >= _DSSAT_LEAST_TAV:
-        return site
+def _with_dssat_climate(weather: TargetWeather, monthly: Array) -> TargetWeather:
+    weather = _with_climate(weather, monthly)
+    if weather.annual_mean >= _DSSAT_LEAST_TAV:
+        return weather
     reason = f"TAV is raised to {_DSSAT_LEAST_TAV} C, since DSSAT would take 0 or less for 20 C"
-    return replace(_assuming(site, reason), annual_mean=_DSSAT_LEAST_TAV)
+    return replace(_assuming(weather, reason), annual_mean=_DSSAT_LEAST_TAV)
 
 
-def _with_apsim_climate(site: SiteWeather, monthly: Array) -> SiteWeather:
+def _with_apsim_climate(weather: TargetWeather, monthly: Array) -> TargetWeather:
     """APSIM's amplitude is the mean of each year's own range, which is the larger."""
-    site = _with_climate(site, monthly)
+    weather = _with_climate(weather, monthly)
     whole_years = monthly[~np.isnan(monthly).any(axis=1)]
     if not len(whole_years):
-        return site
-    return replace(site, annual_amplitude=np.ptp(whole_years, axis=1).mean())
+        return weather
+    return replace(weather, annual_amplitude=np.ptp(whole_years, axis=1).mean())
 
 
 _USUAL = ("rs", "tmax", "tmin", "precip")
@@ -216,19 +217,19 @@ def write_crop_weather(name: str, selection: Selection, out: str, options: Optio
     require_variables(selection.archive, needs, needed_for=f"--format {name}")
     _refuse_gaps(name, selection, needs)
     paths: list[Path] = []
-    sites_by_remark: dict[str, list[str]] = {}
-    for site in _sites(selection, model, needs):
-        paths.append(Path(out) / f"{file_name(site.name)}{model.suffix}")
-        write_text(paths[-1], model.text_of(site))
-        remarks = list(site.assumptions)
-        if site.days["tmin"].min() < model.lowest_tmin:
+    targets_by_remark: dict[str, list[str]] = {}
+    for weather in _weather_by_target(selection, model, needs):
+        paths.append(Path(out) / f"{file_name(weather.name)}{model.suffix}")
+        write_text(paths[-1], model.text_of(weather))
+        remarks = list(weather.assumptions)
+        if weather.days["tmin"].min() < model.lowest_tmin:
             remarks.append(
                 f"{name} will refuse the file, which has Tmin under {model.lowest_tmin} C"
             )
         for remark in remarks:
-            sites_by_remark.setdefault(remark, []).append(site.name)
-    for remark, sites in sites_by_remark.items():
-        warn(f"{remark}: {some(sites, 3)}.")
+            targets_by_remark.setdefault(remark, []).append(weather.name)
+    for remark, targets in targets_by_remark.items():
+        warn(f"{remark}: {some(targets, 3)}.")
     return paths
 
 
@@ -256,10 +257,10 @@ def _check_question(name: str, selection: Selection) -> None:
 
 
 def _refuse_gaps(name: str, selection: Selection, needs: Sequence[str]) -> None:
-    for piece in selection.by_target(needs):
-        for variable, cells in piece.values.items():
+    for excerpt in selection.by_target(needs):
+        for variable, cells in excerpt.values.items():
             if len(with_gaps := np.flatnonzero(np.isnan(cells).any(axis=0))):
-                township = piece.targets.index[with_gaps[0]]
+                township = excerpt.targets.index[with_gaps[0]]
                 days = np.array(selection.days)[np.isnan(cells[:, with_gaps[0]])]
                 raise InputError(
                     f"--format {name} needs every day, but {township} has no {variable} on "
@@ -269,27 +270,31 @@ def _refuse_gaps(name: str, selection: Selection, needs: Sequence[str]) -> None:
                 )
 
 
-def _sites(selection: Selection, model: CropModel, needs: Sequence[str]) -> Iterator[SiteWeather]:
+def _weather_by_target(
+    selection: Selection, model: CropModel, needs: Sequence[str]
+) -> Iterator[TargetWeather]:
     optional = [name for name in model.may_assume if name in selection.archive.contents.extra]
-    for piece in selection.by_target([*needs, *optional, "quality"]):
-        elevations = with_assumed_elevations(places_of(piece.targets)).elevation
+    for excerpt in selection.by_target([*needs, *optional, "quality"]):
+        elevations = with_assumed_elevations(places_of(excerpt.targets)).elevation
         if model.with_climate:
-            monthly = _monthly_means(selection.days, piece.values)
+            monthly = _monthly_means(selection.days, excerpt.values)
             if np.isnan(monthly).all(axis=0).any():
-                monthly = _monthly_means_of_archive(selection, piece.targets)
-        for number, (name, target) in enumerate(piece.targets.iterrows()):
-            columns = {name: cells[:, number] for name, cells in piece.values.items()}
+                monthly = _monthly_means_of_archive(selection, excerpt.targets)
+        for number, (name, target) in enumerate(excerpt.targets.iterrows()):
+            columns = {name: cells[:, number] for name, cells in excerpt.values.items()}
             days = pd.DataFrame(columns, pd.DatetimeIndex(dates_of(selection.days)))
-            site = SiteWeather(str(name), target["lat"], target["lon"], elevations[number], days)
+            weather = TargetWeather(
+                str(name), target["lat"], target["lon"], elevations[number], days
+            )
             if selection.archive.is_synthetic:
-                site = _assuming(site, SYNTHETIC_NOTE)
+                weather = _assuming(weather, SYNTHETIC_NOTE)
             if np.isnan(target["elevation"]):
-                site = _assuming(
-                    site, "The elevation is assumed (the township mean, or else sea level)"
+                weather = _assuming(
+                    weather, "The elevation is assumed (the township mean, or else sea level)"
                 )
             if model.with_climate:
-                site = model.with_climate(site, monthly[..., number])
-            yield _with_fallbacks(_with_et0(site), model.may_assume)
+                weather = model.with_climate(weather, monthly[..., number])
+            yield _with_fallbacks(_with_et0(weather), model.may_assume)
 
 
 def _monthly_means(days: range, values: dict[str, Array]) -> Array:
@@ -305,39 +310,41 @@ def _monthly_means(days: range, values: dict[str, Array]) -> Array:
 def _monthly_means_of_archive(selection: Selection, targets: pd.DataFrame) -> Array:
     question = Question(townships=list(targets.index), variables=["tmax", "tmin"])
     every_day = select(selection.archive.folder, question)
-    pieces = every_day.by_target(["tmax", "tmin"])
-    return np.dstack([_monthly_means(every_day.days, piece.values) for piece in pieces])
+    excerpts = every_day.by_target(["tmax", "tmin"])
+    return np.dstack([_monthly_means(every_day.days, excerpt.values) for excerpt in excerpts])
 
 
-def _with_et0(site: SiteWeather) -> SiteWeather:
-    if "et0" in site.days:
-        return _assuming(site, "ET0 is that of Hargreaves-Samani, since the archive has no et0_pm")
-    if "et0_pm" in site.days:
+def _with_et0(weather: TargetWeather) -> TargetWeather:
+    if "et0" in weather.days:
+        return _assuming(
+            weather, "ET0 is that of Hargreaves-Samani, since the archive has no et0_pm"
+        )
+    if "et0_pm" in weather.days:
         assumed = int(Quality.humidity_assumed | Quality.wind_assumed)
-        if (site.days["quality"].to_numpy() & assumed).any():
-            site = _assuming(
-                site, "ET0 rests on assumed humidity or wind on days when no station had them"
+        if (weather.days["quality"].to_numpy() & assumed).any():
+            weather = _assuming(
+                weather, "ET0 rests on assumed humidity or wind on days when no station had them"
             )
-        return replace(site, days=site.days.rename(columns={"et0_pm": "et0"}))
-    return site
+        return replace(weather, days=weather.days.rename(columns={"et0_pm": "et0"}))
+    return weather
 
 
-def _with_fallbacks(site: SiteWeather, names: Sequence[str]) -> SiteWeather:
+def _with_fallbacks(weather: TargetWeather, names: Sequence[str]) -> TargetWeather:
     """FAO-56's stand-ins for humidity and wind."""
     fallbacks = {
         "vp": (
-            saturation_vapour_pressure(site.days["tmin"]),
+            saturation_vapour_pressure(weather.days["tmin"]),
             "Vapour pressure is assumed to be saturation at Tmin",
         ),
         "wind": (USUAL_WIND, f"Wind is assumed to be {USUAL_WIND:g} m/s"),
     }
     for name in names:
         fallback, assumption = fallbacks[name]
-        stored = site.days.get(name, pd.Series(np.nan, site.days.index))
+        stored = weather.days.get(name, pd.Series(np.nan, weather.days.index))
         if stored.isna().any():
-            site = _assuming(
-                site,
+            weather = _assuming(
+                weather,
                 f"{assumption} on {'all days' if stored.isna().all() else 'the days without it'}",
             )
-            site = replace(site, days=site.days.assign(**{name: stored.fillna(fallback)}))
-    return site
+            weather = replace(weather, days=weather.days.assign(**{name: stored.fillna(fallback)}))
+    return weather

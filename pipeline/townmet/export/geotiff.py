@@ -28,7 +28,7 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import replacing, write_failure
 from townmet.export.options import Options
-from townmet.export.pixels import NO_DATA, Grid, pixel_table
+from townmet.export.pixels import NO_DATA, PixelGrid, pixel_table
 from townmet.export.qgis_styles import Colouring, write_raster_style
 from townmet.summaries.measures import ON_REQUEST, split_normal_column
 from townmet.summaries.selection import Selection
@@ -52,7 +52,7 @@ def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path
     require_extra("gis", "rasterio", "tifffile", "matplotlib")
     import rasterio
 
-    tiled, path = TiledGrid(Grid.over(selection, options)), Path(out)
+    tiled, path = TiledGrid(PixelGrid.over(selection, options)), Path(out)
     paths: list[Path] = []
     single = len(selection.variables) == 1 and not path.is_dir() and not out.endswith(("/", "\\"))
     if not single and path.suffix.lower() in (".tif", ".tiff"):
@@ -92,8 +92,8 @@ def _write_cogs(
     with ExitStack() as stack:
         partials = {column: stack.enter_context(replacing(path)) for column, path in files.items()}
         writers = {column: CogWriter(tiled, files[name].parent, stack) for column in files}
-        for piece in selection.by_time([name]):
-            for column, cells in piece.values.items():
+        for excerpt in selection.by_time([name]):
+            for column, cells in excerpt.values.items():
                 writers[column].add_bands(pixel_table(cells))
                 colourings[column].include(cells)
         for column, variable in columns.items():
@@ -107,7 +107,7 @@ def _write_cogs(
 class TiledGrid:
     """The full image and its overviews, as the target under each pixel of each tile."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: PixelGrid) -> None:
         self.grid = grid
         halvings = max(0, math.ceil(math.log2(max(grid.target.shape) / _SMALLEST_OVERVIEW)))
         levels = [_reduced(grid.target, 2**number) for number in range(halvings + 1)]
@@ -200,7 +200,7 @@ class CogWriter:
                 )
 
 
-def _tags(grid: Grid, band_names: Sequence[str], about: dict[str, str]) -> list[Any]:
+def _tags(grid: PixelGrid, band_names: Sequence[str], about: dict[str, str]) -> list[Any]:
     """The projection and the metadata, as GDAL words them in a file of one pixel."""
     import rasterio
     import tifffile

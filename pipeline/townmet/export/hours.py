@@ -18,7 +18,7 @@ from townmet.export.options import refuse_archive_file
 from townmet.export.tables import as_lines, csv_file, id_texts, mark_if_synthetic, number_texts
 from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Piece, Selection, select
+from townmet.summaries.selection import Excerpt, Selection, select
 from townmet.townships.targets import Point
 
 _DAYS_AT_ONCE = 10_000  # target-days
@@ -122,14 +122,14 @@ class _Clock(NamedTuple):
 
 def _hours(
     selection: Selection, utc_offset: float
-) -> Iterator[tuple[Piece, Array, dict[str, Array]]]:
+) -> Iterator[tuple[Excerpt, Array, dict[str, Array]]]:
     """Hours since 1970 on the local clock, and the values on (hour, target)."""
     lat, lon = (selection.targets[name].to_numpy() for name in ("lat", "lon"))
     step = max(1, _DAYS_AT_ONCE // len(lat))
-    for piece in selection.by_time(["tmax", "tmin", "rs"]):
-        for start in range(0, len(piece.periods), step):
-            tmax, tmin, rs = (cells[start : start + step] for cells in piece.values.values())
-            days = np.array([period.start for period in piece.periods[start : start + step]])
+    for excerpt in selection.by_time(["tmax", "tmin", "rs"]):
+        for start in range(0, len(excerpt.periods), step):
+            tmax, tmin, rs = (cells[start : start + step] for cells in excerpt.values.values())
+            days = np.array([period.start for period in excerpt.periods[start : start + step]])
             day_of_year = calendar_of(days)[0][:, None]
             values = {
                 "rs": rs[..., None] * hourly_radiation_shares(lat, lon, day_of_year, utc_offset),
@@ -142,13 +142,13 @@ def _hours(
                 name: cells.transpose(0, 2, 1).reshape(-1, len(lat))
                 for name, cells in values.items()
             }
-            yield piece, hours, by_hour
+            yield excerpt, hours, by_hour
 
 
 def _write_netcdf(
     path: Path,
     selection: Selection,
-    parts: Iterable[tuple[Piece, Array, dict[str, Array]]],
+    parts: Iterable[tuple[Excerpt, Array, dict[str, Array]]],
     clock: _Clock,
 ) -> None:
     every = np.arange(selection.days.start * 24, selection.days.stop * 24)
@@ -186,7 +186,7 @@ def _write_netcdf(
 def _write_csv(
     path: Path,
     selection: Selection,
-    parts: Iterable[tuple[Piece, Array, dict[str, Array]]],
+    parts: Iterable[tuple[Excerpt, Array, dict[str, Array]]],
     clock: _Clock,
 ) -> None:
     def texts(hours: Array) -> Array:
@@ -196,7 +196,7 @@ def _write_csv(
     mark_if_synthetic(path, selection)
     with csv_file(path, "utf-8") as file:
         file.write("township_id,time,time_end,rs,temperature\n")
-        for piece, hours, values in parts:
+        for excerpt, hours, values in parts:
             numbers = number_texts(values["rs"].round(4), 4), number_texts(values["temperature"], 2)
-            columns = [id_texts(piece), texts(hours), texts(hours + 1), *numbers]
+            columns = [id_texts(excerpt), texts(hours), texts(hours + 1), *numbers]
             file.write("\n".join(as_lines(columns, "C")) + "\n")

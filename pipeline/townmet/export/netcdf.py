@@ -13,30 +13,30 @@ from townmet.archive.netcdf_writer import NetcdfWriter
 from townmet.common.files import replacing, write_failure
 from townmet.elements.variables import Variable
 from townmet.export.options import Options
-from townmet.export.pixels import NO_DATA, Grid, pixel_table
+from townmet.export.pixels import NO_DATA, PixelGrid, pixel_table
 from townmet.export.qgis_styles import Colouring, write_raster_style
 from townmet.summaries.periods import Timeline
 from townmet.summaries.selection import Selection
 
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
-    grid, columns = Grid.over(selection, options), selection.columns(selection.variables)
+    grid, columns = PixelGrid.over(selection, options), selection.columns(selection.variables)
     colouring, done = Colouring(*next(iter(columns.items())), selection.periods[0]), 0
     with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
         _define_images(file, selection, grid)
-        for piece in selection.by_time(selection.variables):
-            colouring.include(piece.values[colouring.name])
-            for name, cells in piece.values.items():
+        for excerpt in selection.by_time(selection.variables):
+            colouring.include(excerpt.values[colouring.name])
+            for name, cells in excerpt.values.items():
                 for number, row in enumerate(pixel_table(cells), done):
                     file.write(name, number, row.take(grid.target, mode="wrap"))
-            done += len(piece.periods)
+            done += len(excerpt.periods)
     # QGIS looks for no style when it opens one variable of several.
     if len(columns) == 1 and importlib.util.find_spec("matplotlib"):
         write_raster_style(Path(out), colouring)
     return [Path(out)]
 
 
-def _define_images(file: NetcdfWriter, selection: Selection, grid: Grid) -> None:
+def _define_images(file: NetcdfWriter, selection: Selection, grid: PixelGrid) -> None:
     columns = selection.columns(selection.variables)
     starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
     add_time(file, starts, stops, "days", "First day of the period")
@@ -61,7 +61,7 @@ def _mark_partial_periods(file: NetcdfWriter, timeline: Timeline) -> None:
         file.add_variable("to_date", "i1", ("time",), about, to_date)
 
 
-def _add_grid(file: NetcdfWriter, grid: Grid) -> None:
+def _add_grid(file: NetcdfWriter, grid: PixelGrid) -> None:
     for axis, centres in (("y", grid.y), ("x", grid.x)):
         file.add_dimension(axis, len(centres))
         attributes = {
@@ -77,7 +77,7 @@ def _add_grid(file: NetcdfWriter, grid: Grid) -> None:
     file.add_variable("crs", "i4", (), mapping, 0)
 
 
-def _add_image_variable(file: NetcdfWriter, name: str, column: Variable, grid: Grid) -> None:
+def _add_image_variable(file: NetcdfWriter, name: str, column: Variable, grid: PixelGrid) -> None:
     attributes = column.description() | {"grid_mapping": "crs"}
     is_flags = "flag_masks" in attributes  # bits belong to whole numbers
     if is_flags:

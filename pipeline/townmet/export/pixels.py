@@ -18,7 +18,7 @@ _MOST_PIXELS = 100_000_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class PixelGrid:
     """Pixel centres from the north-west, and the target under each: -1 for none."""
 
     crs: Any
@@ -28,7 +28,7 @@ class Grid:
     target: Array
 
     @classmethod
-    def over(cls, selection: Selection, options: Options) -> "Grid":
+    def over(cls, selection: Selection, options: Options) -> "PixelGrid":
         import pyproj
 
         if not selection.are_townships and selection.zones is None:

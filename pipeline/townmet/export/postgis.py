@@ -18,7 +18,7 @@ from townmet.common.warning import warn
 from townmet.export.options import Options
 from townmet.export.outlines import geometry_type, well_known_texts
 from townmet.export.tables import as_lines, number_texts, quoted, text_columns
-from townmet.summaries.selection import Piece, Selection
+from townmet.summaries.selection import Excerpt, Selection
 
 _TIME_TYPES = {
     "date": "date",
@@ -201,8 +201,8 @@ def _load_values(cursor: Any, table: str, selection: Selection) -> None:
         name: _number_type(column.decimals) for name, column in selection.columns(names).items()
     }
 
-    def lines(piece: Piece) -> list[str]:
-        texts = {selection.id_name: ids, **text_columns(selection, piece, Options())}
+    def lines(excerpt: Excerpt) -> list[str]:
+        texts = {selection.id_name: ids, **text_columns(selection, excerpt, Options())}
         return as_lines(texts[name] for name in (*key, *columns))
 
     _upsert(

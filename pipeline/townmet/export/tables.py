@@ -28,7 +28,7 @@ from townmet.elements.variables import Variable, flags_of
 from townmet.export.options import Options
 from townmet.summaries.index_table import INDICES
 from townmet.summaries.measures import frost_year
-from townmet.summaries.selection import Piece, Selection
+from townmet.summaries.selection import Excerpt, Selection
 
 PLACE_COLUMNS = {
     "lat": Variable("Latitude", "degrees_north", "°", decimals=6, export_title="Latitude (°)"),
@@ -56,7 +56,8 @@ def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
             f"--layout is {options.layout!r}, but it should be {' or '.join(LAYOUTS)}."
         )
     tables = (
-        _table(selection, piece, options) for piece in selection.by_target(selection.with_flags())
+        _table(selection, excerpt, options)
+        for excerpt in selection.by_target(selection.with_flags())
     )
     if not options.per_township:
         with csv_file(Path(out), options.encoding) as file:
@@ -102,32 +103,32 @@ def csv_file(path: Path, encoding: str) -> Iterator[TextIO]:
         raise InputError(f"{refusal}: {error}.") from None
 
 
-def id_texts(piece: Piece) -> Array:
-    return np.array([quoted(guard_text(code)) for code in piece.targets.index], object)
+def id_texts(excerpt: Excerpt) -> Array:
+    return np.array([quoted(guard_text(code)) for code in excerpt.targets.index], object)
 
 
-def _table(selection: Selection, piece: Piece, options: Options) -> tuple[str, list[str]]:
-    columns = {selection.id_name: id_texts(piece), **text_columns(selection, piece, options)}
+def _table(selection: Selection, excerpt: Excerpt, options: Options) -> tuple[str, list[str]]:
+    columns = {selection.id_name: id_texts(excerpt), **text_columns(selection, excerpt, options)}
     for name in ("last_frost", "first_frost"):
         if name in columns:
-            columns[f"{name}_date"] = _frost_dates(piece, name)
+            columns[f"{name}_date"] = _frost_dates(excerpt, name)
         # Those who ask for the early or late years get them, and the normal, as MM-DD too.
         if asked := [each for each in (f"{name}_p10", f"{name}_p90") if each in columns]:
             for column in (f"{name}_normal", *asked):
                 columns[f"{column}_date"] = np.vectorize(lambda date: date[5:], [object])(
-                    _frost_dates(piece, column)
+                    _frost_dates(excerpt, column)
                 )
     if options.layout == "acis":
         columns = _as_the_service(columns, selection)
     return ",".join(map(quoted, columns)), as_lines(columns.values())
 
 
-def _frost_dates(piece: Piece, name: str) -> Array:
+def _frost_dates(excerpt: Excerpt, name: str) -> Array:
     """The day of the year as a date."""
     new_years = np.array(
-        [[days_of_year(frost_year(name, period)).start] for period in piece.periods]
+        [[days_of_year(frost_year(name, period)).start] for period in excerpt.periods]
     )
-    day_of_year = piece.values[name].round()
+    day_of_year = excerpt.values[name].round()
     dates = dates_of(new_years + np.nan_to_num(day_of_year) - 1).astype(str)
     return np.where(np.isnan(day_of_year), "", dates).astype(object)
 
@@ -179,11 +180,11 @@ def write_json(selection: Selection, out: str, options: Options) -> list[Path]:
     with replacing(Path(out)) as partial, partial.open("w", encoding="utf-8") as file:
         file.write(f'{{"about": {json.dumps(selection.credits)},\n')
         file.write(f'"columns": {json.dumps(columns)},\n"rows": [')
-        for number, piece in enumerate(selection.by_time(selection.with_flags(), 100_000)):
-            cells = {selection.id_name: piece.targets.index.to_numpy(object)}
-            for name, times in selection.timeline.columns(piece.periods).items():
+        for number, excerpt in enumerate(selection.by_time(selection.with_flags(), 100_000)):
+            cells = {selection.id_name: excerpt.targets.index.to_numpy(object)}
+            for name, times in selection.timeline.columns(excerpt.periods).items():
                 cells[name] = times.astype(str) if times.dtype.kind == "M" else times
-            cells |= place_columns(piece, options) | piece.values
+            cells |= place_columns(excerpt, options) | excerpt.values
             flat = map(np.ravel, np.broadcast_arrays(*cells.values()))
             rows = pd.DataFrame(dict(zip(cells, flat, strict=True)))
             file.write(
@@ -204,10 +205,10 @@ def write_parquet(selection: Selection, out: str, options: Options) -> list[Path
         replacing(Path(out)) as partial,
         pyarrow.parquet.ParquetWriter(partial, schema, compression="zstd") as file,
     ):
-        for piece in selection.by_time(selection.with_flags()):
-            columns = {selection.id_name: piece.targets.index.to_numpy(object)}
-            columns |= selection.timeline.columns(piece.periods)
-            columns |= place_columns(piece, options) | piece.values
+        for excerpt in selection.by_time(selection.with_flags()):
+            columns = {selection.id_name: excerpt.targets.index.to_numpy(object)}
+            columns |= selection.timeline.columns(excerpt.periods)
+            columns |= place_columns(excerpt, options) | excerpt.values
             arrays = [
                 pa.array(cells.ravel(), from_pandas=True)
                 for cells in np.broadcast_arrays(*columns.values())
@@ -249,18 +250,18 @@ def number_texts(values: Array, decimals: int) -> Array:
     return texts[codes].reshape(values.shape)
 
 
-def place_columns(piece: Piece, options: Options) -> dict[str, Array]:
-    return {name: piece.targets[name].to_numpy() for name in PLACE_COLUMNS if options.with_place}
+def place_columns(excerpt: Excerpt, options: Options) -> dict[str, Array]:
+    return {name: excerpt.targets[name].to_numpy() for name in PLACE_COLUMNS if options.with_place}
 
 
-def text_columns(selection: Selection, piece: Piece, options: Options) -> dict[str, Array]:
+def text_columns(selection: Selection, excerpt: Excerpt, options: Options) -> dict[str, Array]:
     """The period, the place and the values as text that broadcasts to (period, target)."""
     texts = {
         name: np.char.lower(cells.astype(str)).astype(object)
-        for name, cells in selection.timeline.columns(piece.periods).items()
+        for name, cells in selection.timeline.columns(excerpt.periods).items()
     }
     columns = selection.columns(selection.with_flags()) | PLACE_COLUMNS
-    numbers = place_columns(piece, options) | piece.values
+    numbers = place_columns(excerpt, options) | excerpt.values
     return texts | {
         name: number_texts(cells, columns[name].decimals) for name, cells in numbers.items()
     }

@@ -67,10 +67,10 @@ def _batches(
     selection: Selection, options: Options, colouring: Colouring
 ) -> Iterator[dict[str, Array]]:
     """The fields, which broadcast to (period, target). An indexed layer is a single batch."""
-    for piece in selection.by_time(selection.with_flags(), _INDEXED_FEATURES):
-        colouring.include(piece.values[colouring.name])
-        fields = selection.timeline.columns(piece.periods) | place_columns(piece, options)
-        for name, cells in piece.values.items():
+    for excerpt in selection.by_time(selection.with_flags(), _INDEXED_FEATURES):
+        colouring.include(excerpt.values[colouring.name])
+        fields = selection.timeline.columns(excerpt.periods) | place_columns(excerpt, options)
+        for name, cells in excerpt.values.items():
             fields[name] = cells.astype("int16") if cells.dtype == "int8" else cells
         # QGIS shows a Date one frame early. Noon in UTC lies within its day in the Americas.
         yield fields | {"time": fields["date"].astype("datetime64[ms]") + np.timedelta64(12, "h")}

@@ -69,7 +69,7 @@ def credits_of(archive: Archive, about: Mapping[str, str] | None = None) -> dict
     return {key: text for key, text in words.items() if text} | {"townmet_version": __version__}
 
 
-def on_frost_dates(
+def remarks_on_frost_dates(
     name: str, measure: Measure, summary: Summary, periods: Sequence[range], kind: str
 ) -> Iterator[tuple[str, str]]:
     advice = "" if kind == "year" else "--period year looks at all days."
@@ -81,7 +81,7 @@ def on_frost_dates(
         yield "The period starts after 16 July, so an earlier frost would not be seen.", advice
 
 
-def on_periods(
+def remarks_on_periods(
     measure: Measure, summary: Summary, question: Question, is_cut: bool
 ) -> Iterator[tuple[str, str]]:
     """`is_cut` says that `question.start` leaves out days of the first period."""

@@ -90,13 +90,13 @@ def explain(
         position = position_at(opened.targets, *lat_lon(at))
     else:
         position = position_of(opened.targets, township)
-    place = _Place(opened, methods, file.observations(), position, today)
+    explainer = _Explainer(opened, methods, file.observations(), position, today)
     names = [name for name in methods.fields if name not in INTERNAL]
-    return {name: place.element(name) for name in names} | {"rs": place.radiation()}
+    return {name: explainer.element(name) for name in names} | {"rs": explainer.radiation()}
 
 
 @dataclass
-class _Place:
+class _Explainer:
     archive: Archive
     methods: Methods
     year: YearObservations | None

@@ -28,7 +28,7 @@ from townmet.grid.recorded import as_recorded
 from townmet.settings.model import Settings
 from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import Timeline, years_later
-from townmet.summaries.totals import Reader
+from townmet.summaries.totals import MeasureReader
 from townmet.summaries.zones import Zones
 from townmet.townships.targets import places_of, with_assumed_elevations
 
@@ -90,7 +90,7 @@ class Normal:
             warn(f"--normal {self} {rough}", public=f"The normal {rough}")
 
     def yearly(
-        self, reader: Reader, timeline: Timeline, periods: Sequence[range]
+        self, reader: MeasureReader, timeline: Timeline, periods: Sequence[range]
     ) -> Iterator[tuple[str, Array]]:
         """Each measure on (year, period, target).
 
@@ -118,7 +118,7 @@ class Normal:
             yield name, cells[:, which]
 
 
-def on_missing_days(own: Reader, name: str, periods: Sequence[range], years: range) -> Array:
+def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], years: range) -> Array:
     """What each year had on the days that these periods lack, on (year, period, target)."""
     found = np.zeros((len(years), len(periods), len(own.positions)))
     own = replace(own, measures={name: own.measures[name]})
@@ -246,7 +246,7 @@ def against_normal(
 
 
 @dataclass(frozen=True)
-class Footing:
+class Comparability:
     archive: Archive
     periods: Sequence[range]
     in_other_years: Sequence[Sequence[range]]  # each period's days in each year of the normal
@@ -290,9 +290,9 @@ class Footing:
         ]
 
     def without(self, inputs: Sequence[str]) -> Archive:
-        return _Without(self.archive.folder, self.archive.files, self._methods, inputs)
+        return _ArchiveWithout(self.archive.folder, self.archive.files, self._methods, inputs)
 
-    def other_densities(self, measure: Measure) -> Iterator[tuple[str, str]]:
+    def remarks_on_density(self, measure: Measure) -> Iterator[tuple[str, str]]:
         """A sentence on each element whose network was much denser or thinner, and the remedy."""
         behind = (
             made_from(name.removesuffix("_sd"))
@@ -329,7 +329,7 @@ class Footing:
         return "Choose years with a like network, or rely on means over wide areas."
 
 
-def on_one_footing(inputs: Sequence[str]) -> tuple[str, str]:
+def remark_on_unshared_inputs(inputs: Sequence[str]) -> tuple[str, str]:
     """A sentence on what was done about these inputs, and the remedy."""
     subjects = " and ".join(f"measured {ELEMENTS[name].subject}" for name in inputs)
     cause = (
@@ -340,7 +340,7 @@ def on_one_footing(inputs: Sequence[str]) -> tuple[str, str]:
 
 
 @dataclass(frozen=True)
-class _Without(Archive):
+class _ArchiveWithout(Archive):
     """The archive as it would be if no station had ever had some inputs."""
 
     methods: Methods

@@ -33,8 +33,8 @@ from townmet.formulas.indices import is_spring
 from townmet.summaries.captions import (
     blank_until,
     credits_of,
-    on_frost_dates,
-    on_periods,
+    remarks_on_frost_dates,
+    remarks_on_periods,
     why_no_normal,
 )
 from townmet.summaries.index_table import Measure
@@ -51,16 +51,16 @@ from townmet.summaries.measures import (
     value_column,
 )
 from townmet.summaries.normals import (
-    Footing,
+    Comparability,
     Normal,
     against_normal,
     on_missing_days,
-    on_one_footing,
+    remark_on_unshared_inputs,
 )
 from townmet.summaries.periods import Season, Timeline, timeline_of, whole_periods
 from townmet.summaries.question import Question, listed
-from townmet.summaries.stores import Store
-from townmet.summaries.totals import CELLS_AT_ONCE, Reader, Summary
+from townmet.summaries.stores import WaterStore
+from townmet.summaries.totals import CELLS_AT_ONCE, MeasureReader, Summary
 from townmet.summaries.zones import Zones, zones_over
 from townmet.townships.targets import lat_lon, position_at, position_of
 
@@ -100,7 +100,7 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
             targets, as_path(question.zones), question.zone_field, question.zone_layer
         )
         positions = zones.positions
-    _refuse_the_south(question, measures, archive.contents.targets.iloc[positions])
+    _refuse_southern_hemisphere(question, measures, archive.contents.targets.iloc[positions])
     return Selection(archive, question, targets, positions, days, timeline, measures, normal, zones)
 
 
@@ -200,7 +200,7 @@ def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) ->
                 )
 
 
-def _refuse_the_south(
+def _refuse_southern_hemisphere(
     question: Question, measures: Mapping[str, Measure], targets: pd.DataFrame
 ) -> None:
     southern = targets.index[targets["lat"] < 0]
@@ -218,7 +218,7 @@ def _refuse_the_south(
         )
 
 
-class Piece(NamedTuple):
+class Excerpt(NamedTuple):
     periods: Sequence[range]
     targets: pd.DataFrame
     values: dict[str, Array]  # each column, on (period, target)
@@ -239,9 +239,11 @@ class Selection:
     # On what was read so far: words for any reader, and the remedy for whoever runs townmet.
     _remarks: dict[str, str] = field(default_factory=dict, init=False)
     _with_values: set[str] = field(default_factory=set, init=False)
-    _readers: dict[object, Reader] = field(default_factory=dict, init=False)  # the last one used
+    _readers: dict[object, MeasureReader] = field(
+        default_factory=dict, init=False
+    )  # the last one used
     # For snow and soil: the last day that had no value yet, where, and the store that can go on.
-    _unknown: dict[str, tuple[int, Array, Store]] = field(default_factory=dict, init=False)
+    _unknown: dict[str, tuple[int, Array, WaterStore]] = field(default_factory=dict, init=False)
 
     @property
     def variables(self) -> list[str]:
@@ -303,24 +305,24 @@ class Selection:
                 found[f"{name}_coverage"] = coverage_column(name, value)
         return found
 
-    def by_time(self, names: Sequence[str], cells: int = CELLS_AT_ONCE) -> Iterator[Piece]:
+    def by_time(self, names: Sequence[str], cells: int = CELLS_AT_ONCE) -> Iterator[Excerpt]:
         """All targets, for a few periods at a time."""
         step = max(1, cells // len(self.targets))
         for start in range(0, len(self.periods), step):
-            yield self._piece(
+            yield self._excerpt(
                 names, self.periods[start : start + step], np.arange(len(self.targets))
             )
 
-    def by_target(self, names: Sequence[str]) -> Iterator[Piece]:
+    def by_target(self, names: Sequence[str]) -> Iterator[Excerpt]:
         """All periods, for a few targets at a time."""
         step = max(1, CELLS_AT_ONCE // 2 // len(self.periods))
         for start in range(0, len(self.targets), step):
-            yield self._piece(
+            yield self._excerpt(
                 names, self.periods, np.arange(start, min(start + step, len(self.targets)))
             )
 
-    def whole(self, names: Sequence[str]) -> Piece:
-        return self._piece(names, self.periods, np.arange(len(self.targets)))
+    def whole(self, names: Sequence[str]) -> Excerpt:
+        return self._excerpt(names, self.periods, np.arange(len(self.targets)))
 
     def daily(self, name: str, days: range) -> Array:
         """A measure on (day, township)."""
@@ -358,12 +360,14 @@ class Selection:
     def _measures_named(self, names: Iterable[str]) -> dict[str, Measure]:
         return {name: measure_named(name, self.archive, self.question) for name in names}
 
-    def _reader(self, names: Sequence[str], positions: Array, within: range | None) -> Reader:
+    def _reader(
+        self, names: Sequence[str], positions: Array, within: range | None
+    ) -> MeasureReader:
         """The same one serves piece after piece, since its stores remember where they are."""
         key, asked = (*names, positions.tobytes(), within), self.question
         if key not in self._readers:
             self._readers.clear()
-            self._readers[key] = Reader(
+            self._readers[key] = MeasureReader(
                 self.archive,
                 asked.screen,
                 self._measures_named(names),
@@ -374,7 +378,7 @@ class Selection:
             )
         return self._readers[key]
 
-    def _piece(self, names: Sequence[str], periods: Sequence[range], which: Array) -> Piece:
+    def _excerpt(self, names: Sequence[str], periods: Sequence[range], which: Array) -> Excerpt:
         zones = None if self.zones is None else self.zones[which]
         positions = self.positions[which] if zones is None else zones.positions
         # A running total starts with its season, even where the rows shown start later.
@@ -395,10 +399,10 @@ class Selection:
             joined = np.concatenate([part[name] for part in parts])
             values[name] = joined.round(column.decimals) if joined.dtype.kind == "f" else joined
         self._with_values.update(name for name in names if not np.isnan(values[name]).all())
-        return Piece(periods, self.targets.iloc[which], values)
+        return Excerpt(periods, self.targets.iloc[which], values)
 
     def _values(
-        self, reader: Reader, periods: Sequence[range], zones: Zones | None
+        self, reader: MeasureReader, periods: Sequence[range], zones: Zones | None
     ) -> dict[str, Array]:
         """Every column, before rounding. Each is worked out by township, and only then by zone."""
         summaries = self._summaries(reader, periods)
@@ -428,50 +432,60 @@ class Selection:
         return found
 
     def _remark_on(
-        self, reader: Reader, name: str, summary: Summary, periods: Sequence[range]
+        self, reader: MeasureReader, name: str, summary: Summary, periods: Sequence[range]
     ) -> None:
         measure, kind = reader.measures[name], self.timeline.kind
         if measure.is_yearly:
-            self._remarks.update(on_frost_dates(name, measure, summary, periods, kind))
+            self._remarks.update(remarks_on_frost_dates(name, measure, summary, periods, kind))
         else:
             first_stored = max(periods[0].start, self.archive.days.start)
             is_cut = reader.within is not None and first_stored < reader.within.start
-            self._remarks.update(on_periods(measure, summary, self.question, is_cut))
+            self._remarks.update(remarks_on_periods(measure, summary, self.question, is_cut))
         unknown = reader.stores[name].last_unknown if measure.is_carried else None
         if unknown and unknown[0] >= self._unknown.get(name, unknown)[0]:
             self._unknown[name] = (*unknown, reader.stores[name])
 
-    def _summaries(self, reader: Reader, periods: Sequence[range]) -> dict[str, Summary]:
+    def _summaries(self, reader: MeasureReader, periods: Sequence[range]) -> dict[str, Summary]:
         if not self.timeline.is_daily:
             return reader.over(periods)
         daily = reader.daily([period.start for period in periods])
         return {name: Summary(cells, *[~np.isnan(cells)] * 2) for name, cells in daily.items()}
 
     def _yearly(
-        self, normal: Normal, reader: Reader, periods: Sequence[range], own: Mapping[str, Summary]
+        self,
+        normal: Normal,
+        reader: MeasureReader,
+        periods: Sequence[range],
+        own: Mapping[str, Summary],
     ) -> dict[str, Array]:
         """Each measure on (year, period, township), on the same footing as its `own` values."""
         found = self._on_the_same_days(normal, reader, periods, own)
         in_other_years = [
             [self.timeline.same_days(p, year) for year in normal.years] for p in periods
         ]
-        footing = Footing(self.archive, periods, in_other_years)
+        comparability = Comparability(self.archive, periods, in_other_years)
         for name, measure in reader.measures.items():
-            self._remarks.update(footing.other_densities(measure))
-            unshared = footing.unshared_inputs(measure)
+            self._remarks.update(comparability.remarks_on_density(measure))
+            unshared = comparability.unshared_inputs(measure)
             for inputs in set(filter(None, unshared)):
                 rows = [k for k, each in enumerate(unshared) if each == inputs]
-                alike = replace(reader, archive=footing.without(inputs), measures={name: measure})
+                alike = replace(
+                    reader, archive=comparability.without(inputs), measures={name: measure}
+                )
                 some = [periods[k] for k in rows]
                 alike_own = self._summaries(alike, some)
                 shift = own[name].value[rows] - alike_own[name].value
                 yearly = self._on_the_same_days(normal, alike, some, alike_own)[name]
                 found[name][:, rows] = yearly + np.nan_to_num(shift)
-                self._remarks.update([on_one_footing(inputs)])
+                self._remarks.update([remark_on_unshared_inputs(inputs)])
         return found
 
     def _on_the_same_days(
-        self, normal: Normal, reader: Reader, periods: Sequence[range], own: Mapping[str, Summary]
+        self,
+        normal: Normal,
+        reader: MeasureReader,
+        periods: Sequence[range],
+        own: Mapping[str, Summary],
     ) -> dict[str, Array]:
         """Where a sum was allowed to lack days, the normal's years leave those out too."""
         of_all_days = replace(reader, within=None, allow_missing=0)

@@ -30,7 +30,7 @@ class _Block(NamedTuple):
     et0: Array | None
 
 
-class Store:
+class WaterStore:
     """Snow water at some targets; or, with a capacity, soil water. It is quickest asked in order.
 
     `read` gives Tmax, Tmin, precipitation and, for soil, ET0. `extent` is the archive's days.

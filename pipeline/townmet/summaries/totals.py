@@ -14,7 +14,7 @@ from townmet.formulas.indices import is_spring
 from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import cut
 from townmet.summaries.question import Screen
-from townmet.summaries.stores import Store
+from townmet.summaries.stores import WaterStore
 
 CELLS_AT_ONCE = 500_000
 _EXTREMES = {"maximum": np.fmax, "minimum": np.fmin}  # both pass over NaN
@@ -29,7 +29,7 @@ class Summary(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reader:
+class MeasureReader:
     """Gives measures at some of an archive's targets."""
 
     archive: Archive
@@ -41,9 +41,9 @@ class Reader:
     allow_missing: int = 0
 
     @cached_property
-    def stores(self) -> dict[str, Store]:
+    def stores(self) -> dict[str, WaterStore]:
         return {
-            name: Store(
+            name: WaterStore(
                 partial(self._inputs, measure),
                 self.archive.days,
                 len(self.positions),

@@ -26,8 +26,16 @@ from townmet.summaries.question import screened_by
 from townmet.summaries.selection import Selection, latest_day
 from townmet.townships.towns import TOWNS
 from townmet.viewer.headlines import NAMES, decimals_known, headline, key_day
-from townmet.viewer.overview import as_export
-from townmet.viewer.queries import Refusal, Site, View, as_list, code_of, collected_notes, in_zone
+from townmet.viewer.overview import export_flags
+from townmet.viewer.queries import (
+    Refusal,
+    ServedArchive,
+    View,
+    as_list,
+    code_of,
+    collected_notes,
+    in_zone,
+)
 
 _TOWN_REACH_KM, _IN_TOWN_KM = 150, 6
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
@@ -35,22 +43,22 @@ _LAST_OF_AUTUMN = 10  # the month to which a season's chart goes on
 _REDUCTIONS = {"sum": "Total", "mean": "Mean", "min": "Lowest", "max": "Highest"}
 
 
-def about_place(site: Site, view: View) -> dict[str, Any]:
+def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
     if view.township is None and view.zone is None:
         raise Refusal("township", "Choose a place.")
     with collected_notes() as notes:
-        answer = view.select(site)
+        answer = view.select(served)
         beside: dict[str, Selection] = {}
         if view.other_place:
             code = code_of(answer.archive, view.other_place, "other_place")
-            other = view.but(township=code, zone=None).select(site)
+            other = view.but(township=code, zone=None).select(served)
             beside[", ".join(filter(None, [code, _near(other.targets.iloc[0])]))] = other
         span = span_of_charts(answer, view)
         charts = charts_of(answer, span, view.other_year, beside)
         if view.other_year is not None:
             beside[f"In {view.other_year}"] = _in_year(answer, view.other_year)
-        if zone := _zone_of(site, answer):
-            beside[f"All of {zone}"] = in_zone(site, answer, zone)
+        if zone := _zone_of(served, answer):
+            beside[f"All of {zone}"] = in_zone(served, answer, zone)
         said = headline(answer)
         others = [{"label": label, **headline(each)} for label, each in beside.items()]
     # The headline already says if a frost has not come, or days are missing.
@@ -68,7 +76,7 @@ def about_place(site: Site, view: View) -> dict[str, Any]:
         "charts": charts,
         "trust": [] if is_zone else trust_in_words(answer),
         "warnings": notes,
-        "downloads": {} if is_zone else _downloads(site, answer, span),
+        "downloads": {} if is_zone else _downloads(served, answer, span),
     }
 
 
@@ -84,13 +92,13 @@ def _in_year(answer: Selection, year: int) -> Selection:
     return replace(answer, timeline=moved, days=days)
 
 
-def _zone_of(site: Site, answer: Selection) -> str | None:
+def _zone_of(served: ServedArchive, answer: Selection) -> str | None:
     """The zone that holds the township's centre."""
-    if site.zones is None or answer.zones is not None:
+    if served.zones is None or answer.zones is not None:
         return None
     import shapely
 
-    outlines, target = site.zones[1]["outline"], answer.targets.iloc[0]
+    outlines, target = served.zones[1]["outline"], answer.targets.iloc[0]
     return next(iter(outlines.index[shapely.intersects_xy(outlines, target.lon, target.lat)]), None)
 
 
@@ -107,10 +115,10 @@ def _near(target: pd.Series) -> str:
     return f"{km[nearest]:.0f} km {_COMPASS[eighths % 8]} of {town}"
 
 
-def _downloads(site: Site, answer: Selection, span: range) -> dict[str, dict[str, Any]]:
+def _downloads(served: ServedArchive, answer: Selection, span: range) -> dict[str, dict[str, Any]]:
     """The flags of `export` for each button. One day alone stands for its charts' days."""
-    own = as_export(answer) | {"township": answer.targets.index[0]}
-    recorded = range(answer.archive.days.start, latest_day(site.folder) + 1)
+    own = export_flags(answer) | {"township": answer.targets.index[0]}
+    recorded = range(answer.archive.days.start, latest_day(served.folder) + 1)
     period, measure = answer.periods[0], answer.measures[answer.variables[0]]
     days = overlap(period if len(period) > 1 else span, recorded)
     place = {
@@ -258,17 +266,17 @@ def _of_stations(count: Array, closest_km: Array, farthest_km: Array, is_assumed
     return words
 
 
-def about_stations(site: Site, view: View) -> dict[str, Any]:
+def about_stations(served: ServedArchive, view: View) -> dict[str, Any]:
     """Those used on the answer's key day, with that day's readings and the whole period's."""
     with collected_notes():
-        answer = view.but(normal=None).select(site)
+        answer = view.but(normal=None).select(served)
         (name,), period = answer.variables, answer.periods[0]
         day = min(
-            key_day(answer, answer.whole([name]).values[name].item()), latest_day(site.folder)
+            key_day(answer, answer.whole([name]).values[name].item()), latest_day(served.folder)
         )
         try:
-            explained = explain(site.folder, answer.targets.index[0], date_of(day))
-            observed = stored_observations(site.folder, period, checked=True).table(period)
+            explained = explain(served.folder, answer.targets.index[0], date_of(day))
+            observed = stored_observations(served.folder, period, checked=True).table(period)
         except InputError:
             return {
                 "words": "The stations' own readings were not kept for this day.",

@@ -20,7 +20,7 @@ from townmet.common.errors import InputError, TownmetError
 from townmet.settings.model import Settings
 from townmet.viewer import answers, overview, search
 from townmet.viewer.downloads import Downloads
-from townmet.viewer.queries import Refusal, Site, View, for_visitors, without_paths
+from townmet.viewer.queries import Refusal, ServedArchive, View, for_visitors, without_paths
 
 _LONGEST_QUERY = 8000
 _NO_ANSWER = "The record cannot give that for this place and these days. Try others."
@@ -37,25 +37,25 @@ def application(
     folder: Path, host_names: Collection[str] | None, settings: Settings | None = None
 ) -> FastAPI:
     """With `host_names`, a request for any other host is refused."""
-    site = Site(folder, settings or Settings())
-    _ = site.zones  # a faulty file stops the server before it starts
+    served = ServedArchive(folder, settings or Settings())
+    _ = served.zones  # a faulty file stops the server before it starts
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.add_middleware(GZipMiddleware, compresslevel=1)
     app.middleware("http")(partial(_guard, host_names))
     for kind in (TownmetError, OSError, HTTPException, RequestValidationError, ValidationError):
-        app.add_exception_handler(kind, partial(_explain, site))
-    downloads = Downloads(site)
+        app.add_exception_handler(kind, partial(_explain, served))
+    downloads = Downloads(served)
     page = {
         file.name: file.read_bytes() for file in (resources.files(__package__) / "page").iterdir()
     }
 
     @lru_cache(maxsize=64)
     def remembered(reply: Callable[..., Any], state: object, *arguments: object) -> bytes:
-        return json.dumps(reply(site, *arguments), allow_nan=False).encode()
+        return json.dumps(reply(served, *arguments), allow_nan=False).encode()
 
     def answer(reply: Callable[..., Any], *arguments: object) -> Response:
         """Worked out once for each state of the archive."""
-        content = remembered(reply, site.state, *arguments)
+        content = remembered(reply, served.state, *arguments)
         return Response(content, media_type="application/json")
 
     @app.get("/api/archive")
@@ -117,7 +117,7 @@ async def _guard(
     return response
 
 
-def _explain(site: Site, request: Request, error: Exception) -> Response:
+def _explain(served: ServedArchive, request: Request, error: Exception) -> Response:
     """`error` is for a program's author, and `words` for a visitor to the page."""
     if isinstance(error, HTTPException):
         return _error(error.status_code, error.detail)
@@ -129,11 +129,13 @@ def _explain(site: Site, request: Request, error: Exception) -> Response:
         problem = error.errors()[0]
         return _error(400, f"{problem['loc'][-1]}: {problem['msg']}.", _NO_ANSWER)
     if isinstance(error, InputError):
-        message = without_paths(str(error), site.folder)
+        message = without_paths(str(error), served.folder)
         return _error(400, message, for_visitors(message) or _NO_ANSWER)
     logging.getLogger("townmet").error("%s", error)
-    cause = error.strerror if isinstance(error, OSError) else without_paths(str(error), site.folder)
-    return _error(500, str(cause) if site.settings.viewer.show_warnings else _UNREADABLE)
+    cause = (
+        error.strerror if isinstance(error, OSError) else without_paths(str(error), served.folder)
+    )
+    return _error(500, str(cause) if served.settings.viewer.show_warnings else _UNREADABLE)
 
 
 def _error(status: int, message: str, words: str = "") -> Response:

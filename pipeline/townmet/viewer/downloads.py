@@ -27,7 +27,7 @@ from townmet.export.writers import FORMATS, format_named, write_selection
 from townmet.summaries.measures import is_carried
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Selection, select
-from townmet.viewer.queries import Site, collected_warnings, for_visitors, without_paths
+from townmet.viewer.queries import ServedArchive, collected_warnings, for_visitors, without_paths
 
 _SMALL = 250_000  # stored values to read; a township's whole record is well within it
 _LARGE_AT_ONCE, _LARGE_WAITING = 2, 20
@@ -52,8 +52,8 @@ _NARROWED = {
 class Downloads:
     """A large one gets a process of its own, so that it does not hold up the map."""
 
-    def __init__(self, site: Site) -> None:
-        self._folder, self._about = site.folder, site.settings.publishers_words
+    def __init__(self, served: ServedArchive) -> None:
+        self._folder, self._about = served.folder, served.settings.publishers_words
         self._admitted = threading.Semaphore(_LARGE_WAITING)
         self._working = threading.Semaphore(_LARGE_AT_ONCE)
 

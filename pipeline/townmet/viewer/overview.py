@@ -23,7 +23,7 @@ from townmet.townships.towns import LANDMARKS, TOWNS
 from townmet.viewer.headlines import EXTREMES, NAMES, days_in_words, decimals_known, name_in_words
 from townmet.viewer.queries import (
     Refusal,
-    Site,
+    ServedArchive,
     View,
     as_list,
     collected_notes,
@@ -42,11 +42,11 @@ _SHOWN = {
 }
 
 
-def about_archive(site: Site) -> dict[str, Any]:
-    archive, latest = Archive.open(site.folder), latest_day(site.folder)
+def about_archive(served: ServedArchive) -> dict[str, Any]:
+    archive, latest = Archive.open(served.folder), latest_day(served.folder)
     stored, et0 = set(archive.contents.variables), evapotranspiration_in(archive)
     return {
-        "about": credits_of(archive, site.settings.publishers_words),
+        "about": credits_of(archive, served.settings.publishers_words),
         "first_day": str(date_of(archive.days[0])),
         "latest_day": str(date_of(latest)),
         "stations": int(archive.station_counts["tmax"][latest - archive.days.start]),
@@ -69,7 +69,7 @@ def about_archive(site: Site) -> dict[str, Any]:
             if stored.issuperset(et0 if need == "et0" else need for need in model.needs)
         ],
         "normal": _usual_normal(archive),
-        "run": _last_run(site.folder) if site.settings.viewer.show_warnings else None,
+        "run": _last_run(served.folder) if served.settings.viewer.show_warnings else None,
     }
 
 
@@ -110,10 +110,10 @@ def _texts_in(setting: object) -> Iterator[str]:
             yield from _texts_in(part)
 
 
-def about_targets(site: Site) -> dict[str, Any]:
-    targets = Archive.open(site.folder).targets
+def about_targets(served: ServedArchive) -> dict[str, Any]:
+    targets = Archive.open(served.folder).targets
     names = [name for name in ("lat", "lon", "south", "north", "east", "west") if name in targets]
-    outlines = {} if site.zones is None else site.zones[1]["outline"]
+    outlines = {} if served.zones is None else served.zones[1]["outline"]
     return {
         "ids": targets.index.tolist(),
         **{name: as_list(targets[name].to_numpy(), 4) for name in names},
@@ -133,12 +133,12 @@ def _rings(outline: Any) -> list[Any]:
     return [shapely.get_coordinates(ring)[:, ::-1].round(4).tolist() for ring in rings]
 
 
-def about_map(site: Site, view: View) -> dict[str, Any]:
+def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
     if view.show != "value" and view.normal is None:
         raise Refusal("show", "There is no normal to compare with, so only values can be shown.")
     with collected_notes() as notes:
         show = view.show
-        selection, name, values = _layer(site, view, show)
+        selection, name, values = _layer(served, view, show)
         is_frost = selection.measures[view.variable].is_yearly
         if (
             is_frost
@@ -149,7 +149,7 @@ def about_map(site: Site, view: View) -> dict[str, Any]:
             notes.append(
                 "In most places it has not come yet this year, so the map is of its normal."
             )
-            selection, name, values = _layer(site, view, show := "normal")
+            selection, name, values = _layer(served, view, show := "normal")
         selection.warn_of_blanks()
     if show == "normal":  # which has no such blanks
         notes = [note for note in notes if "is blank where" not in note]
@@ -175,13 +175,13 @@ def about_map(site: Site, view: View) -> dict[str, Any]:
         if column.classes
         else None,
         "warnings": notes,
-        "download": as_export(selection) | {"variable": name},
+        "download": export_flags(selection) | {"variable": name},
     }
 
 
-def _layer(site: Site, view: View, show: str) -> tuple[Selection, str, Array]:
+def _layer(served: ServedArchive, view: View, show: str) -> tuple[Selection, str, Array]:
     """Where the record gives no normal, the values themselves are shown."""
-    selection = view.but(normal=None if show == "value" else view.normal).select(site)
+    selection = view.but(normal=None if show == "value" else view.normal).select(served)
     name = f"{view.variable}_{show}" if selection.normal else view.variable
     if name not in selection.columns([view.variable]):
         raise Refusal("show", "This has no percent of normal. Show its departure.")
@@ -200,7 +200,7 @@ def _steady_limits(selection: Selection, name: str, values: Array) -> tuple[floa
     return float(np.floor(low / step) * step), float(np.ceil(high / step) * step)
 
 
-def as_export(selection: Selection) -> dict[str, Any]:
+def export_flags(selection: Selection) -> dict[str, Any]:
     """The flags of `export` that give a selection's numbers."""
     asked, period = selection.question, selection.periods[0]
     is_frost = selection.measures[selection.variables[0]].is_yearly

@@ -53,7 +53,7 @@ _TECHNICAL = re.compile(r"--\w|\w[._][a-z]|`|townmet |\b(?:[Rr]un|[Rr]ebuild|arc
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class ServedArchive:
     folder: Path
     settings: Settings
 
@@ -74,11 +74,11 @@ class Site:
 
 
 @lru_cache(maxsize=4)
-def _zones_of(site: Site, stamp: object) -> tuple[Zones, pd.DataFrame] | None:
-    named = site.settings.viewer
+def _zones_of(served: ServedArchive, stamp: object) -> tuple[Zones, pd.DataFrame] | None:
+    named = served.settings.viewer
     if named.zones is None:
         return None
-    targets = Archive.open(site.folder).targets
+    targets = Archive.open(served.folder).targets
     try:
         return zones_over(targets, named.zones, named.zone_field, named.zone_layer)
     except InputError as error:
@@ -134,9 +134,9 @@ class View(BaseModel):
     def but(self, **changes: Any) -> "View":
         return self.model_copy(update=changes)
 
-    def select(self, site: Site) -> Selection:
+    def select(self, served: ServedArchive) -> Selection:
         """The one period, at the view's place or else everywhere, with its normal if it has one."""
-        archive = Archive.open(site.folder)
+        archive = Archive.open(served.folder)
         if (measure := offered(archive).get(self.variable)) is None:
             raise Refusal("variable", "That is not on record here. Choose one from the list.")
         question, day = self._question(archive, measure)
@@ -147,7 +147,7 @@ class View(BaseModel):
         ):
             question = replace(question, until_frost=self.until_frost)
         try:
-            selection = select_one_period(site.folder, question, day)
+            selection = select_one_period(served.folder, question, day)
         except InputError as error:
             if question.normal is None or not str(error).startswith("--normal"):
                 raise
@@ -156,14 +156,14 @@ class View(BaseModel):
             )
             warn(lacking, public=lacking)
             plain = replace(question, normal=None, variables=self.variable)
-            selection = select_one_period(site.folder, plain, day)
+            selection = select_one_period(served.folder, plain, day)
         selection = replace(selection, archive=archive)  # charts read beyond the period
         may_lack = int(_SHARE_THAT_MAY_LACK * len(selection.periods[0]))
         if selection.measures[self.variable].reduction == "sum":
             selection = replace(
                 selection, question=replace(selection.question, allow_missing=may_lack)
             )
-        return selection if self.zone is None else in_zone(site, selection, self.zone)
+        return selection if self.zone is None else in_zone(served, selection, self.zone)
 
     def _question(self, archive: Archive, measure: Measure) -> tuple[Question, dt.date | None]:
         first, latest = archive.days[0], latest_day(archive.folder)
@@ -212,10 +212,10 @@ def code_of(archive: Archive, place: str, control: str = "township") -> str:
     raise Refusal(control, f"“{place}” is not on this map.")
 
 
-def in_zone(site: Site, selection: Selection, name: str) -> Selection:
-    if site.zones is None or name not in site.zones[1].index:
+def in_zone(served: ServedArchive, selection: Selection, name: str) -> Selection:
+    if served.zones is None or name not in served.zones[1].index:
         raise Refusal("zone", f"No area is known as “{name}”.")
-    zones, table = site.zones
+    zones, table = served.zones
     which = np.array([table.index.get_loc(name)])
     own = zones[which]
     return replace(selection, zones=own, targets=table.iloc[which], positions=own.positions)

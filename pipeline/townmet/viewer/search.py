@@ -12,7 +12,7 @@ from townmet.common.errors import InputError, some
 from townmet.townships.descriptions import township_of
 from townmet.townships.targets import position_at
 from townmet.townships.towns import TOWNS
-from townmet.viewer.queries import Refusal, Site
+from townmet.viewer.queries import Refusal, ServedArchive
 
 _NUMBER = r"\d{1,3}(?:\.\d+)?"
 _SIXTIETHS = r"[0-5]?\d(?:\.\d+)?"
@@ -25,16 +25,16 @@ _PROVINCE = re.compile(r"(?:[\s,]+(?:alberta|ab|alta\.?|canada))+$", re.IGNORECA
 _SLIP = 0.85  # how alike a name must be to be offered
 
 
-def find_place(site: Site, text: str) -> dict[str, str]:
+def find_place(served: ServedArchive, text: str) -> dict[str, str]:
     """By an id, a town, a zone, a latitude and longitude, a land description or a station."""
-    archive, text = Archive.open(site.folder), text.strip()
+    archive, text = Archive.open(served.folder), text.strip()
     targets, words = archive.targets, _plain(_PROVINCE.sub("", text))
     if text in targets.index:
         return {"township": text}
     if degrees := _LAT_LON.fullmatch(text.translate(_MARKS).strip("()[] ")):
         lat, lon = _angle(*degrees.groups()[:5]), _angle(*degrees.groups()[5:])
         return _at(targets, text, lat, lon)
-    known = _names(site, archive)
+    known = _names(served, archive)
     exact = [
         name for name in known if words and _plain(name).replace(" ", "") == words.replace(" ", "")
     ]
@@ -56,12 +56,14 @@ def find_place(site: Site, text: str) -> dict[str, str]:
     )
 
 
-def _names(site: Site, archive: Archive) -> dict[str, dict[str, str] | tuple[float, float]]:
+def _names(
+    served: ServedArchive, archive: Archive
+) -> dict[str, dict[str, str] | tuple[float, float]]:
     """Of two with one name the first counts. Stations' names hold many small places."""
     names: dict[str, dict[str, str] | tuple[float, float]] = {}
     if "south" not in archive.targets:
         names |= {code: {"township": code} for code in archive.targets.index}
-    zones = () if site.zones is None else site.zones[1].index
+    zones = () if served.zones is None else served.zones[1].index
     about = archive.files[-1].about_observations()
     stations = [(each.name, (each.lat, each.lon)) for each in (about.sites if about else ())]
     for group in (TOWNS, {name: {"zone": name} for name in zones}, dict(stations)):
