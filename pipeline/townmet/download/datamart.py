@@ -68,7 +68,7 @@ def datamart_server(settings: FetchSettings) -> tuple[str, str]:
 def download(
     days: range, folder: Path, settings: FetchSettings, wait_s: float, progress: Progress
 ) -> FetchSummary:
-    """A station's days that come back replace those in the folder.
+    """Download these days from Datamart. A station's days replace those in the folder.
 
     After a failure, the same call skips the files that it has.
     """

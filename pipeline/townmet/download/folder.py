@@ -72,7 +72,7 @@ def summarise(folder: Path, months: Iterable[range], rows: int) -> FetchSummary:
 
 
 def days_to_download(days: range) -> range:
-    """The days without those of months still to come."""
+    """Check the start, and drop the days of months that are still to come."""
     today = dt.date.today()
     if days.start < days_of_year(limits.FIRST_YEAR).start or date_of(days.start) > today:
         raise InputError(
@@ -129,7 +129,7 @@ def replace_days(path: Path, rows: Sequence[Row]) -> None:
 
 
 def _stations_by_day(rows: Iterable[Row]) -> Counter[str]:
-    """Those with any value."""
+    """Count, for each day, the stations that have any value."""
     return Counter(
         row["LOCAL_DATE"]
         for row in rows

@@ -41,9 +41,9 @@ SEARCH_WINDOW = 10_000
 def download(
     days: range, folder: Path, settings: FetchSettings, wait_s: float, progress: Progress
 ) -> FetchSummary:
-    """Days that come back replace those in the folder.
+    """Download these days from GeoMet. Days that come back replace those in the folder.
 
-    After a failure, the same call skips finished months.
+    After a failure, the same call skips the finished months.
     """
     wanted = days_to_download(days)
     months, rows = split_days(wanted, "M"), 0

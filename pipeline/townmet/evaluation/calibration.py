@@ -235,7 +235,7 @@ def _raw(model: Model, rows: Mapping[str, Any], coefficients: Mapping[str, Any])
 
 
 def predict(estimator: Estimator, rows: pd.DataFrame, coefficients: Mapping[str, Any]) -> Array:
-    """The model as it is used: not below zero, and under its cap."""
+    """Estimate radiation as a run does: not below zero, and not above clear sky if capped."""
     ceiling = (
         clear_sky_radiation(rows["ra"], rows["elevation"]).to_numpy()
         if estimator.capped

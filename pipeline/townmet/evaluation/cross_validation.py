@@ -192,7 +192,10 @@ def _scores(name: str, estimated: Array, measured: Array) -> dict[str, float | N
 
 
 def without_twins(stations: Places, values: Array) -> Array:
-    """Of stations at one site only the longest record stays: a twin would give the answer away."""
+    """Blank all but the longest record among stations within 1 km of each other.
+
+    When a station is left out, such a twin would give its values away.
+    """
     longest_first = np.argsort(np.isnan(values).sum(axis=1), kind="stable")
     kept = longest_first[np.unique(groups_within(stations[longest_first], _TWIN_KM))]
     return np.where(np.isin(np.arange(len(values)), kept)[:, None], values, np.nan)

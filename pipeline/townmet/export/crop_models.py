@@ -210,7 +210,7 @@ CROP_MODELS = {
 
 
 def write_crop_weather(name: str, selection: Selection, out: str, options: Options) -> list[Path]:
-    """Nothing is written unless every township has every day."""
+    """Write a weather file for each township. Nothing is written if any of them lacks a day."""
     model, et0 = CROP_MODELS[name], evapotranspiration_in(selection.archive)
     _check_question(name, selection)
     needs = [et0 if need == "et0" else need for need in model.needs]

@@ -46,8 +46,9 @@ _LAYOUT = (
 
 
 def write_geotiff(selection: Selection, out: str, options: Options) -> list[Path]:
-    """One variable goes to `out`, and its count of days beside it; several go into `out` as a
-    folder.
+    """Write a GeoTIFF for each column, with a band for each period.
+
+    One variable goes to `out`, with its other columns beside it. Several go into `out` as a folder.
     """
     require_extra("gis", "rasterio", "tifffile", "matplotlib")
     import rasterio
@@ -141,7 +142,10 @@ def _in_tiles(level: Array) -> list[Array]:
 
 
 class CogWriter:
-    """Bands wait in a scratch file for each level, since the smallest overview must come first."""
+    """Writes one GeoTIFF.
+
+    The smallest overview must come first in the file, so each level's tiles wait in a scratch file.
+    """
 
     def __init__(self, tiled: TiledGrid, folder: Path, cleanup: ExitStack) -> None:
         self._tiled = tiled
@@ -161,7 +165,7 @@ class CogWriter:
                     sizes.extend(map(len, tiles))
 
     def write(self, path: Path, band_names: Sequence[str], about: dict[str, str]) -> None:
-        """`about` becomes the file's metadata, and has its `units`."""
+        """Put the file together. `about` becomes its metadata, and must hold `units`."""
         import tifffile
 
         self._write_directories(path, len(band_names), _tags(self._tiled.grid, band_names, about))

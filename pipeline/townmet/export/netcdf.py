@@ -97,8 +97,9 @@ def _add_image_variable(file: NetcdfWriter, name: str, column: Variable, grid: P
 
 
 def _make_climatological(file: NetcdfWriter, names: Iterable[str]) -> None:
-    """CF allows "within days" and "over days" only on such a time axis, and then wants
-    them always.
+    """Make the time axis climatological, as CF requires for a mean of daily extremes.
+
+    On such an axis, every cell method must say "within days" and "over days".
     """
     file.rename_attribute("time", "bounds", "climatology")
     time = file.attributes("time")

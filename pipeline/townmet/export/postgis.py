@@ -48,7 +48,7 @@ class _Table(NamedTuple):
 
 
 def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
-    """Rows of the same township and period are replaced."""
+    """Load a selection into PostGIS. Rows of the same township and period are replaced."""
     places, values = table_names(selection.timeline.name, selection.zones is not None, options)
     with connected(out) as connection, one_load(connection) as cursor:
         load_places(cursor, places, selection, options)
@@ -57,7 +57,7 @@ def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
 
 
 def table_names(period: str, by_zone: bool, options: Options) -> tuple[str, str]:
-    """Those of the places and of the values."""
+    """The names of the table of places and the table of values."""
     prefix = options.table_prefix
     if not re.fullmatch(r"[a-z_][a-z0-9_]{0,39}", prefix):
         raise InputError(
@@ -72,7 +72,7 @@ def table_names(period: str, by_zone: bool, options: Options) -> tuple[str, str]
 
 @contextmanager
 def connected(out: str) -> Iterator[Any]:
-    """No message repeats `out`, which may hold a password."""
+    """Connect to the database. No message repeats `out`, which may hold a password."""
     require_extra("postgis", "psycopg")
     import psycopg
 
@@ -125,7 +125,7 @@ def load_rows(cursor: Any, table: str, places: str, selection: Selection, option
 
 @contextmanager
 def _of_one_kind(cursor: Any, table: str, selection: Selection, options: Options) -> Iterator[None]:
-    """Synthetic and real data never share a table. Its comment tells which it holds."""
+    """Refuse to mix synthetic and real data in a table. The table's comment says which it holds."""
     is_synthetic, holds_synthetic = selection.archive.is_synthetic, False
     if table_exists(cursor, table):
         comment = cursor.execute("SELECT obj_description(%s::regclass)", [table]).fetchone()[0]

@@ -50,7 +50,7 @@ _KEY_TITLES = {
 
 
 def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
-    """Rows run township by township, as the service's do."""
+    """Write CSV. Rows run township by township, as the provincial service's do."""
     if options.layout not in LAYOUTS:
         raise InputError(
             f"--layout is {options.layout!r}, but it should be {' or '.join(LAYOUTS)}."
@@ -76,7 +76,7 @@ def write_csv(selection: Selection, out: str, options: Options) -> list[Path]:
 
 
 def mark_if_synthetic(path: Path, selection: Selection) -> None:
-    """CSV has no place for metadata, so the mark is a file beside it."""
+    """Write a note beside a CSV file of synthetic data, since CSV has no place for metadata."""
     note = path.with_name(f"{path.name}.synthetic.md")
     if selection.archive.is_synthetic:
         write_text(note, f"{SYNTHETIC_NOTE}.\n")
@@ -134,7 +134,7 @@ def _frost_dates(excerpt: Excerpt, name: str) -> Array:
 
 
 def _service_titles() -> dict[str, str]:
-    """In the service's order, which has Tmin first. Deviations follow all values."""
+    """The provincial service's column titles, in its order: Tmin first, and deviations last."""
     variables = all_variables()
     elements = list(dict.fromkeys(["tmin", *ELEMENTS]))
     names = elements + [name for element in elements for name in ELEMENTS[element].further]
@@ -144,7 +144,7 @@ def _service_titles() -> dict[str, str]:
 
 
 def _as_the_service(columns: dict[str, Array], selection: Selection) -> dict[str, Array]:
-    """The values first, each where the service's exports have it; then flags and counts."""
+    """Order and title the columns as the provincial service does: values, then flags and counts."""
     described = selection.columns(selection.variables)
     own_titles = {
         name: column.export_title for name, column in described.items() if column.export_title
@@ -173,7 +173,7 @@ def _as_the_service(columns: dict[str, Array], selection: Selection) -> dict[str
 
 
 def write_json(selection: Selection, out: str, options: Options) -> list[Path]:
-    """Rows run period by period. A blank is a null."""
+    """Write JSON. Rows run period by period, and a blank is a null."""
     described = selection.columns(selection.with_flags())
     described |= PLACE_COLUMNS if options.with_place else {}
     columns = {name: {"title": c.long_name, "unit": c.label} for name, c in described.items()}
@@ -195,7 +195,7 @@ def write_json(selection: Selection, out: str, options: Options) -> list[Path]:
 
 
 def write_parquet(selection: Selection, out: str, options: Options) -> list[Path]:
-    """Rows run period by period. A blank is a null."""
+    """Write Parquet. Rows run period by period, and a blank is a null."""
     require_extra("parquet", "pyarrow")
     import pyarrow as pa
     import pyarrow.parquet
@@ -268,8 +268,9 @@ def text_columns(selection: Selection, excerpt: Excerpt, options: Options) -> di
 
 
 def as_lines(columns: Iterable[Array], order: str = "F") -> list[str]:
-    """A line for each cell of (period, target): target by target, or in order `C` period
-    by period.
+    """Join columns on (period, target) into lines of CSV.
+
+    The lines run target by target, or with `order="C"` period by period.
     """
     cells = (column.ravel(order).tolist() for column in np.broadcast_arrays(*columns))  # type: ignore[arg-type]
     return list(map(",".join, zip(*cells, strict=True)))

@@ -104,7 +104,7 @@ def snow_gains(tmax: Array, tmin: Array, precip: Array, days: Array) -> Array:
 
 
 def days_since_bare(days: Array) -> Array:
-    """Since the last 31 August, which itself gives 0."""
+    """The days since the last 31 August, when the ground is taken to be bare. That day gives 0."""
     day_of_year, year_length = calendar_of(days)
     since = day_of_year - _AUGUST_31 - (year_length - 365)
     return np.where(since >= 0, since, day_of_year + 365 - _AUGUST_31)

@@ -74,7 +74,10 @@ class _Blend:
 
 
 class Fields:
-    """`values` are on (station, day). Every station that reports has a height."""
+    """The Gaussian fields that serve some days.
+
+    `values` are on (station, day). Every station that reports has a height.
+    """
 
     def __init__(
         self, stations: Located, values: Array, lapse: float, with_deviation: bool
@@ -207,7 +210,7 @@ class Neighbourhood(NamedTuple):
     reach_km: Array  # for each day, from the cell to its last station
 
     def weights(self, places: Places) -> tuple[Array, Array]:
-        """The places that it has a say at, and its weights there on (place, day)."""
+        """Find the places that this neighbourhood reaches, and its weights on (place, day)."""
         km = self.cell.km_to(places)
         near = np.flatnonzero(km < self.reach_km.max() / 2)
         return near, (1 - 2 * km[near, None] / self.reach_km).clip(0)
@@ -216,7 +219,10 @@ class Neighbourhood(NamedTuple):
 def neighbourhoods(
     stations: Places, reported: Array, days: Array, cell: Cell
 ) -> Iterator[Neighbourhood]:
-    """Those within a cell. `reported` is on (station, day), with many on each of `days`."""
+    """Part a cell into neighbourhoods, for days on which many stations report.
+
+    `reported` is on (station, day).
+    """
     km = cell.km_to(stations)
     if km.min() > _FARTHEST_KM:
         return

@@ -29,7 +29,7 @@ def day_in_words(day: int) -> str:
 
 
 def calendar_days_in_words(period: range) -> str:
-    """With no year, as for a normal."""
+    """A period's days without their year, as for a normal."""
     first, last = (f"{date.day} {date:%B}" for date in map(date_of, (period[0], period[-1])))
     return first if len(period) == 1 else f"{first} to {last}"
 
@@ -57,9 +57,10 @@ def method_in_words(settings: Mapping[str, Any], with_radiation: bool = True) ->
 
 
 def credits_of(archive: Archive, about: Mapping[str, str] | None = None) -> dict[str, str]:
-    """What goes with anything that is made from an archive. Only what has words is given.
+    """The title, credit, disclaimer, method and version that go with every export and map.
 
-    `about` holds the publisher's own; by default those that the archive's last run had.
+    Empty entries are left out. `about` holds the publisher's own words, by default those of the
+    archive's last run.
     """
     words = dict(Journal.of(archive.folder).about if about is None else about)
     if ECCC in archive.sources and "Environment and Climate" not in words.get("credit", ""):
@@ -84,7 +85,10 @@ def remarks_on_frost_dates(
 def remarks_on_periods(
     measure: Measure, summary: Summary, question: Question, is_cut: bool
 ) -> Iterator[tuple[str, str]]:
-    """`is_cut` says that `question.start` leaves out days of the first period."""
+    """Remarks on periods that lack days, and on sums that end at a frost.
+
+    `is_cut` says that `question.start` leaves out days of the first period.
+    """
     is_short = (~np.isnan(summary.value) & ~summary.is_whole).any()
     if measure.reduction == "sum" and is_short:
         words = f"Some sums lack up to {counted(question.allow_missing, 'day')}."
@@ -101,7 +105,7 @@ def remarks_on_periods(
 
 
 def blank_until(measure: Measure, day: int | None) -> str:
-    """For snow or soil water. With no day, it is unknown to the archive's end."""
+    """The remark that snow or soil water is blank until `day`; with None, to the archive's end."""
     until = "up to the latest day" if day is None else f"until {day_in_words(day)}"
     is_soil = "soil_capacity_mm" in measure.chosen
     wait = "for up to about two years" if is_soil else "up to the end of August"

@@ -161,7 +161,11 @@ class _Explainer:
     def _left_out(
         self, name: str, year: YearObservations, rows: pd.DataFrame, used: pd.DataFrame
     ) -> Iterator[dict[str, Any]]:
-        """The rejected in range, the silent that would have been used, and the next nearest."""
+        """The stations in range that were not used, each with the reason.
+
+        They are those whose value was rejected, those that would have been used had they reported,
+        and the next nearest.
+        """
         measures = [name, *(each for each in measures_of([name]) if each not in TEMPERATURES)]
         found = year.findings
         found = found[(found["day"] == self.today.start) & found["variable"].isin(measures)]
@@ -202,7 +206,7 @@ class _Explainer:
         return any(not np.isnan(values[rows]).all() for values in columns)
 
     def radiation(self) -> dict[str, Any]:
-        """The model's inputs and coefficients, then what it gives, and what is done to that."""
+        """The steps to radiation: the model's inputs, coefficients, result, blend and cap."""
         estimator, days = self.methods.radiation, self.methods.days_needed(self.today)
         fields = {name: self.stored(name, days) for name in self.methods.fields}
         weather = Weather(fields, with_assumed_elevations(self.target), np.array(days))

@@ -28,7 +28,7 @@ _RARITIES = (3, 6, 12, 25, 50)  # years: the classes of the province's moisture 
 
 
 def evapotranspiration_in(archive: Archive) -> str:
-    """Penman-Monteith's, unless the archive has only that of Hargreaves-Samani."""
+    """The name of the ET0 to use: Penman-Monteith's, unless only Hargreaves-Samani's is stored."""
     stored = archive.contents.variables
     return "et0" if "et0" in stored and "et0_pm" not in stored else "et0_pm"
 
@@ -79,13 +79,13 @@ def names_asked(question: Question) -> list[str]:
 
 
 def is_carried(question: Question) -> bool:
-    """Whether its values rest on all the days before them."""
+    """Whether the question asks for snow or soil water, which rest on all earlier days."""
     subjects = {split_normal_column(name)[0] for name in names_asked(question)}
     return any(INDICES[name].is_carried for name in subjects & INDICES.keys())
 
 
 def has_percent_of_normal(measure: Measure) -> bool:
-    """Only what has a true zero, and is never under it."""
+    """Whether the measure has a true zero and is never negative, as a percent needs."""
     variable = measure.variable
     return not (
         variable.units == "degC"
@@ -95,7 +95,10 @@ def has_percent_of_normal(measure: Measure) -> bool:
 
 
 def measures_asked(archive: Archive, question: Question) -> dict[str, Measure]:
-    """By default the archive's products; for running totals, those of them that add up."""
+    """The measures that a question names, checked against the archive.
+
+    By default they are the archive's products. For running totals, only the products that add up.
+    """
     asked = names_asked(question)
     for name in asked:
         if split_normal_column(name)[1] and question.normal is None:
@@ -118,7 +121,7 @@ def measures_asked(archive: Archive, question: Question) -> dict[str, Measure]:
 
 
 def require_variables(archive: Archive, names: Sequence[str], needed_for: str = "") -> None:
-    """Stop with the remedy unless the archive has these."""
+    """Stop, and say how to add them, if the archive lacks any of these variables."""
     stored, extra = archive.contents.variables, archive.contents.extra
     lacking = [name for name in names if name not in stored]
     if not lacking:
@@ -219,7 +222,10 @@ def coverage_column(name: str, value: Variable) -> Variable:
 
 
 def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Variable]:
-    """All that there can be. Those in `ON_REQUEST` are left out later unless they were named."""
+    """Every column that compares a value with its normal.
+
+    The caller drops those in `ON_REQUEST` unless the question names them.
+    """
 
     def titled(word: str, unit: str) -> str:
         return f"{_subject(value)} {word} ({unit})" if value.export_title else ""
@@ -301,7 +307,7 @@ def _in_a_sentence(text: str) -> str:
 
 
 def _of_extremes(variable: Variable) -> dict[str, str]:
-    """A mean of daily maxima is not the mean temperature: CF section 7.4."""
+    """The CF cell methods of a mean of daily maxima or minima (CF section 7.4)."""
     if variable.cell_method not in ("maximum", "minimum"):
         return {}
     return {"cell_methods": f"time: {variable.cell_method} within days time: mean over days"}

@@ -119,7 +119,10 @@ class Normal:
 
 
 def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], years: range) -> Array:
-    """What each year had on the days that these periods lack, on (year, period, target)."""
+    """Sum a measure, in each year of the normal, over the days that these periods lack.
+
+    The result is on (year, period, target).
+    """
     found = np.zeros((len(years), len(periods), len(own.positions)))
     own = replace(own, measures={name: own.measures[name]})
     for start in {period.start for period in periods}:
@@ -142,7 +145,7 @@ def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], yea
 
 
 def _distinct(timeline: Timeline, periods: Sequence[range]) -> tuple[list[range], list[int]]:
-    """One period for each set of calendar days, and which of those each period is."""
+    """Find the periods with distinct calendar days. Also returns each period's place among them."""
     numbers: dict[range, int] = {}
     distinct: list[range] = []
     which = []
@@ -209,10 +212,11 @@ def against_normal(
     zones: Zones | None,
     wanted: Mapping[str, Variable],
 ) -> dict[str, Array]:
-    """`value` is on (period, township), `yearly` on (year, period, township).
+    """Work out the columns that compare a value with its normal.
 
-    A zone's `own` columns are narrowed to those of its townships that have both a value and a
-    normal, so that a gap in the cold part of it cannot pass for a warm year.
+    `value` is on (period, township), and `yearly` on (year, period, township). A zone's `own`
+    columns are narrowed to the townships that have both a value and a normal, so that a gap in the
+    cold part of the zone cannot pass for a warm year.
     """
     normal, years = mean_of_years(yearly), (~np.isnan(yearly)).sum(axis=0, dtype="int32")
     anomaly, yearly_anomalies = value - normal, yearly - normal
@@ -247,6 +251,8 @@ def against_normal(
 
 @dataclass(frozen=True)
 class Comparability:
+    """Whether some periods and their normal rest on the same inputs, and on as many stations."""
+
     archive: Archive
     periods: Sequence[range]
     in_other_years: Sequence[Sequence[range]]  # each period's days in each year of the normal
@@ -258,7 +264,10 @@ class Comparability:
         return as_recorded(self.archive.folder, recorded, Settings())[1]
 
     def _means(self, by_day: Array) -> tuple[Array, Array]:
-        """Over the days with data of each period, and of its normal."""
+        """Average a daily series over each period, and over its days in the normal's years.
+
+        Days without data are left out.
+        """
         days, has_data = self.archive.days, self.archive.station_counts["tmax"] > 0
         sums = np.pad(np.cumsum([by_day * has_data, has_data], axis=1), ((0, 0), (1, 0)))
 
@@ -280,7 +289,7 @@ class Comparability:
         return sorted(names & self.archive.station_counts.keys())
 
     def unshared_inputs(self, measure: Measure) -> list[tuple[str, ...]]:
-        """For each period, the inputs that it and its normal do not have alike."""
+        """For each period, the inputs that it has much more or less often than its normal."""
         differs = {}
         for name in self._optional_inputs(measure):
             own, usual = self._means(self.archive.station_counts[name] > 0)
@@ -330,7 +339,7 @@ class Comparability:
 
 
 def remark_on_unshared_inputs(inputs: Sequence[str]) -> tuple[str, str]:
-    """A sentence on what was done about these inputs, and the remedy."""
+    """The remark that these inputs were left out of both sides of a comparison, and the remedy."""
     subjects = " and ".join(f"measured {ELEMENTS[name].subject}" for name in inputs)
     cause = (
         f"The period and its normal do not both have {subjects}, so they are compared as if "

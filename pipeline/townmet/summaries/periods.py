@@ -34,7 +34,7 @@ def _day(year: int, month: int, day: int) -> int:
 
 
 def years_later(day: int, count: int) -> int | None:
-    """None for a 29 February that the other year lacks."""
+    """The same calendar day so many years later. None for a 29 February that that year lacks."""
     date = date_of(day)
     same = _day(date.year + count, date.month, date.day)
     return same if date_of(same).day == date.day else None
@@ -105,7 +105,7 @@ class Timeline:
         )
 
     def columns(self, periods: Sequence[range]) -> dict[str, Array]:
-        """What tells a table's rows apart in time, as columns on (period, 1)."""
+        """A table's columns of time, such as `date` and `days`, each on (period, 1)."""
         first, last = (np.array([[period[end]] for period in periods]) for end in (0, -1))
         if self.is_daily:
             return {"date": dates_of(first)}

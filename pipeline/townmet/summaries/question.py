@@ -127,7 +127,7 @@ class Question:
             )
 
     def threshold(self, known: Threshold) -> float:
-        """The common ones have an argument of their own."""
+        """The value chosen for a threshold: from `thresholds`, its own argument, or its default."""
         return (self.thresholds or {}).get(known.name, getattr(self, known.name, known.default))
 
     @cached_property
@@ -151,7 +151,7 @@ class Question:
 
 
 def listed(given: Iterable[Any] | None, name: str) -> list[Any]:
-    """One text, or one pair of numbers, stands for a list of it."""
+    """An argument as a list. A single text, or a single latitude and longitude, is one item."""
     if given is None:
         return []
     items = [given] if isinstance(given, str) else list(given)
@@ -162,7 +162,10 @@ def listed(given: Iterable[Any] | None, name: str) -> list[Any]:
 
 @dataclass(frozen=True)
 class Screen:
-    """Blanks each interpolated element by its own flags, and whatever is made from it."""
+    """Limits on N, C and F.
+
+    An element that fails them is blanked, with all that is made from it.
+    """
 
     min_stations: int | None = None
     max_closest_km: float | None = None
@@ -202,7 +205,7 @@ class Screen:
 
 
 def screened_by(name: str, archive: Archive) -> list[str]:
-    """The elements whose N, C and F speak for a variable."""
+    """The interpolated elements behind a variable, whose N, C and F decide if it is blanked."""
     element = name.removesuffix("_sd")
     sources = made_from(element) if element in ELEMENTS else []
     return [source for source in sources if f"{source}_n" in archive.contents.variables]

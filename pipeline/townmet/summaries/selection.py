@@ -68,7 +68,10 @@ _YEARLY_CELLS_AT_ONCE = 12_000_000  # of a normal's years, which are held togeth
 
 
 def select(folder: PathLike, question: Question, any_period_to_date: bool = False) -> "Selection":
-    """A season under way is given to date; with `any_period_to_date`, a month or year too."""
+    """Find the days, places and measures that answer a question.
+
+    A season under way is given to date. With `any_period_to_date`, so is a month or a year.
+    """
     season = None if question.season is None else Season.parse(question.season)
     normal = Normal(years) if (years := question.normal_years) else None
     points = [lat_lon(point) for point in listed(question.at, "at")]
@@ -105,7 +108,11 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
 
 
 def select_one_period(folder: PathLike, question: Question, date: DateLike | None) -> "Selection":
-    """For a map: the period that holds a date, or the last from `start` to `end`, or the latest."""
+    """Select the one period that a map shows.
+
+    That is the period that holds `date`, or the last from the question's start to its end, or else
+    the latest with data.
+    """
     if question.latest and date is not None:
         raise InputError("Give --date or --latest, but not both.")
     question = replace(question, latest=False)  # the default here
@@ -144,7 +151,7 @@ def latest_day(folder: PathLike) -> int:
 
 
 def period_holding(day: int, kind: str, season: Season | None) -> range:
-    """That day, or its month or year; or its season, or else the last season before it."""
+    """The day, month, year or season that holds a day. Between seasons, the one before."""
     if season is not None:
         return season.latest_by(day)
     alone = range(day, day + 1)
@@ -158,7 +165,7 @@ def _of_last_days(folder: PathLike, question: Question, count: int) -> Question:
 
 
 def _as_of(question: Question, season: Season | None, day: int) -> Question:
-    """The question for this day's period, up to this day."""
+    """Turn `latest` into a start and an end: the period that holds `day`, up to that day."""
     period = period_holding(day, question.period, season)
     last = min(day, period[-1])
     is_one_day = question.period == "day" and not question.accumulate
@@ -189,7 +196,7 @@ def _positions(
 
 
 def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) -> None:
-    """A period has one last frost only if it meets one spring, and one first only in one autumn."""
+    """Refuse a frost date for a period that holds parts of several springs or autumns."""
     for name in (name for name, measure in measures.items() if measure.is_yearly):
         for period in timeline.periods:
             halves = {"last_frost": is_spring(period), "first_frost": ~is_spring(period)}
@@ -219,6 +226,8 @@ def _refuse_southern_hemisphere(
 
 
 class Excerpt(NamedTuple):
+    """The values of some periods at some targets: as many as are held in memory at once."""
+
     periods: Sequence[range]
     targets: pd.DataFrame
     values: dict[str, Array]  # each column, on (period, target)
@@ -226,6 +235,8 @@ class Excerpt(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
+    """The days, places and measures of a question. Its methods read the values."""
+
     archive: Archive
     question: Question
     targets: pd.DataFrame  # townships with their edges, points, or zones with their outlines
@@ -269,7 +280,7 @@ class Selection:
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """Those that shaped the values."""
+        """The archive's settings, which shaped the values."""
         return self.archive.contents.settings
 
     @cached_property
@@ -277,7 +288,7 @@ class Selection:
         return credits_of(self.archive, self.about)
 
     def with_flags(self) -> list[str]:
-        """The variables for a table: by the day and township, each with its flags."""
+        """The variables for a table. Daily rows of townships also get N, C, F and `quality`."""
         if not self.timeline.is_daily or self.zones is not None:
             return self.variables
         flags = [*(flag for name in self.variables for flag in companions(name)), "quality"]
@@ -285,7 +296,7 @@ class Selection:
         return list(dict.fromkeys([*self.variables, *stored]))
 
     def columns(self, names: Iterable[str]) -> dict[str, Variable]:
-        """What `names` become: each value, and those of the columns beside it that apply."""
+        """The columns for these measures: each value, its count of days, normals and coverage."""
         found = {}
         for name, measure in self._measures_named(names).items():
             value = value_column(
@@ -363,7 +374,11 @@ class Selection:
     def _reader(
         self, names: Sequence[str], positions: Array, within: range | None
     ) -> MeasureReader:
-        """The same one serves piece after piece, since its stores remember where they are."""
+        """A reader of these measures.
+
+        The last one is kept, so that snow and soil water can go on from the day that they have
+        reached.
+        """
         key, asked = (*names, positions.tobytes(), within), self.question
         if key not in self._readers:
             self._readers.clear()
@@ -458,7 +473,11 @@ class Selection:
         periods: Sequence[range],
         own: Mapping[str, Summary],
     ) -> dict[str, Array]:
-        """Each measure on (year, period, township), on the same footing as its `own` values."""
+        """Each measure in the normal's years, on (year, period, township).
+
+        The years are made comparable with the periods' `own` values: they rest on the same days and
+        the same inputs.
+        """
         found = self._on_the_same_days(normal, reader, periods, own)
         in_other_years = [
             [self.timeline.same_days(p, year) for year in normal.years] for p in periods
@@ -487,7 +506,7 @@ class Selection:
         periods: Sequence[range],
         own: Mapping[str, Summary],
     ) -> dict[str, Array]:
-        """Where a sum was allowed to lack days, the normal's years leave those out too."""
+        """Each measure in the normal's years, without the days that the period's own sum lacks."""
         of_all_days = replace(reader, within=None, allow_missing=0)
         found = dict(normal.yearly(of_all_days, self.timeline, periods))
         for name, measure in reader.measures.items():

@@ -72,7 +72,10 @@ class WaterStore:
         return None
 
     def _start_on(self, day: int) -> None:
-        """With nothing known. Both stores are on (least or most, target)."""
+        """Start the snow and the soil on this day, at the least and the most that they could hold.
+
+        Both are on (least or most, target).
+        """
         unseen_days = moisture.days_since_bare(np.array([day - 1])).item()
         deepest = min(_DEEPEST_PACK_MM, unseen_days * _MOST_IN_A_DAY_MM)
         least_and_most = np.repeat(np.array([[0], [1]], "float32"), self._count, axis=1)
@@ -96,7 +99,10 @@ class WaterStore:
             lead *= 2
 
     def _blocks(self, days: range) -> Iterator[_Block]:
-        """The next block is read while this one is stepped through."""
+        """The weather of these days, in blocks.
+
+        Later blocks are read while one is stepped through.
+        """
         chunks = max(1, _CELLS_AT_ONCE // self._count // CHUNK_DAYS)
         spans = cut(days, chunks * CHUNK_DAYS)
         with ThreadPoolExecutor(2) as pool:

@@ -1,4 +1,4 @@
-"""Measures over spans of days, township by township, read a bounded piece at a time."""
+"""Measures over spans of days, township by township, read a bounded number at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _EXTREMES = {"maximum": np.fmax, "minimum": np.fmin}  # both pass over NaN
 
 
 class Summary(NamedTuple):
-    """On (span, target)."""
+    """A measure over spans of days. Each array is on (span, target)."""
 
     value: Array
     valid_days: Array
@@ -105,7 +105,7 @@ class MeasureReader:
         return [stored[name] for name in measure.inputs]
 
     def _read(self, days: range) -> dict[str, Array]:
-        """Each measure by the day; for one of a whole period, its input."""
+        """Each measure's daily values. A yearly measure, such as a frost date, gives its input."""
         plain = {name: each for name, each in self.measures.items() if not each.is_carried}
         inputs = sorted({source for measure in plain.values() for source in measure.inputs})
         stored = self.screen.read(self.archive, inputs, days, self.positions) if inputs else {}
@@ -160,7 +160,10 @@ class MeasureReader:
         return totals
 
     def _of_whole_period(self, name: str, span: range) -> Array:
-        """The value, and 1 where the missing nights leave it undecided, on (2, target)."""
+        """Work out a yearly measure, such as a frost date, over one span.
+
+        The result is on (2, target): the value, and 1 where a missing night could change it.
+        """
         measure = self.measures[name]
         inputs = self._inputs(measure, span)
         is_outside = ~np.isin(span, span if self.within is None else overlap(span, self.within))

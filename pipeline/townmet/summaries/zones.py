@@ -18,7 +18,10 @@ _POLYGON = 3  # shapely's number for the type
 
 @dataclass(frozen=True)
 class Zones:
-    """Arrays that are given and returned have townships, or zones, along their last axis."""
+    """The share of each zone's area that lies in each township.
+
+    The methods take arrays with townships along the last axis, and return arrays with zones there.
+    """
 
     positions: Array  # in the archive, of the townships that the zones meet
     shares: Any  # a sparse array on (zone, township): the share of the zone's area
@@ -35,13 +38,16 @@ class Zones:
         return (self.shares @ rows.T).T.reshape(*cells.shape[:-1], -1)
 
     def mean(self, cells: Array) -> Array:
-        """Over the townships that have a value."""
+        """Each zone's area-weighted mean, over its townships that have a value."""
         known = ~np.isnan(cells)
         covered = self.share_of(known)
         return self.share_of(np.where(known, cells, 0)) / np.where(covered > 0, covered, np.nan)
 
     def count(self, counts: Array, used: Array) -> Array:
-        """The least among the townships used; where none is, the most among all the zone's."""
+        """Each zone's count of days or years: the least among the townships used.
+
+        Where no township is used, it is the most among all of the zone's townships.
+        """
         found = np.zeros((len(counts), self.shares.shape[0]), "int32")
         for zone, members in enumerate(np.split(self.shares.indices, self.shares.indptr[1:-1])):
             most = counts[:, members].max(axis=1, initial=0, keepdims=True)
@@ -202,7 +208,10 @@ def _polygons_of(shape: Any) -> Any:
 
 
 def _in_degrees(path: Path, shapes: Array, crs: str) -> Array:
-    """Long edges first gain corners, so that they stay where the file's own projection has them."""
+    """Turn shapes into longitude and latitude.
+
+    Long edges first gain corners, so that they stay where the file's own projection has them.
+    """
     import pyproj
     import shapely
 

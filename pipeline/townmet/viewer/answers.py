@@ -81,7 +81,10 @@ def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
 
 
 def _in_year(answer: Selection, year: int) -> Selection:
-    """The same calendar days, starting in that year. A frost is looked for in the whole period."""
+    """Move a selection to the same calendar days of another year.
+
+    A frost is looked for in the whole period, even if this year's is still under way.
+    """
     timeline, archive = answer.timeline, answer.archive
     is_frost = answer.measures[answer.variables[0]].is_yearly
     if not date_of(archive.days[0]).year <= year <= date_of(archive.days[-1]).year:
@@ -116,7 +119,10 @@ def _near(target: pd.Series) -> str:
 
 
 def _downloads(served: ServedArchive, answer: Selection, span: range) -> dict[str, dict[str, Any]]:
-    """The flags of `export` for each button. One day alone stands for its charts' days."""
+    """The flags of `export` for each download button.
+
+    If the answer is of one day, the daily files hold all the days of its charts.
+    """
     own = export_flags(answer) | {"township": answer.targets.index[0]}
     recorded = range(answer.archive.days.start, latest_day(served.folder) + 1)
     period, measure = answer.periods[0], answer.measures[answer.variables[0]]
@@ -148,7 +154,10 @@ def _downloads(served: ServedArchive, answer: Selection, span: range) -> dict[st
 
 
 def span_of_charts(answer: Selection, view: View) -> range:
-    """The answer's own days. One day is shown in its season, or in the winter between two."""
+    """The days that the charts show: the answer's period.
+
+    A single day is shown within its season, or within the winter between two seasons.
+    """
     period = answer.timeline.uncut or answer.periods[0]
     if len(period) > 1:
         return period
@@ -164,7 +173,7 @@ def span_of_charts(answer: Selection, view: View) -> range:
 def charts_of(
     answer: Selection, span: range, other_year: int | None, other_places: dict[str, Selection]
 ) -> list[dict[str, Any]]:
-    """Running totals come first, for what adds up."""
+    """A place's charts: its daily values, after their running total if the measure adds up."""
     (name,) = answer.variables
     measure = answer.measures[name]
     kinds = [(measure.inputs[0] if measure.is_yearly else name, False)]
@@ -184,7 +193,7 @@ def charts_of(
 
 
 def _by_day(answer: Selection, name: str, span: range, is_running: bool) -> Selection:
-    """The normal runs to the end of the span, also where the values do not yet."""
+    """Select a measure for each day of a span. The normal also covers the days still to come."""
     question = replace(answer.question, variables=name, statistic=None)
     question = question if is_running else replace(question, until_frost=None)
     return replace(
@@ -229,7 +238,10 @@ def _chart(selection: Selection, others: dict[str, Array]) -> dict[str, Any]:
 
 
 def trust_in_words(selection: Selection) -> list[dict[str, str]]:
-    """For each element behind a selection of one measure, one period and one place."""
+    """Say how many stations stand behind each element of an answer, and how far away they are.
+
+    The selection is of one measure, one period and one place.
+    """
     archive, inputs = selection.archive, selection.measures[selection.variables[0]].inputs
     found = []
     for element in in_table_order(e for name in inputs for e in screened_by(name, archive)):
@@ -267,7 +279,11 @@ def _of_stations(count: Array, closest_km: Array, farthest_km: Array, is_assumed
 
 
 def about_stations(served: ServedArchive, view: View) -> dict[str, Any]:
-    """Those used on the answer's key day, with that day's readings and the whole period's."""
+    """The table of the stations behind an answer, with their readings.
+
+    They are the stations used on the answer's `key_day`. Each has that day's reading, and its
+    total, mean or extreme over the period.
+    """
     with collected_notes():
         answer = view.but(normal=None).select(served)
         (name,), period = answer.variables, answer.periods[0]

@@ -105,7 +105,10 @@ async def _guard(
     request: Request,
     call_next: Callable[[Request], Awaitable[Response]],
 ) -> Response:
-    """Checking Host keeps other sites from reading a local server through a name of their own."""
+    """Refuse a foreign Host or an overlong query, and add the security headers.
+
+    Checking Host keeps other web sites from reading a local server through a name of their own.
+    """
     host = re.sub(r":\d+$", "", request.headers.get("host", "").lower())
     if host_names is not None and host not in host_names:
         response = _error(400, "This server answers only to localhost or its own address.")
@@ -118,7 +121,10 @@ async def _guard(
 
 
 def _explain(served: ServedArchive, request: Request, error: Exception) -> Response:
-    """`error` is for a program's author, and `words` for a visitor to the page."""
+    """Turn an error into a reply.
+
+    Its `error` is for a programmer, and its `words` for a visitor.
+    """
     if isinstance(error, HTTPException):
         return _error(error.status_code, error.detail)
     if isinstance(error, Refusal):

@@ -50,7 +50,7 @@ _NARROWED = {
 
 
 class Downloads:
-    """A large one gets a process of its own, so that it does not hold up the map."""
+    """Writes downloads. A large one gets its own process, so that it does not hold up the map."""
 
     def __init__(self, served: ServedArchive) -> None:
         self._folder, self._about = served.folder, served.settings.publishers_words
@@ -144,7 +144,10 @@ class ExportRequest:
 
     @classmethod
     def of(cls, query: Iterable[tuple[str, str]]) -> "ExportRequest":
-        """`base-c` stands for `base_c`, and a bare `latest` for `latest=true`."""
+        """Read a query string.
+
+        `base-c` stands for `base_c`, and a bare `latest` for `latest=true`.
+        """
         types = {name: kind for name, kind in flag_types().items() if name not in _REFUSED}
         given: dict[str, Any] = {}
         for flag, text in query:
@@ -169,7 +172,10 @@ class ExportRequest:
         return cls(format_, Question.of(arguments), Options.of(arguments), flags)
 
     def selection(self, folder: Path) -> Selection:
-        """Refuses what is too large, before any value is read."""
+        """Select what is asked for.
+
+        A request that is too large is refused before any value is read.
+        """
         selection = select(folder, self.question)
         for what, size in self.sizes(selection).items():
             if size > _MOST[what]:

@@ -34,7 +34,7 @@ _RARE_YEARS = 3
 
 
 def decimals_known(column: Variable, size: float) -> int:
-    """An estimate is good to a tenth of a degree at best, and to two or three digits."""
+    """The decimals to show: at most a tenth of a degree, and otherwise two or three digits."""
     is_small = column.label in ("mm", "MJ/m²", "°C·days") and abs(size) < 10
     return _FINE_UNITS.get(column.label, int(is_small))
 
@@ -60,7 +60,7 @@ def days_in_words(selection: Selection) -> str:
 
 
 def key_day(selection: Selection, value: float) -> int:
-    """The day of the extreme or the frost; otherwise the last."""
+    """The day that an answer is about: that of its extreme or its frost, or else its last."""
     (name,), period = selection.variables, selection.periods[0]
     measure = selection.measures[name]
     if np.isnan(value) or selection.zones is not None:
@@ -73,7 +73,7 @@ def key_day(selection: Selection, value: float) -> int:
 
 
 def headline(selection: Selection) -> dict[str, Any]:
-    """For a selection of one measure, one period and one place."""
+    """Put an answer into words. The selection is of one measure, one period and one place."""
     (name,), period = selection.variables, selection.periods[0]
     found = {
         key.removeprefix(name).lstrip("_") or "value": float(cells.item())

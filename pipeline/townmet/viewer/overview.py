@@ -74,7 +74,7 @@ def about_archive(served: ServedArchive) -> dict[str, Any]:
 
 
 def _usual_normal(archive: Archive) -> str | None:
-    """The standard years if the archive has enough of them; else its last whole ones, up to 30."""
+    """The normal to offer: 1991-2020 if it is there, or else the last 30 whole years or fewer."""
     years, days = np.unique(years_of(archive.days_with("tmax")), return_counts=True)
     whole = years[days >= 365]
     if np.isin(whole, _STANDARD_NORMAL.years).sum() >= _STANDARD_NORMAL.years_needed:
@@ -180,7 +180,7 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
 
 
 def _layer(served: ServedArchive, view: View, show: str) -> tuple[Selection, str, Array]:
-    """Where the record gives no normal, the values themselves are shown."""
+    """The map's selection, column name and values. Without a normal, the plain values are shown."""
     selection = view.but(normal=None if show == "value" else view.normal).select(served)
     name = f"{view.variable}_{show}" if selection.normal else view.variable
     if name not in selection.columns([view.variable]):
@@ -190,7 +190,7 @@ def _layer(served: ServedArchive, view: View, show: str) -> tuple[Selection, str
 
 
 def _steady_limits(selection: Selection, name: str, values: Array) -> tuple[float, float]:
-    """All days of a month share one scale, and other scales end on round numbers."""
+    """The ends of the colour scale, as round numbers. All days of a month share one scale."""
     if selection.timeline.is_daily and name in selection.variables:
         (month,) = whole_periods("month", selection.periods[0], None)
         values = selection.daily(name, month)

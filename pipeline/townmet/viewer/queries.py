@@ -54,12 +54,17 @@ _TECHNICAL = re.compile(r"--\w|\w[._][a-z]|`|townmet |\b(?:[Rr]un|[Rr]ebuild|arc
 
 @dataclass(frozen=True, eq=False)
 class ServedArchive:
+    """The archive that a viewer shows, with the publisher's settings and zones."""
+
     folder: Path
     settings: Settings
 
     @property
     def state(self) -> object:
-        """What changes whenever an answer might."""
+        """A key for cached replies.
+
+        It changes with the archive, its last run and the zones' file.
+        """
         record = self.folder / "last_run.json"
         return state_of(self.folder), self._zones_stamp, record.exists() and stamp_of(record)
 
@@ -87,7 +92,10 @@ def _zones_of(served: ServedArchive, stamp: object) -> tuple[Zones, pd.DataFrame
 
 
 class View(BaseModel):
-    """The days are those from `start`, or the `last` so many, or else the `period` of `date`."""
+    """What the page is showing.
+
+    Its days are those from `start`, or the `last` so many, or else the `period` that holds `date`.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -135,7 +143,10 @@ class View(BaseModel):
         return self.model_copy(update=changes)
 
     def select(self, served: ServedArchive) -> Selection:
-        """The one period, at the view's place or else everywhere, with its normal if it has one."""
+        """Select the view's one period, at its place or else everywhere.
+
+        If the archive has too few years for the normal, the normal is left out with a note.
+        """
         archive = Archive.open(served.folder)
         if (measure := offered(archive).get(self.variable)) is None:
             raise Refusal("variable", "That is not on record here. Choose one from the list.")
@@ -236,7 +247,7 @@ def as_list(values: Array, decimals: int = 3) -> list[Any]:
 
 
 class Refusal(InputError):
-    """In a visitor's words, to be shown beside the control that is named."""
+    """An error in a visitor's words, which the page shows beside the named control."""
 
     def __init__(self, control: str, words: str) -> None:
         super().__init__(words)
@@ -244,13 +255,16 @@ class Refusal(InputError):
 
 
 def for_visitors(message: str) -> str:
-    """Its sentences that a visitor can use; maybe none."""
+    """Drop the sentences of a message that are meant for the operator. None may be left."""
     sentences = re.split(r"(?<=\.) (?=[A-Z-])", message)
     return " ".join(sentence for sentence in sentences if not _TECHNICAL.search(sentence))
 
 
 def without_paths(message: str, archive: Path, known: Iterable[str] = ()) -> str:
-    """Files keep their names. `known` paths lose their folders even if those hold spaces."""
+    """Remove folders and web addresses from a message. Files keep their names.
+
+    The `known` paths lose their folders even if those hold spaces.
+    """
     message = _URL.sub("the download server", message)
     message = re.sub(re.escape(str(archive)) + r"([/\\]?)", _for_the_archive, message)
     folders = {
@@ -270,7 +284,7 @@ def _for_the_archive(found: re.Match[str]) -> str:
 
 @contextmanager
 def collected_warnings(archive: Path) -> Iterator[list[str]]:
-    """Those of this request. They are the visitor's, and stay out of the server's log."""
+    """Collect a request's warnings, without paths. They stay out of the server's log."""
     warnings: list[str] = []
     with gathering(pass_on=False) as notices:
         yield warnings
@@ -279,7 +293,7 @@ def collected_warnings(archive: Path) -> Iterator[list[str]]:
 
 @contextmanager
 def collected_notes() -> Iterator[list[str]]:
-    """Those of this request's warnings that have words for a visitor."""
+    """Collect the visitor's wording of a request's warnings, where they have one."""
     notes: list[str] = []
     with gathering(pass_on=False) as notices:
         yield notes

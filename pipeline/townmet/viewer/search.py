@@ -59,7 +59,11 @@ def find_place(served: ServedArchive, text: str) -> dict[str, str]:
 def _names(
     served: ServedArchive, archive: Archive
 ) -> dict[str, dict[str, str] | tuple[float, float]]:
-    """Of two with one name the first counts. Stations' names hold many small places."""
+    """The places that can be found by name: targets, towns, zones, then stations.
+
+    Of two with one name, the first counts. Stations are included because many are named for small
+    places.
+    """
     names: dict[str, dict[str, str] | tuple[float, float]] = {}
     if "south" not in archive.targets:
         names |= {code: {"township": code} for code in archive.targets.index}
