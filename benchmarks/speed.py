@@ -38,8 +38,8 @@ import townmet
 from townmet.archive.layout import target_blocks
 from townmet.common.geodesy import Places, find_neighbours
 from townmet.common.progress import quietly
-from townmet.ingest.bulk_reading import Sharing, read_files
 from townmet.ingest.input_files import input_files
+from townmet.ingest.reading import Sharing, read_files
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 from townmet.townships.targets import places_of

@@ -19,11 +19,11 @@ import townmet
 from townmet.common.days import months_of
 from townmet.common.geodesy import Places, find_neighbours, find_others, groups_within
 from townmet.common.warning import gathering
-from townmet.grid.methods import Methods
 from townmet.ingest.steps import read_and_check
 from townmet.interpolation.climatology import Departures, Normals, fit_normals
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
+from townmet.update.methods import Methods
 
 NETWORKS = {
     "Alberta farmland": ("alberta/daily_2007_2009.csv", "alberta/stations.csv", "2008-01-01", None),

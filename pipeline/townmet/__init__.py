@@ -15,27 +15,27 @@ if TYPE_CHECKING:
     from townmet.archive.history import changes, open_observations
     from townmet.archive.opening import open_archive
     from townmet.archive.verification import verify
+    from townmet.download.fetch import fetch
     from townmet.evaluation.calibration import calibrate
     from townmet.evaluation.estimation import estimate
     from townmet.evaluation.validation import validate
     from townmet.export.hours import hourly
     from townmet.export.maps import draw_map
     from townmet.export.writers import export_archive
+    from townmet.ingest.check import check
     from townmet.service.daily import daily
-    from townmet.service.publishing import publish
-    from townmet.service.site import init
+    from townmet.service.init import init
+    from townmet.service.publish import publish
     from townmet.service.status import status
     from townmet.settings.loading import load_settings
     from townmet.settings.model import Settings
     from townmet.summaries.datasets import summarise
     from townmet.summaries.explaining import explain
     from townmet.townships.survey import list_townships
+    from townmet.update.climatology import climatology
+    from townmet.update.rebuild import rebuild
+    from townmet.update.run import run
     from townmet.viewer.serving import serve
-    from townmet.workflow.checking import check
-    from townmet.workflow.climatology import climatology
-    from townmet.workflow.fetching import fetch
-    from townmet.workflow.rebuilding import rebuild
-    from townmet.workflow.running import run
 
 __all__ = [
     "InputError",
@@ -75,23 +75,23 @@ _HOMES = {
     "Settings": "settings.model",
     "calibrate": "evaluation.calibration",
     "changes": "archive.history",
-    "check": "workflow.checking",
-    "climatology": "workflow.climatology",
+    "check": "ingest.check",
+    "climatology": "update.climatology",
     "daily": "service.daily",
     "draw_map": "export.maps",
     "estimate": "evaluation.estimation",
     "explain": "summaries.explaining",
     "export_archive": "export.writers",
-    "fetch": "workflow.fetching",
+    "fetch": "download.fetch",
     "hourly": "export.hours",
-    "init": "service.site",
+    "init": "service.init",
     "list_townships": "townships.survey",
     "load_settings": "settings.loading",
     "open_archive": "archive.opening",
     "open_observations": "archive.history",
-    "publish": "service.publishing",
-    "rebuild": "workflow.rebuilding",
-    "run": "workflow.running",
+    "publish": "service.publish",
+    "rebuild": "update.rebuild",
+    "run": "update.run",
     "serve": "viewer.serving",
     "status": "service.status",
     "summarise": "summaries.datasets",

@@ -32,8 +32,8 @@ from support import (
     write,
 )
 from townmet.archive.journal import Journal
-from townmet.grid import years
-from townmet.workflow import running
+from townmet.update import run as running
+from townmet.update import tasks
 
 ROWS = sample("2023-12-29", "2024-01-03")
 LAST_DAY = ROWS.query("date == '2024-01-03'")
@@ -237,14 +237,14 @@ def test_a_slow_run_does_not_undo_a_correction_made_meanwhile(tmp_path):
 @contextmanager
 def stopped_before(year):
     """The run within is interrupted just before it writes this year's file."""
-    write_year = years.writing_year
+    write_year = tasks.writing_year
 
     def writing_year(path, *arguments):
         if path.name == f"townmet_{year}.nc":
             raise KeyboardInterrupt
         return write_year(path, *arguments)
 
-    with mock.patch.object(years, "writing_year", writing_year), pytest.raises(KeyboardInterrupt):
+    with mock.patch.object(tasks, "writing_year", writing_year), pytest.raises(KeyboardInterrupt):
         yield
 
 

@@ -13,9 +13,8 @@ import pytest
 
 import townmet
 from support import OVERRIDES, assert_same_archive, load, place, settings, write
-from townmet.grid import years
-from townmet.grid.methods import Methods
-from townmet.workflow import updating
+from townmet.update import tasks, updater
+from townmet.update.methods import Methods
 
 KM = {"A": 10, "B": 10.3, "C": 10.6}
 
@@ -130,8 +129,8 @@ def run_as_released(folder, files, merge_km, observations=True):
 
     with (
         mock.patch.object(Methods, "recorded_settings", without_merge_km),
-        mock.patch.object(updating, "refuse_other_merging"),
-        mock.patch.object(years, "pack", years.pack if observations else lambda year: b""),
+        mock.patch.object(updater, "refuse_other_merging"),
+        mock.patch.object(tasks, "pack", tasks.pack if observations else lambda year: b""),
     ):
         run(folder, files, merge_km=merge_km)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from support import HEADER, real, tidy, write
-from townmet.checks.daily_values import is_stuck
+from townmet.checks.single_values import is_stuck
 
 
 def test_stuck_runs():

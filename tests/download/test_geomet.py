@@ -97,7 +97,7 @@ def test_the_proxy_in_the_environment_is_used(tmp_path, server, monkeypatch):
 
 
 def test_the_http_library_is_loaded_only_to_download():
-    script = "import sys, townmet.workflow.fetching; print('requests' in sys.modules)"
+    script = "import sys, townmet.download.fetch; print('requests' in sys.modules)"
     assert output_of(sys.executable, "-c", script).strip() == "False"
 
 

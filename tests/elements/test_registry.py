@@ -5,9 +5,8 @@ import pytest
 import townmet
 from support import settings, write
 from townmet.elements import registry
-from townmet.elements.definition import Element, Observed
+from townmet.elements.definition import Element, Observed, Variable
 from townmet.elements.units import Quantity, spelled
-from townmet.elements.variables import Variable
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ import townmet
 from support import HEADER, ROOT, few_townships, load, real, sample, settings, write
 from townmet import radiation as r
 from townmet.formulas.radiation.registry import MODELS
-from townmet.grid.derived import derive
-from townmet.grid.methods import Methods
+from townmet.update.compute import derive
+from townmet.update.methods import Methods
 
 GIVEN = {
     "dumas": {"a": 1, "b": 0.1},

@@ -7,10 +7,10 @@ import pytest
 import townmet
 from support import GEOD, load, real, sample, settings, update, write
 from townmet.common.geodesy import Places, find_neighbours, find_others
-from townmet.grid.methods import Methods
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 from townmet.townships.targets import places_of
+from townmet.update.methods import Methods
 
 KRIGING = Methods.of(settings(interpolation__method="kriging")).temperatures
 CLEARDALE = "3074935"

@@ -9,8 +9,8 @@ import pytest
 
 import townmet
 from support import assert_same_archive, few_townships, settings, synthetic_network, write
-from townmet.common import geodesy, shelf
-from townmet.ingest import bulk_reading, year_groups
+from townmet.common import geodesy, spill
+from townmet.ingest import long_records, reading
 
 PLACES = [(50 + k % 4, -115 + k // 4) for k in range(12)] + [(53, -95)]
 
@@ -32,14 +32,14 @@ def rows():
 
 def both_ways(folder, text, monkeypatch, **span):
     """The summaries of a run at once and of one in stretches, and how often a table was read."""
-    inputs, reads, read_text = write(folder / "in.csv", text), [], bulk_reading.read_text
+    inputs, reads, read_text = write(folder / "in.csv", text), [], reading.read_text
     asked = {"targets": few_townships(folder), "settings": settings(output__extra="precip"), **span}
     whole = townmet.run(inputs, folder / "whole", **asked)
-    monkeypatch.setattr(bulk_reading, "read_text", lambda *a: reads.append(1) or read_text(*a))
-    monkeypatch.setattr(bulk_reading, "_MUCH_BYTES", 1000)
-    monkeypatch.setattr(bulk_reading, "_STRETCH_BYTES", 90_000)
-    monkeypatch.setattr(year_groups, "_ROWS_AT_ONCE", 1)
-    monkeypatch.setattr(shelf, "_FEW_ROWS", 1)
+    monkeypatch.setattr(reading, "read_text", lambda *a: reads.append(1) or read_text(*a))
+    monkeypatch.setattr(reading, "_MUCH_BYTES", 1000)
+    monkeypatch.setattr(reading, "_STRETCH_BYTES", 90_000)
+    monkeypatch.setattr(long_records, "_ROWS_AT_ONCE", 1)
+    monkeypatch.setattr(spill, "_FEW_ROWS", 1)
     parts = townmet.run(inputs, folder / "parts", **asked)
     assert_same_archive(folder / "whole", folder / "parts")
     pd.testing.assert_frame_equal(
@@ -136,7 +136,7 @@ def test_a_files_size_and_packing_never_change_its_verdict(tmp_path, monkeypatch
 
     whole = verdict(text)
     assert (fault == "none") == (isinstance(whole, tuple) and "implaus" not in str(whole[1]))
-    monkeypatch.setattr(bulk_reading, "_MUCH_BYTES", 1000)
-    monkeypatch.setattr(bulk_reading, "_STRETCH_BYTES", len(text) // chance.integers(5, 50))
+    monkeypatch.setattr(reading, "_MUCH_BYTES", 1000)
+    monkeypatch.setattr(reading, "_STRETCH_BYTES", len(text) // chance.integers(5, 50))
     assert verdict(text) == whole
     assert verdict(gzip.compress(text.encode())) == whole

@@ -10,7 +10,7 @@ import pytest
 
 import townmet
 from support import HEADER, assert_same_archive, few_townships, load, sample, tidy, write
-from townmet.ingest import bulk_reading, day_index
+from townmet.ingest import reading
 
 # Each changes one line of a real file.
 SLIPS = [
@@ -60,15 +60,15 @@ def test_together_is_as_one_by_one(tmp_path, monkeypatch, seed):
         for at in chance.sample(range(90), 2 * (number % 2)):
             own[at] = SLIPS[seed](own[at])
         write(tmp_path / "in" / f"{number}.csv", "\r\n".join([header, *own]))
-    joined, read_together = [], bulk_reading._read_together
+    joined, read_together = [], reading._read_together
     monkeypatch.setattr(
-        bulk_reading,
+        reading,
         "_read_together",
         lambda alike: joined.append(read_together(alike)) or joined[-1],
     )
     together = outcome(tmp_path)
     assert joined[0] or seed > 1  # flags are no reason to read files apart
-    monkeypatch.setattr(bulk_reading, "_read_together", lambda alike: None)
+    monkeypatch.setattr(reading, "_read_together", lambda alike: None)
     for one, other in zip(together, outcome(tmp_path), strict=True):
         pd.testing.assert_frame_equal(one, other)
 
@@ -87,15 +87,13 @@ def test_one_file_does_not_settle_anothers_dates_or_decimals(tmp_path):
 @pytest.fixture
 def history(tmp_path, monkeypatch):
     """A file for each of 12 years, and a function that runs 1 June 2021 and names those read."""
-    monkeypatch.setattr(day_index, "_SETTLING_NS", 0)
-    monkeypatch.setattr(bulk_reading, "_BATCH_BYTES", 100)
+    monkeypatch.setattr(reading, "_SETTLING_NS", 0)
+    monkeypatch.setattr(reading, "_BATCH_BYTES", 100)
     for year in range(2010, 2022):
         rows = f"A,{year}-06-01,53,-113,20,5\nA,{year}-06-02,53,-113,5,20\n"
         write(tmp_path / "in" / f"{year}.csv", HEADER + rows)
-    targets, load_file, read = few_townships(tmp_path), bulk_reading.load, []
-    monkeypatch.setattr(
-        bulk_reading, "load", lambda path: read.append(path.stem) or load_file(path)
-    )
+    targets, load_file, read = few_townships(tmp_path), reading.load, []
+    monkeypatch.setattr(reading, "load", lambda path: read.append(path.stem) or load_file(path))
 
     def run(out="out", **more):
         read.clear()

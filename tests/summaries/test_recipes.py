@@ -14,7 +14,7 @@ import townmet
 from support import load
 from townmet.cli.commands import app
 from townmet.cli.exporting import question_flags
-from townmet.elements.variables import Variable
+from townmet.elements.definition import Variable
 from townmet.export.options import Options
 from townmet.export.writers import FORMATS, Format
 from townmet.summaries.index_table import INDICES, Measure, Threshold, register_index

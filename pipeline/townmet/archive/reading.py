@@ -23,7 +23,7 @@ from townmet.archive.layout import (
     Contents,
     Provenance,
 )
-from townmet.archive.packed_observations import About, Unpacker
+from townmet.archive.observations import About, Unpacker
 from townmet.archive.seal import bytes_before_seal, check_seal
 from townmet.common.arrays import Array
 from townmet.common.days import days_of_year, overlap, position
@@ -31,7 +31,7 @@ from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import stamp_of
 from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import all_variables, variable_named
-from townmet.ingest.year_observations import YearObservations
+from townmet.ingest.checked_input import YearObservations
 from townmet.settings.model import EARLIER_METHODS
 
 _FAULTS: Any = (

@@ -17,12 +17,10 @@ from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.parsing.cells import Words
 from townmet.parsing.dates import NO_DAY, parse_days
-from townmet.parsing.header_search import find_header
+from townmet.parsing.headers import find_header
 from townmet.parsing.numbers import parse_number
+from townmet.parsing.sources import as_text, is_workbook, load, sheets, unpack
 from townmet.parsing.table import Table
-from townmet.parsing.text import as_text
-from townmet.parsing.unpacking import load, unpack
-from townmet.parsing.workbooks import is_workbook, sheets
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
 from townmet.stations.records import Records, climate_id

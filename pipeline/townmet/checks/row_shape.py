@@ -95,8 +95,8 @@ def _refuse_hours(records: Records, station_days: Array, filled: Array, values: 
                 raise InputError(
                     f"{records.file} has several rows a day, and names no station. If one of "
                     f"{some([repr(title) for title in records.ignored])} does, say which with "
-                    "input.columns.station_id. Or else they seem to be hours: name the time of day with "
-                    "input.columns.time, and set input.day_ends."
+                    "input.columns.station_id. Or else they seem to be hours: name the time of "
+                    "day with input.columns.time, and set input.day_ends."
                 )
             remedy = DAY_ENDS_REMEDY
             if records.time is None or (records.time < 0).all():

@@ -1,15 +1,19 @@
-"""The checks of single values, applied to the observations of some days of one year."""
+"""The checks of single values: which are rejected, and which are suspect.
+
+The first functions apply the rules to some days of one year. The rules follow them.
+"""
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from townmet.checks import daily_values, gauges
 from townmet.checks.overrides import exclusion
 from townmet.checks.whole_files import is_out_of_season
+from townmet.checks.whole_series import NEIGHBOURHOOD_KM, NEIGHBOURS, mean_of_neighbours
 from townmet.common.arrays import Array
 from townmet.common.days import position
+from townmet.common.geodesy import Neighbours, Places
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.formulas.humidity import saturation_vapour_pressure
@@ -21,15 +25,28 @@ _SAME_FAULT_C = 25  # a Tmin this near to an impossible Tmax is wrong with it
 _SENSOR_MARGIN = 1.15  # a wet sensor reads a little above saturation
 _DEW_POINT_MARGIN_C = 2  # the same allowance, for a dew point over Tmax
 
+STUCK_DAYS = 5
+_APART_KM = 5.0
+_AGREEING_C, _FAR_C, _ALLOWED_C_PER_M = 3.0, 9.6, 0.006
+
+_GAUGES_WITHIN_KM = 100.0
+# A dry spell is suspect if it lasts so long, while the neighbours have this much on so many days.
+DRY_DAYS, _MISSED_MM, _MISSED_DAYS = 21, 40.0, 8
+_MISSED_DAY_MM = 2  # the neighbours' mean from which a day counts as one of those
+# An amount is suspect from this size, if it is so many times the most of any neighbour.
+_LARGE_MM, LONE_FACTOR = 40.0, 5
+# A total is suspect if it is off by this factor, over so many days, where the neighbours had this.
+_TOTAL_FACTOR, _TOTAL_DAYS, _TOTAL_MM = 7, 28, 40.0
+
 
 def report_stuck_sensors(observations: Observations, days: range, findings: Findings) -> None:
     sites = observations.sites_on(days)
     rows, cells = observations.cells(days, sites)
-    around = range(days.start - daily_values.STUCK_DAYS, days.stop + daily_values.STUCK_DAYS)
+    around = range(days.start - STUCK_DAYS, days.stop + STUCK_DAYS)
     watched = [name for name in observations.values if observed_elements()[name].varies_daily]
-    reason = f"the same value on {daily_values.STUCK_DAYS} or more days in a row"
+    reason = f"the same value on {STUCK_DAYS} or more days in a row"
     for name, values in observations.matrices(watched, around, sites).items():
-        stuck = daily_values.is_stuck(values)[:, position(days, around)].reshape(-1)[cells]
+        stuck = is_stuck(values)[:, position(days, around)].reshape(-1)[cells]
         observations.report(findings, "suspect", "stuck", reason, rows[stuck], name)
 
 
@@ -41,8 +58,8 @@ def compare_with_neighbours(
     action: Action = "rejected" if rejects else "suspect"
     reason = "far warmer or colder than all its neighbours"
     for name, values in observations.matrices(TEMPERATURES, days, sites).items():
-        others = observations.others_near(sites, values, daily_values.NEIGHBOURHOOD_KM)
-        odd = daily_values.disagrees_with_neighbours(values, observations.places[sites], others)
+        others = observations.others_near(sites, values, NEIGHBOURHOOD_KM)
+        odd = disagrees_with_neighbours(values, observations.places[sites], others)
         observations.report(findings, action, "spatial", reason, rows[odd.reshape(-1)[cells]], name)
 
 
@@ -62,13 +79,13 @@ def reject_the_impossible(observations: Observations, days: range, findings: Fin
         reject(
             "limits",
             f"{name} is outside {low} to {high}",
-            daily_values.is_outside_physical_limits(column, low, high),
+            is_outside_physical_limits(column, low, high),
             name,
         )
     reject(
         "order",
         "Tmin is above Tmax",
-        daily_values.tmin_is_above_tmax(values["tmax"], values["tmin"]),
+        tmin_is_above_tmax(values["tmax"], values["tmin"]),
         "tmax",
         "tmin",
     )
@@ -78,13 +95,13 @@ def reject_the_impossible(observations: Observations, days: range, findings: Fin
         reject(
             "radiation",
             "more than reaches the atmosphere",
-            daily_values.is_above_the_atmosphere(values["rs"], ra),
+            is_above_the_atmosphere(values["rs"], ra),
             "rs",
         )
         reject(
             "radiation",
             "too dark: a dead or covered sensor",
-            daily_values.is_a_dead_sensor(values["rs"], ra),
+            is_a_dead_sensor(values["rs"], ra),
             "rs",
         )
 
@@ -125,15 +142,15 @@ def _reject_impossible_humidity(values: Mapping[str, Array], reject: Callable[..
 def report_odd_gauges(observations: Observations, days: range, findings: Findings) -> None:
     checks: dict[str, tuple[Callable[..., Array], str]] = {
         "dry_gauge": (
-            gauges.starts_a_dry_spell_among_wet_neighbours,
-            f"zero for {gauges.DRY_DAYS} days or more from here, while its neighbours are wet",
+            starts_a_dry_spell_among_wet_neighbours,
+            f"zero for {DRY_DAYS} days or more from here, while its neighbours are wet",
         ),
         "lone_amount": (
-            gauges.is_a_lone_amount,
-            f"over {gauges.LONE_FACTOR} times the most of any neighbour",
+            is_a_lone_amount,
+            f"over {LONE_FACTOR} times the most of any neighbour",
         ),
         "gauge_total": (
-            gauges.total_is_out_of_scale,
+            total_is_out_of_scale,
             "its total this year is many times more or less than its neighbours': is the unit "
             "right?",
         ),
@@ -143,7 +160,7 @@ def report_odd_gauges(observations: Observations, days: range, findings: Finding
     sites = observations.sites_on(days)
     rows, cells = observations.cells(days, sites)
     precip = observations.matrices(["precip"], days, sites)["precip"]
-    others = observations.others_near(sites, precip, gauges.NEIGHBOURHOOD_KM)
+    others = observations.others_near(sites, precip, _GAUGES_WITHIN_KM)
     for name, (check, reason) in checks.items():
         flagged = rows[check(precip, others).reshape(-1)[cells]]
         observations.report(findings, "suspect", name, reason, flagged, "precip")
@@ -164,3 +181,128 @@ def report_flagged_but_used(given: Observations, read: pd.DataFrame, findings: F
                 f"overrides: {line}"
             )
             given.report(findings, "suspect", "flagged_elsewhere", reason, rows, name)
+
+
+# The rules, on arrays of (station, day). Each gives flags and edits nothing
+
+
+def is_outside_physical_limits(values: Array, low: float, high: float) -> Array:
+    return (values < low) | (values > high)
+
+
+def tmin_is_above_tmax(tmax: Array, tmin: Array) -> Array:
+    return tmin > tmax
+
+
+def is_above_the_atmosphere(rs: Array, ra: Array) -> Array:
+    """More radiation than reaches the top of the atmosphere.
+
+    Twilight brings a little that Ra leaves out.
+    """
+    return rs > np.maximum(ra, 0.2)
+
+
+def is_a_dead_sensor(rs: Array, ra: Array) -> Array:
+    """Under 1% of Ra, which is less than the darkest overcast lets through."""
+    return (rs < 0.01 * ra) & (ra > 1)
+
+
+def is_stuck(values: Array) -> Array:
+    """Every value in a run of `STUCK_DAYS` or more equal ones on consecutive days."""
+    same = values[:, 1:] == values[:, :-1]
+    starts = same[:, : max(0, same.shape[1] - STUCK_DAYS + 2)].copy()
+    for shift in range(1, STUCK_DAYS - 1):
+        starts &= same[:, shift : shift + starts.shape[1]]
+    flags = np.zeros(values.shape, bool)
+    for shift in range(STUCK_DAYS):
+        flags[:, shift : shift + starts.shape[1]] |= starts
+    return flags
+
+
+def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbours) -> Array:
+    """Warmer, or colder, than each of the nearest 8 stations that reported, and far so on average.
+
+    One neighbour that shares a chinook or a cold pool clears a value. The average is weighted by
+    inverse squared distance. Part of each gap is put down to the difference in height, whichever
+    way it goes, since the air may cool upward or lie in an inversion. It takes neighbours at two
+    places to outvote a station.
+    """
+    elevation, xyz = stations.elevation, stations.cartesian[:3]
+    padded = np.vstack([values, np.full(values.shape[1], np.nan, values.dtype)])
+    allowed = np.nan_to_num(np.abs(elevation[:, None] - elevation[others.index])) * _ALLOWED_C_PER_M
+    station, day = np.nonzero(
+        ~(np.abs(values - padded[others.index[:, 0]]) <= _AGREEING_C) & ~np.isnan(values)
+    )
+    flags = np.zeros(values.shape, bool)
+    tally, nearest = np.zeros((5, len(station))), np.full(len(station), -1)
+    for rank in range(others.index.shape[1]):
+        if not len(station):
+            break
+        other = others.index[station, rank]
+        gap = values[station, day] - padded[other, day]
+        reported, gap = ~np.isnan(gap), np.nan_to_num(gap)
+        weight = reported / np.maximum(others.km[station, rank], 10) ** 2
+        excess = np.maximum(np.abs(gap) - allowed[station, rank], 0)
+        nearest = np.where((nearest < 0) & reported, other, nearest)
+        elsewhere = reported & (((xyz[:, other] - xyz[:, nearest]) ** 2).sum(axis=0) > _APART_KM**2)
+        tally += [
+            reported,
+            elsewhere,
+            np.sign(gap) * (np.abs(gap) > _AGREEING_C),
+            weight * excess,
+            weight,
+        ]
+        seen, apart, side, total, weights = tally
+        alone = np.abs(side) == seen
+        flags[station, day] = alone & (apart > 0) & (total > _FAR_C * weights)
+        going = alone & (seen < NEIGHBOURS) & (other >= 0)
+        station, day, nearest, tally = station[going], day[going], nearest[going], tally[:, going]
+    return flags
+
+
+# The rules for precipitation. Showers are local, so these only ever report
+
+
+def starts_a_dry_spell_among_wet_neighbours(precip: Array, others: Neighbours) -> Array:
+    """The first day of each run of zeros that lasts for weeks while it rains all around."""
+    theirs = mean_of_neighbours(precip, others)
+    is_zero = precip == 0
+    # Each wet day begins a new spell. Days without a report neither end one nor count in it.
+    spell = np.cumsum(precip > 0, axis=1) + (precip.shape[1] + 1) * np.arange(len(precip))[:, None]
+    spell, around = spell[is_zero], np.nan_to_num(theirs[is_zero])
+    suspect = (
+        (np.bincount(spell) >= DRY_DAYS)
+        & (np.bincount(spell, around) >= _MISSED_MM)
+        & (np.bincount(spell, around >= _MISSED_DAY_MM) >= _MISSED_DAYS)
+    )
+    flags = np.zeros(precip.shape, bool)
+    flags[is_zero] = suspect[spell] & (np.diff(spell, prepend=-1) != 0)
+    return flags
+
+
+def is_a_lone_amount(precip: Array, others: Neighbours) -> Array:
+    """Large, and several times the most that any of three or more neighbours had.
+
+    The day before and the day after count too, since gauges are read at different hours.
+    """
+    station, day = np.nonzero(precip >= _LARGE_MM)
+    padded = np.pad(precip, ((0, 1), (1, 1)), constant_values=np.nan)  # index -1 finds the last row
+    around = padded[others.index[station, :NEIGHBOURS, None], day[:, None, None] + np.arange(3)]
+    reporting = np.count_nonzero(~np.isnan(around[:, :, 1]), axis=1)
+    most = np.nan_to_num(around).max(axis=(1, 2), initial=0)
+    flags = np.zeros(precip.shape, bool)
+    flags[station, day] = (reporting >= 3) & (precip[station, day] > LONE_FACTOR * most)
+    return flags
+
+
+def total_is_out_of_scale(precip: Array, others: Neighbours) -> Array:
+    """The first wet day of a gauge with many times more or less than its neighbours in all.
+
+    Inches or tenths that were read as millimetres show so.
+    """
+    theirs = mean_of_neighbours(precip, others)
+    shared = ~np.isnan(precip + theirs)
+    own_mm, their_mm = (np.where(shared, values, 0).sum(axis=1) for values in (precip, theirs))
+    far_off = (own_mm > _TOTAL_FACTOR * their_mm) | (own_mm < their_mm / _TOTAL_FACTOR)
+    suspect = far_off & (shared.sum(axis=1) >= _TOTAL_DAYS) & (their_mm >= _TOTAL_MM)
+    return suspect[:, None] & (precip > 0) & (np.cumsum(precip > 0, axis=1) == 1)

@@ -4,6 +4,7 @@ A series is odd if too many of its days lie beyond a bound. It is misread only i
 would make it ordinary, so a dead sensor is left to the checks of single values.
 """
 
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +13,10 @@ import numpy as np
 
 from townmet.checks.whole_files import unit_remedy
 from townmet.common.arrays import Array
-from townmet.common.errors import InputError
-from townmet.elements.catalogue import observed_elements
+from townmet.common.errors import InputError, some
+from townmet.common.warning import warn
+from townmet.elements.catalogue import measures_of, observed_elements
+from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.elements.units import Conversion, conversion_of
 from townmet.formulas.humidity import saturation_vapour_pressure
 from townmet.formulas.solar import ra_on_days
@@ -24,6 +27,10 @@ _BRIGHT_RA = 15  # MJ/m2. Under less sun, weeks of gloom or snow on the sensor a
 _KWH_AS_MJ = 0.245  # of Ra: the clearest day, if its kWh are taken for MJ
 # A running total has an amount on most days, and falls on few of so many or more.
 _TOTAL_DAYS, _TOTAL_WET_SHARE, _TOTAL_FALL_SHARE = 8, 0.6, 0.08
+
+_NOT_THE_ELEMENT = (
+    r"flag|indicat|attrib|source|complet|qc|gust|rafale|dir|chill|humidex|prob|cover|type|model"
+)
 
 
 class _Sign(NamedTuple):
@@ -319,3 +326,38 @@ def _running_totals(records: Records, known: Array) -> Iterator[_Fault]:
 
 def _first_of_each_site(records: Records, rows: Array) -> Array:
     return rows[np.unique(records.site[rows], return_index=True)[1]]
+
+
+# Elements that a file may hold, but did not give
+
+
+def settle_doubts(records: Records, needed: Collection[str], findings: Findings) -> None:
+    for name, message in records.doubts.items():
+        if name in needed:
+            raise InputError(message)
+        reason = f"{name} is not read: {message.removeprefix(records.file).strip(': ')}"
+        findings.add("note", "unit", reason, file=records.file, variable=name)
+
+
+def warn_of_unused_columns(parts: Sequence[Records], needed: Collection[str]) -> None:
+    """Name the columns that may hold a needed element, in files that gave none of it."""
+    for name, observed in observed_elements().items():
+        if name not in needed or not observed.looks_like:
+            continue
+        measures = [measure for measure in measures_of([name]) if measure not in TEMPERATURES]
+        files_with: dict[str, list[str]] = {}
+        for part in parts:
+            for title in () if part.values.keys() & measures else part.ignored:
+                words = title.lower().replace("_", " ")
+                if re.search(observed.looks_like, words) and not re.search(_NOT_THE_ELEMENT, words):
+                    files_with.setdefault(title, []).append(part.file)
+        if files_with:
+            files = list(
+                dict.fromkeys(file for some_files in files_with.values() for file in some_files)
+            )
+            settings = " or ".join(f"input.columns.{measure}" for measure in measures)
+            warn(
+                f"No {ELEMENTS[name].subject} is read from {some(files, 3)}, where "
+                f"{some([repr(title) for title in files_with])} is not used. If that is the day's "
+                f"{ELEMENTS[name].subject}, name it with {settings}."
+            )

@@ -8,7 +8,7 @@ import sys
 from typing import NoReturn
 
 from townmet.common.errors import AlreadySaid, InputError, TownmetError
-from townmet.common.memory import keep_freed_memory
+from townmet.common.workers import keep_freed_memory
 
 
 class _Interrupted(BaseException):

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from townmet.download.folder import FetchSummary
+    from townmet.ingest.check import CheckSummary
     from townmet.settings.coefficient_files import Calibration
-    from townmet.workflow.checking import CheckSummary
-    from townmet.workflow.run_record import RunSummary
+    from townmet.update.record import RunSummary
 
 _MOST_LINES = 30
 

@@ -5,10 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from townmet.elements.definition import Observed, inputs_of
+from townmet.elements.definition import Observed, Quality, Variable, flags_of, inputs_of
 from townmet.elements.registry import ALWAYS_STORED, ELEMENTS, INTERNAL, TEMPERATURES
 from townmet.elements.units import ELEVATION, Conversion, Quantity
-from townmet.elements.variables import Quality, Variable, flags_of
 from townmet.formulas.weather import fields_behind
 
 

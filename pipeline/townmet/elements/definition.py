@@ -1,12 +1,116 @@
-"""What an entry in the table of elements holds."""
+"""What an entry in the table of elements holds: how it is observed, described and stored."""
 
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import IntFlag
 from typing import Any, Literal
 
+import numpy as np
+
+from townmet.common.arrays import Array
 from townmet.elements.units import Quantity
-from townmet.elements.variables import Quality, Variable
+
+_LARGEST = 32767  # that a 16-bit integer holds
+
+
+class Quality(IntFlag):
+    no_station_in_range = 1
+    tmin_above_tmax = 2
+    radiation_above_clear_sky = 4
+    radiation_capped = 8
+    humidity_assumed = 16
+    wind_assumed = 32
+
+
+@dataclass(frozen=True)
+class Variable:
+    long_name: str
+    units: str
+    label: str  # the unit as people write it
+    standard_name: str = ""
+    cell_method: str = ""
+    dtype: str = "int16"
+    decimals: int = 2  # 0 for counts and flags, which are never missing
+    offset: int = 0  # lets a quantity that is never negative use both halves of the range
+    more: dict[str, Any] = field(default_factory=dict)  # further CF attributes
+    export_title: str = ""  # in the provincial service's CSV layout; by default the name
+    colours: str = "viridis"  # a matplotlib colour map
+    classes: tuple[int, ...] = ()  # the edges between them, if it is drawn in fixed classes
+
+    @property
+    def is_total(self) -> bool:
+        """Whether days add up over a period. Otherwise they are averaged."""
+        return self.cell_method == "sum"
+
+    @property
+    def title(self) -> str:
+        """The name and the unit, for people."""
+        return f"{self.long_name} ({self.label})" if self.label else self.long_name
+
+    @property
+    def fill(self) -> int | None:
+        return -_LARGEST - 1 if self.decimals else None
+
+    @property
+    def largest(self) -> float:
+        """That can be stored."""
+        return self.offset + _LARGEST / 10**self.decimals
+
+    def blank(self, shape: tuple[int, ...]) -> Array:
+        """What is stored for days on which no station reported."""
+        if "flag_masks" in self.more:
+            return np.full(shape, Quality.no_station_in_range, self.dtype)
+        return np.full(shape, self.fill or 0, self.dtype)
+
+    def pack(self, values: Array) -> Array:
+        """Whole numbers for storing. What does not fit becomes missing; nothing wraps."""
+        if not self.decimals:
+            return values.astype(self.dtype, copy=False)
+        steps = values * 10**self.decimals
+        np.rint(steps, out=steps)
+        if self.offset:
+            steps -= self.offset * 10**self.decimals
+        if not steps.max(initial=0) <= _LARGEST or steps.min(initial=0) < -_LARGEST:
+            steps[~(np.abs(steps) <= _LARGEST)] = self.fill
+        return steps.astype(self.dtype)
+
+    def unpack(self, stored: Array) -> Array:
+        if not self.decimals:
+            return stored
+        values = (
+            stored + float(self.offset * 10**self.decimals) if self.offset else stored
+        ) / 10**self.decimals
+        values[stored == self.fill] = np.nan
+        return values
+
+    def description(self) -> dict[str, Any]:
+        """The CF attributes, without those of packing."""
+        named = {
+            "long_name": self.long_name,
+            "standard_name": self.standard_name,
+            "units": self.units,
+        }
+        named["cell_methods"] = self.cell_method and f"time: {self.cell_method}"
+        return {key: text for key, text in named.items() if text} | self.more
+
+    def attributes(self) -> dict[str, Any]:
+        packing = {"scale_factor": 10.0**-self.decimals} if self.decimals else {}
+        return (
+            self.description()
+            | packing
+            | ({"add_offset": float(self.offset)} if self.offset else {})
+        )
+
+
+def flags_of(name: str) -> list[str]:
+    """The variables that hold this one's N, C and F."""
+    return [f"{name}_{end}" for end in ("n", "c", "f")]
+
+
+def companions(name: str) -> list[str]:
+    """The variables that may describe the reliability of this one."""
+    return [*flags_of(name), f"{name}_sd"]
 
 
 @dataclass(frozen=True)

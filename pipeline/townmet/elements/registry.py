@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from townmet.elements import units
-from townmet.elements.definition import Element, Observed
-from townmet.elements.variables import Quality, Variable
+from townmet.elements.definition import Element, Observed, Quality, Variable
 from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
 from townmet.formulas.humidity import at_most_saturated, mean_relative_humidity, vapour_pressure
 

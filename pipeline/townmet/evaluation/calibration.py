@@ -18,11 +18,11 @@ from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import Model
 from townmet.formulas.solar import clear_sky_radiation
 from townmet.formulas.weather import fields_behind
-from townmet.grid.radiation_choice import chosen_model, is_capped, require_inputs
 from townmet.ingest.steps import read_and_check
 from townmet.settings.coefficient_files import FORMAT_VERSION, Calibration, Fit, write_calibration
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.stations.observations import Observations
+from townmet.update.methods import chosen_model, is_capped, require_inputs
 
 _MOST_FOLDS = 10
 _NUDGE = 0.01  # added to a coefficient, to see whether it has any effect

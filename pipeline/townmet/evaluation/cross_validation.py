@@ -22,13 +22,13 @@ from townmet.formulas import indices
 from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
 from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
-from townmet.grid.fields import method_and_values
-from townmet.grid.methods import Methods
 from townmet.ingest.checked_input import CheckedInput
 from townmet.interpolation.base import Estimate
 from townmet.interpolation.precipitation import WET_MM
 from townmet.summaries.periods import Season
 from townmet.townships.targets import with_assumed_elevations
+from townmet.update.compute import method_and_values
+from townmet.update.methods import Methods
 
 _DISTANCES_KM = [0, 10, 20, 40, 60, 80, 100, 150, 200, 640]
 _NINETY_PERCENT = 1.6449  # standard deviations either side

@@ -7,10 +7,10 @@ from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.common.progress import Progress, quietly
 from townmet.evaluation.samples import station_weather
-from townmet.grid.radiation_choice import make_estimator, require_inputs, warn_of_poor_use
 from townmet.ingest.steps import read_and_check
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.stations.observations import write_table
+from townmet.update.methods import make_estimator, require_inputs, warn_of_poor_use
 
 
 def estimate(

@@ -27,13 +27,12 @@ from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import METHOD_NAMES, agreement, radiation_scores
 from townmet.formulas.radiation.estimator import Estimator
 from townmet.formulas.radiation.registry import MODELS
-from townmet.grid.methods import Methods, kriging_on_terrain
-from townmet.grid.radiation_choice import is_capped, require_inputs
 from townmet.ingest.checked_input import CheckedInput
 from townmet.ingest.steps import read_and_check
 from townmet.interpolation.base import Method
 from townmet.settings.coefficient_files import read_calibration
 from townmet.settings.model import Inputs, RadiationSettings, Settings, with_arguments
+from townmet.update.methods import Methods, is_capped, kriging_on_terrain, require_inputs
 from townmet.version import __version__
 
 _CHAIN = ("own", "left_out", "own_blended", "left_out_blended")

@@ -18,7 +18,7 @@ from townmet.common.days import as_span, date_of, date_spans, dates_of, months_o
 from townmet.common.errors import InputError, counted, some
 from townmet.common.files import write_text
 from townmet.common.warning import warn
-from townmet.elements.variables import Quality
+from townmet.elements.definition import Quality
 from townmet.export.options import Options
 from townmet.export.tables import file_name
 from townmet.formulas.evapotranspiration import USUAL_WIND

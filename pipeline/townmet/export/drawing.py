@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.elements.variables import Variable
+from townmet.elements.definition import Variable
 from townmet.summaries.measures import split_normal_column
 from townmet.townships.survey import list_townships
 from townmet.townships.towns import LANDMARKS

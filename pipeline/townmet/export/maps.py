@@ -14,8 +14,8 @@ from townmet.common.arrays import Array
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError, counted, require_extra
 from townmet.common.files import PathLike, as_path, replacing
+from townmet.elements.definition import Quality, Variable
 from townmet.elements.registry import ELEMENTS
-from townmet.elements.variables import Quality, Variable
 from townmet.export.drawing import (
     NOT_SHOWN,
     class_edges,

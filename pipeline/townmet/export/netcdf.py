@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from townmet.archive.layout import add_time, describe
-from townmet.archive.netcdf_writer import NetcdfWriter
+from townmet.archive.layout import NetcdfWriter, add_time, describe
 from townmet.common.files import replacing, write_failure
-from townmet.elements.variables import Variable
+from townmet.elements.definition import Variable
 from townmet.export.options import Options
 from townmet.export.pixels import NO_DATA, PixelGrid, pixel_table
 from townmet.export.qgis_styles import Colouring, write_raster_style

@@ -9,7 +9,7 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.files import write_text
-from townmet.elements.variables import Variable
+from townmet.elements.definition import Variable
 from townmet.export.drawing import (
     class_edges,
     class_labels,

@@ -23,8 +23,8 @@ from townmet.common.days import dates_of, days_of_year
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import guard_text, replacing, write_text
 from townmet.elements.catalogue import all_variables
+from townmet.elements.definition import Variable, flags_of
 from townmet.elements.registry import ELEMENTS
-from townmet.elements.variables import Variable, flags_of
 from townmet.export.options import Options
 from townmet.summaries.index_table import INDICES
 from townmet.summaries.measures import frost_year

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.common.warning import warn
-from townmet.parsing.unpacking import NOT_DATA
+from townmet.parsing.sources import NOT_DATA
 from townmet.settings.model import InputSettings, Settings, SourceSettings
 from townmet.stations.findings import Findings
 from townmet.stations.records import FileContents

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from townmet.checks import row_shape, single_values, station_places, whole_series
-from townmet.checks.daily_values import STUCK_DAYS
 from townmet.checks.overrides import (
     Override,
     is_not_overridden,
@@ -22,21 +21,26 @@ from townmet.checks.overrides import (
     vouch,
     with_overrides,
 )
-from townmet.checks.unread_elements import settle_doubts, warn_of_unused_columns
-from townmet.checks.whole_elements import judge_elements
+from townmet.checks.single_values import STUCK_DAYS
+from townmet.checks.whole_elements import judge_elements, settle_doubts, warn_of_unused_columns
 from townmet.checks.whole_files import judge_file
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.progress import Progress, quietly
-from townmet.common.shelf import Shelf
+from townmet.common.spill import Shelf
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
-from townmet.ingest.bulk_reading import Sharing, read_files
-from townmet.ingest.checked_input import CheckedInput, TableRead
+from townmet.ingest.checked_input import CheckedInput, TableRead, YearObservations, both
 from townmet.ingest.input_files import FileRead, input_files, report_idle_settings
-from townmet.ingest.large_files import join_files_in_doubt, regroup_by_station
-from townmet.ingest.year_groups import groups_of_years, merged, one_after_another, some_of_each_site
-from townmet.ingest.year_observations import YearObservations, both
+from townmet.ingest.long_records import (
+    groups_of_years,
+    join_files_in_doubt,
+    merged,
+    one_after_another,
+    regroup_by_station,
+    some_of_each_site,
+)
+from townmet.ingest.reading import Sharing, read_files
 from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings, warn_of
 from townmet.stations.merging import one_station_a_place, report_places

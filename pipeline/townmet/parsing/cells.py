@@ -19,7 +19,7 @@ import pandas as pd
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.parsing.unpacking import Source
+from townmet.parsing.sources import Source
 
 _PIECE_BYTES = 2**21
 _SMALL_BYTES = 2**13  # below this, row by row is quicker

@@ -13,9 +13,9 @@ from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements, quantity_of, units_of
 from townmet.elements.units import Conversion, conversion_of
 from townmet.parsing.cells import Splitter, Words
-from townmet.parsing.header_search import Header
+from townmet.parsing.headers import Header
 from townmet.parsing.numbers import AmbiguousNumber, decimal_marks, parse_number
-from townmet.parsing.unpacking import Source
+from townmet.parsing.sources import Source
 
 
 def _reaches_thousands(role: str) -> bool:

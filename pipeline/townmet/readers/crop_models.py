@@ -9,10 +9,10 @@ from townmet.common.days import date_of
 from townmet.common.errors import InputError
 from townmet.parsing.dates import NO_DAY, day_of_yyddd
 from townmet.parsing.numbers import parse_number
-from townmet.parsing.unpacking import Source
-from townmet.readers.delimited.contents import read_table
-from townmet.readers.delimited.joined import cut_at
+from townmet.parsing.sources import Source
+from townmet.readers.delimited.header import cut_at
 from townmet.readers.delimited.publishers import TableFormat
+from townmet.readers.delimited.rows import read_table
 from townmet.readers.evidence import Reading
 from townmet.stations.records import FileContents, Site
 

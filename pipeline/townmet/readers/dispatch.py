@@ -5,21 +5,25 @@ from collections.abc import Callable
 
 from townmet.common.errors import InputError, some
 from townmet.parsing.dates import is_date
-from townmet.parsing.text import as_text
-from townmet.parsing.unpacking import Source, unpack
-from townmet.parsing.workbooks import is_parquet, is_workbook, parquet_as_text, sheet_named, sheets
+from townmet.parsing.sources import (
+    Source,
+    as_text,
+    is_parquet,
+    is_workbook,
+    parquet_as_text,
+    sheet_named,
+    sheets,
+    unpack,
+)
 from townmet.readers import (
-    campbell,
     crop_models,
-    daymet,
     geojson,
     ghcn,
     netcdf,
-    open_meteo,
-    rclimdex,
+    wrapped_tables,
 )
-from townmet.readers.delimited.contents import read_table
-from townmet.readers.delimited.refusals import UnknownTable, refuse_known_unreadable
+from townmet.readers.delimited.header import UnknownTable, refuse_known_unreadable
+from townmet.readers.delimited.rows import read_table
 from townmet.readers.evidence import Reading, with_days_settled
 from townmet.stations.records import FileContents, Records
 
@@ -29,12 +33,12 @@ READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], FileContents
     ghcn.is_dly: ghcn.read_dly,
     ghcn.is_long: ghcn.read_long,
     ghcn.is_station_list: ghcn.read_station_list,
-    campbell.is_logger_file: campbell.read_logger_file,
+    wrapped_tables.is_logger_file: wrapped_tables.read_logger_file,
     crop_models.is_dssat: crop_models.read_dssat,
     crop_models.is_apsim: crop_models.read_apsim,
-    daymet.is_daymet: daymet.read_daymet,
-    open_meteo.is_open_meteo: open_meteo.read_open_meteo,
-    rclimdex.is_rclimdex: rclimdex.read_rclimdex,
+    wrapped_tables.is_daymet: wrapped_tables.read_daymet,
+    wrapped_tables.is_open_meteo: wrapped_tables.read_open_meteo,
+    wrapped_tables.is_rclimdex: wrapped_tables.read_rclimdex,
 }
 
 

@@ -25,7 +25,7 @@ from townmet.elements.units import TEMPERATURE, Conversion, Quantity, conversion
 from townmet.formulas.wind import wind_at_2_m
 from townmet.parsing.dates import NO_DAY
 from townmet.parsing.headers import plain
-from townmet.readers.subdaily import are_readings, as_readings
+from townmet.readers.row_times import are_readings, as_readings
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Findings
 from townmet.stations.records import ColumnUse, Records

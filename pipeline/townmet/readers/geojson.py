@@ -13,8 +13,8 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.parsing.unpacking import Source
-from townmet.readers.delimited.contents import read_table
+from townmet.parsing.sources import Source
+from townmet.readers.delimited.rows import read_table
 from townmet.readers.evidence import Reading
 from townmet.stations.records import FileContents, StationList
 

@@ -12,10 +12,9 @@ from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.parsing.cells import Words
 from townmet.parsing.dates import NO_DAY, days_from_parts, parse_days
-from townmet.parsing.header_search import Header
-from townmet.parsing.headers import Column
+from townmet.parsing.headers import Column, Header
+from townmet.parsing.sources import Source
 from townmet.parsing.table import Table
-from townmet.parsing.unpacking import Source
 from townmet.readers.evidence import Evidence, Reading, read_columns
 from townmet.readers.flags import Verdict
 from townmet.stations.records import FileContents, Records, Site, StationList

@@ -17,9 +17,9 @@ from townmet.common.zones import UTC
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.parsing.dates import NO_DAY
-from townmet.parsing.unpacking import Source, names_of
+from townmet.parsing.sources import Source, names_of
 from townmet.readers.evidence import Evidence, Reading, read_columns, read_elevation_unit
-from townmet.readers.subdaily import are_readings
+from townmet.readers.row_times import are_readings
 from townmet.stations.records import DAY_ENDS_REMEDY, ColumnUse, FileContents, Records, Site
 
 if TYPE_CHECKING:

@@ -18,18 +18,18 @@ from townmet.common.errors import AlreadySaid, InputError, TownmetError
 from townmet.common.files import write_text
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import gathering, warn
+from townmet.download.fetch import fetch
 from townmet.download.folder import summarise
-from townmet.ingest.bulk_reading import Sharing, read_files
 from townmet.ingest.input_files import input_files
+from townmet.ingest.reading import Sharing, read_files
 from townmet.ingest.steps import overrides_of
+from townmet.service.alarms import Matter, matters_of
 from townmet.service.destinations import destinations_of
-from townmet.service.matters import Matter, matters_of
-from townmet.service.publishing import publish_each
+from townmet.service.publish import publish_each
 from townmet.service.state import ServiceState
 from townmet.settings.model import Settings, with_arguments
-from townmet.workflow.fetching import fetch
-from townmet.workflow.run_record import Recorder, RunSummary
-from townmet.workflow.running import RunOptions, update_archive
+from townmet.update.record import Recorder, RunSummary
+from townmet.update.run import RunOptions, update_archive
 
 _LONGEST_CATCH_UP_DAYS = 366  # ECCC asks that longer spans come from Datamart
 _REMEMBERED_DAYS = 400

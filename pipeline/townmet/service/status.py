@@ -11,9 +11,9 @@ from townmet.archive.history import settled
 from townmet.common.days import DateLike, as_date, date_of, day_number
 from townmet.common.errors import TownmetError, counted
 from townmet.ingest.steps import overrides_of
+from townmet.service.alarms import Matter, matters_of
 from townmet.service.destinations import destinations_of
-from townmet.service.matters import Matter, matters_of
-from townmet.service.publishing import copy_at, failure_of
+from townmet.service.publish import copy_at, failure_of
 from townmet.service.state import ServiceState
 from townmet.settings.model import Settings, with_arguments
 

@@ -12,8 +12,7 @@ from pydantic import ValidationError
 from townmet.common.errors import InputError, closest
 from townmet.common.files import PathLike, as_path
 from townmet.elements.catalogue import quantities
-from townmet.parsing.text import as_text
-from townmet.parsing.unpacking import load
+from townmet.parsing.sources import as_text, load
 from townmet.settings.model import Settings, SourceSettings, column_roles, none_if_blank
 
 _PATHS = (

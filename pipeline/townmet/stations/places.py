@@ -12,7 +12,7 @@ import numpy as np
 from townmet.common import limits
 from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km, groups_within
-from townmet.common.shelf import Shelf
+from townmet.common.spill import Shelf
 from townmet.parsing.headers import plain
 from townmet.stations.findings import Action, Findings
 from townmet.stations.records import Records, Site, StationList, climate_id

@@ -18,11 +18,7 @@ from townmet.elements.catalogue import measures_of, variable_named
 from townmet.elements.registry import INTERNAL, TEMPERATURES
 from townmet.formulas.solar import clear_sky_radiation
 from townmet.formulas.weather import Weather
-from townmet.grid.fields import method_and_values
-from townmet.grid.methods import Methods
-from townmet.grid.network import Network
-from townmet.grid.recorded import as_recorded
-from townmet.ingest.year_observations import YearObservations
+from townmet.ingest.checked_input import YearObservations
 from townmet.interpolation.climatology import on_days
 from townmet.settings.model import Settings
 from townmet.summaries.selection import latest_day
@@ -34,6 +30,9 @@ from townmet.townships.targets import (
     position_of,
     with_assumed_elevations,
 )
+from townmet.update.compute import method_and_values
+from townmet.update.methods import Methods, as_recorded
+from townmet.update.network import Network
 
 _NEXT_NEAREST = 2  # stations shown that reported, but lie just beyond those that are used
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from townmet.common import defaults
-from townmet.elements.variables import Variable
+from townmet.elements.definition import Variable
 from townmet.formulas import indices
 
 DAY_OF_YEAR = "day of the year"  # the label of what is shown as a date

@@ -8,7 +8,7 @@ from townmet.common.days import years_of
 from townmet.common.errors import InputError, suggestion
 from townmet.common.warning import warn
 from townmet.elements.catalogue import extra_names, products, variable_named
-from townmet.elements.variables import Variable
+from townmet.elements.definition import Variable
 from townmet.formulas import indices
 from townmet.summaries.index_table import DAY_OF_YEAR, INDICES, Measure
 from townmet.summaries.normals import Normal

@@ -19,18 +19,17 @@ from townmet.common.days import date_of, position
 from townmet.common.errors import InputError, counted
 from townmet.common.warning import warn
 from townmet.elements.catalogue import made_from, variable_named
+from townmet.elements.definition import Variable
 from townmet.elements.registry import ELEMENTS, INTERNAL
-from townmet.elements.variables import Variable
 from townmet.formulas.weather import Weather
-from townmet.grid.derived import derive_values, inputs_of
-from townmet.grid.methods import Methods
-from townmet.grid.recorded import as_recorded
 from townmet.settings.model import Settings
 from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import Timeline, years_later
 from townmet.summaries.totals import MeasureReader
 from townmet.summaries.zones import Zones
 from townmet.townships.targets import places_of, with_assumed_elevations
+from townmet.update.compute import derive_values, inputs_of
+from townmet.update.methods import Methods, as_recorded
 
 _SHARE_NEEDED = 0.8  # of the years, as the WMO asks
 _FEW_YEARS = 10

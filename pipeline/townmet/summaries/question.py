@@ -19,8 +19,8 @@ from townmet.common.days import DateLike
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
 from townmet.elements.catalogue import made_from
+from townmet.elements.definition import flags_of
 from townmet.elements.registry import ELEMENTS
-from townmet.elements.variables import flags_of
 from townmet.summaries.index_table import Reduction, Threshold, all_thresholds
 from townmet.summaries.periods import PERIOD_NAMES
 from townmet.townships.targets import Point

@@ -28,7 +28,7 @@ from townmet.common.days import (
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.common.warning import warn
-from townmet.elements.variables import Variable, companions
+from townmet.elements.definition import Variable, companions
 from townmet.formulas.indices import is_spring
 from townmet.summaries.captions import (
     blank_until,

@@ -16,11 +16,9 @@ from townmet.common.errors import InputError, counted, require_extra, some
 from townmet.common.files import unguard_text
 from townmet.common.geodesy import Places, distances_km
 from townmet.common.warning import warn
-from townmet.parsing.header_search import find_header
+from townmet.parsing.headers import find_header
+from townmet.parsing.sources import Source, as_text, is_workbook, load, sheets, unpack
 from townmet.parsing.table import Table
-from townmet.parsing.text import as_text
-from townmet.parsing.unpacking import Source, load, unpack
-from townmet.parsing.workbooks import is_workbook, sheets
 from townmet.townships.descriptions import parse_description, township_of
 from townmet.townships.survey import list_townships, sample_points, township_at
 

@@ -15,8 +15,8 @@ from townmet.common.days import date_of, day_number, days_of_year, overlap
 from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km
 from townmet.elements.catalogue import in_table_order, variable_named
+from townmet.elements.definition import companions, flags_of
 from townmet.elements.registry import ELEMENTS
-from townmet.elements.variables import companions, flags_of
 from townmet.summaries.captions import day_in_words
 from townmet.summaries.explaining import explain
 from townmet.summaries.measures import measure_named

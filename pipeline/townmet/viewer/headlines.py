@@ -6,7 +6,7 @@ import numpy as np
 
 from townmet.common.days import date_of, days_of_year, months_of
 from townmet.common.errors import counted
-from townmet.elements.variables import Variable
+from townmet.elements.definition import Variable
 from townmet.summaries.captions import day_in_words, period_in_words
 from townmet.summaries.index_table import DAY_OF_YEAR
 from townmet.summaries.measures import frost_year

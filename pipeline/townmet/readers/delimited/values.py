@@ -16,9 +16,8 @@ from townmet.elements.units import is_amount
 from townmet.parsing.dates import NO_DAY
 from townmet.parsing.headers import Column, Titles, match_header
 from townmet.parsing.table import Numbers, Table
-from townmet.readers.delimited.publishers import TableFormat
-from townmet.readers.delimited.roles import SECOND_WIND, is_mapped
-from townmet.readers.delimited.titles import titles_with
+from townmet.readers.delimited.header import SECOND_WIND, is_mapped
+from townmet.readers.delimited.publishers import TableFormat, titles_with
 from townmet.readers.evidence import AIR_TEMPERATURES, Evidence, Reading, read_columns
 from townmet.readers.flags import Verdict, apply_flags
 from townmet.stations.records import ColumnUse, Records

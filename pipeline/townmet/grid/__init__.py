@@ -1,1 +1,0 @@
-"""From checked observations to the files of an archive."""

@@ -1,0 +1,1 @@
+"""From checked observations to an archive. Start with `run.py`."""

@@ -1,0 +1,173 @@
+"""`rebuild`: a new archive from the observations that another has stored."""
+
+import graphlib
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from townmet.archive.compatibility import MERGE_KM
+from townmet.archive.history import no_observations
+from townmet.archive.journal import Journal
+from townmet.archive.layout import year_paths
+from townmet.archive.opening import Archive
+from townmet.checks.overrides import Override
+from townmet.common.days import date_of
+from townmet.common.errors import InputError
+from townmet.common.files import PathLike, as_path
+from townmet.common.locking import locked
+from townmet.common.progress import Progress, quietly
+from townmet.common.warning import warn
+from townmet.common.workers import start_workers
+from townmet.ingest.checked_input import shelf_of_years
+from townmet.ingest.steps import checked_again, overrides_of
+from townmet.settings.model import Settings, with_arguments
+from townmet.townships.targets import load_targets, with_dem
+from townmet.update.methods import as_recorded
+from townmet.update.network import Network
+from townmet.update.record import Recorder, RunSummary
+from townmet.update.run import RunOptions, store
+from townmet.update.updater import Incoming
+
+
+def rebuild(
+    archive: PathLike,
+    out: PathLike,
+    *,
+    targets: PathLike | None = None,
+    settings: Settings | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = quietly,
+) -> RunSummary:
+    """Make a new archive from the observations stored in another. No input file is read.
+
+    Parameters
+    ----------
+    archive
+        The folder that `run` wrote. It is not changed.
+    out
+        The new archive's folder, which must not hold an archive yet. But the same call goes on
+        where an interrupted one stopped.
+    targets
+        A file of township codes, or of `id,lat,lon`. By default the archive's own.
+    settings
+        From `load_settings`. Only those that were given count: the rest are the archive's own,
+        and so are the overrides.
+    workers, scheduler, progress
+        As in `run`.
+
+    Returns
+    -------
+    RunSummary
+        Of the new archive.
+
+    Raises
+    ------
+    InputError
+        If the archive has no observations, `out` holds another archive, or a setting is wrong.
+    TownmetError
+        For a damaged archive or a full disk.
+
+    Examples
+    --------
+    >>> kriging = townmet.load_settings(None, {"interpolation.method": "kriging"})
+    >>> townmet.rebuild("out/sample", "out/kriged", settings=kriging).days_written
+    366
+    """
+    given, source, folder = (
+        with_arguments(settings, targets=targets),
+        Archive.open(archive),
+        as_path(out),
+    )
+    if folder.resolve() == source.folder.resolve():
+        raise InputError(f"--out should be a new folder, not {archive} itself.")
+    _refuse_another_archive(folder, source)
+    recorded = {**source.contents.settings, MERGE_KM: _merge_km_of(source)}
+    settings, methods = as_recorded(source.folder, recorded, given)
+    if (
+        "use_estimated" in given.input.model_fields_set
+        and given.input.use_estimated != settings.input.use_estimated
+    ):
+        raise InputError("input.use_estimated acts as files are read. To change it, run them anew.")
+    about = given.about.model_copy(
+        update=Journal.of(source.folder).about | given.about.model_dump(exclude_unset=True)
+    )
+    settings = settings.model_copy(update={"out": folder, "targets": given.targets, "about": about})
+    points = (
+        load_targets(given.targets, None, given.input.encoding) if given.targets else source.targets
+    )
+    network = Network(methods, with_dem(points, given.dem))
+    with Recorder(settings).recording() as recorder, start_workers(workers, scheduler) as pool:
+        incoming = _stored_observations(source, given, network)
+        recorder.lap("reading")
+        with locked(folder, settings.output.lock_wait_s):
+            _refuse_another_archive(folder, source)  # a run may have made one meanwhile
+            options = RunOptions(None, None, workers, scheduler, False, progress)
+            return store(folder, settings, network, incoming, pool, recorder, options)
+
+
+def _refuse_another_archive(folder: Path, source: Archive) -> None:
+    """Stop if the folder holds an archive, unless that is an unfinished rebuild of this source."""
+    if year_paths(folder) and Journal.of(folder).rebuilding != str(source.folder.resolve()):
+        raise InputError(
+            f"{folder} holds an archive already, which rebuild does not replace. "
+            "Give --out a new folder, or move that archive away."
+        )
+
+
+def _merge_km_of(source: Archive) -> float:
+    """Find the archive's `qc.merge_km`: as recorded, or else that of its latest observations."""
+    for file in source.files:
+        if MERGE_KM in file.contents.settings:
+            return float(file.contents.settings[MERGE_KM])
+    latest_first = (file.about_observations() for file in reversed(source.files))
+    return next((about.qc.merge_km for about in latest_first if about), 0.0)
+
+
+def _stored_observations(source: Archive, given: Settings, network: Network) -> Incoming:
+    """They are checked again only if the overrides or the settings of `qc` are to be others."""
+    stored = [(file, file.about_observations()) for file in source.files]
+    stored = [(file, about) for file, about in stored if about and len(about.days)]
+    lacking = np.concatenate([file.days_without_observations() for file in source.files])
+    if not stored:
+        raise InputError(no_observations(source.folder, lacking))
+    if len(lacking):
+        warn(f"{no_observations(source.folder, lacking)} The new archive lacks them.")
+    has_overrides, other_qc = (
+        "overrides" in given.model_fields_set,
+        given.qc.model_dump(exclude_unset=True),
+    )
+    lines = (
+        overrides_of(given)
+        if has_overrides
+        else _in_one_order([a.overrides for _, a in stored if a])
+    )
+    years = shelf_of_years(on_disk=True)
+    for file, _ in stored:
+        if year := file.observations():
+            year = year.on(year.days)
+            if has_overrides or other_qc:
+                qc = year.qc.model_copy(update=other_qc)
+                year = checked_again(year, qc, network.methods.observed, lines)
+            years[date_of(year.days[0]).year], last = year, year
+    days = range(stored[0][0].provenance.days.start, stored[-1][0].provenance.days.stop)
+    incoming = Incoming(years, days, lines, last.qc, time.time_ns(), sources=set(source.sources))
+    incoming.rebuilding = str(source.folder.resolve())
+    incoming.survey(network)
+    return incoming
+
+
+def _in_one_order(of_years: Sequence[Sequence[Override]]) -> list[Override]:
+    """The lines of all years, each after those that it followed in any of them."""
+    order: graphlib.TopologicalSorter[Override] = graphlib.TopologicalSorter()
+    for lines in of_years:
+        for number, line in enumerate(lines):
+            order.add(line, *lines[:number])
+    try:
+        return list(order.static_order())
+    except graphlib.CycleError:
+        raise InputError(
+            "A run that reordered the overrides was cut short. Run it again first."
+        ) from None

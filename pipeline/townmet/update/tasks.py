@@ -1,0 +1,288 @@
+"""Sharing the work on each year out in blocks of targets, and writing the results.
+
+A task takes a few MB and gives compressed chunks, so nothing large passes between workers.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from townmet.archive.chunks import compress
+from townmet.archive.layout import Contents, target_blocks
+from townmet.archive.observations import pack
+from townmet.archive.reading import StoredPart, read_chunks, read_stored
+from townmet.archive.writing import writing_year
+from townmet.common.arrays import Array
+from townmet.common.days import overlap, position, years_of
+from townmet.common.geodesy import Neighbours, Places, find_neighbours
+from townmet.common.progress import Progress
+from townmet.common.workers import Workers
+from townmet.elements.catalogue import observed_elements, variable_named
+from townmet.elements.registry import INTERNAL
+from townmet.ingest.checked_input import YearObservations
+from townmet.interpolation.base import Predictor
+from townmet.stations.merging import join
+from townmet.townships.targets import places_of
+from townmet.update.compute import derive_blocks, fit_field, interpolate
+from townmet.update.methods import Methods
+from townmet.update.network import Network
+from townmet.update.plan import YearPlan
+
+_BLOCKS_IN_A_TASK = 4
+_PAIRS_WORTH_KEEPING = 40_000_000  # of targets and stations, whose neighbour lists take some 60 MB
+
+
+# On a worker
+
+
+class Block(NamedTuple):
+    positions: range  # among the archive's targets
+    targets: Places
+
+
+class YearWork(NamedTuple):
+    """What all of a year's tasks need."""
+
+    plan: YearPlan  # without the file `before`, whose table of targets is large
+    before: StoredPart | None
+    methods: Methods
+    stations: Places | None  # None if there is nothing to interpolate
+    counted: range  # the days of the input
+    width: int  # of a chunk
+
+
+class BlockResult(NamedTuple):
+    first_target: int
+    chunks: dict[str, list[bytes]]
+    is_changed: Array  # for each day redone
+    out_of_range: int
+    too_large: dict[str, Array]
+    writing_s: float
+
+
+def neighbours_of(blocks: Sequence[Block], stations: Places, radius_km: float) -> list[Neighbours]:
+    return [find_neighbours(block.targets, stations, radius_km) for block in blocks]
+
+
+def grid_blocks(
+    work: YearWork, blocks: Sequence[Block], near: Sequence[Neighbours] | None, *fitted: Predictor
+) -> list[BlockResult]:
+    """`near` is given where several years share the search for neighbours."""
+    methods, fields = work.methods, []
+    for number, block in enumerate(blocks):
+        fresh = None
+        if work.stations is not None:
+            (own,) = (
+                [near[number]] if near else neighbours_of([block], work.stations, methods.radius_km)
+            )
+            fresh = interpolate(methods, block.targets, own, *fitted)
+        fields.append(_with_stored(work, block.positions, fresh))
+    derived = derive_blocks(methods, fields, [block.targets for block in blocks], work.plan.span)
+    return [
+        _compress(work, block.positions, {**own, **more})
+        for block, own, more in zip(blocks, fields, derived, strict=True)
+    ]
+
+
+def _with_stored(
+    work: YearWork, targets: range, fresh: Mapping[str, Array] | None
+) -> Mapping[str, Array]:
+    """The fields over the plan's span: freshly interpolated days laid over stored ones."""
+    plan, methods = work.plan, work.methods
+    if fresh and all(replaced.all() for replaced in plan.fresh.values()):
+        return fresh
+    names = [name for element in plan.fresh for name in methods.interpolated_from(element)]
+    stored, interpolated_days = read_stored(plan.stored, names, plan.span, targets), plan.any_fresh
+    for element, replaced in plan.fresh.items():
+        for name in methods.interpolated_from(element):
+            if fresh:
+                stored[name][replaced] = fresh[name].T[replaced[interpolated_days]]
+            else:
+                stored[name][replaced] = variable_named(name).blank(())
+    return {name: cells.T for name, cells in stored.items()}
+
+
+def _compress(work: YearWork, targets: range, variables: Mapping[str, Array]) -> BlockResult:
+    """All of the block's chunks: new ones for the days redone, between the stored ones."""
+    started, plan = time.thread_time(), work.plan
+    days, redo = plan.provenance.days, plan.redo
+    values = {name: cells[:, position(redo, plan.span)] for name, cells in variables.items()}
+    chunks = {name: compress(cells, work.width) for name, cells in values.items()}
+    shared = position(overlap(redo, work.counted) or redo[:0], redo)
+    out_of_range = _out_of_range(values["tmax_n"][:, shared], values["tmin_n"][:, shared])
+    earlier, later = range(days.start, redo.start), range(redo.stop, days.stop)
+    for kept in filter(None, (earlier, later)):
+        rows = range(kept.start - days.start, kept.stop - days.start)
+        for name, stored in read_chunks(plan.path, chunks, rows, targets.start).items():
+            chunks[name] = stored + chunks[name] if kept is earlier else chunks[name] + stored
+        out_of_range += stored_out_of_range(work.before, overlap(kept, work.counted), targets)
+    is_changed, seconds = _is_changed(work, values, targets), time.thread_time() - started
+    return BlockResult(targets.start, chunks, is_changed, out_of_range, _too_large(values), seconds)
+
+
+def _is_changed(work: YearWork, values: Mapping[str, Array], targets: range) -> Array:
+    """For each day redone, whether it is new or any of its values differs from the stored one."""
+    plan = work.plan
+    is_changed = plan.provenance.revisions[position(plan.redo, plan.provenance.days)] == 0
+    if work.before and (plan.affected & ~is_changed).any():
+        shown = [name for name in values if name not in INTERNAL]
+        for name, stored in read_stored([work.before], shown, plan.redo, targets).items():
+            is_changed |= (stored != values[name].T).any(axis=1)
+    return is_changed
+
+
+def _too_large(stored: Mapping[str, Array]) -> dict[str, Array]:
+    """Values that are missing although stations gave one, as a day's rain over 647 mm is."""
+    found = {}
+    for name, observed in observed_elements().items():
+        variable = variable_named(name)
+        if f"{name}_n" in stored and observed.limits[1] > variable.largest:
+            is_lost = (stored[name] == variable.fill) & (stored[f"{name}_n"] > 0)
+            found[name] = np.count_nonzero(is_lost, axis=0)
+    return found
+
+
+def _out_of_range(tmax_n: Array, tmin_n: Array) -> int:
+    return int(np.count_nonzero(np.minimum(tmax_n, tmin_n) == 0))
+
+
+def stored_out_of_range(file: StoredPart | None, days: range, targets: range) -> int:
+    if not days or file is None:
+        return 0
+    return _out_of_range(**read_stored([file], ("tmax_n", "tmin_n"), days, targets))
+
+
+# In the process that holds the lock
+
+
+class YearResult(NamedTuple):
+    is_written: bool
+    changed: Array  # the days on which a value changed
+    out_of_range: int  # target-days that lack Tmax or Tmin, among the days that are counted
+    too_large: dict[str, Array]  # for each day redone, the targets whose value could not be stored
+    writing_s: float  # processor time of compressing and writing
+
+
+@dataclass
+class Gridder:
+    """Only this process, which holds the lock, writes: a stray worker cannot change a file."""
+
+    contents: Contents
+    network: Network
+    observations: Mapping[int, YearObservations]  # of each year whose own change or give fresh days
+    counted: range  # the days of the input
+    revision: int
+    workers: Workers
+    _near: dict[bytes, list[Future]] = field(default_factory=dict, init=False)  # the last stations'
+
+    def __post_init__(self) -> None:
+        targets = places_of(self.contents.targets)
+        self._blocks = [
+            Block(range(b.start, b.stop), targets[b]) for b in target_blocks(len(targets))
+        ]
+        size = min(_BLOCKS_IN_A_TASK, math.ceil(len(self._blocks) / self.workers.threads))
+        self._groups = [self._blocks[k : k + size] for k in range(0, len(self._blocks), size)]
+
+    def write(
+        self, plans: Sequence[YearPlan], progress: Progress, stored: Callable[[list[int]], None]
+    ) -> list[YearResult]:
+        """Write the years' files, and after each tell `stored` all the years that are done.
+
+        Workers go on with the next tasks while the finished ones are written.
+        """
+        results = {plan.year: self._unchanged(plan) for plan in plans if plan.current}
+        due = {plan.year: plan for plan in plans if not plan.current}
+        tasks = (
+            (year, task) for year, plan in due.items() for task in self._tasks(plan, len(due) > 1)
+        )
+        for year, own in groupby(_ahead(tasks, self.workers.tasks_ahead), lambda pair: pair[0]):
+            progress("Gridding", len(results), len(plans))
+            blocks = (block for _, task in own for block in task.result())
+            results[year] = self._write_year(due[year], blocks)
+            stored(list(results))
+        progress("Gridding", len(plans), len(plans))
+        return [results[plan.year] for plan in plans]
+
+    def _tasks(self, plan: YearPlan, shares_neighbours: bool) -> Iterator[Future]:
+        methods, submit = self.network.methods, self.workers.submit
+        stations, observed, days = self._to_interpolate(plan)
+        fitted = [submit(fit_field, methods, name, stations, observed, days) for name in observed]
+        near: Sequence[Future | None] = [None] * len(self._groups)
+        pairs = len(self.contents.targets) * len(stations or ())
+        if stations and shares_neighbours and pairs <= _PAIRS_WORTH_KEEPING:
+            if (key := stations.cartesian.tobytes()) not in self._near:
+                self._near = {
+                    key: [
+                        submit(neighbours_of, g, stations, methods.radius_km) for g in self._groups
+                    ]
+                }
+            near = self._near[key]
+        width = len(self._blocks[0].positions)
+        work = YearWork(
+            replace(plan, before=None), _stored(plan), methods, stations, self.counted, width
+        )
+        for group, own in zip(self._groups, near, strict=True):
+            yield submit(grid_blocks, work, group, own, *fitted)
+
+    def _to_interpolate(self, plan: YearPlan) -> tuple[Places | None, dict[str, Array], Array]:
+        """The stations, each element's values on (station, day), and those fresh days."""
+        methods, days = self.network.methods, np.array(plan.span)[plan.any_fresh]
+        if not len(days):
+            return None, {}, days
+        first_to_last = range(days[0], days[-1] + 1)
+        years = [self.observations[year].used for year in np.unique(years_of(days)).tolist()]
+        observations = join([year.take(year.rows(first_to_last)) for year in years])
+        observations = methods.to_interpolate(observations)
+        sites = observations.sites_on(first_to_last)
+        sites = sites[self.network.marks(observations.sites)[1][sites]]
+        if not len(sites):
+            return None, {}, days
+        observed = observations.matrices(methods.observed, first_to_last, sites)
+        if len(days) < len(first_to_last):
+            observed = {name: values[:, days - days[0]] for name, values in observed.items()}
+        return observations.places[sites], observed, days
+
+    def _write_year(self, plan: YearPlan, blocks: Iterable[BlockResult]) -> YearResult:
+        started, done = time.thread_time(), []
+        if plan.year in self.observations:
+            packed = pack(self.observations[plan.year])
+        else:
+            packed = (plan.before and plan.before.packed_observations()) or b""
+        with writing_year(plan.path, self.contents, plan.provenance, packed) as file:
+            for block in blocks:
+                file.put(block.first_target, block.chunks)
+                done.append(block._replace(chunks={}))
+            changed = np.array(plan.redo)[np.logical_or.reduce([b.is_changed for b in done])]
+            file.mark_changed(changed, self.revision)
+        too_large = {n: np.sum([b.too_large[n] for b in done], axis=0) for n in done[0].too_large}
+        seconds = time.thread_time() - started + sum(block.writing_s for block in done)
+        return YearResult(True, changed, sum(b.out_of_range for b in done), too_large, seconds)
+
+    def _unchanged(self, plan: YearPlan) -> YearResult:
+        days = overlap(plan.provenance.days, self.counted)
+        lacking = sum(stored_out_of_range(_stored(plan), days, b.positions) for b in self._blocks)
+        return YearResult(False, np.arange(0), lacking, {}, 0.0)
+
+
+def _stored(plan: YearPlan) -> StoredPart | None:
+    if plan.before is None:
+        return None
+    return StoredPart(plan.path, plan.before.provenance.days, plan.before.contents.variables)
+
+
+def _ahead(items: Iterable[Any], count: int) -> Iterator[Any]:
+    """The same items, each given once `count` more have been made."""
+    waiting: deque[Any] = deque()
+    for item in items:
+        waiting.append(item)
+        if len(waiting) > count:
+            yield waiting.popleft()
+    while waiting:
+        yield waiting.popleft()

@@ -1,1 +1,0 @@
-"""The commands that join the layers: `check`, `run`, `rebuild` and `fetch`."""
