@@ -39,7 +39,7 @@ from townmet.archive.layout import target_blocks
 from townmet.common.geodesy import Places, find_neighbours
 from townmet.common.progress import quietly
 from townmet.ingest.input_files import input_files
-from townmet.ingest.reading import Sharing, read_files
+from townmet.ingest.reading import ReadOptions, read_files
 from townmet.interpolation.inverse_distance import InverseDistance
 from townmet.interpolation.kriging import Kriging
 from townmet.townships.targets import places_of
@@ -240,7 +240,7 @@ def reading(work: Path) -> str:
             input_files(
                 townmet.load_settings(overrides={"inputs": observations, "stations": listing})
             ),
-            Sharing(),
+            ReadOptions(),
             quietly,
         )
     )

@@ -26,7 +26,7 @@ _MISSING = -32768
 _MOST_DECIMALS = 3
 
 
-class About(NamedTuple):
+class ObservationsSummary(NamedTuple):
     """What can be known without unpacking the rows."""
 
     days: Array
@@ -138,8 +138,8 @@ class Unpacker:
     def _has(self, name: str) -> bool:
         return f"{name}.npy.gz" in self._archive.namelist()
 
-    def about(self) -> About:
-        return About(
+    def about(self) -> ObservationsSummary:
+        return ObservationsSummary(
             np.array(self._about["days"], "int32"),
             [Site(*site) for site in self._about["sites"]],
             [Override(*line) for line in self._about["overrides"]],

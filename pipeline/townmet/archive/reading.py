@@ -23,7 +23,7 @@ from townmet.archive.layout import (
     Contents,
     Provenance,
 )
-from townmet.archive.observations import About, Unpacker
+from townmet.archive.observations import ObservationsSummary, Unpacker
 from townmet.archive.seal import bytes_before_seal, check_seal
 from townmet.common.arrays import Array
 from townmet.common.days import days_of_year, overlap, position
@@ -115,7 +115,7 @@ class YearFile:
                 count = _observation_bytes_of(stream)  # a run has replaced the file meanwhile
             return bytes_before_seal(stream, count)
 
-    def about_observations(self) -> About | None:
+    def about_observations(self) -> ObservationsSummary | None:
         with faults_as_damage(self.path):
             return Unpacker(packed).about() if (packed := self.packed_observations()) else None
 

@@ -15,7 +15,7 @@ from townmet.common.files import guard_text, unguard_text
 from townmet.common.warning import warn
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
-from townmet.parsing.cells import Words
+from townmet.parsing.cells import TextColumn
 from townmet.parsing.dates import NO_DAY, parse_days
 from townmet.parsing.headers import find_header
 from townmet.parsing.numbers import parse_number
@@ -103,7 +103,7 @@ def read_overrides(
     rows = pd.DataFrame(
         {name: table.words(name).at(np.arange(len(table.lines))) for name in COLUMNS}
     )
-    dates, lines = Words.of([*rows["start"], *rows["end"]]), np.tile(table.lines, 2)
+    dates, lines = TextColumn.of([*rows["start"], *rows["end"]]), np.tile(table.lines, 2)
     rows["first"], rows["last"] = np.split(parse_days(dates, date_order, table.name, lines), 2)
     found = [
         _override(row, f"{path}, line {line}")

@@ -13,12 +13,12 @@ _Item = TypeVar("_Item")
 _FEW_ROWS = 20_000  # are not worth writing
 
 
-class _Place(NamedTuple):
+class _Extent(NamedTuple):
     start: int
     room: int
 
 
-class Shelf(MutableMapping[int, _Item], Generic[_Item]):
+class SpillStore(MutableMapping[int, _Item], Generic[_Item]):
     """Items by number, in the order in which they came. A changed item must be put back."""
 
     def __init__(
@@ -27,7 +27,7 @@ class Shelf(MutableMapping[int, _Item], Generic[_Item]):
         """An item of under `fewest_rows` stays in memory."""
         self._fewest_rows = _FEW_ROWS if fewest_rows is None else fewest_rows
         self.on_disk, self._rows_of = on_disk, rows_of
-        self._items: dict[int, _Item | _Place] = {}
+        self._items: dict[int, _Item | _Extent] = {}
         self._file: Any = None
 
     def append(self, item: _Item) -> None:
@@ -42,8 +42,8 @@ class Shelf(MutableMapping[int, _Item], Generic[_Item]):
             if self._file is None:
                 self._file = tempfile.TemporaryFile(prefix="townmet")  # noqa: SIM115
                 weakref.finalize(self, self._file.raw.close)
-            if not isinstance(place, _Place) or place.room < len(content):
-                place = _Place(self._file.seek(0, 2), len(content))
+            if not isinstance(place, _Extent) or place.room < len(content):
+                place = _Extent(self._file.seek(0, 2), len(content))
             self._file.seek(place.start)
             self._file.write(content)
             self._file.flush()
@@ -52,7 +52,7 @@ class Shelf(MutableMapping[int, _Item], Generic[_Item]):
         self._items[number] = place
 
     def __getitem__(self, number: int) -> _Item:
-        if not isinstance(item := self._items[number], _Place):
+        if not isinstance(item := self._items[number], _Extent):
             return item
         self._file.seek(item.start)
         return pickle.load(self._file)

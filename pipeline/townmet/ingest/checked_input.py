@@ -13,7 +13,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_of
 from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path
-from townmet.common.spill import Shelf
+from townmet.common.spill import SpillStore
 from townmet.ingest.input_files import FileRead
 from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings
@@ -121,8 +121,8 @@ def _have_one_order_of_files(one: Observations, other: Observations) -> bool:
     return all(np.array_equal(ranked(one, name), ranked(other, name)) for name in one.values)
 
 
-def shelf_of_years(on_disk: bool) -> Shelf[YearObservations]:
-    return Shelf(on_disk, lambda year: len(year.given.day))
+def store_of_years(on_disk: bool) -> SpillStore[YearObservations]:
+    return SpillStore(on_disk, lambda year: len(year.given.day))
 
 
 class TableRead(NamedTuple):

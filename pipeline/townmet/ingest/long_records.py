@@ -17,7 +17,7 @@ from townmet.checks.single_values import STUCK_DAYS
 from townmet.common.arrays import first_rows
 from townmet.common.days import as_span, split_days
 from townmet.common.errors import InputError
-from townmet.common.spill import Shelf
+from townmet.common.spill import SpillStore
 from townmet.stations.findings import Findings
 from townmet.stations.merging import Numbering, merge
 from townmet.stations.observations import Observations
@@ -29,7 +29,7 @@ _ROWS_AT_ONCE = 1_200_000
 # Large files
 
 
-def regroup_by_station(parts: Shelf[Records]) -> None:
+def regroup_by_station(parts: SpillStore[Records]) -> None:
     """Share each large file's stations out among as many parts as it has stretches."""
     for numbers in _stretches_of_files(parts):
         sites = {repr(site): site for k in numbers for site in parts[k].sites}
@@ -39,7 +39,7 @@ def regroup_by_station(parts: Shelf[Records]) -> None:
             [stations.setdefault(_station(site), len(stations)) for site in sites.values()]
         )
         group_of_site = station_of_site * len(numbers) // len(stations)
-        pieces = [Shelf[Records](parts.on_disk, lambda piece: piece.rows, 0) for _ in numbers]
+        pieces = [SpillStore[Records](parts.on_disk, lambda piece: piece.rows, 0) for _ in numbers]
         for k in numbers:
             part = parts[k]
             site = np.array([site_numbers[repr(s)] for s in part.sites], "int32")[part.site]
@@ -55,7 +55,7 @@ def _station(site: Site) -> str:
 
 
 def join_files_in_doubt(
-    parts: Shelf[Records], check: Callable[[Records, Findings], object]
+    parts: SpillStore[Records], check: Callable[[Records, Findings], object]
 ) -> None:
     """Put a large file together if the check finds fault with any of its parts."""
 
@@ -80,7 +80,7 @@ def join_files_in_doubt(
             parts[numbers[0]] = replace(whole.take(np.argsort(whole.line)), is_stretch=False)
 
 
-def _stretches_of_files(parts: Shelf[Records]) -> list[list[int]]:
+def _stretches_of_files(parts: SpillStore[Records]) -> list[list[int]]:
     numbers = defaultdict(list)
     for k, part in parts.items():
         if part.is_stretch:
@@ -123,7 +123,7 @@ def groups_of_years(rows_by_day: Counter[int], days: range) -> list[range]:
 
 
 def merged(
-    parts: Shelf[Records], spans: Sequence[range]
+    parts: SpillStore[Records], spans: Sequence[range]
 ) -> Iterator[tuple[range, Observations, Findings]]:
     """Each span's rows, with the days around it that show a stuck sensor. With no spans, all."""
     if not spans:
@@ -135,7 +135,7 @@ def merged(
         )
         return
     arounds = [range(span.start - STUCK_DAYS, span.stop + STUCK_DAYS) for span in spans]
-    pieces = [Shelf[Records](True, lambda part: part.rows) for _ in spans]
+    pieces = [SpillStore[Records](True, lambda part: part.rows) for _ in spans]
 
     def sorted_into_spans() -> Iterator[tuple[int, Records]]:
         for k in parts:

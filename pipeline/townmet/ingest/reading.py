@@ -27,11 +27,11 @@ from townmet.common.days import overlap
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import replacing, stamp_of
 from townmet.common.progress import Progress
-from townmet.common.spill import Shelf
+from townmet.common.spill import SpillStore
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
-from townmet.parsing.sources import Source, as_text, load
+from townmet.parsing.sources import FileBytes, as_text, load
 from townmet.readers.dispatch import read_contents, read_text
-from townmet.readers.evidence import Reading, with_days_settled
+from townmet.readers.evidence import ReadContext, with_days_settled
 from townmet.stations.findings import Findings
 from townmet.stations.records import FileContents, Records
 from townmet.version import __version__
@@ -94,12 +94,12 @@ class DayIndex:
                 )
 
 
-class Loaded(NamedTuple):
+class LoadedFile(NamedTuple):
     file: InputFile
-    packed: Source
+    packed: FileBytes
 
 
-def read_batch(batch: Sequence[Loaded]) -> list[FileResult] | InputError:
+def read_batch(batch: Sequence[LoadedFile]) -> list[FileResult] | InputError:
     """An error is given back, so that the first in the order of the files can be raised."""
     results: list[FileResult] = []
     try:
@@ -111,17 +111,17 @@ def read_batch(batch: Sequence[Loaded]) -> list[FileResult] | InputError:
     return results
 
 
-def _likeness(loaded: Loaded) -> object:
+def _likeness(loaded: LoadedFile) -> object:
     header = loaded.packed.data[:_LONGEST_HEADER].partition(b"\n")[0]
     return header, loaded.file.options, loaded.file.is_station_list
 
 
-def _read_alone(loaded: Loaded) -> FileResult:
-    reading = Reading(loaded.file.options, Findings())
+def _read_alone(loaded: LoadedFile) -> FileResult:
+    reading = ReadContext(loaded.file.options, Findings())
     return _result(loaded, read_contents(loaded.packed, reading), reading)
 
 
-def _result(loaded: Loaded, contents: FileContents, reading: Reading) -> FileResult:
+def _result(loaded: LoadedFile, contents: FileContents, reading: ReadContext) -> FileResult:
     file, packed = loaded
     if file.is_station_list and any(isinstance(content, Records) for content in contents):
         raise InputError(
@@ -143,14 +143,14 @@ def _result(loaded: Loaded, contents: FileContents, reading: Reading) -> FileRes
     return FileResult(summary, contents, reading.findings, reading.obeyed, days, only_dated)
 
 
-def _read_together(alike: Sequence[Loaded]) -> list[FileResult] | None:
+def _read_together(alike: Sequence[LoadedFile]) -> list[FileResult] | None:
     """None unless every line is a sound row, whose meaning does not rest on any other row."""
-    together = Reading(alike[0].file.options, Findings())
+    together = ReadContext(alike[0].file.options, Findings())
     try:
         texts = [as_text(loaded.packed, together.options.encoding).data for loaded in alike]
         bodies = [text.partition(b"\n")[2].rstrip(b"\n") for text in texts]
         joined = b"\n".join([texts[0].partition(b"\n")[0], *bodies, b""])
-        records, *others = read_text(Source("", joined), together)
+        records, *others = read_text(FileBytes("", joined), together)
     except InputError:
         return None
     first_rows = np.cumsum([0, *(body.count(b"\n") + 1 for body in bodies)])
@@ -163,7 +163,7 @@ def _read_together(alike: Sequence[Loaded]) -> list[FileResult] | None:
     findings = together.findings.by_file(names, first_rows[:-1])
     results = []
     for loaded, part, own in zip(alike, _parts(records, names, first_rows), findings, strict=True):
-        reading = Reading(together.options, own, set(together.obeyed))
+        reading = ReadContext(together.options, own, set(together.obeyed))
         results.append(_result(loaded, [with_days_settled(part, reading)], reading))
     return results
 
@@ -186,7 +186,7 @@ def _parts(records: Records, names: Sequence[str], first_rows: Array) -> Iterato
         )
 
 
-class Sharing(NamedTuple):
+class ReadOptions(NamedTuple):
     """How a run reads. By default, one file after another, and all of each."""
 
     map: Callable[[Any, Any], Iterable[Any]] = map
@@ -196,34 +196,36 @@ class Sharing(NamedTuple):
 
 
 def read_files(
-    inputs: Sequence[InputFile], sharing: Sharing, progress: Progress
-) -> tuple[list[FileResult], Shelf[Records]]:
+    inputs: Sequence[InputFile], options_of_run: ReadOptions, progress: Progress
+) -> tuple[list[FileResult], SpillStore[Records]]:
     """Each file's result, which keeps only its station lists; and the rows of all, in order."""
 
     def is_passed_over(result: FileResult) -> bool:
-        if sharing.days is None or result.days is None or not result.only_dated:
+        if options_of_run.days is None or result.days is None or not result.only_dated:
             return False
-        return not overlap(result.days, sharing.days)
+        return not overlap(result.days, options_of_run.days)
 
     results: dict[int, FileResult] = {}
     for number, file in enumerate(inputs):
         if (
-            sharing.day_index
-            and (known := sharing.day_index.recall(file))
+            options_of_run.day_index
+            and (known := options_of_run.day_index.recall(file))
             and is_passed_over(known)
         ):
             results[number] = known
     unread = [number for number in range(len(inputs)) if number not in results]
-    parts = Shelf[Records](sum(_size_of(inputs[n]) for n in unread) > _MUCH_BYTES, lambda p: p.rows)
+    parts = SpillStore[Records](
+        sum(_size_of(inputs[n]) for n in unread) > _MUCH_BYTES, lambda p: p.rows
+    )
     for is_large, numbers in groupby(unread, lambda n: _size_of(inputs[n]) > _MUCH_BYTES):
         files = {number: inputs[number] for number in numbers}
         if is_large:
             found = (_read_large(file, parts) for file in files.values())
         else:
-            found = (result for result in _read(list(files.values()), sharing))
+            found = (result for result in _read(list(files.values()), options_of_run))
         for number, result in zip(files, found, strict=True):
-            if sharing.day_index:
-                sharing.day_index.note(inputs[number], result)
+            if options_of_run.day_index:
+                options_of_run.day_index.note(inputs[number], result)
             if is_passed_over(result) and result.contents:
                 result = result._replace(contents=[], findings=Findings())
             for part in (each for each in result.contents if isinstance(each, Records)):
@@ -241,7 +243,7 @@ def _size_of(file: InputFile) -> int:
     return 0
 
 
-def _read_large(file: InputFile, parts: Shelf[Records]) -> FileResult:
+def _read_large(file: InputFile, parts: SpillStore[Records]) -> FileResult:
     """A plain table goes to `parts` in stretches. Anything else is read whole."""
     before = set(parts)
     with suppress(InputError, OSError):  # reading it whole says what is wrong
@@ -249,10 +251,10 @@ def _read_large(file: InputFile, parts: Shelf[Records]) -> FileResult:
             return result
     for number in set(parts) - before:
         del parts[number]
-    return _read_alone(Loaded(file, load(file.path)))
+    return _read_alone(LoadedFile(file, load(file.path)))
 
 
-def _in_stretches(file: InputFile, parts: Shelf[Records]) -> FileResult | None:
+def _in_stretches(file: InputFile, parts: SpillStore[Records]) -> FileResult | None:
     """Each is read as a file of its own would be. None unless all are then understood alike."""
     size, checksum, line = _size_of(file), hashlib.sha256(), 1
     length = math.ceil(size / math.ceil(size / _STRETCH_BYTES))
@@ -262,8 +264,8 @@ def _in_stretches(file: InputFile, parts: Shelf[Records]) -> FileResult | None:
         checksum.update(header)
         while body := stream.read(length) + stream.readline(limits.LINE_BYTES):
             checksum.update(body)
-            text = as_text(Source(str(file.path), header + body, line), file.options.encoding)
-            reading = Reading(file.options, Findings())
+            text = as_text(FileBytes(str(file.path), header + body, line), file.options.encoding)
+            reading = ReadContext(file.options, Findings())
             records, *others = read_text(text, reading)
             if others or not isinstance(records, Records) or file.is_station_list:
                 return None
@@ -275,7 +277,9 @@ def _in_stretches(file: InputFile, parts: Shelf[Records]) -> FileResult | None:
                 return None
             parts.append(records := replace(with_days_settled(records, reading), is_stretch=True))
             found.append(
-                _result(Loaded(file, Source("", b"")), [records], reading)._replace(contents=[])
+                _result(LoadedFile(file, FileBytes("", b"")), [records], reading)._replace(
+                    contents=[]
+                )
             )
             findings.extend(reading.findings)
             line += text.data.count(b"\n") - 1
@@ -287,17 +291,17 @@ def _in_stretches(file: InputFile, parts: Shelf[Records]) -> FileResult | None:
     return FileResult(summary, [], findings, reading.obeyed, days, findings.are_all_dated())
 
 
-def _read(inputs: Sequence[InputFile], sharing: Sharing) -> Iterator[FileResult]:
+def _read(inputs: Sequence[InputFile], options_of_run: ReadOptions) -> Iterator[FileResult]:
     """This process loads the bytes, so that a cluster's workers need no access to the input."""
     loaded = (
-        Loaded(file, Source(str(file.path), file.data) if file.data else load(file.path))
+        LoadedFile(file, FileBytes(str(file.path), file.data) if file.data else load(file.path))
         for file in inputs
     )
-    for wave in _in_groups(loaded, sharing.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
+    for wave in _in_groups(loaded, options_of_run.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
         batches = list(_in_groups(wave, _BATCH_BYTES))
         # One large file is split on threads of its own, and is not worth sending anywhere.
         is_shared = len(batches) > 1 and len(wave[-1].packed.data) < _LARGE_BYTES
-        results = list((sharing.map if is_shared else map)(read_batch, batches))
+        results = list((options_of_run.map if is_shared else map)(read_batch, batches))
         del batches
         wave.clear()
         for found in results:
@@ -306,9 +310,9 @@ def _read(inputs: Sequence[InputFile], sharing: Sharing) -> Iterator[FileResult]
             yield from found
 
 
-def _in_groups(files: Iterable[Loaded], size: int) -> Iterator[list[Loaded]]:
+def _in_groups(files: Iterable[LoadedFile], size: int) -> Iterator[list[LoadedFile]]:
     """Each group ends with the file that takes it past so many bytes."""
-    group: list[Loaded] = []
+    group: list[LoadedFile] = []
     room = size
     for file in files:
         group.append(file)

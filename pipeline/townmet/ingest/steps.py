@@ -27,7 +27,7 @@ from townmet.checks.whole_files import judge_file
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.progress import Progress, quietly
-from townmet.common.spill import Shelf
+from townmet.common.spill import SpillStore
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.checked_input import CheckedInput, TableRead, YearObservations, both
@@ -40,7 +40,7 @@ from townmet.ingest.long_records import (
     regroup_by_station,
     some_of_each_site,
 )
-from townmet.ingest.reading import Sharing, read_files
+from townmet.ingest.reading import ReadOptions, read_files
 from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings, warn_of
 from townmet.stations.merging import one_station_a_place, report_places
@@ -74,13 +74,13 @@ def read_and_check_in_groups(
     progress: Progress,
     needed: Collection[str] | None,
     targets: pd.DataFrame | None,
-    sharing: Sharing | None,
+    options_of_run: ReadOptions | None,
     overrides: Sequence[Override],
     with_places: Callable[[Observations], Observations] = lambda given: given,
 ) -> Iterator[CheckedInput]:
-    """With `sharing`, a long record comes a few years at a time. `findings` is whole at the end."""
+    """With `options_of_run`, a long record comes a few years at a time. `findings` is whole at the end."""
     wanted, findings, qc = as_span(start, end), Findings(), settings.qc
-    files, parts, lists = _read(settings, wanted, sharing, findings, progress)
+    files, parts, lists = _read(settings, wanted, options_of_run, findings, progress)
     _check_files(parts, lists, qc, needed, overrides, findings, len(files))
     tables = [*TableRead.of_stretches(parts.values()), *map(TableRead.of, lists)]
     rows_by_day = _rows_by_day(parts, files, findings)
@@ -89,7 +89,7 @@ def read_and_check_in_groups(
     asked = overlap(asked, row_shape.possible_days())
     from_files, years, samples = findings.of_values(), [], []
 
-    spans = groups_of_years(rows_by_day, days) if sharing and parts.on_disk else []
+    spans = groups_of_years(rows_by_day, days) if options_of_run and parts.on_disk else []
     for own_days, given, of_merging in merged(parts, spans):
         given, within = with_places(given), overlap(own_days, days)
         years += whole_series.judge_series(given, within, qc.implausible, overrides, of_merging)
@@ -133,7 +133,7 @@ def _check_places(
 
 
 def _check_files(
-    parts: Shelf[Records],
+    parts: SpillStore[Records],
     lists: Sequence[StationList],
     qc: QcSettings,
     needed: Collection[str] | None,
@@ -229,18 +229,20 @@ def overrides_of(settings: Settings) -> list[Override]:
 def _read(
     settings: Settings,
     wanted: range,
-    sharing: Sharing | None,
+    options_of_run: ReadOptions | None,
     findings: Findings,
     progress: Progress,
-) -> tuple[list[FileRead], Shelf[Records], list[StationList]]:
+) -> tuple[list[FileRead], SpillStore[Records], list[StationList]]:
     """The files, their rows and their station lists. A list may also lie among the inputs."""
     inputs = input_files(settings)
     around = range(wanted.start - STUCK_DAYS, wanted.stop + STUCK_DAYS)
     results, parts = read_files(
-        inputs, sharing._replace(days=around) if sharing else Sharing(), progress
+        inputs, options_of_run._replace(days=around) if options_of_run else ReadOptions(), progress
     )
-    if sharing and not any(overlap(result.days or range(0), wanted) for result in results):
-        results, parts = read_files(inputs, Sharing(), progress)  # to say which days they do have
+    if options_of_run and not any(overlap(result.days or range(0), wanted) for result in results):
+        results, parts = read_files(
+            inputs, ReadOptions(), progress
+        )  # to say which days they do have
     report_idle_settings(settings, inputs, [result.obeyed for result in results])
     contents = [content for result in results for content in result.contents]
     for result in results:
@@ -266,7 +268,7 @@ def _days_with_rows(
 
 
 def _rows_by_day(
-    parts: Shelf[Records], files: Sequence[FileRead], findings: Findings
+    parts: SpillStore[Records], files: Sequence[FileRead], findings: Findings
 ) -> Counter[int]:
     """Stop if there are none."""
     possible = row_shape.possible_days()

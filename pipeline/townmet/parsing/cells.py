@@ -19,7 +19,7 @@ import pandas as pd
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 
 _PIECE_BYTES = 2**21
 _SMALL_BYTES = 2**13  # below this, row by row is quicker
@@ -31,7 +31,7 @@ _ALL_QUOTED = re.compile(r'"[^"\n]*+"(?:\n"[^"\n]*+")*+')
 _NEWLINE, _QUOTE = b'\n"'
 
 
-class Words(NamedTuple):
+class TextColumn(NamedTuple):
     """A column of text: row i reads `texts[codes[i]]`, so that each distinct cell is
     parsed once.
     """
@@ -40,14 +40,14 @@ class Words(NamedTuple):
     texts: list[str]
 
     @classmethod
-    def of(cls, cells: Iterable[str]) -> "Words":
+    def of(cls, cells: Iterable[str]) -> "TextColumn":
         seen: dict[str, int] = {}
         return cls(
             np.array([seen.setdefault(cell, len(seen)) for cell in cells], "int32"), list(seen)
         )
 
     @classmethod
-    def joined(cls, parts: Sequence["Words"]) -> "Words":
+    def joined(cls, parts: Sequence["TextColumn"]) -> "TextColumn":
         """The parts end to end, their texts trimmed."""
         if len(parts) == 1 and len(set(texts := list(map(str.strip, parts[0].texts)))) == len(
             texts
@@ -66,23 +66,23 @@ class Words(NamedTuple):
         return np.array(self.texts, object)[self.codes[rows]]
 
 
-class Piece(NamedTuple):
+class RowBlock(NamedTuple):
     """A stretch of rows. A column is an array where all its cells are plain numbers."""
 
     lines: Array
-    columns: dict[str, Words | Array]
+    columns: dict[str, TextColumn | Array]
     ragged: list[tuple[int, list[str]]]  # line and cells of the rows that do not fit the header
 
 
 @dataclass(frozen=True)
 class Splitter:
-    source: Source
+    source: FileBytes
     separator: str
     header: list[str]
     wanted: Mapping[str, int]
     numeric: Collection[str]  # worth trying as plain numbers
 
-    def pieces(self, start: int) -> list[Piece]:
+    def pieces(self, start: int) -> list[RowBlock]:
         """All rows from byte `start` on."""
         stretches = list(self._stretches(start))
         if len(stretches) == 1:
@@ -109,7 +109,7 @@ class Splitter:
             )
             start = stop
 
-    def _piece(self, start: int, stop: int, line: int) -> Piece:
+    def _piece(self, start: int, stop: int, line: int) -> RowBlock:
         data = self.source.data[start:stop]
         if not data.endswith(b"\n") or data.endswith(b"\n\n"):
             data = data.rstrip(b"\n") + b"\n"
@@ -118,14 +118,14 @@ class Splitter:
         if edges is None:
             return self._by_rows(data, line)
         width, padded = len(self.header), data + bytes(_LONGEST_CELL + 8)
-        columns: dict[str, Words | Array] = {}
+        columns: dict[str, TextColumn | Array] = {}
         for role, at in self.wanted.items():
             starts = edges[at:-1:width] + 1
             lengths = edges[at + 1 :: width] - starts
             if lengths.max() > _LONGEST_CELL:
                 return self._by_rows(data, line)
             columns[role] = _column(padded, starts, lengths, role in self.numeric)
-        return Piece(np.arange(line, line + len(edges) // width, dtype="uint32"), columns, [])
+        return RowBlock(np.arange(line, line + len(edges) // width, dtype="uint32"), columns, [])
 
     def _cell_edges(self, data: bytes) -> Array | None:
         """-1, then where each cell ends; None unless every line has just the header's number of
@@ -145,7 +145,7 @@ class Splitter:
         regular = len(ends) == np.count_nonzero(last) * width and last[width - 1 :: width].all()
         return np.append(-1, ends) if regular else None
 
-    def _by_rows(self, data: bytes, first_line: int) -> Piece:
+    def _by_rows(self, data: bytes, first_line: int) -> RowBlock:
         reader = csv.reader(
             io.StringIO(data.decode()), delimiter=self.separator, skipinitialspace=True
         )
@@ -167,9 +167,9 @@ class Splitter:
                 line = first_line + reader.line_num
         except csv.Error as error:
             raise InputError(f"{self.source.name}, line {line}: {error}.") from None
-        columns: dict[str, Words | Array]
-        columns = {role: Words.of(row[at] for row in rows) for role, at in self.wanted.items()}
-        return Piece(np.array(lines, "uint32"), columns, ragged)
+        columns: dict[str, TextColumn | Array]
+        columns = {role: TextColumn.of(row[at] for row in rows) for role, at in self.wanted.items()}
+        return RowBlock(np.array(lines, "uint32"), columns, ragged)
 
     def _swallows_rows(self, row: list[str]) -> bool:
         tails = (cell.partition("\n")[2] for cell in row)
@@ -197,7 +197,7 @@ def _are_all_quoted(octets: Array, ends: Array) -> bool:
     )
 
 
-def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words | Array:
+def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> TextColumn | Array:
     """Cells are told apart as 8-byte integers, so that only the distinct ones ever become Python
     text.
     """
@@ -224,7 +224,7 @@ def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> Words 
                 .astype(float)
                 .astype("float32")[codes]
             )
-    return Words(codes.astype(np.min_scalar_type(len(cells))), _texts_of(cells.tolist()))
+    return TextColumn(codes.astype(np.min_scalar_type(len(cells))), _texts_of(cells.tolist()))
 
 
 def _texts_of(cells: list[bytes]) -> list[str]:

@@ -16,7 +16,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY, day_number
 from townmet.common.errors import InputError
 from townmet.common.zones import UTC, ZONE_PATTERN, zone_named
-from townmet.parsing.cells import Words
+from townmet.parsing.cells import TextColumn
 
 NO_DAY = -(2**30)
 MONTH_LENGTHS = (28, 29, 30, 31)
@@ -160,7 +160,7 @@ def day_of_yyddd(text: str) -> int:
     return _day_of_year(_year(digits[:-3]), int(digits[-3:]))
 
 
-def five_digit_form(column: Words, order: str | None, file: str) -> str:
+def five_digit_form(column: TextColumn, order: str | None, file: str) -> str:
     """`serial` or `yyddd`, for dates that are numbers of five digits; else empty.
 
     23152 is a spreadsheet's 21 May 1963, and a crop model's 1 June 2023.
@@ -209,7 +209,7 @@ def days_from_parts(year: Array, month: Array, day: Array) -> Array:
 
 
 def parse_days(
-    column: Words, order: str | None, file: str, lines: Array, known: Array | None = None
+    column: TextColumn, order: str | None, file: str, lines: Array, known: Array | None = None
 ) -> Array:
     """Day numbers for a column of dates.
 
@@ -264,12 +264,12 @@ def _settle(doubtful: Array, everything: Array) -> str | None:
 
 
 class Stamps(NamedTuple):
-    dates: Words  # without their times
+    dates: TextColumn  # without their times
     seconds: Array | None  # since midnight; None if no row has a time of day
     zones: Array | None  # empty for a row that states none; None if no row does
 
 
-def split_stamps(column: Words) -> Stamps:
+def split_stamps(column: TextColumn) -> Stamps:
     """Take the times of day out of a column of dates. A date without one is at midnight."""
     if not _MAY_HOLD_A_TIME.search("\n".join(column.texts)):
         return Stamps(column, None, None)
@@ -277,8 +277,8 @@ def split_stamps(column: Words) -> Stamps:
     numbers = [text for text in column.texts if _UNIX.fullmatch(text)]
     is_unix = sum(not _RUN_TOGETHER.fullmatch(text) for text in numbers) > len(numbers) / 2
     dates, seconds, zones = zip(*(split_stamp(text, is_unix) for text in column.texts), strict=True)
-    distinct = Words.of(dates)
-    days = Words(distinct.codes[column.codes], distinct.texts)
+    distinct = TextColumn.of(dates)
+    days = TextColumn(distinct.codes[column.codes], distinct.texts)
     if all(time is None for time in seconds):
         return Stamps(days, None, None)
     times = np.array([time or 0 for time in seconds], "int32")
@@ -301,7 +301,7 @@ def split_stamp(text: str, is_unix: bool = False) -> tuple[str, int | None, str]
     return text, None, ""
 
 
-def times_of_day(column: Words) -> tuple[Array, Array | None]:
+def times_of_day(column: TextColumn) -> tuple[Array, Array | None]:
     """Seconds since midnight, and zones, from `13:30`, `1:30 pm`, `1330` or an hour's number.
 
     Each text that is none of those gets a negative number of its own.
@@ -322,7 +322,7 @@ def times_of_day(column: Words) -> tuple[Array, Array | None]:
     return seconds[column.codes], _by_row(zones, column)
 
 
-def zones_in_column(column: Words) -> Array | None:
+def zones_in_column(column: TextColumn) -> Array | None:
     """Each row's zone, from a column that names it or gives its hours from UTC."""
     return _by_row([zone_named(text) for text in column.texts], column)
 
@@ -332,7 +332,7 @@ def zone_in_title(title: str) -> str:
     return next(filter(None, map(zone_named, _ZONE_IN_A_TITLE.findall(title.lower()))), "")
 
 
-def _by_row(zones: list[str] | tuple[str, ...], column: Words) -> Array | None:
+def _by_row(zones: list[str] | tuple[str, ...], column: TextColumn) -> Array | None:
     return np.array(zones, object)[column.codes] if any(zones) else None
 
 

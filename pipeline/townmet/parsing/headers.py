@@ -14,7 +14,7 @@ from townmet.elements.catalogue import units_of
 from townmet.elements.units import unit_key
 from townmet.parsing.cells import check_line_lengths
 from townmet.parsing.numbers import parse_number
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 
 Titles: TypeAlias = Mapping[str, Sequence[str]]  # for each role, its titles in order of preference
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
@@ -151,7 +151,7 @@ class Header(NamedTuple):
             )
 
 
-def find_header(source: Source, titles: Titles) -> Header:
+def find_header(source: FileBytes, titles: Titles) -> Header:
     """Of the first lines, and of all separators, the reading that names the most roles."""
     lines = list(_first_lines(source))
     best_score, best_line, separator = -1, 0, ","
@@ -218,13 +218,13 @@ def spaces_as_tabs(data: bytes, header: Header | None = None) -> bytes:
     return b"\n".join(map(b"\t".join, rows))
 
 
-def rows_under(source: Source, header: Header) -> Iterator[list[str]]:
+def rows_under(source: FileBytes, header: Header) -> Iterator[list[str]]:
     """The cells of the rows just under the header."""
     lines = source.data[header.end : header.end + 20_000].decode(errors="replace").split("\n")
     return (split_line(line, header.separator) for line in lines if line.strip(" ,;\t"))
 
 
-def _first_lines(source: Source) -> Iterator[tuple[str, int]]:
+def _first_lines(source: FileBytes) -> Iterator[tuple[str, int]]:
     """Each line's text, and the byte at which the next begins."""
     start = 0
     for number in range(_HEADER_WITHIN_LINES):

@@ -58,7 +58,7 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
-class Source:
+class FileBytes:
     """One file's content. `name` is how messages call it, such as `downloads.zip/2021.csv`."""
 
     name: str
@@ -67,18 +67,18 @@ class Source:
     sheet: str = ""  # of a workbook
 
 
-def load(path: PathLike) -> Source:
+def load(path: PathLike) -> FileBytes:
     try:
         if Path(path).stat().st_size > limits.UNPACKED_BYTES:
             raise InputError(
                 f"{path} is over the limit of {limits.UNPACKED_BYTES >> 30} GiB. Split it."
             )
-        return Source(str(path), Path(path).read_bytes())
+        return FileBytes(str(path), Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def unpack(source: Source) -> Iterator[Source]:
+def unpack(source: FileBytes) -> Iterator[FileBytes]:
     """The source itself, or each file packed in it."""
     room = max(limits.PACKING_ALLOWANCE_BYTES, limits.PACKING_RATIO * len(source.data))
     yield from _Unpacker(min(room, limits.UNPACKED_BYTES)).open(source, 0)
@@ -88,7 +88,7 @@ def unpack(source: Source) -> Iterator[Source]:
 class _Unpacker:
     room: int  # bytes that may still come out, over all members and depths
 
-    def open(self, source: Source, depth: int) -> Iterator[Source]:
+    def open(self, source: FileBytes, depth: int) -> Iterator[FileBytes]:
         stream = next(
             (opener for magic, opener in _STREAMS.items() if source.data.startswith(magic)), None
         )
@@ -101,7 +101,7 @@ class _Unpacker:
             )
         try:
             if stream:
-                members: Iterable[Source] = [
+                members: Iterable[FileBytes] = [
                     self._read(source.name, stream(io.BytesIO(source.data)))
                 ]
             else:
@@ -125,12 +125,12 @@ class _Unpacker:
                 f"{source.name} cannot be unpacked: {error}. Is it cut short?"
             ) from None
 
-    def _read(self, name: str, stream: io.BufferedIOBase | Any) -> Source:
+    def _read(self, name: str, stream: io.BufferedIOBase | Any) -> FileBytes:
         content = io.BytesIO()
         while block := stream.read(2**22):
             self._spend(name, len(block))
             content.write(block)
-        return Source(name, content.getvalue())
+        return FileBytes(name, content.getvalue())
 
     def _spend(self, name: str, size: int) -> None:
         self.room -= size
@@ -142,7 +142,7 @@ class _Unpacker:
             )
 
 
-def names_of(source: Source) -> tuple[str, ...]:
+def names_of(source: FileBytes) -> tuple[str, ...]:
     """The sheet's name, if it is one, and the file's without its folder and endings."""
     path = PurePath(source.name.removesuffix(f" [{source.sheet}]"))
     while path.suffix.lower() in _PACKED:
@@ -153,7 +153,7 @@ def names_of(source: Source) -> tuple[str, ...]:
 # Encodings
 
 
-def as_text(source: Source, encoding: str | None = None) -> Source:
+def as_text(source: FileBytes, encoding: str | None = None) -> FileBytes:
     """The source as UTF-8. What is neither Unicode nor in `encoding` is taken as Windows-1252."""
     data = source.data
     try:
@@ -212,22 +212,22 @@ def _mostly_utf8_or_windows(data: bytes) -> str:
 # Workbooks and Parquet
 
 
-def is_workbook(source: Source) -> bool:
+def is_workbook(source: FileBytes) -> bool:
     return source.data.startswith((_ZIP, _OLD_EXCEL))
 
 
-def is_parquet(source: Source) -> bool:
+def is_parquet(source: FileBytes) -> bool:
     return source.data.startswith(b"PAR1")
 
 
-def sheets(source: Source) -> list[Source]:
+def sheets(source: FileBytes) -> list[FileBytes]:
     """Each sheet that has content, of an .xlsx, .xls or .ods workbook."""
     if found := [sheet for sheet in _all_sheets(source) if sheet.data]:
         return found
     raise InputError(f"{source.name} is empty.")
 
 
-def sheet_named(source: Source, wanted: str) -> Source:
+def sheet_named(source: FileBytes, wanted: str) -> FileBytes:
     """The sheet of this name, or else of this number, counted from 1."""
     found = _all_sheets(source)
     by_name = {str(number): sheet for number, sheet in enumerate(found, 1)}
@@ -240,7 +240,7 @@ def sheet_named(source: Source, wanted: str) -> Source:
     return sheet
 
 
-def _all_sheets(source: Source) -> list[Source]:
+def _all_sheets(source: FileBytes) -> list[FileBytes]:
     found = []
     try:
         for title, rows in (_xlsx_sheets if _is_xlsx(source) else _other_sheets)(source):
@@ -249,18 +249,20 @@ def _all_sheets(source: Source) -> list[Source]:
                 width = max(map(len, rows))
                 padded = (row + [""] * (width - len(row)) for row in rows)
                 csv.writer(text, lineterminator="\n").writerows(padded)
-            found.append(Source(f"{source.name} [{title}]", text.getvalue().encode(), sheet=title))
+            found.append(
+                FileBytes(f"{source.name} [{title}]", text.getvalue().encode(), sheet=title)
+            )
     except Exception as error:  # the libraries let through whatever their XML and zip readers raise
         raise InputError(f"{source.name} cannot be read as a workbook: {error}.") from None
     return found
 
 
-def _is_xlsx(source: Source) -> bool:
+def _is_xlsx(source: FileBytes) -> bool:
     is_zip = source.data.startswith(_ZIP)
     return is_zip and "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(source.data)).namelist()
 
 
-def _xlsx_sheets(source: Source) -> Iterator[tuple[str, list[list[str]]]]:
+def _xlsx_sheets(source: FileBytes) -> Iterator[tuple[str, list[list[str]]]]:
     """openpyxl is slower than calamine, but tells the number format that shows 12 as 0012."""
     import openpyxl
 
@@ -272,7 +274,7 @@ def _xlsx_sheets(source: Source) -> Iterator[tuple[str, list[list[str]]]]:
             yield sheet.title, [[_text(c.value, c.number_format) for c in row] for row in rows]
 
 
-def _other_sheets(source: Source) -> Iterator[tuple[str, list[list[str]]]]:
+def _other_sheets(source: FileBytes) -> Iterator[tuple[str, list[list[str]]]]:
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
@@ -291,7 +293,7 @@ def _text(value: Any, number_format: str | None = None) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def parquet_as_text(source: Source) -> Source:
+def parquet_as_text(source: FileBytes) -> FileBytes:
     require_extra("parquet", "pyarrow")
     import pyarrow as pa
     import pyarrow.csv
@@ -314,4 +316,4 @@ def parquet_as_text(source: Source) -> Source:
         pa.csv.write_csv(pa.table([columns[title] for title in titles], titles), text)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{source.name} cannot be read as Parquet: {error}") from None
-    return Source(source.name, text.getvalue())
+    return FileBytes(source.name, text.getvalue())

@@ -12,10 +12,10 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements, quantity_of, units_of
 from townmet.elements.units import Conversion, conversion_of
-from townmet.parsing.cells import Splitter, Words
+from townmet.parsing.cells import Splitter, TextColumn
 from townmet.parsing.headers import Header
 from townmet.parsing.numbers import AmbiguousNumber, decimal_marks, parse_number
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 
 
 def _reaches_thousands(role: str) -> bool:
@@ -35,14 +35,14 @@ class Table:
     header: Header
     lines: Array
     ragged: list[tuple[int, list[str]]]
-    parts: dict[str, list[Words | Array]]
+    parts: dict[str, list[TextColumn | Array]]
     decimal: str | None
-    _words: dict[str, Words] = field(default_factory=dict, init=False)
+    _words: dict[str, TextColumn] = field(default_factory=dict, init=False)
 
     @classmethod
     def read(
         cls,
-        source: Source,
+        source: FileBytes,
         header: Header,
         numeric: Collection[str] = (),
         decimal: str | None = None,
@@ -85,29 +85,29 @@ class Table:
 
     def is_padded(self, role: str) -> bool:
         """Whether the column holds only whole numbers, each padded with spaces to five places."""
-        if not all(isinstance(part, Words) for part in self.parts[role]):
+        if not all(isinstance(part, TextColumn) for part in self.parts[role]):
             return False
         texts = {
-            text for part in self.parts[role] if isinstance(part, Words) for text in part.texts
+            text for part in self.parts[role] if isinstance(part, TextColumn) for text in part.texts
         }
         texts.discard("")
         is_number = re.compile(r"(?=.{5}$) *-?\d+").fullmatch
         return all(map(is_number, texts)) and any(text[0] == " " for text in texts)
 
-    def words(self, role: str) -> Words:
+    def words(self, role: str) -> TextColumn:
         """The column as trimmed text; all empty if the table lacks it."""
         if role not in self:
-            return Words(np.zeros(len(self.lines), "int8"), [""])
+            return TextColumn(np.zeros(len(self.lines), "int8"), [""])
         if role not in self._words:
-            parts = [part for part in self.parts[role] if isinstance(part, Words)]
-            self._words[role] = Words.joined(parts)
+            parts = [part for part in self.parts[role] if isinstance(part, TextColumn)]
+            self._words[role] = TextColumn.joined(parts)
         return self._words[role]
 
     def numbers(self, role: str, kind: str = "float64") -> Numbers:
         """The column as numbers, in the file's own unit; all missing if the table lacks it."""
         values, rows, texts, start = np.empty(len(self.lines), kind), [np.empty(0, int)], [], 0
         for part in self.parts.get(role) or [self.words(role)]:
-            if isinstance(part, Words):
+            if isinstance(part, TextColumn):
                 parsed = self.parse(role, part, start)
                 if None in parsed:
                     bad = np.flatnonzero(np.array([value is None for value in parsed])[part.codes])
@@ -119,7 +119,7 @@ class Table:
             start += len(part)
         return Numbers(values, np.concatenate(rows), texts)
 
-    def parse(self, role: str, column: Words, first_row: int = 0) -> list[float | None]:
+    def parse(self, role: str, column: TextColumn, first_row: int = 0) -> list[float | None]:
         """The value of each distinct cell, as `parse_number` gives it."""
         parsed = []
         if not _reaches_thousands(role):
@@ -144,7 +144,7 @@ class Table:
         marks, texts = set(), set()
         for role in self.parts.keys() & {"lat", "lon", "elevation_m", *observed_elements()}:
             for part in self.parts[role]:
-                if isinstance(part, Words):
+                if isinstance(part, TextColumn):
                     texts.update(part.texts[:200])
                 elif (part != np.floor(part))[np.isfinite(part)].any():
                     marks.add(".")
@@ -154,7 +154,9 @@ class Table:
     def has_numbers_in_doubt(self) -> bool:
         """Whether the reading of some cell may rest on the decimal mark of the others."""
         roles = self.parts.keys() & {"lat", "lon", "elevation_m", *observed_elements()}
-        words = [part for role in roles for part in self.parts[role] if isinstance(part, Words)]
+        words = [
+            part for role in roles for part in self.parts[role] if isinstance(part, TextColumn)
+        ]
         has_commas = any("," in "".join(part.texts) for part in words)
         return has_commas and any(map(_reaches_thousands, roles))
 

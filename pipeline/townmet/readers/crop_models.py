@@ -9,11 +9,11 @@ from townmet.common.days import date_of
 from townmet.common.errors import InputError
 from townmet.parsing.dates import NO_DAY, day_of_yyddd
 from townmet.parsing.numbers import parse_number
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 from townmet.readers.delimited.header import cut_at
 from townmet.readers.delimited.publishers import TableFormat
 from townmet.readers.delimited.rows import read_table
-from townmet.readers.evidence import Reading
+from townmet.readers.evidence import ReadContext
 from townmet.stations.records import FileContents, Site
 
 _DSSAT_SITE = re.compile(rb"(?im)^(?:[*$]WEATHER.*\n(?:[^@\n]*\n)*?)?@ *INSI\b")
@@ -21,20 +21,20 @@ _DSSAT_DAYS = re.compile(rb"(?im)^@ *DATE +[A-Z]")
 _APSIM = re.compile(rb"(?im)^ *\[weather[.\w]*\]")
 
 
-def is_dssat(source: Source) -> bool:
+def is_dssat(source: FileBytes) -> bool:
     return _DSSAT_DAYS.search(source.data[:8192]) is not None
 
 
-def is_apsim(source: Source) -> bool:
+def is_apsim(source: FileBytes) -> bool:
     return _APSIM.search(source.data[:8192]) is not None
 
 
-def read_dssat(source: Source, reading: Reading) -> FileContents:
+def read_dssat(source: FileBytes, reading: ReadContext) -> FileContents:
     starts = [match.start() for match in _DSSAT_SITE.finditer(source.data)]
     return [found for part in cut_at(source, starts[1:]) for found in _read_dssat(part, reading)]
 
 
-def _read_dssat(source: Source, reading: Reading) -> FileContents:
+def _read_dssat(source: FileBytes, reading: ReadContext) -> FileContents:
     """Each value gets a column beside it for the letter that may follow it."""
     rows, titles = [], ""
     about: dict[str, str] = {}
@@ -101,12 +101,12 @@ def _number(text: str) -> float:
     return np.nan if number is None or number == -99 else number
 
 
-def read_apsim(source: Source, reading: Reading) -> FileContents:
+def read_apsim(source: FileBytes, reading: ReadContext) -> FileContents:
     starts = [match.start() for match in _APSIM.finditer(source.data)]
     return [found for part in cut_at(source, starts[1:]) for found in _read_apsim(part, reading)]
 
 
-def _read_apsim(source: Source, reading: Reading) -> FileContents:
+def _read_apsim(source: FileBytes, reading: ReadContext) -> FileContents:
     rows, constants = [], {}
     for line in source.data.decode().split("\n"):
         line = line.partition("!")[0].strip()

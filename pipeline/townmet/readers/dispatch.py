@@ -6,7 +6,7 @@ from collections.abc import Callable
 from townmet.common.errors import InputError, some
 from townmet.parsing.dates import is_date
 from townmet.parsing.sources import (
-    Source,
+    FileBytes,
     as_text,
     is_parquet,
     is_workbook,
@@ -24,11 +24,11 @@ from townmet.readers import (
 )
 from townmet.readers.delimited.header import UnknownTable, refuse_known_unreadable
 from townmet.readers.delimited.rows import read_table
-from townmet.readers.evidence import Reading, with_days_settled
+from townmet.readers.evidence import ReadContext, with_days_settled
 from townmet.stations.records import FileContents, Records
 
 # Text formats: a test of the content, and the reader. What none of them knows is read as a table.
-READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], FileContents]] = {
+READERS: dict[Callable[[FileBytes], bool], Callable[[FileBytes, ReadContext], FileContents]] = {
     geojson.is_json: geojson.read_geojson,
     ghcn.is_dly: ghcn.read_dly,
     ghcn.is_long: ghcn.read_long,
@@ -42,7 +42,7 @@ READERS: dict[Callable[[Source], bool], Callable[[Source, Reading], FileContents
 }
 
 
-def read_contents(packed: Source, reading: Reading) -> FileContents:
+def read_contents(packed: FileBytes, reading: ReadContext) -> FileContents:
     contents = [content for source in unpack(packed) for content in _read_unpacked(source, reading)]
     return [
         with_days_settled(found, reading) if isinstance(found, Records) else found
@@ -50,7 +50,7 @@ def read_contents(packed: Source, reading: Reading) -> FileContents:
     ]
 
 
-def _read_unpacked(source: Source, reading: Reading) -> FileContents:
+def _read_unpacked(source: FileBytes, reading: ReadContext) -> FileContents:
     if netcdf.is_netcdf(source):
         return netcdf.read_netcdf(source, reading)
     if is_parquet(source):
@@ -60,13 +60,13 @@ def _read_unpacked(source: Source, reading: Reading) -> FileContents:
     return read_text(as_text(source, reading.options.encoding), reading)
 
 
-def read_text(text: Source, reading: Reading) -> FileContents:
+def read_text(text: FileBytes, reading: ReadContext) -> FileContents:
     refuse_known_unreadable(text)
     reader = next((reader for knows, reader in READERS.items() if knows(text)), read_table)
     return reader(text, reading)
 
 
-def _read_workbook(source: Source, reading: Reading) -> FileContents:
+def _read_workbook(source: FileBytes, reading: ReadContext) -> FileContents:
     """A sheet of notes is passed over. One with dated rows under unknown titles is not."""
     contents: FileContents = []
     passed_over = {}
@@ -89,7 +89,7 @@ def _read_workbook(source: Source, reading: Reading) -> FileContents:
     return contents
 
 
-def _chosen_sheets(source: Source, reading: Reading) -> list[Source]:
+def _chosen_sheets(source: FileBytes, reading: ReadContext) -> list[FileBytes]:
     """The one that `input.sheet` names; or all, but for a logger's raw counts beside its values."""
     if wanted := reading.options.sheet:
         reading.obeyed.add("sheet")
@@ -103,7 +103,7 @@ def _chosen_sheets(source: Source, reading: Reading) -> list[Source]:
     return [sheet for sheet in found if sheet not in raw]
 
 
-def _has_dated_rows(sheet: Source) -> bool:
+def _has_dated_rows(sheet: FileBytes) -> bool:
     dated = 0
     for line in sheet.data[:20_000].decode(errors="replace").split("\n"):
         cells = line.split(",")

@@ -7,7 +7,7 @@
 
 So a guess never overrules a setting. Where none of the three decides, the element is in doubt, and
 the message names the setting that settles it. A setting that was followed is entered in
-`Reading.obeyed`, and the others are reported once all files are read.
+`ReadContext.obeyed`, and the others are reported once all files are read.
 """
 
 import re
@@ -51,7 +51,7 @@ _NOON_S = 12 * 3600
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadContext:
     options: InputSettings  # the file's own
     findings: Findings
     obeyed: set[str] = field(default_factory=set)  # keys, such as `units.temperature`
@@ -109,7 +109,7 @@ def in_order_of_evidence(
 
 
 def read_columns(
-    columns: Sequence[Evidence], format_: str, records: Records, reading: Reading
+    columns: Sequence[Evidence], format_: str, records: Records, reading: ReadContext
 ) -> Iterator[tuple[int, ColumnUse, Array]]:
     """Each column's position, how it was understood, and its values in townmet's unit.
 
@@ -132,7 +132,9 @@ def read_columns(
             yield number, use, values
 
 
-def read_elevation_unit(column: Evidence, file: str, reading: Reading) -> tuple[ColumnUse, float]:
+def read_elevation_unit(
+    column: Evidence, file: str, reading: ReadContext
+) -> tuple[ColumnUse, float]:
     """How a column of elevations was understood, and the metres in its unit."""
     try:
         unit = _unit_of(column, [], "", reading)
@@ -142,7 +144,9 @@ def read_elevation_unit(column: Evidence, file: str, reading: Reading) -> tuple[
     return ColumnUse(column.title, column.role, *unit), conversion.scale
 
 
-def _unit_of(column: Evidence, others: Sequence[Evidence], format_: str, reading: Reading) -> Unit:
+def _unit_of(
+    column: Evidence, others: Sequence[Evidence], format_: str, reading: ReadContext
+) -> Unit:
     """The order of evidence, for a unit. `others` are all of the table's columns."""
     quantity = _quantity(column)
     setting = reading.options.unit_for(quantity.name, column.role, column.is_mapped)
@@ -192,7 +196,9 @@ def _is_contradicted(unit: str, column: Evidence) -> bool:
     return unit.startswith("0.1") and has_decimals(column.values, 1)
 
 
-def _inferred(column: Evidence, others: Sequence[Evidence], format_: str, reading: Reading) -> Unit:
+def _inferred(
+    column: Evidence, others: Sequence[Evidence], format_: str, reading: ReadContext
+) -> Unit:
     quantity = _quantity(column)
     if column.role not in observed_elements():
         return Unit(quantity.label, "assumed")
@@ -303,7 +309,7 @@ def _converted(column: Evidence, unit: Unit) -> Array:
 
 
 def _at_2_m(
-    column: Evidence, use: ColumnUse, values: Array, format_: str, reading: Reading
+    column: Evidence, use: ColumnUse, values: Array, format_: str, reading: ReadContext
 ) -> tuple[ColumnUse, Array]:
     """The order of evidence, for the height of wind."""
     if re.search(r"(?i)gust|rafale|max", column.title):
@@ -335,7 +341,7 @@ def _at_2_m(
 # Days
 
 
-def with_days_settled(records: Records, reading: Reading) -> Records:
+def with_days_settled(records: Records, reading: ReadContext) -> Records:
     """The order of evidence, for the day that a row stands for.
 
     A date is only a sign of that day, so the settings come before a format's habit.
@@ -348,7 +354,7 @@ def with_days_settled(records: Records, reading: Reading) -> Records:
     return settled
 
 
-def _settled(records: Records, reading: Reading) -> Records:
+def _settled(records: Records, reading: ReadContext) -> Records:
     shift = reading.options.day_shift
     if are_readings(records):
         reading.obeyed.update(["day_ends", "time_zone"])

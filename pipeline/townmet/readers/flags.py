@@ -6,8 +6,8 @@ from enum import Enum
 import numpy as np
 
 from townmet.common.arrays import Array
-from townmet.parsing.cells import Words
-from townmet.readers.evidence import Reading
+from townmet.parsing.cells import TextColumn
+from townmet.readers.evidence import ReadContext
 from townmet.stations.records import Records
 
 
@@ -50,7 +50,7 @@ def verdict_on(flag: str, element: str, format_: str) -> Verdict:
 
 
 def apply_flags(
-    records: Records, element: str, flags: Words, format_: str, reading: Reading
+    records: Records, element: str, flags: TextColumn, format_: str, reading: ReadContext
 ) -> Array:
     """Leave out or report the flagged values. Gives the rows that are marked estimated."""
     verdicts = [verdict_on(text, element, format_) for text in flags.texts]

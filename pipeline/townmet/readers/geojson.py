@@ -13,17 +13,17 @@ import numpy as np
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 from townmet.readers.delimited.rows import read_table
-from townmet.readers.evidence import Reading
+from townmet.readers.evidence import ReadContext
 from townmet.stations.records import FileContents, StationList
 
 
-def is_json(source: Source) -> bool:
+def is_json(source: FileBytes) -> bool:
     return re.match(rb'\s*(\{\s*["}]|\[\s*[{\]])', source.data) is not None
 
 
-def read_geojson(source: Source, reading: Reading) -> FileContents:
+def read_geojson(source: FileBytes, reading: ReadContext) -> FileContents:
     try:
         content = json.loads(source.data)
     except (ValueError, RecursionError) as error:
@@ -45,11 +45,11 @@ def read_geojson(source: Source, reading: Reading) -> FileContents:
     )
     writer.writeheader()
     writer.writerows(rows)
-    table = Source(source.name, text.getvalue().encode(errors="replace"))
+    table = FileBytes(source.name, text.getvalue().encode(errors="replace"))
     return read_table(table, reading, lines=_feature_lines(source.data, len(rows)))
 
 
-def _report_if_partial(matched: Any, held: int, file: str, reading: Reading) -> None:
+def _report_if_partial(matched: Any, held: int, file: str, reading: ReadContext) -> None:
     """The service answers a page at a time, and a saved page looks like a whole reply."""
     if isinstance(matched, int) and matched > held:
         reason = (

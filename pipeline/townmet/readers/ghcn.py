@@ -10,12 +10,12 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
-from townmet.parsing.cells import Words
+from townmet.parsing.cells import TextColumn
 from townmet.parsing.dates import NO_DAY, days_from_parts, parse_days
 from townmet.parsing.headers import Column, Header
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 from townmet.parsing.table import Table
-from townmet.readers.evidence import Evidence, Reading, read_columns
+from townmet.readers.evidence import Evidence, ReadContext, read_columns
 from townmet.readers.flags import Verdict
 from townmet.stations.records import FileContents, Records, Site, StationList
 
@@ -32,11 +32,11 @@ _LIST = re.compile(rb"\s*" + _ID + rb" [ \d.-]{8} [ \d.-]{9} [ \d.-]{6}")
 _DLY_WIDTH = 21 + 31 * 8
 
 
-def is_dly(source: Source) -> bool:
+def is_dly(source: FileBytes) -> bool:
     return _DLY.match(source.data) is not None
 
 
-def is_long(source: Source) -> bool:
+def is_long(source: FileBytes) -> bool:
     """A long table with a header of fewer than GHCN's columns is a user's own, in its own units."""
     match = _LONG.match(source.data)
     if match and match["header"]:
@@ -44,23 +44,23 @@ def is_long(source: Source) -> bool:
     return match is not None
 
 
-def is_station_list(source: Source) -> bool:
+def is_station_list(source: FileBytes) -> bool:
     return _LIST.match(source.data) is not None
 
 
 class _Values(NamedTuple):
     """A row for each value, so that each keeps its own line."""
 
-    ids: Words
+    ids: TextColumn
     days: Array
-    codes: Words  # of the elements
+    codes: TextColumn  # of the elements
     numbers: Array
     failed: Array  # has a quality flag
     presumed: Array  # has the measurement flag P, "missing presumed zero"
     lines: Array
 
 
-def read_dly(source: Source, reading: Reading) -> FileContents:
+def read_dly(source: FileBytes, reading: ReadContext) -> FileContents:
     """A line is an id, a year, a month and an element, then 31 values with three flags each."""
     known = {
         code for observed in observed_elements().values() for code in observed.titles_in("GHCN")
@@ -87,9 +87,9 @@ def read_dly(source: Source, reading: Reading) -> FileContents:
         texts.append(text)
         lines.append(number)
 
-    def for_each_day(start: int, stop: int) -> Words:
-        column = Words.of(text[start:stop] for text in texts)
-        return Words(np.repeat(column.codes, 31), column.texts)
+    def for_each_day(start: int, stop: int) -> TextColumn:
+        column = TextColumn.of(text[start:stop] for text in texts)
+        return TextColumn(np.repeat(column.codes, 31), column.texts)
 
     year = np.repeat([int(text[11:15]) for text in texts], 31)
     month = np.repeat([int(text[15:17]) for text in texts], 31)
@@ -105,7 +105,7 @@ def read_dly(source: Source, reading: Reading) -> FileContents:
     return [replace(_records(source.name, values, reading), ignored=tuple(sorted(unused)))]
 
 
-def read_long(source: Source, reading: Reading) -> FileContents:
+def read_long(source: FileBytes, reading: ReadContext) -> FileContents:
     match = _LONG.match(source.data)
     separator = match["separator"].decode() if match else ","
     start = max(0, match.end("header")) if match else 0
@@ -137,7 +137,7 @@ def read_long(source: Source, reading: Reading) -> FileContents:
     return [_records(table.name, values, reading)]
 
 
-def _records(file: str, values: _Values, reading: Reading) -> Records:
+def _records(file: str, values: _Values, reading: ReadContext) -> Records:
     found = []
     for name, observed in observed_elements().items():
         for code in set(observed.titles_in("GHCN")) & set(values.codes.texts):
@@ -174,7 +174,7 @@ def _records(file: str, values: _Values, reading: Reading) -> Records:
     return records.where(filled & ~undated)
 
 
-def read_station_list(source: Source, reading: Reading) -> FileContents:
+def read_station_list(source: FileBytes, reading: ReadContext) -> FileContents:
     sites = []
     for number, line in enumerate(source.data.decode().split("\n"), 1):
         try:

@@ -17,8 +17,8 @@ from townmet.common.zones import UTC
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.parsing.dates import NO_DAY
-from townmet.parsing.sources import Source, names_of
-from townmet.readers.evidence import Evidence, Reading, read_columns, read_elevation_unit
+from townmet.parsing.sources import FileBytes, names_of
+from townmet.readers.evidence import Evidence, ReadContext, read_columns, read_elevation_unit
 from townmet.readers.row_times import are_readings
 from townmet.stations.records import DAY_ENDS_REMEDY, ColumnUse, FileContents, Records, Site
 
@@ -42,12 +42,12 @@ _NO_TIME = np.datetime64("NaT", "s").astype("int64")
 _UNUSABLE = ("bad", "fail", "missing", "reject", "invalid")
 
 
-def is_netcdf(source: Source) -> bool:
+def is_netcdf(source: FileBytes) -> bool:
     return source.data.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"))
 
 
 @uses_hdf5
-def read_netcdf(source: Source, reading: Reading) -> FileContents:
+def read_netcdf(source: FileBytes, reading: ReadContext) -> FileContents:
     import netCDF4
     import xarray as xr
 
@@ -104,7 +104,7 @@ def _find(dataset: "xr.Dataset", role: str, mapped: Mapping[str, str]) -> str | 
     return found[0] if found else None
 
 
-def _records(source: Source, dataset: "xr.Dataset", reading: Reading) -> Records:
+def _records(source: FileBytes, dataset: "xr.Dataset", reading: ReadContext) -> Records:
     file, mapped = source.name, reading.options.columns
     names = {role: name for role in _roles() if (name := _find(dataset, role, mapped)) is not None}
     reading.obeyed.update(
@@ -204,7 +204,7 @@ def _height_of(dataset: "xr.Dataset", variable: "xr.Variable | None") -> float |
 
 
 def _flagged(
-    dataset: "xr.Dataset", variable: "xr.Variable", cells: "xr.Variable", reading: Reading
+    dataset: "xr.Dataset", variable: "xr.Variable", cells: "xr.Variable", reading: ReadContext
 ) -> Iterator[tuple[Array, str]]:
     """The cells that each of the variable's flags marks as unusable, and the flag's meaning."""
     words = _UNUSABLE if reading.options.use_estimated else (*_UNUSABLE, "estimated")

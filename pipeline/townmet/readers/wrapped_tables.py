@@ -10,11 +10,11 @@ from townmet.common.errors import InputError
 from townmet.common.zones import zone_at
 from townmet.parsing.headers import split_line
 from townmet.parsing.numbers import parse_number
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 from townmet.readers.delimited.header import cut_at
 from townmet.readers.delimited.publishers import TableFormat
 from townmet.readers.delimited.rows import read_table
-from townmet.readers.evidence import Reading
+from townmet.readers.evidence import ReadContext
 from townmet.stations.records import FileContents, Records, Site
 
 _CAMPBELL_FIRST_LINE = re.compile(rb'(?m)^"?(TOA5|TOACI1)"?([,;\t])')
@@ -37,16 +37,16 @@ _RCLIMDEX_HEADER = b"year,month,day,precip (mm),tmax (C),tmin (C)\n"
 # TOACI1 has only the first two.
 
 
-def is_logger_file(source: Source) -> bool:
+def is_logger_file(source: FileBytes) -> bool:
     return _CAMPBELL_FIRST_LINE.match(source.data.lstrip()) is not None
 
 
-def read_logger_file(source: Source, reading: Reading) -> FileContents:
+def read_logger_file(source: FileBytes, reading: ReadContext) -> FileContents:
     starts = [match.start() for match in _CAMPBELL_FIRST_LINE.finditer(source.data)]
     return [found for part in cut_at(source, starts) for found in _read_logger_part(part, reading)]
 
 
-def _read_logger_part(source: Source, reading: Reading) -> FileContents:
+def _read_logger_part(source: FileBytes, reading: ReadContext) -> FileContents:
     first = _CAMPBELL_FIRST_LINE.match(source.data)
     kind = first[1].decode() if first else ""
     header_lines = 4 if kind == "TOA5" else 2
@@ -69,11 +69,11 @@ def _read_logger_part(source: Source, reading: Reading) -> FileContents:
 # Daymet's single pixels: a table under lines that give the place
 
 
-def is_daymet(source: Source) -> bool:
+def is_daymet(source: FileBytes) -> bool:
     return _DAYMET_PLACE.match(source.data) is not None and b"yday" in source.data[:4096]
 
 
-def read_daymet(source: Source, reading: Reading) -> FileContents:
+def read_daymet(source: FileBytes, reading: ReadContext) -> FileContents:
     places = list(_DAYMET_PLACE.finditer(source.data))
     contents: FileContents = []
     for place, part in zip(
@@ -90,18 +90,18 @@ def read_daymet(source: Source, reading: Reading) -> FileContents:
 # Open-Meteo: a small table of places, an empty line, and the table of values
 
 
-def is_open_meteo(source: Source) -> bool:
+def is_open_meteo(source: FileBytes) -> bool:
     return _OPEN_METEO_FIRST_LINE.match(source.data.lstrip()) is not None
 
 
-def read_open_meteo(source: Source, reading: Reading) -> FileContents:
+def read_open_meteo(source: FileBytes, reading: ReadContext) -> FileContents:
     starts = [match.start() for match in _OPEN_METEO_FIRST_LINE.finditer(source.data)]
     return [
         found for part in cut_at(source, starts) for found in _read_open_meteo_part(part, reading)
     ]
 
 
-def _read_open_meteo_part(source: Source, reading: Reading) -> FileContents:
+def _read_open_meteo_part(source: FileBytes, reading: ReadContext) -> FileContents:
     first, header = (
         _OPEN_METEO_FIRST_LINE.match(source.data),
         _OPEN_METEO_HEADER.search(source.data),
@@ -125,11 +125,11 @@ def _read_open_meteo_part(source: Source, reading: Reading) -> FileContents:
 # RClimDex and Climpact: year, month, day, precipitation, Tmax and Tmin, with no header
 
 
-def is_rclimdex(source: Source) -> bool:
+def is_rclimdex(source: FileBytes) -> bool:
     return _RCLIMDEX_ROW.match(source.data) is not None
 
 
-def read_rclimdex(source: Source, reading: Reading) -> FileContents:
+def read_rclimdex(source: FileBytes, reading: ReadContext) -> FileContents:
     rows = (
         re.sub(rb"[ \t]*[,;][ \t]*|[ \t]+", b",", line.strip()) for line in source.data.split(b"\n")
     )

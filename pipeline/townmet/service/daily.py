@@ -21,7 +21,7 @@ from townmet.common.warning import gathering, warn
 from townmet.download.fetch import fetch
 from townmet.download.folder import summarise
 from townmet.ingest.input_files import input_files
-from townmet.ingest.reading import Sharing, read_files
+from townmet.ingest.reading import ReadOptions, read_files
 from townmet.ingest.steps import overrides_of
 from townmet.service.alarms import Matter, matters_of
 from townmet.service.destinations import destinations_of
@@ -187,7 +187,7 @@ def _first_of_changed_files(
         files = [file for file in input_files(settings) if not file.is_station_list]
         changed = [file for file in files if file.path.stat().st_ctime_ns > since_ns]
         spans = [
-            result.days for result in read_files(changed, Sharing(), quietly)[0] if result.days
+            result.days for result in read_files(changed, ReadOptions(), quietly)[0] if result.days
         ]
         archive_start = Archive.open(folder, days_of_year(min(years))).days.start
     except TownmetError:

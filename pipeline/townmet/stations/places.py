@@ -12,7 +12,7 @@ import numpy as np
 from townmet.common import limits
 from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km, groups_within
-from townmet.common.spill import Shelf
+from townmet.common.spill import SpillStore
 from townmet.parsing.headers import plain
 from townmet.stations.findings import Action, Findings
 from townmet.stations.records import Records, Site, StationList, climate_id
@@ -67,7 +67,9 @@ class StationLists:
         return self._indexes[number, way]
 
 
-def locate_all(parts: Shelf[Records], lists: Sequence[StationList], findings: Findings) -> None:
+def locate_all(
+    parts: SpillStore[Records], lists: Sequence[StationList], findings: Findings
+) -> None:
     """Name and place every station of the parts. Those with no place are left out."""
     station_lists = StationLists(lists)
     _refuse_ambiguous(

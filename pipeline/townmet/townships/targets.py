@@ -17,7 +17,7 @@ from townmet.common.files import unguard_text
 from townmet.common.geodesy import Places, distances_km
 from townmet.common.warning import warn
 from townmet.parsing.headers import find_header
-from townmet.parsing.sources import Source, as_text, is_workbook, load, sheets, unpack
+from townmet.parsing.sources import FileBytes, as_text, is_workbook, load, sheets, unpack
 from townmet.parsing.table import Table
 from townmet.townships.descriptions import parse_description, township_of
 from townmet.townships.survey import list_townships, sample_points, township_at
@@ -118,7 +118,7 @@ def _refuse(file: str, lines: Array, faulty: Array, reason: str) -> None:
         raise InputError(f"{file}, line {lines[faulty.argmax()]}: {reason}.")
 
 
-def _lines(source: Source) -> dict[int, str]:
+def _lines(source: FileBytes) -> dict[int, str]:
     """The entries of a plain list, by their line numbers."""
     cells = (line.strip(' \t\r",;') for line in source.data.decode().split("\n"))
     entries = {line: cell for line, cell in enumerate(cells, 1) if cell and cell[0] != "#"}

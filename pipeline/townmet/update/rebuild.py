@@ -20,7 +20,7 @@ from townmet.common.locking import locked
 from townmet.common.progress import Progress, quietly
 from townmet.common.warning import warn
 from townmet.common.workers import start_workers
-from townmet.ingest.checked_input import shelf_of_years
+from townmet.ingest.checked_input import store_of_years
 from townmet.ingest.steps import checked_again, overrides_of
 from townmet.settings.model import Settings, with_arguments
 from townmet.townships.targets import load_targets, with_dem
@@ -144,7 +144,7 @@ def _stored_observations(source: Archive, given: Settings, network: Network) -> 
         if has_overrides
         else _in_one_order([a.overrides for _, a in stored if a])
     )
-    years = shelf_of_years(on_disk=True)
+    years = store_of_years(on_disk=True)
     for file, _ in stored:
         if year := file.observations():
             year = year.on(year.days)

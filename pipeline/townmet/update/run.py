@@ -12,8 +12,8 @@ from townmet.common.files import PathLike
 from townmet.common.locking import locked
 from townmet.common.progress import Progress, quietly
 from townmet.common.workers import Workers, start_workers
-from townmet.ingest.checked_input import shelf_of_years
-from townmet.ingest.reading import DayIndex, Sharing
+from townmet.ingest.checked_input import store_of_years
+from townmet.ingest.reading import DayIndex, ReadOptions
 from townmet.ingest.steps import overrides_of, read_and_check_in_groups
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.townships.targets import load_targets
@@ -110,26 +110,26 @@ def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) 
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
         network, day_index = Network(methods, targets), DayIndex(folder / "runs" / ".input_cache")
-        sharing = Sharing(workers.map, workers.threads, day_index)
-        incoming = _read_and_check(settings, network, sharing, options)
+        options_of_run = ReadOptions(workers.map, workers.threads, day_index)
+        incoming = _read_and_check(settings, network, options_of_run, options)
         recorder.lap("reading")
         with locked(folder, settings.output.lock_wait_s):
             if overrides_of(settings) != incoming.overrides:  # edited since this run began
-                incoming = _read_and_check(settings, network, sharing, options)
+                incoming = _read_and_check(settings, network, options_of_run, options)
             summary = store(folder, settings, network, incoming, workers, recorder, options)
             day_index.save()
             return summary
 
 
 def _read_and_check(
-    settings: Settings, network: Network, sharing: Sharing, options: RunOptions
+    settings: Settings, network: Network, options_of_run: ReadOptions, options: RunOptions
 ) -> Incoming:
     read_at_ns, overrides, methods = time.time_ns(), overrides_of(settings), network.methods
     folder = settings.output_path(None)
     with_places = (
         partial(with_stored_places, folder) if options.keeps_places else lambda given: given
     )
-    years, has_values = shelf_of_years(on_disk=False), False
+    years, has_values = store_of_years(on_disk=False), False
     for checked in read_and_check_in_groups(
         settings,
         options.start,
@@ -137,7 +137,7 @@ def _read_and_check(
         options.progress,
         methods.observed,
         network.targets,
-        sharing,
+        options_of_run,
         overrides,
         with_places,
     ):

@@ -19,11 +19,11 @@ from townmet.checks.overrides import Override, is_notice_of_closing, matching, w
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, date_spans, overlap, years_of
 from townmet.common.errors import counted, some
-from townmet.common.spill import Shelf
+from townmet.common.spill import SpillStore
 from townmet.common.warning import warn
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
-from townmet.ingest.checked_input import YearObservations, shelf_of_years
+from townmet.ingest.checked_input import YearObservations, store_of_years
 from townmet.ingest.input_files import FileRead
 from townmet.ingest.steps import checked_again
 from townmet.settings.model import QcSettings
@@ -41,7 +41,7 @@ _FEW_YEARS = 10
 class Incoming:
     """Checked observations on their way into an archive."""
 
-    years: Shelf[YearObservations]
+    years: SpillStore[YearObservations]
     asked: range  # the days that should have data
     overrides: Sequence[Override]
     qc: QcSettings
@@ -97,7 +97,7 @@ class Updater:
         stored = (int(file.provenance.revisions.max()) for file in self.files.values())
         self.last_revision = max([self.journal.revision, *stored])
         # Those of the years in which they matter now.
-        self.observations = shelf_of_years(
+        self.observations = store_of_years(
             self.incoming.years.on_disk or len(self.files) > _FEW_YEARS
         )
         self._restated: set[int] = set()  # years whose observations differ from the stored ones

@@ -13,10 +13,10 @@ from townmet.elements.units import unit_key
 from townmet.parsing.dates import is_date, plain_days, split_stamp
 from townmet.parsing.headers import Column, Header, Titles, find_header, plain, rows_under
 from townmet.parsing.numbers import parse_number
-from townmet.parsing.sources import Source
+from townmet.parsing.sources import FileBytes
 from townmet.parsing.table import Table
 from townmet.readers.delimited.publishers import TableFormat, element_titles, recognise, titles_with
-from townmet.readers.evidence import HEIGHT, Reading
+from townmet.readers.evidence import HEIGHT, ReadContext
 from townmet.readers.row_times import are_readings
 from townmet.settings.model import InputSettings
 from townmet.stations.records import DAY_ENDS_REMEDY, Records
@@ -67,7 +67,7 @@ _NUMBER = re.compile(r"[-+]?[\d.][\d.,:/ -]*")
 
 
 def understand(
-    source: Source, header: Header, reading: Reading, known: TableFormat | None
+    source: FileBytes, header: Header, reading: ReadContext, known: TableFormat | None
 ) -> tuple[Header, TableFormat]:
     """The header with a role for each column that has one, and the table's format."""
     first_row = next(rows_under(source, header), [])
@@ -102,7 +102,7 @@ def understand(
     return header._replace(columns=columns | describing), format_
 
 
-def is_mapped(role: str, header: Header, reading: Reading) -> bool:
+def is_mapped(role: str, header: Header, reading: ReadContext) -> bool:
     """Whether the role's column has the title that `input.columns` gives."""
     return role in header.columns and header.columns[role].title == reading.options.columns.get(
         role
@@ -134,7 +134,7 @@ def _with_wind_heights(titles: Titles, cells: list[str]) -> Titles:
     return {**titles, "wind": [*titles["wind"], *sorted(found, key=found.__getitem__)]}
 
 
-def _with_stated_units_first(titles: Titles, header: Header, reading: Reading) -> Titles:
+def _with_stated_units_first(titles: Titles, header: Header, reading: ReadContext) -> Titles:
     """A title with a unit outranks one without: a bare `Wind` may hold directions."""
     better = dict(titles)
     for role in header.columns.keys() & observed_elements():
@@ -192,7 +192,7 @@ def _settle_elements(
 
 
 def _leave_out_rain_beside_snowfall(
-    columns: dict[str, Column], header: Header, file: str, reading: Reading
+    columns: dict[str, Column], header: Header, file: str, reading: ReadContext
 ) -> None:
     snowfall = [title for title in header.cells if _SNOWFALL.match(plain(title))]
     if snowfall and "precip" in columns and columns["precip"].title in _RAIN:
@@ -243,7 +243,7 @@ def _settle_date(columns: dict[str, Column], header: Header, first_row: list[str
 
 
 def _describing_columns(
-    columns: dict[str, Column], header: Header, reading: Reading, format_: TableFormat
+    columns: dict[str, Column], header: Header, reading: ReadContext, format_: TableFormat
 ) -> dict[str, Column]:
     """Each element's flag and completeness: they go by its title, whichever that is."""
     titles: dict[str, list[str]] = {}
@@ -269,13 +269,13 @@ class UnknownTable(InputError):
     """No line of the file reads as a header."""
 
 
-def refuse_known_unreadable(source: Source) -> None:
+def refuse_known_unreadable(source: FileBytes) -> None:
     for sign, message in _NOT_READ.items():
         if re.search(sign, source.data[:1000]):
             raise InputError(f"{source.name} is {message}.")
 
 
-def refuse_if_lacking(source: Source, header: Header, reading: Reading) -> None:
+def refuse_if_lacking(source: FileBytes, header: Header, reading: ReadContext) -> None:
     """Stop unless the table has dates and values, and no temperature under an unknown title.
 
     A gauge may have no temperatures. By mapping one of its other elements, the user has said so.
@@ -299,7 +299,7 @@ def refuse_if_lacking(source: Source, header: Header, reading: Reading) -> None:
         raise lacking(source.name, header, [], reading.options)
 
 
-def refuse_long_table_if_lacking(records: Records, unused: list[str], reading: Reading) -> None:
+def refuse_long_table_if_lacking(records: Records, unused: list[str], reading: ReadContext) -> None:
     """The same for a table with a row for each value, whose `unused` labels were not understood."""
     role = "temperature" if are_readings(records) else "tmax"
     if not records.values and not records.doubts:
@@ -321,7 +321,7 @@ def refuse_long_table_if_lacking(records: Records, unused: list[str], reading: R
             )
 
 
-def _has_several_times_a_day(source: Source, header: Header) -> bool:
+def _has_several_times_a_day(source: FileBytes, header: Header) -> bool:
     roles = ("date", "year", "month", "day", "day_of_year", "time")
     positions = [header.columns[role].at for role in roles if role in header.columns]
     rows = [row for row in rows_under(source, header) if len(row) > max(positions, default=0)]
@@ -388,7 +388,7 @@ def _layout(header: Header) -> str:
 # Files joined end to end
 
 
-def cut_at(source: Source, starts: list[int]) -> list[Source]:
+def cut_at(source: FileBytes, starts: list[int]) -> list[FileBytes]:
     """The source in parts, each from one of these bytes on; the first from the beginning."""
     parts, line = [], source.first_line
     for start, stop in pairwise(sorted({0, *starts, len(source.data)})):
@@ -397,7 +397,9 @@ def cut_at(source: Source, starts: list[int]) -> list[Source]:
     return [part for part in parts if part.data.strip()]
 
 
-def parts_of(source: Source, table: Table, titles: Titles, self_contained: bool) -> list[Source]:
+def parts_of(
+    source: FileBytes, table: Table, titles: Titles, self_contained: bool
+) -> list[FileBytes]:
     """The files that `source` was joined from; just itself if `table` has read it rightly.
 
     A later header shows in `table` as a row that does not fit, or has no digit in its date. A
@@ -412,7 +414,7 @@ def parts_of(source: Source, table: Table, titles: Titles, self_contained: bool)
     for at in sorted(line - source.first_line for line in odd_lines):
         if _is_data(lines[at]) or not _is_header(lines[at], titles):
             continue
-        later = find_header(Source(source.name, b"\n".join(lines[at : at + 2])), titles)
+        later = find_header(FileBytes(source.name, b"\n".join(lines[at : at + 2])), titles)
         differs |= (later.cells, later.unit_row) != (table.header.cells, table.header.unit_row)
         while offsets[at] > table.header.end and not _is_data(lines[at - 1]):
             at -= 1  # its preamble belongs to it
@@ -445,7 +447,7 @@ def _is_header(line: bytes, titles: Titles) -> bool:
     """A line with a date's title, or with an element's, among others."""
     if not plain(line.decode()):
         return False
-    header = find_header(Source("", line), titles)
+    header = find_header(FileBytes("", line), titles)
     is_long = "value" in header.columns
     named = len(header.columns) >= 2 or len(header.cells) >= 3
     return named and (

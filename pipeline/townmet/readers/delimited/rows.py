@@ -14,7 +14,7 @@ from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.elements.units import unit_key
 from townmet.parsing import dates
-from townmet.parsing.cells import Words
+from townmet.parsing.cells import TextColumn
 from townmet.parsing.dates import (
     NO_DAY,
     Stamps,
@@ -35,7 +35,7 @@ from townmet.parsing.headers import (
     spaces_as_tabs,
 )
 from townmet.parsing.numbers import parse_number
-from townmet.parsing.sources import Source, names_of
+from townmet.parsing.sources import FileBytes, names_of
 from townmet.parsing.table import Table, conversion
 from townmet.readers.delimited.header import (
     SECOND_WIND,
@@ -52,7 +52,7 @@ from townmet.readers.delimited.header import (
 )
 from townmet.readers.delimited.publishers import GHCN_ID, PREAMBLE, TableFormat, titles_with
 from townmet.readers.delimited.values import read_values
-from townmet.readers.evidence import Evidence, Reading, read_elevation_unit
+from townmet.readers.evidence import Evidence, ReadContext, read_elevation_unit
 from townmet.readers.row_times import are_readings
 from townmet.stations.findings import Findings
 from townmet.stations.records import ColumnUse, FileContents, Records, Site, StationList
@@ -65,7 +65,10 @@ DATE_NUMBERS = ("year", "month", "day", "day_of_year")
 
 
 def read_table(
-    source: Source, reading: Reading, known: TableFormat | None = None, lines: Array | None = None
+    source: FileBytes,
+    reading: ReadContext,
+    known: TableFormat | None = None,
+    lines: Array | None = None,
 ) -> FileContents:
     """Read a table, or each of several that were joined.
 
@@ -126,7 +129,7 @@ def _has_units_above(header: Header) -> bool:
     return any("(" in cell for cells in header.preamble for cell in cells)
 
 
-def _with_header(source: Source, titles: Titles) -> tuple[Source, Header]:
+def _with_header(source: FileBytes, titles: Titles) -> tuple[FileBytes, Header]:
     """Columns parted by spaces are the last thing tried, since titles may hold spaces too."""
     header = find_header(source, titles)
     first_row = next(rows_under(source, header), [])
@@ -148,7 +151,7 @@ def _is_station_list(header: Header) -> bool:
     return is_placed and not has_date(header.columns) and not roles & {*TEMPERATURES, "value"}
 
 
-def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array, list[ColumnUse]]:
+def _sites(table: Table, reading: ReadContext) -> tuple[list[Site], Array, list[ColumnUse]]:
     """The sites, each row's site, and how every column that holds no element was understood."""
     header = table.header
     uses = [
@@ -165,7 +168,7 @@ def _sites(table: Table, reading: Reading) -> tuple[list[Site], Array, list[Colu
     return *sites_of(table, metres, reading.findings), uses
 
 
-def _station_list(table: Table, reading: Reading) -> StationList:
+def _station_list(table: Table, reading: ReadContext) -> StationList:
     sites, site_of_row, uses = _sites(table, reading)
     named = [k for k, site in enumerate(sites) if site.id or site.name]
     if len(site_of_row) > 3 * len(sites) and len(named) == len(sites):
@@ -182,7 +185,9 @@ def _station_list(table: Table, reading: Reading) -> StationList:
     )
 
 
-def _observations(source: Source, table: Table, format_: TableFormat, reading: Reading) -> Records:
+def _observations(
+    source: FileBytes, table: Table, format_: TableFormat, reading: ReadContext
+) -> Records:
     sites, site_of_row, uses = _sites(table, reading)
     names_stations = bool(table.header.columns.keys() & STATION_ROLES)
     if not names_stations:
@@ -226,7 +231,7 @@ def _observations(source: Source, table: Table, format_: TableFormat, reading: R
 
 
 def _without_single_readings(
-    source: Source, table: Table, format_: TableFormat, reading: Reading
+    source: FileBytes, table: Table, format_: TableFormat, reading: ReadContext
 ) -> Table:
     """In a row that is a day, one moment's reading is neither its mean nor its extreme."""
     header = table.header
@@ -260,7 +265,7 @@ def _rows_stand_alone(table: Table, sites: list[Site], uses: list[ColumnUse]) ->
     )
 
 
-def _without_nameless_rows(records: Records, reading: Reading) -> Records:
+def _without_nameless_rows(records: Records, reading: ReadContext) -> Records:
     nameless = np.array([not (site.id or site.name) for site in records.sites])
     if not nameless.any():
         return records
@@ -329,7 +334,7 @@ def sites_of(table: Table, metres_a_unit: float, findings: Findings) -> tuple[li
     return sites, site_of_row
 
 
-def _combinations(columns: list[Words]) -> tuple[Array, int]:
+def _combinations(columns: list[TextColumn]) -> tuple[Array, int]:
     """A number for each row's combination of texts, and how many combinations there are."""
     varying = [column for column in columns if len(column.texts) > 1] or columns[:1]
     codes, count = varying[0].codes, len(varying[0].texts)
@@ -340,7 +345,12 @@ def _combinations(columns: list[Words]) -> tuple[Array, int]:
 
 
 def _numbers(
-    table: Table, role: str, column: Words, rows: Array, stations: list[str], findings: Findings
+    table: Table,
+    role: str,
+    column: TextColumn,
+    rows: Array,
+    stations: list[str],
+    findings: Findings,
 ) -> Array:
     """The column's numbers in these rows. What cannot be read is reported, and NaN."""
     parsed = np.array(table.parse(role, column), object)[column.codes[rows]]
@@ -366,7 +376,7 @@ def _at_centres(sites: list[Site]) -> list[Site]:
 # Dates and times
 
 
-def days_of(table: Table, column: Words, reading: Reading) -> Array:
+def days_of(table: Table, column: TextColumn, reading: ReadContext) -> Array:
     """`column` holds the table's dates without their times."""
     from_numbers = None
     if all(role in table for role in ("year", "month", "day")):
@@ -389,7 +399,7 @@ def days_of(table: Table, column: Words, reading: Reading) -> Array:
     return dates.parse_days(column, order, table.name, table.lines, from_numbers)
 
 
-def _refuse_days_of_a_month(table: Table, numbers: Array, reading: Reading) -> None:
+def _refuse_days_of_a_month(table: Table, numbers: Array, reading: ReadContext) -> None:
     """`Day` beside a year and no month is the day of the year, if some are above 31."""
     column = table.header.columns["day_of_year"]
     is_inferred = column.title in titles_with(reading.options)["day"]
@@ -434,7 +444,7 @@ def _zone_above_the_rows(header: Header) -> str:
     return next(filter(None, map(zone_in_title, texts)), "")
 
 
-def without_undated_rows(records: Records, table: Table, reading: Reading) -> Records:
+def without_undated_rows(records: Records, table: Table, reading: ReadContext) -> Records:
     """Rows with values but no date are reported. If most are so, the file is refused."""
     undated = records.day == NO_DAY
     if not undated.any():

@@ -18,7 +18,7 @@ from townmet.parsing.headers import Column, Titles, match_header
 from townmet.parsing.table import Numbers, Table
 from townmet.readers.delimited.header import SECOND_WIND, is_mapped
 from townmet.readers.delimited.publishers import TableFormat, titles_with
-from townmet.readers.evidence import AIR_TEMPERATURES, Evidence, Reading, read_columns
+from townmet.readers.evidence import AIR_TEMPERATURES, Evidence, ReadContext, read_columns
 from townmet.readers.flags import Verdict, apply_flags
 from townmet.stations.records import ColumnUse, Records
 
@@ -33,7 +33,7 @@ class _Series(NamedTuple):
 
 
 def read_values(
-    table: Table, format_: TableFormat, records: Records, reading: Reading
+    table: Table, format_: TableFormat, records: Records, reading: ReadContext
 ) -> tuple[list[ColumnUse], list[str]]:
     """Fill in `records.values`. Gives how each was understood, and a long table's unused labels."""
     is_long = "value" in table
@@ -60,7 +60,7 @@ def read_values(
 
 
 def _columns(
-    table: Table, format_: TableFormat, records: Records, reading: Reading
+    table: Table, format_: TableFormat, records: Records, reading: ReadContext
 ) -> Iterator[_Series]:
     roles = {name: name for name in observed_elements()} | {SECOND_WIND: "wind"}
     for role in [role for role in roles if role in table]:
@@ -82,7 +82,7 @@ def _columns(
 
 
 def _with_suspect_values(
-    numbers: Numbers, name: str, records: Records, reading: Reading
+    numbers: Numbers, name: str, records: Records, reading: ReadContext
 ) -> Numbers:
     """NOAA's Local Climatological Data has an `s` after a value that it doubts, but uses."""
     texts = np.array(numbers.texts, object)
@@ -94,7 +94,7 @@ def _with_suspect_values(
     return Numbers(numbers.values, numbers.unreadable[~is_marked], texts[~is_marked].tolist())
 
 
-def _rows_by_label(table: Table, format_: TableFormat, reading: Reading) -> Iterator[_Series]:
+def _rows_by_label(table: Table, format_: TableFormat, reading: ReadContext) -> Iterator[_Series]:
     labels, units = table.words("element"), table.words("value_unit")
     values, unreadable, texts = table.numbers("value", "float32")
     for name, label in _labels_of_elements(labels.texts, titles_with(reading.options, format_.key)):
@@ -129,7 +129,7 @@ def _labels_of_elements(labels: list[str], titles: Titles) -> Iterator[tuple[str
                 yield name, claim._replace(at=at)
 
 
-def _report_unreadable(series: _Series, records: Records, reading: Reading) -> None:
+def _report_unreadable(series: _Series, records: Records, reading: ReadContext) -> None:
     name, dated = series.evidence.role, records.day[series.unreadable] != NO_DAY
     rows, cells = series.unreadable[dated], np.array(series.texts, object)[dated]
     if not len(rows):
@@ -144,7 +144,7 @@ def _report_unreadable(series: _Series, records: Records, reading: Reading) -> N
 
 
 def _leave_out_flagged(
-    table: Table, name: str, role: str, format_: str, records: Records, reading: Reading
+    table: Table, name: str, role: str, format_: str, records: Records, reading: ReadContext
 ) -> None:
     estimated = np.zeros(len(records.day), bool)
     if f"{role}_flag" in table:
