@@ -37,7 +37,7 @@ from scaling import (
 import townmet
 from townmet.archive.layout import target_blocks
 from townmet.common.geodesy import Places, find_neighbours
-from townmet.common.progress import quietly
+from townmet.common.messages import quietly
 from townmet.ingest.input_files import input_files
 from townmet.ingest.reading import ReadOptions, read_files
 from townmet.interpolation.inverse_distance import InverseDistance

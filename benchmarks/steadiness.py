@@ -18,7 +18,7 @@ import pandas as pd
 import townmet
 from townmet.common.days import months_of
 from townmet.common.geodesy import Places, find_neighbours, find_others, groups_within
-from townmet.common.warning import gathering
+from townmet.common.messages import gathering
 from townmet.ingest.steps import read_and_check
 from townmet.interpolation.climatology import Departures, Normals, fit_normals
 from townmet.interpolation.inverse_distance import InverseDistance

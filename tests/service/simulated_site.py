@@ -11,7 +11,7 @@ import townmet
 from support import FARMS, OVERRIDES, load, synthetic_network, write
 from townmet.archive import writing
 from townmet.common.errors import AlreadySaid
-from townmet.common.warning import gathering
+from townmet.common.messages import gathering
 
 PLACES = [(52.9 + 0.35 * north, -114.3 + 0.5 * east) for north in range(4) for east in range(3)]
 FILES = """
@@ -107,8 +107,8 @@ fetch = {{folder = "downloads", url = "{server.url}", retries = 0}}
             except AlreadySaid:
                 pass
             except townmet.TownmetError as error:
-                mail.append(f"error: {error}")
-        return list(mail)
+                return [*(each.text for each in mail), f"error: {error}"]
+        return [each.text for each in mail]
 
     def killed_morning(self, date):
         """The run dies once it has renamed one file."""

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from support import HEADER, output_of, write
-from townmet.common.warning import gathering, warn
+from townmet.common.messages import gathering, warn
 
 
 @pytest.mark.parametrize(
@@ -33,8 +33,8 @@ def test_a_plain_script_shows_them_and_the_record_keeps_them(tmp_path, setup, is
 
 def test_another_threads_warnings_are_not_gathered(caplog):
     with gathering(pass_on=False) as warnings:
-        warn("mine")
-        other = threading.Thread(target=warn, args=["theirs"])
+        warn("test", "mine")
+        other = threading.Thread(target=warn, args=["test", "theirs"])
         other.start()
         other.join()
-    assert (warnings, caplog.messages) == (["mine"], ["theirs"])
+    assert ([each.text for each in warnings], caplog.messages) == (["mine"], ["theirs"])

@@ -13,7 +13,7 @@ from townmet.common.days import DateLike, as_span, date_spans, dates_of
 from townmet.common.errors import InputError, counted, some
 from townmet.common.files import PathLike, as_path
 from townmet.common.locking import is_locked
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.stations.merging import join
 from townmet.stations.observations import Observations
 
@@ -124,7 +124,7 @@ def stored_observations(archive: PathLike, wanted: range, checked: bool) -> Obse
     if not parts:
         raise InputError(no_observations(opened.folder, lacking))
     if len(lacking):
-        warn(no_observations(opened.folder, lacking))
+        warn("no_observations", no_observations(opened.folder, lacking))
     return join([year.used if checked else year.given for year in parts])
 
 

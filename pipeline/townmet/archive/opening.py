@@ -23,7 +23,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_spans, days_of_year, overlap, position
 from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path, stamp_of
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.catalogue import made_from, variable_named
 from townmet.elements.registry import ELEMENTS, INTERNAL
 from townmet.townships.survey import list_townships
@@ -124,6 +124,7 @@ class Archive:
                 days += np.array(part.days)[waiting].tolist()
             if days := [day for day in days if within is None or day in within]:
                 warn(
+                    "not_run",
                     f"{name} was added to {self.folder} later, and these days have not been run "
                     f"since: {some(date_spans(days))}.",
                     public=f"Some earlier days have no {ELEMENTS[name].subject} on record.",

@@ -5,7 +5,6 @@ import math
 import os
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +29,7 @@ from townmet.common.days import days_of_year, overlap, position
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import stamp_of
 from townmet.common.hdf5 import uses_hdf5
+from townmet.common.workers import on_threads
 from townmet.elements.catalogue import all_variables, variable_named
 from townmet.ingest.checked_input import YearObservations
 from townmet.settings.model import EARLIER_METHODS
@@ -256,8 +256,7 @@ def read_stored(
 
     needed = [part for part in parts if overlap(days, part.days)]
     # In a long record, one file is unpacked while the next is read.
-    with ThreadPoolExecutor(2) as pool:
-        list((pool.map if len(needed) > 2 else map)(read, needed))
+    list(on_threads(read, needed) if len(needed) > 2 else map(read, needed))
     return found
 
 

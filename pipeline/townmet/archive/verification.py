@@ -23,8 +23,7 @@ from townmet.archive.opening import Archive
 from townmet.archive.reading import DamagedFile, YearFile, is_sealed
 from townmet.common.errors import TownmetError, some
 from townmet.common.files import PathLike, as_path
-from townmet.common.progress import Progress, quietly
-from townmet.common.warning import warn
+from townmet.common.messages import Progress, quietly, warn
 from townmet.elements.catalogue import all_variables
 
 _SECONDS, _BYTES_A_SECOND = 30, 10**6  # allowed, which is far more than a sound file takes
@@ -90,7 +89,7 @@ def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:
         and not journal.years
         and (gaps := sorted({*range(min(paths), max(paths))} - {*paths}))
     ):
-        warn(f"{archive} has no file for {some(gaps)}. If it once had, restore that.")
+        warn("no_year", f"{archive} has no file for {some(gaps)}. If it once had, restore that.")
     if damage:
         raise TownmetError("\n".join(damage))
     opened = Archive.open(archive)

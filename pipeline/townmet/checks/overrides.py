@@ -12,7 +12,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import as_span, date_of
 from townmet.common.errors import InputError, suggestion
 from townmet.common.files import guard_text, unguard_text
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.catalogue import observed_elements
 from townmet.elements.registry import TEMPERATURES
 from townmet.parsing.cells import TextColumn
@@ -165,6 +165,7 @@ def warn_of_unmatched(overrides: Iterable[Override], matched: set[Override], amo
     for line in overrides:
         if line not in matched:
             warn(
+                "unmatched_override",
                 f"{line.where} matches nothing in {among}: {line.as_line()}",
                 f"unmatched {line.as_line()}",
                 lasting=True,

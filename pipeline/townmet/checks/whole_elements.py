@@ -14,7 +14,7 @@ import numpy as np
 from townmet.checks.whole_files import unit_remedy
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, some
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.catalogue import measures_of, observed_elements
 from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.elements.units import Conversion, conversion_of
@@ -357,7 +357,8 @@ def warn_of_unused_columns(parts: Sequence[Records], needed: Collection[str]) ->
             )
             settings = " or ".join(f"input.columns.{measure}" for measure in measures)
             warn(
+                "unused_column",
                 f"No {ELEMENTS[name].subject} is read from {some(files, 3)}, where "
                 f"{some([repr(title) for title in files_with])} is not used. If that is the day's "
-                f"{ELEMENTS[name].subject}, name it with {settings}."
+                f"{ELEMENTS[name].subject}, name it with {settings}.",
             )

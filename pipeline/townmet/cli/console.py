@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from townmet.common.errors import counted, some
-from townmet.common.progress import Progress, quietly
+from townmet.common.messages import Progress, quietly
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import filelock
 
 from townmet.common.errors import TownmetError
 from townmet.common.files import clear_partials, make_folder, write_failure
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 
 _LOCK = ".townmet.lock"
 
@@ -23,7 +23,9 @@ def locked(folder: Path, wait_s: float) -> Iterator[None]:
             lock.acquire(timeout=0)
         except filelock.Timeout:
             warn(
-                f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.", about=()
+                "waiting",
+                f"Another run is writing to {folder}. Waiting up to {wait_s:g} s for it.",
+                about=(),
             )
             lock.acquire(timeout=wait_s)
     except filelock.Timeout:

@@ -1,15 +1,22 @@
-"""Where tasks run: on local threads, or on a dask cluster."""
+"""Where work runs: on local threads, or on a dask cluster.
+
+All of townmet's threads start here, so that `--workers` bounds them.
+"""
 
 import ctypes
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from townmet.common.errors import InputError, TownmetError, require_extra
 
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _MOST_THREADS = 8  # by default; more only wait for each other
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
@@ -25,9 +32,13 @@ class Workers(NamedTuple):
         return [task.result() for task in [self.submit(function, item) for item in items]]
 
 
+# The local threads that the work in hand has started. On one of them, there are no further ones.
+_LOCAL: ContextVar[Workers | None] = ContextVar("local workers", default=None)
+
+
 @contextmanager
-def start_workers(workers: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """Local threads, or the cluster at the address `scheduler`."""
+def start_workers(workers: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """Local threads, or the cluster at the address `scheduler`. One worker is this thread."""
     if workers is not None and (scheduler or workers < 1):
         raise InputError("Give --workers as 1 or more, or --scheduler, but not both.")
     if scheduler:
@@ -35,15 +46,55 @@ def start_workers(workers: int | None, scheduler: str | None) -> Iterator[Worker
             threads = sum(client.nthreads().values())
             yield Workers(partial(_on_cluster, client), threads, 4 * threads)
         return
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    threads = workers or min(cores, _MOST_THREADS)
-    pool = ThreadPoolExecutor(threads)
+    threads = workers or min(_cores(), _MOST_THREADS)
+    pool = ThreadPoolExecutor(threads, initializer=_LOCAL.set, initargs=(_THIS_THREAD,))
+    local = Workers(partial(pool.submit, _with_results), threads, threads + 1)
+    before = _LOCAL.set(chosen := local if threads > 1 else _THIS_THREAD)
     try:
-        yield Workers(lambda *task: pool.submit(_with_results, *task), threads, threads + 1)
+        yield chosen
     finally:
+        _LOCAL.reset(before)
         pool.shutdown(cancel_futures=True)
+
+
+def on_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """Give the function's result for each item in order, working a few items ahead.
+
+    It uses the threads of the run that is going on, or else starts one for each core.
+    """
+    with ExitStack() as stack:
+        workers = _THIS_THREAD if len(items) < 2 else _LOCAL.get()
+        if workers is None:
+            threads = min(_cores(), _MOST_THREADS)
+            pool = ThreadPoolExecutor(threads, initializer=_LOCAL.set, initargs=(_THIS_THREAD,))
+            stack.callback(pool.shutdown, cancel_futures=True)
+            workers = Workers(pool.submit, threads, threads)
+        for task in ahead((workers.submit(function, item) for item in items), workers.tasks_ahead):
+            yield task.result()
+
+
+def ahead(items: Iterable[_Item], count: int) -> Iterator[_Item]:
+    """The same items, each given once `count` more have been made."""
+    waiting: deque[_Item] = deque()
+    for item in items:
+        waiting.append(item)
+        if len(waiting) > count:
+            yield waiting.popleft()
+    while waiting:
+        yield waiting.popleft()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _at_once(function: Callable[..., Any], *arguments: Any) -> Future:
+    task: Future = Future()
+    task.set_result(_with_results(function, *arguments))
+    return task
+
+
+_THIS_THREAD = Workers(_at_once, 1, 0)
 
 
 def _with_results(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -14,7 +14,7 @@ from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
 
 from townmet.common.errors import InputError, TownmetError
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.settings.model import FetchSettings
 from townmet.version import __version__
 
@@ -118,7 +118,7 @@ class Connection:
                     ) from None
                 backoff = self._settings.backoff_s * 2 ** (tries - 1)
                 wait = min(max(fault.wait_s, backoff), _LONGEST_WAIT_S)
-                warn(f"{url}: {fault}. Trying again in {wait:g} s.", about=())
+                warn("retry", f"{url}: {fault}. Trying again in {wait:g} s.", about=())
                 time.sleep(wait)
 
     def get(self, address: str, setting: str = "fetch.url") -> bytes:

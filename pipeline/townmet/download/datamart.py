@@ -18,8 +18,7 @@ from pathlib import Path
 from townmet.common.days import as_span, date_of, overlap, split_days
 from townmet.common.errors import InputError, TownmetError, counted
 from townmet.common.locking import locked
-from townmet.common.progress import Progress
-from townmet.common.warning import warn
+from townmet.common.messages import Progress, warn
 from townmet.download.connection import Connection, PassingFault, RefusedError, checked_address
 from townmet.download.folder import (
     PLACE,
@@ -106,9 +105,10 @@ def download(
     if missing := datamart.missing:
         named = ", ".join(missing[:3]) + (", ..." if len(missing) > 3 else "")
         warn(
+            "files_missing",
             f"{len(missing)} of the {total} files that the station list points to are missing "
             f"from {server} (HTTP 404): {named}. Datamart may hold only stations that are still "
-            f"open. The stations that came, by year: {'; '.join(shares)}."
+            f"open. The stations that came, by year: {'; '.join(shares)}.",
         )
     return summarise(folder, split_days(wanted, "M"), rows)
 
@@ -117,8 +117,9 @@ def _with_file_names(stations: Sequence[Row]) -> list[Row]:
     recording = [station for station in stations if days_of_record(station)]
     if unnamed := [station for station in recording if not has_file_name(station)]:
         warn(
+            "unnamed_stations",
             f"The station list gives no usable province or id for {len(unnamed)} of its stations, "
-            f"such as {unnamed[0]['CLIMATE_IDENTIFIER']!r}. Their files cannot be asked for."
+            f"such as {unnamed[0]['CLIMATE_IDENTIFIER']!r}. Their files cannot be asked for.",
         )
     return list(filter(has_file_name, recording))
 
@@ -173,7 +174,7 @@ def _store_year(folder: Path, days: range, rows: Sequence[Row]) -> int:
         if first <= row["LOCAL_DATE"] <= last:
             by_month[row["LOCAL_DATE"][:7]].append(row)
     if not by_month:
-        warn(f"The service has no observations from {first} to {last}.")
+        warn("empty_reply", f"The service has no observations from {first} to {last}.")
     for month in split_days(days, "M"):
         if of_month := by_month.get(f"{date_of(month.start):%Y-%m}"):
             update_station_days(month_file(folder, month), of_month)

@@ -3,7 +3,7 @@
 from townmet.common.days import DateLike, as_span
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
-from townmet.common.progress import Progress, quietly
+from townmet.common.messages import Progress, quietly
 from townmet.download.folder import FetchSummary
 from townmet.settings.model import Settings, with_arguments
 

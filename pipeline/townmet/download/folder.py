@@ -17,7 +17,7 @@ from townmet.common import limits
 from townmet.common.days import date_of, day_number, days_of_year
 from townmet.common.errors import InputError, TownmetError, counted
 from townmet.common.files import guard_text, replacing, write_text
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 
 Row: TypeAlias = Mapping[str, Any]
 
@@ -93,7 +93,7 @@ def store_stations(folder: Path, stations: Sequence[Row]) -> None:
     path = folder / STATION_FILE
     columns, stored = _read(path)
     if path.exists() and "CLIMATE_IDENTIFIER" not in columns:
-        warn(f"{path} is not a station list as it was downloaded, and is replaced.")
+        warn("station_list", f"{path} is not a station list as it was downloaded, and is replaced.")
         stored = []
     listed = [_guarded(station) for station in stations]
     identifiers = {station["CLIMATE_IDENTIFIER"] for station in listed}
@@ -117,6 +117,7 @@ def replace_days(path: Path, rows: Sequence[Row]) -> None:
     )
     if short:
         warn(
+            "short_reply",
             f"The service's reply for {counted(len(short), 'day')} was too short to replace the "
             f"download: {short[0]} came with {now[short[0]]} stations, against {before[short[0]]}. "
             f"If the others were truly withdrawn, delete {path} and fetch its month again.",

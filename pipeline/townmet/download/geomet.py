@@ -15,8 +15,7 @@ from typing import Any
 
 from townmet.common.days import date_of, split_days
 from townmet.common.locking import locked
-from townmet.common.progress import Progress
-from townmet.common.warning import warn
+from townmet.common.messages import Progress, warn
 from townmet.download.connection import Connection, PassingFault, RefusedError, checked_address
 from townmet.download.folder import (
     DAILY_PROPERTIES,
@@ -52,8 +51,9 @@ def download(
         observations = _Observations(service)
         if len(wanted) > _LONG_DOWNLOAD_DAYS:
             warn(
+                "long_request",
                 f"This asks GeoMet for {len(months)} months. ECCC's usage policy prefers Datamart "
-                "for building an archive: add --set fetch.source=datamart."
+                "for building an archive: add --set fetch.source=datamart.",
             )
         with locked(folder, wait_s):
             journal = DownloadJournal(folder, f"{settings.url} {days}")
@@ -116,6 +116,7 @@ def _download_month(observations: _Observations, days: range, path: Path) -> int
         replace_days(path, rows)
     else:
         warn(
+            "empty_reply",
             f"The service has no observations from {date_of(days[0])} to {date_of(days[-1])}.",
             about=(),
         )

@@ -10,8 +10,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import DateLike, months_of, years_of
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike
-from townmet.common.progress import Progress, quietly
-from townmet.common.warning import warn
+from townmet.common.messages import Progress, quietly, warn
 from townmet.evaluation.samples import measuring_sites, samples
 from townmet.evaluation.statistics import agreement
 from townmet.formulas.radiation.estimator import Estimator
@@ -107,7 +106,7 @@ def calibrate(
             message = f"{model.name} cannot be fitted{which}: {error}."
             if by != "station" or not isinstance(error, TooLittleData) or len(groups) == 1:
                 raise InputError(message) from None
-            warn(f"{message} The station is left out.")
+            warn("station_not_fitted", f"{message} The station is left out.")
             continue
         fits.append(fit.model_copy(update=label))
     if not fits:
@@ -117,7 +116,8 @@ def calibrate(
     rmse, left_out = (agreement(values, rows["rs"])["rmse"] for values in estimates)
     if left_out is None:
         warn(
-            "The data span too few years to leave one out, so the error on other years is unknown."
+            "few_years",
+            "The data span too few years to leave one out, so the error on other years is unknown.",
         )
     held = [name for name in model.start if all(name not in fit.standard_errors for fit in fits)]
     unfitted = [
@@ -127,8 +127,9 @@ def calibrate(
     ]
     if unfitted:
         warn(
+            "coefficient_held",
             "Held at a default or a physical limit, since the data do not determine them: "
-            f"{', '.join(unfitted)}."
+            f"{', '.join(unfitted)}.",
         )
     calibration = Calibration.model_validate(
         {

@@ -5,7 +5,7 @@ import pandas as pd
 
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
-from townmet.common.progress import Progress, quietly
+from townmet.common.messages import Progress, quietly
 from townmet.evaluation.samples import station_weather
 from townmet.ingest.steps import read_and_check
 from townmet.settings.model import Inputs, Settings, with_arguments

@@ -14,7 +14,7 @@ import pandas as pd
 from townmet.common.days import DateLike, date_of
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import PathLike, write_text
-from townmet.common.progress import Progress, quietly
+from townmet.common.messages import Progress, quietly
 from townmet.evaluation.calibration import on_years_left_out, predict
 from townmet.evaluation.cross_validation import (
     chain_estimates,

@@ -17,7 +17,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import as_span, date_of, date_spans, dates_of, months_of, years_of
 from townmet.common.errors import InputError, counted, some
 from townmet.common.files import write_text
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.definition import Quality
 from townmet.export.options import Options
 from townmet.export.tables import file_name
@@ -229,7 +229,7 @@ def write_crop_weather(name: str, selection: Selection, out: str, options: Optio
         for remark in remarks:
             targets_by_remark.setdefault(remark, []).append(weather.name)
     for remark, targets in targets_by_remark.items():
-        warn(f"{remark}: {some(targets, 3)}.")
+        warn("crop_file", f"{remark}: {some(targets, 3)}.")
     return paths
 
 

@@ -16,7 +16,6 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -27,6 +26,7 @@ from isal import isal_zlib
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra
 from townmet.common.files import replacing, write_failure
+from townmet.common.workers import on_threads
 from townmet.export.options import Options
 from townmet.export.pixels import NO_DATA, PixelGrid, pixel_table
 from townmet.export.qgis_styles import Colouring, write_raster_style
@@ -156,13 +156,10 @@ class CogWriter:
         self._sizes: list[list[int]] = [[] for _ in tiled.shapes]
 
     def add_bands(self, rows: Iterable[Array]) -> None:
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            for band in pool.map(self._tiled.compress, rows):
-                for tiles, file, sizes in zip(band, self._waiting, self._sizes, strict=True):
-                    file.writelines(
-                        len(tile).to_bytes(4, "little") + tile + tile[-4:] for tile in tiles
-                    )
-                    sizes.extend(map(len, tiles))
+        for band in on_threads(self._tiled.compress, list(rows)):
+            for tiles, file, sizes in zip(band, self._waiting, self._sizes, strict=True):
+                file.writelines(len(t).to_bytes(4, "little") + t + t[-4:] for t in tiles)
+                sizes.extend(map(len, tiles))
 
     def write(self, path: Path, band_names: Sequence[str], about: dict[str, str]) -> None:
         """Put the file together. `about` becomes its metadata, and must hold `units`."""

@@ -11,7 +11,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import DateLike, calendar_of
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.catalogue import variable_named
 from townmet.export.netcdf import netcdf_file
 from townmet.export.options import refuse_archive_file
@@ -84,15 +84,17 @@ def hourly(
     sun_time = float(selection.targets["lon"].median()) / 15
     if abs((utc_offset - sun_time + 12) % 24 - 12) > 3:
         warn(
+            "utc_offset",
             f"--utc-offset is {utc_offset:g}, but these places keep about {round(sun_time):+} by "
-            "the sun."
+            "the sun.",
         )
     clock = _Clock(round(utc_offset * 60), utc)
     is_netcdf = path.suffix.lower() == ".nc"
     if is_netcdf and clock.minutes_ahead:
         warn(
+            "local_time",
             f"The times in {path} are local standard time, UTC{clock.zone}, but NetCDF tools take "
-            "times for UTC. Add --utc to write them in UTC."
+            "times for UTC. Add --utc to write them in UTC.",
         )
     (_write_netcdf if is_netcdf else _write_csv)(
         path, selection, _hours(selection, utc_offset), clock

@@ -8,7 +8,7 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.export.options import Options
 from townmet.summaries.selection import Selection
 from townmet.townships.survey import list_townships, township_at
@@ -112,4 +112,7 @@ def _warn_of_overlaps(zones: pd.Series) -> None:
 
     outlines = zones.to_numpy()
     if shapely.area(outlines).sum() > 1.001 * shapely.union_all(outlines).area:
-        warn("Some zones overlap. There, a pixel holds the one that comes last in their file.")
+        warn(
+            "zones_overlap",
+            "Some zones overlap. There, a pixel holds the one that comes last in their file.",
+        )

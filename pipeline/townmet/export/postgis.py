@@ -14,7 +14,7 @@ from townmet.archive.layout import SYNTHETIC_NOTE, TARGET_COLUMNS
 from townmet.archive.opening import Archive
 from townmet.common.days import day_number
 from townmet.common.errors import InputError, TownmetError, require_extra
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.export.options import Options
 from townmet.export.outlines import geometry_type, well_known_texts
 from townmet.export.tables import as_lines, number_texts, quoted, text_columns
@@ -230,9 +230,10 @@ def _describe(cursor: Any, table: str, places: str, selection: Selection) -> Non
     }
     if changed := [name for name in comments if stored[name] not in (None, comments[name])]:
         warn(
+            "column_changed",
             f"In {table}, {changed[0]} was {stored[changed[0]]!r} but is "
             f"{comments[changed[0]]!r} in this load. "
-            "Its rows may now be a mix. --table-prefix keeps them apart."
+            "Its rows may now be a mix. --table-prefix keeps them apart.",
         )
     comments = {name: text for name, text in (_TIME_COMMENTS | comments).items() if name in stored}
     comments = {name: text for name, text in comments.items() if stored[name] != text}
@@ -255,7 +256,7 @@ def _describe(cursor: Any, table: str, places: str, selection: Selection) -> Non
                 f"FROM {table} JOIN {places} USING ({selection.id_name})"
             )
     except psycopg.errors.InsufficientPrivilege:
-        warn(f"{table} has no new comments or view: this role does not own it.")
+        warn("not_owner", f"{table} has no new comments or view: this role does not own it.")
 
 
 def _number_type(decimals: int) -> str:
@@ -340,8 +341,9 @@ def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection)
             changes = differences_of_settings(last[0], settings) if last else []
             if changes:
                 warn(
+                    "settings_changed",
                     f"{loaded} was last loaded with other settings: {'; '.join(changes)}. Its rows "
-                    "may now be a mix. --table-prefix keeps archives apart."
+                    "may now be a mix. --table-prefix keeps archives apart.",
                 )
             if changes or not last:
                 cursor.execute(
@@ -350,5 +352,6 @@ def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection)
                 )
     except psycopg.errors.InsufficientPrivilege:
         warn(
-            f"The settings are not recorded or compared: this role may not create or write {table}."
+            "settings_not_recorded",
+            f"The settings are not recorded or compared: this role may not create or write {table}.",
         )

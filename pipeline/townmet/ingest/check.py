@@ -9,8 +9,7 @@ from townmet.checks.overrides import matching, warn_of_unmatched
 from townmet.common.days import DateLike, date_of
 from townmet.common.errors import InputError, counted
 from townmet.common.files import PathLike, as_path
-from townmet.common.progress import Progress, quietly
-from townmet.common.warning import warn
+from townmet.common.messages import Progress, quietly, warn
 from townmet.ingest.input_files import find_files
 from townmet.ingest.steps import overrides_of, read_and_check
 from townmet.settings.model import Inputs, Settings, with_arguments
@@ -96,8 +95,9 @@ def check(
         on_disk = [path for path in settings.all_inputs if not settings.frame_named(path)]
         if any(path.samefile(tidy) for path in find_files(on_disk, settings.out)):
             warn(
+                "tidy_among_inputs",
                 f"{tidy} now lies among the inputs, where it may override later corrections. "
-                "Move it away."
+                "Move it away.",
             )
     if findings is not None:
         checked.findings.write(findings)
@@ -109,7 +109,7 @@ def check(
         name: (len(v), v.mean(dtype=float) if len(v) else np.nan) for name, v in known.items()
     }
     if not known["tmax"].size and not known["tmin"].size:
-        warn(f"No temperature is left in {counted(checked.rows, 'row')}.")
+        warn("no_temperature", f"No temperature is left in {counted(checked.rows, 'row')}.")
     return CheckSummary(
         pd.DataFrame(checked.files),
         checked.stations,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.parsing.sources import NOT_DATA
 from townmet.settings.model import InputSettings, Settings, SourceSettings
 from townmet.stations.findings import Findings
@@ -42,7 +42,10 @@ def input_files(settings: Settings) -> list[InputFile]:
                 inputs.append(path)
                 named.add(path.resolve())
         if not any(path.resolve() in named for path in paths):
-            warn(f"The source {source.path} is not read: the inputs given replace it.")
+            warn(
+                "source_not_read",
+                f"The source {source.path} is not read: the inputs given replace it.",
+            )
 
     files = []
     for position, path in enumerate([*inputs, *lists]):
@@ -78,7 +81,10 @@ def report_idle_settings(
     anywhere = set().union(*obeyed)
     for key, value in _explicit(settings.input).items():
         if key not in anywhere:
-            warn(f"input.{key} is {value!r}, but no file {_NEEDS[key.partition('.')[0]]}.")
+            warn(
+                "idle_setting",
+                f"input.{key} is {value!r}, but no file {_NEEDS[key.partition('.')[0]]}.",
+            )
     for number, source in enumerate(settings.sources):
         own = [keys for file, keys in zip(files, obeyed, strict=True) if number in file.sources]
         if own:

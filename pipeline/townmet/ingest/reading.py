@@ -26,7 +26,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import overlap
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import replacing, stamp_of
-from townmet.common.progress import Progress
+from townmet.common.messages import Progress
 from townmet.common.spill import SpillStore
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
 from townmet.parsing.sources import FileBytes, as_text, load

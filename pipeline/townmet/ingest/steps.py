@@ -6,7 +6,6 @@ one named `judge` stops it for a misread file, `reject` blanks values, and `repo
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -26,8 +25,9 @@ from townmet.checks.whole_elements import judge_elements, settle_doubts, warn_of
 from townmet.checks.whole_files import judge_file
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
-from townmet.common.progress import Progress, quietly
+from townmet.common.messages import Progress, quietly
 from townmet.common.spill import SpillStore
+from townmet.common.workers import on_threads
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.checked_input import CheckedInput, TableRead, YearObservations, both
@@ -202,10 +202,8 @@ def check_values(
             whole_series.report_odd_winds(observations, days, found)
         return found
 
-    with ThreadPoolExecutor(2) as pool:  # a year touches only its own rows
-        for found in pool.map(
-            against_neighbours, observations.years(within) * (qc.spatial != "off")
-        ):
+    if qc.spatial != "off":  # a year touches only its own rows
+        for found in on_threads(against_neighbours, observations.years(within)):
             findings.extend(found)
     return observations
 

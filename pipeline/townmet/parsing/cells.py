@@ -5,10 +5,8 @@ Regular stretches are split by numpy; the rest is read row by row.
 
 import csv
 import io
-import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +17,7 @@ import pandas as pd
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
+from townmet.common.workers import on_threads
 from townmet.parsing.sources import FileBytes
 
 _PIECE_BYTES = 2**21
@@ -84,11 +83,7 @@ class Splitter:
 
     def pieces(self, start: int) -> list[RowBlock]:
         """All rows from byte `start` on."""
-        stretches = list(self._stretches(start))
-        if len(stretches) == 1:
-            return [self._piece(*stretches[0])]
-        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-            return list(pool.map(lambda stretch: self._piece(*stretch), stretches))
+        return list(on_threads(lambda span: self._piece(*span), list(self._stretches(start))))
 
     def _stretches(self, start: int) -> Iterator[tuple[int, int, int]]:
         """Start, stop and first line number of stretches that end between rows."""

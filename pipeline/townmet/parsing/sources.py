@@ -304,7 +304,7 @@ def parquet_as_text(source: FileBytes) -> FileBytes:
         if file.metadata.num_rows > limits.ROWS:
             raise InputError(f"{source.name} has more rows than the limit of {limits.ROWS:,}.")
         columns = {}
-        table = file.read()
+        table = file.read(use_threads=False)
         for field, column in zip(table.schema, table.columns, strict=True):
             is_simple = not (pa.types.is_nested(field.type) or pa.types.is_binary(field.type))
             title = "" if field.name.startswith("__index_level_") else field.name

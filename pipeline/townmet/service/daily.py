@@ -16,8 +16,7 @@ from townmet.common import limits
 from townmet.common.days import DateLike, as_date, date_of, day_number, days_of_year, split_days
 from townmet.common.errors import AlreadySaid, InputError, TownmetError
 from townmet.common.files import write_text
-from townmet.common.progress import Progress, quietly
-from townmet.common.warning import gathering, warn
+from townmet.common.messages import Progress, gathering, quietly, warn
 from townmet.download.fetch import fetch
 from townmet.download.folder import summarise
 from townmet.ingest.input_files import input_files
@@ -99,9 +98,7 @@ def daily(
                     publish_each(settings, progress)
             raise
         failures = publish_each(settings, progress).failures if destinations else {}
-    matters = [
-        Matter("warning", str(each), each.subjects, can_recur=each.lasting) for each in notices
-    ]
+    matters = [Matter("warning", each.text, each.about, can_recur=each.lasting) for each in notices]
     if recent := _recent_years(folder, end):
         matters += matters_of(recent, settings, overrides_of(settings), end)
     matters += [
@@ -109,10 +106,10 @@ def daily(
         for n, text in failures.items()
     ]
     new = _new_among(matters, state, end)
-    state.lasting = [str(notice) for notice in notices if notice.lasting]
+    state.lasting = [notice.text for notice in notices if notice.lasting]
     texts = [matter.text for matter in new if matter.kind != "destination"]
     for text in texts:
-        warn(text)
+        warn("news", text)
     state.save(folder)
     if failures:
         is_new = any(matter.kind == "destination" for matter in new)
@@ -234,7 +231,10 @@ def _refuse_a_lost_archive(settings: Settings) -> None:
             f"The archive {folder} is gone. Is its disk mounted? Restore it, or make it anew from "
             "its first day with --start."
         )
-    warn(f"There is no archive at {folder}, so a new one is begun. If there was one, restore that.")
+    warn(
+        "new_archive",
+        f"There is no archive at {folder}, so a new one is begun. If there was one, restore that.",
+    )
 
 
 def _new_among(matters: Sequence[Matter], state: ServiceState, clock: int) -> list[Matter]:

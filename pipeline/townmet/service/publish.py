@@ -14,7 +14,7 @@ from townmet.archive.opening import Archive
 from townmet.common.errors import TownmetError
 from townmet.common.files import write_text
 from townmet.common.locking import locked
-from townmet.common.progress import Progress, quietly
+from townmet.common.messages import Progress, quietly
 from townmet.export.maps import draw_map
 from townmet.export.writers import export_archive
 from townmet.service.destinations import Destination, Part, destinations_of

@@ -11,7 +11,7 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of
 from townmet.common.files import guard_text, replacing
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.parsing.dates import NO_DAY
 
 Action = Literal["rejected", "suspect", "note"]
@@ -171,4 +171,4 @@ def warn_of(findings: Findings) -> None:
             if counts[action, check] > 1
             else ""
         )
-        warn(f"{action.capitalize()}: {example}{more}", findings.subjects(action, check))
+        warn("finding", f"{action.capitalize()}: {example}{more}", findings.subjects(action, check))

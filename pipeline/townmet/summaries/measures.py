@@ -6,7 +6,7 @@ from dataclasses import replace
 from townmet.archive.opening import Archive
 from townmet.common.days import years_of
 from townmet.common.errors import InputError, suggestion
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.catalogue import extra_names, products, variable_named
 from townmet.elements.definition import Variable
 from townmet.formulas import indices
@@ -127,8 +127,9 @@ def require_variables(archive: Archive, names: Sequence[str], needed_for: str = 
     if not lacking:
         if needed_for and "precip" in names and "precip" not in extra:
             warn(
+                "rough_precip",
                 f"The precip of {archive.folder} is only its radiation model's input, and has too "
-                "many wet days. Add precip to output.extra for the real product."
+                "many wet days. Add precip to output.extra for the real product.",
             )
         return
     hint = suggestion(lacking[0], [*stored, *INDICES])

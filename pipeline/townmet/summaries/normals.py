@@ -7,7 +7,6 @@ out again without it. A change in the number of stations cannot be undone, and g
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +16,8 @@ from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, position
 from townmet.common.errors import InputError, counted
-from townmet.common.warning import warn
+from townmet.common.messages import warn
+from townmet.common.workers import on_threads
 from townmet.elements.catalogue import made_from, variable_named
 from townmet.elements.definition import Variable
 from townmet.elements.registry import ELEMENTS, INTERNAL
@@ -33,7 +33,6 @@ from townmet.update.methods import Methods, as_recorded
 
 _SHARE_NEEDED = 0.8  # of the years, as the WMO asks
 _FEW_YEARS = 10
-_THREADS = 4
 _CELLS_FOR_THREADS = 50_000  # with less to read in a year, threads only wait for each other
 _OTHER_SHARE = 0.1  # of the days with an input, by which a period may differ from its normal
 _OTHER_DENSITY = 1.75  # times as many stations
@@ -86,7 +85,7 @@ class Normal:
                 )
         if len(self.years) < _FEW_YEARS:
             rough = f"has only {counted(len(self.years), 'year')}, so it is rough."
-            warn(f"--normal {self} {rough}", public=f"The normal {rough}")
+            warn("short_normal", f"--normal {self} {rough}", public=f"The normal {rough}")
 
     def yearly(
         self, reader: MeasureReader, timeline: Timeline, periods: Sequence[range]
@@ -107,8 +106,7 @@ class Normal:
                 is_whole[name][number] = summary.is_whole
 
         is_large = len(reader.positions) * len(periods[-1]) > _CELLS_FOR_THREADS
-        with ThreadPoolExecutor(_THREADS if is_large and not reader.stores else 1) as pool:
-            list(pool.map(read, range(len(self.years))))
+        list((on_threads if is_large and not reader.stores else map)(read, range(len(self.years))))
         for name, cells in values.items():
             enough = is_whole[name].sum(axis=0) >= self.years_needed
             # A mean of only the years in which a frost came within the span would be too early.

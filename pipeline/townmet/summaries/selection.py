@@ -27,7 +27,7 @@ from townmet.common.days import (
 )
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.definition import Variable, companions
 from townmet.formulas.indices import is_spring
 from townmet.summaries.captions import (
@@ -360,9 +360,10 @@ class Selection:
     def warn_of_blanks(self) -> None:
         """Give the remarks as warnings. To be called once all has been read."""
         for remark in self.remarks:
-            warn(f"{remark} {self._remarks.get(remark, '')}".strip(), public=remark)
+            warn("remark", f"{remark} {self._remarks.get(remark, '')}".strip(), public=remark)
         if not self._with_values & set(self.variables):
             warn(
+                "all_blank",
                 "Every value is blank: there is no data for these days and places, or none passes "
                 "the screening, or a sum lacks some of its days.",
                 about=(),  # as a month's sum is until its last day

@@ -5,13 +5,13 @@ the two have met, so it does not depend on the day from which they were run.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from townmet.archive.layout import CHUNK_DAYS
 from townmet.common.arrays import Array
+from townmet.common.workers import on_threads
 from townmet.formulas import moisture
 from townmet.summaries.periods import cut
 
@@ -104,12 +104,7 @@ class WaterStore:
         Later blocks are read while one is stepped through.
         """
         chunks = max(1, _CELLS_AT_ONCE // self._count // CHUNK_DAYS)
-        spans = cut(days, chunks * CHUNK_DAYS)
-        with ThreadPoolExecutor(2) as pool:
-            coming = [pool.submit(self._block, span) for span in spans[:2]]
-            for later in range(2, len(spans) + 2):
-                coming += [pool.submit(self._block, span) for span in spans[later : later + 1]]
-                yield coming.pop(0).result()
+        return on_threads(self._block, cut(days, chunks * CHUNK_DAYS))
 
     def _block(self, days: range) -> _Block:
         tmax, tmin, precip, *et0 = (cells.astype("float32") for cells in self._read(days))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra, some
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 
 _EQUAL_AREA = "+proj=cea +lat_ts=54 +ellps=GRS80"  # in which townships stay rectangles
 _SLIVER = 1e-9  # of a zone's area: what rounding leaves along a shared edge
@@ -72,7 +72,8 @@ def zones_over(
         )
     if outside:
         warn(
-            f"These zones lie outside the archive's townships, and are blank: {some(outside, 20)}."
+            "zones_outside",
+            f"These zones lie outside the archive's townships, and are blank: {some(outside, 20)}.",
         )
     zones = Zones(np.arange(len(townships)), shares)
     table = pd.DataFrame(
@@ -194,7 +195,7 @@ def _mended(path: Path, shapes: Array, names: Array) -> Array:
             f"{name} ({shapely.is_valid_reason(shape).partition('[')[0].lower()})"
             for name, shape in zip(names[invalid], shapes[invalid], strict=True)
         ]
-        warn(f"{path} has invalid polygons, which were mended: {some(reasons)}.")
+        warn("zones_mended", f"{path} has invalid polygons, which were mended: {some(reasons)}.")
     return mended
 
 

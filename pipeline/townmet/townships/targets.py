@@ -15,7 +15,7 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, require_extra, some
 from townmet.common.files import unguard_text
 from townmet.common.geodesy import Places, distances_km
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.parsing.headers import find_header
 from townmet.parsing.sources import FileBytes, as_text, is_workbook, load, sheets, unpack
 from townmet.parsing.table import Table
@@ -229,7 +229,8 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
         raise InputError(f"dem: {dem} covers none of the targets.")
     if missed := list(targets.index[np.isnan(means)]):
         warn(
-            f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}."
+            "dem_misses",
+            f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}.",
         )
     return np.where(np.isnan(means), targets["elevation"], means)
 

@@ -14,8 +14,7 @@ from townmet.common.days import DateLike, as_span, date_of, months_of
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path, replacing
 from townmet.common.geodesy import Places
-from townmet.common.progress import Progress, quietly
-from townmet.common.warning import warn
+from townmet.common.messages import Progress, quietly, warn
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.steps import read_and_check
 from townmet.interpolation.climatology import fit_normals
@@ -90,7 +89,10 @@ def climatology(
         observations = stored_observations(archive, as_span(start, end), checked=True)
     sites, site_of_row = _distinct_places(observations)
     if len(set(months_of(np.unique(observations.day)))) < 12:
-        warn("The input lacks some months of the year. Their normals say nothing of the stations.")
+        warn(
+            "months_lacking",
+            "The input lacks some months of the year. Their normals say nothing of the stations.",
+        )
     normals = {}
     for number, name in enumerate(TEMPERATURES):
         progress("Fitting", number, len(TEMPERATURES))

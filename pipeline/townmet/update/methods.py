@@ -13,7 +13,7 @@ from townmet.archive.verification import recorded_settings
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Places, in_range
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.catalogue import all_variables, in_table_order, made_from, observed_elements
 from townmet.elements.definition import companions, flags_of
 from townmet.elements.registry import ELEMENTS, INTERNAL, TEMPERATURES
@@ -306,17 +306,22 @@ def warn_of_poor_use(estimator: Estimator, places: Places) -> None:
         and not estimator.coefficients.values
         and ((places.lat < 0) | (places.lat > 60)).any()
     ):
-        warn("The table of the model gago covers 0 to 60 N. Elsewhere radiation is missing.")
+        warn(
+            "model_range",
+            "The table of the model gago covers 0 to 60 N. Elsewhere radiation is missing.",
+        )
     fitted_at = estimator.coefficients.stations
     if fitted_at is not None and not in_range(fitted_at, places, _FITTED_WITHIN_KM).any():
         warn(
+            "coefficients_far",
             f"radiation.coefficients holds no station within {_FITTED_WITHIN_KM:,} km of these "
-            "places."
+            "places.",
         )
     if model.monthly:
         warn(
+            "monthly_model",
             f"The model {model.name} is made for monthly means. "
-            "Its values for single days are poor."
+            "Its values for single days are poor.",
         )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, some
 from townmet.common.geodesy import Places, in_range
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.elements.registry import ELEMENTS, TEMPERATURES
 from townmet.ingest.checked_input import TableRead
 from townmet.stations.places import places_of_sites
@@ -54,20 +54,25 @@ class Network:
         near, in_reach = self.marks(sites)
         if not near.any():
             warn(
+                "none_in_range",
                 f"No station is within {methods.radius_km:g} km of any target. "
-                "Are --stations and --targets right?"
+                "Are --stations and --targets right?",
             )
         if methods.blend and "rs" not in elements:
             warn(
+                "no_measured_radiation",
                 "radiation.blend is on, but the input has no measured radiation. "
-                "The plain model is used."
+                "The plain model is used.",
             )
         for name in methods.flagged:
             if name not in TEMPERATURES and name not in elements:
                 assuming = [extra for extra in methods.extra if name in ELEMENTS[extra].assumes]
                 instead = f" {assuming[0]} assumes it, as `quality` says." if assuming else ""
                 subject = ELEMENTS[name].subject
-                warn(f"The input has no {subject}, so no {name} is stored for its days.{instead}")
+                warn(
+                    "element_lacking",
+                    f"The input has no {subject}, so no {name} is stored for its days.{instead}",
+                )
         for normals in methods.normals.values():
             if not in_range(places, normals.stations, methods.radius_km).any():
                 raise InputError(
@@ -96,11 +101,13 @@ def _warn_of_unknown_elevations(noun: str, ids: Array, places: Places) -> None:
     on_terrain = ~np.isnan(terrain_at(places[unknown])[0])
     if inside := list(ids[unknown][on_terrain]):
         warn(
+            "unknown_elevation",
             f"The elevation of {counted(len(inside), noun)} is unknown: {some(inside)}. "
-            "Kriging takes the township's mean elevation, with a wider error."
+            "Kriging takes the township's mean elevation, with a wider error.",
         )
     if outside := list(ids[unknown][~on_terrain]):
         warn(
+            "unknown_elevation_outside",
             f"The elevation of {counted(len(outside), noun)} outside Alberta's townships is "
-            f"unknown: {some(outside)}. {_WITHOUT_HEIGHT[noun]}."
+            f"unknown: {some(outside)}. {_WITHOUT_HEIGHT[noun]}.",
         )

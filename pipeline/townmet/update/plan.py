@@ -16,7 +16,7 @@ from townmet.archive.verification import verified_file
 from townmet.checks.thin_days import is_thin
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, days_of_year, overlap, position
-from townmet.common.warning import warn
+from townmet.common.messages import warn
 from townmet.stations.observations import Observations
 from townmet.update.network import Network
 from townmet.version import __version__
@@ -332,7 +332,7 @@ def sound_files(
         except DamagedFile as error:
             if year in needed:
                 raise
-            warn(str(error), f"damaged {year}", lasting=True)
+            warn("damaged", str(error), f"damaged {year}", lasting=True)
     return files
 
 

@@ -17,8 +17,7 @@ from townmet.common.days import date_of
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.common.locking import locked
-from townmet.common.progress import Progress, quietly
-from townmet.common.warning import warn
+from townmet.common.messages import Progress, quietly, warn
 from townmet.common.workers import start_workers
 from townmet.ingest.checked_input import store_of_years
 from townmet.ingest.steps import checked_again, overrides_of
@@ -134,7 +133,10 @@ def _stored_observations(source: Archive, given: Settings, network: Network) -> 
     if not stored:
         raise InputError(no_observations(source.folder, lacking))
     if len(lacking):
-        warn(f"{no_observations(source.folder, lacking)} The new archive lacks them.")
+        warn(
+            "no_observations",
+            f"{no_observations(source.folder, lacking)} The new archive lacks them.",
+        )
     has_overrides, other_qc = (
         "overrides" in given.model_fields_set,
         given.qc.model_dump(exclude_unset=True),

@@ -16,7 +16,7 @@ import numpy as np
 from townmet.common.days import date_of, date_spans, dates_of, overlap
 from townmet.common.errors import TownmetError, counted, some
 from townmet.common.files import clear_partials, write_text
-from townmet.common.warning import gathering, warn
+from townmet.common.messages import gathering, warn
 from townmet.elements.catalogue import variable_named
 from townmet.settings.model import Settings
 from townmet.update.plan import Plan
@@ -64,6 +64,7 @@ def warn_of_days(plan: Plan) -> None:
     if plan.kept:
         day, reason = next(iter(plan.kept.items()))
         warn(
+            "kept",
             f"Kept the stored values of {counted(len(plan.kept), 'day')}: "
             f"{some(date_spans(plan.kept))}. {date_of(day)} came back with {reason}. "
             "Use --force to replace them.",
@@ -71,12 +72,14 @@ def warn_of_days(plan: Plan) -> None:
         )
     if len(plan.superseded):
         warn(
+            "superseded",
             f"Left {counted(len(plan.superseded), 'day')} as another run has just stored them, "
-            f"since it read its input later: {some(date_spans(plan.superseded))}."
+            f"since it read its input later: {some(date_spans(plan.superseded))}.",
         )
     if plan.thinned:
         day, reason = next(iter(plan.thinned.items()))
         warn(
+            "thinned",
             f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: "
             f"{some(date_spans(plan.thinned))}. {date_of(day)} came back with {reason}. "
             "If an input was left out, run again with all of them.",
@@ -84,6 +87,7 @@ def warn_of_days(plan: Plan) -> None:
         )
     if len(plan.empty):
         warn(
+            "gap",
             f"{counted(len(plan.empty), 'day')} left missing: {some(date_spans(plan.empty))}. "
             "Neither the input nor the archive has both Tmax and Tmin for them from stations "
             "in range.",
@@ -91,15 +95,17 @@ def warn_of_days(plan: Plan) -> None:
         )
     if len(plan.thin):
         warn(
+            "thin",
             f"{counted(len(plan.thin), 'day')} had under half the stations of the days before: "
             f"{some(date_spans(plan.thin))}. The values there are rougher than usual.",
             about=(),
         )
     for name, days in plan.not_run.items():
         warn(
+            "not_run",
             f"{name} is missing on {counted(len(days), 'day')} stored before it was added: "
             f"{some(date_spans(days))}. Their stored observations lack it. Run those days again "
-            "from input that has it: an old download must first be fetched again."
+            "from input that has it: an old download must first be fetched again.",
         )
 
 
@@ -110,9 +116,10 @@ def warn_of_values_too_large(plan: Plan, results: Sequence[YearResult]) -> None:
             is_new = (counts > 0) & np.isin(days, plan.written)
             if is_new.any():
                 warn(
+                    "too_large",
                     f"{name} is over {variable.largest:g} {variable.label}, the most that an "
                     f"archive can hold, on {some(date_spans(days[is_new]))}. It is missing for "
-                    f"{counted(counts[is_new].sum(), 'value')}."
+                    f"{counted(counts[is_new].sum(), 'value')}.",
                 )
 
 
@@ -148,7 +155,7 @@ class Recorder:
         """A failure is recorded too, but only in an archive that has records: a first run leaves
         nothing.
         """
-        with gathering() as self._content["warnings"]:
+        with gathering() as self._messages:
             try:
                 yield self
             except BaseException as error:
@@ -186,7 +193,7 @@ class Recorder:
             ),
             findings=self._path.with_suffix(".findings.csv"),
             record=self._path,
-            warnings=tuple(map(str, self._content["warnings"])),
+            warnings=tuple(message.text for message in self._messages),
             revision=revision,
             changed=tuple(dates_of(np.array(changed)).astype(str).tolist()),
         )
@@ -234,6 +241,7 @@ class Recorder:
 
     def _save(self, **more: Any) -> None:
         self._content["timings_s"]["total"] = round(time.perf_counter() - self._started, 3)
+        self._content["warnings"] = [message.text for message in self._messages]
         text = _as_json(self._content | {"libraries": _library_versions()} | more)
         write_text(self._path, text)
         write_text(self._folder / "last_run.json", text)

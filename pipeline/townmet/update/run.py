@@ -10,7 +10,7 @@ from townmet.archive.layout import ECCC, SYNTHETIC, Contents
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.common.locking import locked
-from townmet.common.progress import Progress, quietly
+from townmet.common.messages import Progress, quietly
 from townmet.common.workers import Workers, start_workers
 from townmet.ingest.checked_input import store_of_years
 from townmet.ingest.reading import DayIndex, ReadOptions

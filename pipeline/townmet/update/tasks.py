@@ -5,12 +5,11 @@ A task takes a few MB and gives compressed chunks, so nothing large passes betwe
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +21,8 @@ from townmet.archive.writing import writing_year
 from townmet.common.arrays import Array
 from townmet.common.days import overlap, position, years_of
 from townmet.common.geodesy import Neighbours, Places, find_neighbours
-from townmet.common.progress import Progress
-from townmet.common.workers import Workers
+from townmet.common.messages import Progress
+from townmet.common.workers import Workers, ahead
 from townmet.elements.catalogue import observed_elements, variable_named
 from townmet.elements.registry import INTERNAL
 from townmet.ingest.checked_input import YearObservations
@@ -202,7 +201,7 @@ class Gridder:
         tasks = (
             (year, task) for year, plan in due.items() for task in self._tasks(plan, len(due) > 1)
         )
-        for year, own in groupby(_ahead(tasks, self.workers.tasks_ahead), lambda pair: pair[0]):
+        for year, own in groupby(ahead(tasks, self.workers.tasks_ahead), lambda pair: pair[0]):
             progress("Gridding", len(results), len(plans))
             blocks = (block for _, task in own for block in task.result())
             results[year] = self._write_year(due[year], blocks)
@@ -275,14 +274,3 @@ def _stored(plan: YearPlan) -> StoredPart | None:
     if plan.before is None:
         return None
     return StoredPart(plan.path, plan.before.provenance.days, plan.before.contents.variables)
-
-
-def _ahead(items: Iterable[Any], count: int) -> Iterator[Any]:
-    """The same items, each given once `count` more have been made."""
-    waiting: deque[Any] = deque()
-    for item in items:
-        waiting.append(item)
-        if len(waiting) > count:
-            yield waiting.popleft()
-    while waiting:
-        yield waiting.popleft()

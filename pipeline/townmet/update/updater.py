@@ -19,8 +19,8 @@ from townmet.checks.overrides import Override, is_notice_of_closing, matching, w
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, date_spans, overlap, years_of
 from townmet.common.errors import counted, some
+from townmet.common.messages import warn
 from townmet.common.spill import SpillStore
-from townmet.common.warning import warn
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.checked_input import YearObservations, store_of_years
@@ -142,7 +142,10 @@ class Updater:
         about, lines = file.about_observations(), self.incoming.overrides
         if about is None:
             if file.observation_bytes:
-                warn(f"{file.path}: {LOST_OBSERVATIONS}. Restore it, or run its days again.")
+                warn(
+                    "observations_lost",
+                    f"{file.path}: {LOST_OBSERVATIONS}. Restore it, or run its days again.",
+                )
             return None
         stations = {climate_id(site.id) for site in about.sites}
         lines = [line for line in lines if climate_id(line.station_id) in stations]
@@ -154,7 +157,10 @@ class Updater:
         if lines == about.overrides or stored is None:
             return None
         if about.overrides and not self.incoming.overrides:
-            warn(f"No overrides are given, so the {len(about.overrides)} of {year} are undone.")
+            warn(
+                "overrides_undone",
+                f"No overrides are given, so the {len(about.overrides)} of {year} are undone.",
+            )
         touched = _days_touched(about.overrides, lines, stored.days)
         needed = self.network.methods.observed
         # Release 1.2.0 let years differ in this, and an override must not change it.
@@ -204,6 +210,7 @@ class Updater:
             if len(days := old_days[(old_days >= line.first_day) & (old_days <= line.last_day)]):
                 self._matched.add(line)
                 warn(
+                    "unreached_override",
                     f"{line.where} cannot reach {counted(len(days), 'day')} with no observations "
                     f"stored: {some(date_spans(days))}. Run those again from their input.",
                     f"unreached {line.as_line()}",
@@ -234,7 +241,7 @@ class Updater:
         self.journal.writing = self.journal.rebuilding = None
         self.journal.save(self.folder)
         if lost := self.journal.lost_years(self.folder):
-            warn(lost, about=())
+            warn("lost", lost, about=())
         return self.journal.revision
 
 
@@ -297,6 +304,7 @@ def _place(site: Site) -> str:
 def _announce(before: Site, now: Site, last_day: int) -> None:
     if _place(before) != _place(now):
         warn(
+            "moved",
             f"Station {now.id} is now at {_place(now)}; it was at {_place(before)}. Its days up to "
             f"{date_of(last_day)} keep the old place. If that was a mistake, give those days to "
             "`townmet run`.",

@@ -22,7 +22,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_of, day_number
 from townmet.common.errors import InputError
 from townmet.common.files import stamp_of
-from townmet.common.warning import gathering, warn
+from townmet.common.messages import gathering, warn
 from townmet.elements.catalogue import products
 from townmet.settings.model import Settings
 from townmet.summaries.captions import day_in_words
@@ -165,7 +165,7 @@ class View(BaseModel):
             lacking = (
                 f"The record has too few of the years {self.normal} to give a normal for this."
             )
-            warn(lacking, public=lacking)
+            warn("no_normal", lacking, public=lacking)
             plain = replace(question, normal=None, variables=self.variable)
             selection = select_one_period(served.folder, plain, day)
         selection = replace(selection, archive=archive)  # charts read beyond the period
@@ -288,7 +288,7 @@ def collected_warnings(archive: Path) -> Iterator[list[str]]:
     warnings: list[str] = []
     with gathering(pass_on=False) as notices:
         yield warnings
-    warnings += [without_paths(text, archive) for text in notices]
+    warnings += [without_paths(message.text, archive) for message in notices]
 
 
 @contextmanager

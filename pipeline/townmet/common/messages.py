@@ -1,0 +1,69 @@
+"""What work tells whoever started it: messages on what it met, and its progress.
+
+Code anywhere calls `warn`. The caller gets the messages as a list, from `gathering`. This is the
+one place where they become log records, so no setting of the logging can lose one.
+"""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple, TypeAlias
+
+# Called with the stage's name, the steps done and the steps in all.
+Progress: TypeAlias = Callable[[str, int, int], None]
+
+
+class Message(NamedTuple):
+    """Something that a user should know. Code tells messages apart by `code`, never by words."""
+
+    code: str
+    text: str  # for the operator, with the remedy
+    public: str = ""  # for a visitor or the reader of a map; empty if it does not concern them
+    about: tuple[str, ...] = ()  # which stations, days or files, so that `daily` tells of each once
+    lasting: bool = False  # it stays open until someone acts
+
+
+class _Gatherer(NamedTuple):
+    messages: list[Message]
+    passes_on: bool
+
+
+# Innermost first. Each thread has its own, so one request to the viewer never sees another's.
+_GATHERERS: ContextVar[tuple[_Gatherer, ...]] = ContextVar("gatherers", default=())
+
+
+def warn(
+    code: str,
+    text: str,
+    about: str | Iterable[str] | None = None,
+    lasting: bool = False,
+    public: str = "",
+) -> None:
+    """Tell of something, and go on. By default the message is `about` its code."""
+    about = code if about is None else about
+    tell(Message(code, text, public, (about,) if isinstance(about, str) else (*about,), lasting))
+
+
+def tell(message: Message) -> None:
+    """Pass on a message that is made already."""
+    for gatherer in _GATHERERS.get():
+        gatherer.messages.append(message)
+        if not gatherer.passes_on:
+            return
+    logging.getLogger("townmet").warning(message.text)
+
+
+@contextmanager
+def gathering(pass_on: bool = True) -> Iterator[list[Message]]:
+    """A list that takes the block's messages. With `pass_on` they are logged as well."""
+    gatherer = _Gatherer([], pass_on)
+    before = _GATHERERS.set((gatherer, *_GATHERERS.get()))
+    try:
+        yield gatherer.messages
+    finally:
+        _GATHERERS.reset(before)
+
+
+def quietly(stage: str, done: int, total: int) -> None:
+    """The `Progress` that shows nothing."""
