@@ -13,7 +13,7 @@ import pytest
 
 import townmet
 from support import OVERRIDES, assert_same_archive, load, place, settings, write
-from townmet.update import tasks, updater
+from townmet.update import stored_files, tasks
 from townmet.update.methods import Methods
 
 KM = {"A": 10, "B": 10.3, "C": 10.6}
@@ -129,7 +129,7 @@ def run_as_released(folder, files, merge_km, observations=True):
 
     with (
         mock.patch.object(Methods, "recorded_settings", without_merge_km),
-        mock.patch.object(updater, "refuse_other_merging"),
+        mock.patch.object(stored_files, "refuse_other_merging"),
         mock.patch.object(tasks, "pack", tasks.pack if observations else lambda year: b""),
     ):
         run(folder, files, merge_km=merge_km)
