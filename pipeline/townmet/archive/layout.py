@@ -21,7 +21,7 @@ from townmet.version import __version__
 
 FORMAT_VERSION = 1
 NOT_RUN = -1  # the count of stations on a day that was last run before the element was added
-SYNTHETIC, ECCC = "synthetic", "eccc"  # sources that all that is made from them must name
+SYNTHETIC = "synthetic"  # among an archive's sources, which all that is made from it must name
 SYNTHETIC_NOTE = "Synthetic data: invented, and not the real weather"
 CHUNK_DAYS = 61
 _CHUNK_TARGETS = 900

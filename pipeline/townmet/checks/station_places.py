@@ -91,6 +91,8 @@ def _report(
     reasons: Sequence[str] | Array,
 ) -> None:
     """A finding for each site, at its first row."""
+    has_rows = np.isin(sites, observations.site)
+    sites, reasons = sites[has_rows], np.array(reasons, object)[has_rows]
     if len(sites):
         rows = first_rows(observations.site, len(observations.sites))[sites]
         where = observations.origins.of(observations.origin["tmax"][rows])

@@ -48,7 +48,7 @@ def start_workers(workers: int | None = None, scheduler: str | None = None) -> I
         return
     threads = workers or min(_cores(), _MOST_THREADS)
     pool = ThreadPoolExecutor(threads, initializer=_LOCAL.set, initargs=(_THIS_THREAD,))
-    local = Workers(partial(pool.submit, _with_results), threads, threads + 1)
+    local = Workers(lambda *task: pool.submit(_with_results, *task), threads, threads + 1)
     before = _LOCAL.set(chosen := local if threads > 1 else _THIS_THREAD)
     try:
         yield chosen

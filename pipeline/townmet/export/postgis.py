@@ -353,5 +353,6 @@ def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection)
     except psycopg.errors.InsufficientPrivilege:
         warn(
             "settings_not_recorded",
-            f"The settings are not recorded or compared: this role may not create or write {table}.",
+            f"The settings are not recorded or compared: this role may not create or write "
+            f"{table}.",
         )

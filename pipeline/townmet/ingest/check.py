@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from townmet.checks.overrides import matching, warn_of_unmatched
+from townmet.checks.overrides import warn_of_unmatched
 from townmet.common.days import DateLike, date_of
 from townmet.common.errors import InputError, counted
 from townmet.common.files import PathLike, as_path
 from townmet.common.messages import Progress, quietly, warn
 from townmet.ingest.input_files import find_files
-from townmet.ingest.steps import overrides_of, read_and_check
+from townmet.ingest.steps import read_and_check
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.stations.observations import write_table
 from townmet.townships.targets import load_targets
@@ -80,11 +80,10 @@ def check(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets)
     points = load_targets(settings.targets, None, settings.input.encoding)
-    overrides = overrides_of(settings)
-    checked = read_and_check(settings, start, end, progress, None, points, overrides=overrides)
-    matched = matching(overrides, checked.given, checked.read_findings)
-    warn_of_unmatched(overrides, set(matched), "this input")
-    observations = checked.observations
+    checked = read_and_check(settings, start, end, progress, None, points)
+    matched = {line for year in checked.years.values() for line in year.overrides}
+    warn_of_unmatched(checked.overrides, matched, "this input")
+    observations = checked.measured
     tidy, findings = (None if path is None else as_path(path) for path in (tidy, findings))
     for path in (tidy, findings):
         checked.refuse_overwriting(path, settings)
@@ -92,7 +91,7 @@ def check(
         raise InputError(f"{tidy} cannot hold both the values and the findings. Rename one.")
     if tidy is not None:
         write_table(observations.table(checked.days).sort_values("station_id", kind="stable"), tidy)
-        on_disk = [path for path in settings.all_inputs if not settings.frame_named(path)]
+        on_disk = [path for path in settings.all_inputs if path not in settings.frames]
         if any(path.samefile(tidy) for path in find_files(on_disk, settings.out)):
             warn(
                 "tidy_among_inputs",
@@ -118,5 +117,5 @@ def check(
         str(date_of(checked.days[-1])),
         pd.DataFrame.from_dict(values, orient="index", columns=["count", "mean"]),
         checked.findings.table(),
-        pd.DataFrame(checked.tables),
+        pd.DataFrame(checked.tables).drop(columns="credit"),
     )

@@ -1,16 +1,16 @@
 """Checked observations: those of one year, and all that an input gave."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from townmet.checks.overrides import Override, matching
+from townmet.checks.overrides import Override
 from townmet.common.arrays import Array
-from townmet.common.days import date_of
 from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path
 from townmet.common.spill import SpillStore
@@ -19,7 +19,7 @@ from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings
 from townmet.stations.merging import join
 from townmet.stations.observations import Observations
-from townmet.stations.records import ColumnUse, Records, StationList
+from townmet.stations.records import ColumnUse, Records, Site, StationList
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,18 @@ class YearObservations:
             read_findings=self.read_findings[self.read_findings["day"].isin(days)],
             value_findings=self.value_findings[self.value_findings["day"].isin(days)],
             days=np.intersect1d(self.days, days),
+        )
+
+    def within(self, days: range) -> "YearObservations":
+        """Only these days in a row. No value is copied."""
+        first, last = days[0], days[-1]
+        return replace(
+            self,
+            given=self.given.take(self.given.rows(days)),
+            used=self.used.take(self.used.rows(days)),
+            read_findings=self.read_findings[self.read_findings["day"].between(first, last)],
+            value_findings=self.value_findings[self.value_findings["day"].between(first, last)],
+            days=self.days[(self.days >= first) & (self.days <= last)],
         )
 
     def only(self, elements: Sequence[str]) -> "YearObservations":
@@ -134,12 +146,19 @@ class TableRead(NamedTuple):
     stations: str
     columns: tuple[ColumnUse, ...]
     ignored: tuple[str, ...]
+    credit: str
 
     @classmethod
     def of(cls, content: Records | StationList) -> "TableRead":
         ids = some(list(dict.fromkeys(site.id for site in content.sites if site.id)), 3)
         return cls(
-            content.file, content.format, content.rows, ids, content.columns, content.ignored
+            content.file,
+            content.format,
+            content.rows,
+            ids,
+            content.columns,
+            content.ignored,
+            getattr(content, "credit", ""),
         )
 
     @classmethod
@@ -154,41 +173,65 @@ class TableRead(NamedTuple):
         return tables
 
 
-@dataclass(frozen=True)
-class CheckedInput:
-    observations: Observations  # with each element worked out from its other measures
-    measured: Observations  # with only what the stations measured
-    given: Observations  # the same before the overrides and the checks of values
+class YearsRead(NamedTuple):
+    """One or a few years of the input, before their values are checked."""
+
+    days: range
+    given: Observations  # also of a few days before and after, which show a stuck sensor
+    findings: pd.DataFrame  # see `YearObservations.read_findings`
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Input:
     days: range  # those asked for, from the first that has a row to the last
     asked: range  # the same, out to a start and an end that were given, but not past today
-    files: list[FileRead]
-    tables: list[TableRead]
-    findings: Findings  # all of them
-    read_findings: pd.DataFrame  # see `YearObservations`
-    value_findings: pd.DataFrame
+    overrides: Sequence[Override]
+    read_at_ns: int  # when the reading began
+    files: Sequence[FileRead] = ()
+    tables: Sequence[TableRead] = ()
+    findings: Findings = field(default_factory=Findings)
 
-    def by_year(self, overrides: Sequence[Override], qc: QcSettings) -> dict[int, YearObservations]:
-        years = {}
-        for days in self.given.years(self.days):
-            given = self.given.take(self.given.rows(days))
-            used = self.measured.take(self.measured.rows(days))
-            read, of_values = (
-                found[found["day"].between(days[0], days[-1])]
-                for found in (self.read_findings, self.value_findings)
-            )
-            with_rows = given.day[np.diff(given.day, prepend=days.start - 1) != 0]
-            years[date_of(days.start).year] = YearObservations(
-                given, used, read, of_values, with_rows, matching(overrides, given, read), qc
-            )
-        return years
+
+@dataclass(frozen=True, kw_only=True)
+class ReadInput(_Input):
+    """What `read` gives. `years` can be gone through once."""
+
+    years: Iterator[YearsRead]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckedInput(_Input):
+    """What `check` gives."""
+
+    years: SpillStore[YearObservations]  # by the year's number
+    settings: Settings
+
+    @cached_property
+    def measured(self) -> Observations:
+        """All years together, with only what the stations measured."""
+        return join([year.used for year in self.years.values()])
+
+    @cached_property
+    def observations(self) -> Observations:
+        """The same, with each element worked out from its other measures."""
+        is_from_vp = self.settings.interpolation.humidity == "from_vp"
+        return self.measured.with_other_measures(["rh_mean"] if is_from_vp else [])
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        """Those that have a row."""
+        found: dict[str, Site] = {}
+        for used in (year.used for year in self.years.values()):
+            found |= {repr(used.sites[k]): used.sites[k] for k in used.sites_on(used.span)}
+        return list(found.values())
 
     @property
     def rows(self) -> int:
-        return len(self.observations.day[self.observations.rows(self.days)])
+        return sum(len(year.used.day) for year in self.years.values())
 
     @property
     def stations(self) -> int:
-        return len(set(self.observations.ids[self.observations.sites_on(self.days)]))
+        return len({site.id for site in self.sites})
 
     def refuse_overwriting(self, out: PathLike | None, settings: Settings) -> None:
         path = as_path(out or "")

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.common.messages import warn
@@ -20,7 +22,7 @@ class InputFile(NamedTuple):
     options: InputSettings
     sources: tuple[int, ...]  # the positions of the `[[sources]]` that it belongs to
     is_station_list: bool  # it was given as one
-    data: bytes | None = None  # of a DataFrame, whose `path` is only a name
+    frame: pd.DataFrame | None = None  # given in place of a file; `path` is then only a name
 
 
 def input_files(settings: Settings) -> list[InputFile]:
@@ -54,7 +56,7 @@ def input_files(settings: Settings) -> list[InputFile]:
         for number in numbers:
             options = settings.sources[number].over(options)
         files.append(
-            InputFile(path, options, numbers, position >= len(inputs), settings.frame_named(path))
+            InputFile(path, options, numbers, position >= len(inputs), settings.frames.get(path))
         )
     return files
 
@@ -64,7 +66,7 @@ def _meant(paths: Sequence[Path], settings: Settings) -> list[Path]:
     found = [
         file
         for path in paths
-        for file in ([path] if settings.frame_named(path) else find_files([path], settings.out))
+        for file in ([path] if path in settings.frames else find_files([path], settings.out))
     ]
     if overrides := settings.overrides:
         return [f for f in found if f.name != overrides.name or f.resolve() != overrides.resolve()]

@@ -15,7 +15,7 @@ import numpy as np
 
 from townmet.checks.single_values import STUCK_DAYS
 from townmet.common.arrays import first_rows
-from townmet.common.days import as_span, split_days
+from townmet.common.days import split_days
 from townmet.common.errors import InputError
 from townmet.common.spill import SpillStore
 from townmet.stations.findings import Findings
@@ -108,14 +108,12 @@ def _end_to_end(pieces: Sequence[Records], sites: list[Site]) -> Records:
 # Groups of years
 
 
-def groups_of_years(rows_by_day: Counter[int], days: range) -> list[range]:
-    """Spans of whole years, each with as many as can be checked at once."""
+def groups_of_years(rows_by_day: Counter[int], days: range, is_long: bool) -> list[range]:
+    """Cut the days at New Year into spans, each with as many rows as can be checked at once."""
     spans: list[range] = []
     room = 0
-    for year in split_days(days, "Y"):
-        if not (rows := sum(rows_by_day[day] for day in year)):
-            continue
-        if rows > room:
+    for year in split_days(days, "Y") if is_long else [days]:
+        if (rows := sum(rows_by_day[day] for day in year)) > max(room, 0):
             spans.append(year)
             room = _ROWS_AT_ONCE
         spans[-1], room = range(spans[-1].start, year.stop), room - rows
@@ -125,17 +123,9 @@ def groups_of_years(rows_by_day: Counter[int], days: range) -> list[range]:
 def merged(
     parts: SpillStore[Records], spans: Sequence[range]
 ) -> Iterator[tuple[range, Observations, Findings]]:
-    """Each span's rows, with the days around it that show a stuck sensor. With no spans, all."""
-    if not spans:
-        numbering, findings = Numbering.of(parts.items()), Findings()
-        yield (
-            as_span(None, None),
-            merge({k: parts.pop(k) for k in parts}, numbering, findings),
-            findings,
-        )
-        return
+    """Empty `parts` into each span's rows, with the days around it that show a stuck sensor."""
     arounds = [range(span.start - STUCK_DAYS, span.stop + STUCK_DAYS) for span in spans]
-    pieces = [SpillStore[Records](True, lambda part: part.rows) for _ in spans]
+    pieces = [SpillStore[Records](parts.on_disk, lambda part: part.rows) for _ in spans]
 
     def sorted_into_spans() -> Iterator[tuple[int, Records]]:
         for k in parts:
@@ -152,11 +142,17 @@ def merged(
         yield span, merge(dict(pieces.pop(0)), numbering, findings), findings.within(span)
 
 
-def some_of_each_site(observations: Observations) -> Observations:
-    """Each site's first row, and a day a month, on which two at one place will both report."""
-    is_kept = observations.day % 30 == 0
-    is_kept[first_rows(observations.site, len(observations.sites))] = True
-    return observations.take(is_kept)
+def rows_that_show_places(observations: Observations, days: range) -> Observations:
+    """The rows that the checks of places need: first rows, and all of sites that share a place."""
+    own = observations.take(observations.rows(days))
+    places = np.c_[own.places.lat, own.places.lon].round(5)
+    _, place, sites_there = np.unique(places, return_inverse=True, return_counts=True, axis=0)
+    is_kept = (sites_there[place.ravel()] > 1)[own.site]
+    with_tmax = np.flatnonzero(~np.isnan(own.values["tmax"]))
+    is_kept[first_rows(own.site, len(own.sites))] = True
+    if len(with_tmax):
+        is_kept[with_tmax[first_rows(own.site[with_tmax], len(own.sites))]] = True
+    return own.take(is_kept)
 
 
 def one_after_another(groups: Sequence[Observations]) -> Observations:

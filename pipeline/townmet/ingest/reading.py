@@ -30,7 +30,7 @@ from townmet.common.messages import Progress
 from townmet.common.spill import SpillStore
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
 from townmet.parsing.sources import FileBytes, as_text, load
-from townmet.readers.dispatch import read_contents, read_text
+from townmet.readers.dispatch import read_contents, read_frame, read_text
 from townmet.readers.evidence import ReadContext, with_days_settled
 from townmet.stations.findings import Findings
 from townmet.stations.records import FileContents, Records
@@ -113,11 +113,15 @@ def read_batch(batch: Sequence[LoadedFile]) -> list[FileResult] | InputError:
 
 def _likeness(loaded: LoadedFile) -> object:
     header = loaded.packed.data[:_LONGEST_HEADER].partition(b"\n")[0]
+    if loaded.file.frame is not None:
+        return loaded.file.path
     return header, loaded.file.options, loaded.file.is_station_list
 
 
 def _read_alone(loaded: LoadedFile) -> FileResult:
     reading = ReadContext(loaded.file.options, Findings())
+    if loaded.file.frame is not None:
+        return _result(loaded, read_frame(loaded.file.frame, loaded.packed.name, reading), reading)
     return _result(loaded, read_contents(loaded.packed, reading), reading)
 
 
@@ -239,7 +243,7 @@ def read_files(
 def _size_of(file: InputFile) -> int:
     """A file that cannot be read is named when it is loaded."""
     with suppress(OSError):
-        return 0 if file.data else file.path.stat().st_size
+        return file.path.stat().st_size if file.frame is None else 0
     return 0
 
 
@@ -294,7 +298,7 @@ def _in_stretches(file: InputFile, parts: SpillStore[Records]) -> FileResult | N
 def _read(inputs: Sequence[InputFile], options_of_run: ReadOptions) -> Iterator[FileResult]:
     """This process loads the bytes, so that a cluster's workers need no access to the input."""
     loaded = (
-        LoadedFile(file, FileBytes(str(file.path), file.data) if file.data else load(file.path))
+        LoadedFile(file, load(file.path) if file.frame is None else _checksums(file))
         for file in inputs
     )
     for wave in _in_groups(loaded, options_of_run.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
@@ -308,6 +312,15 @@ def _read(inputs: Sequence[InputFile], options_of_run: ReadOptions) -> Iterator[
             if isinstance(found, InputError):
                 raise found
             yield from found
+
+
+def _checksums(file: InputFile) -> FileBytes:
+    """What stands for a DataFrame's bytes in the record of a run: a checksum of each row."""
+    try:
+        rows = pd.util.hash_pandas_object(file.frame)
+    except TypeError:  # a cell holds a list or the like
+        rows = pd.util.hash_pandas_object(pd.DataFrame(file.frame).astype(str))
+    return FileBytes(str(file.path), rows.to_numpy().tobytes())
 
 
 def _in_groups(files: Iterable[LoadedFile], size: int) -> Iterator[list[LoadedFile]]:

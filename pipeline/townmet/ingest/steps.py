@@ -1,12 +1,15 @@
 """Every step and check between the paths and the checked observations, in order.
 
-`read_and_check` starts each command that reads stations. A check named `refuse` may stop the work,
-one named `judge` stops it for a misread file, `reject` blanks values, and `report` only tells.
+`read` gives the rows, and judges each file as a whole. `check` then judges each value. A function
+named `refuse` may stop the work, one named `judge` stops it for a misread file, `reject` blanks
+values, and `report` only tells.
 """
 
+import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +33,15 @@ from townmet.common.spill import SpillStore
 from townmet.common.workers import on_threads
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
-from townmet.ingest.checked_input import CheckedInput, TableRead, YearObservations, both
+from townmet.ingest.checked_input import (
+    CheckedInput,
+    ReadInput,
+    TableRead,
+    YearObservations,
+    YearsRead,
+    both,
+    store_of_years,
+)
 from townmet.ingest.input_files import FileRead, input_files, report_idle_settings
 from townmet.ingest.long_records import (
     groups_of_years,
@@ -38,7 +49,7 @@ from townmet.ingest.long_records import (
     merged,
     one_after_another,
     regroup_by_station,
-    some_of_each_site,
+    rows_that_show_places,
 )
 from townmet.ingest.reading import ReadOptions, read_files
 from townmet.settings.model import QcSettings, Settings
@@ -57,68 +68,87 @@ def read_and_check(
     progress: Progress = quietly,
     needed: Collection[str] | None = TEMPERATURES,
     targets: pd.DataFrame | None = None,
-    overrides: Sequence[Override] | None = None,
 ) -> CheckedInput:
-    """`needed` names the elements that the work will use; None, to check all as they are given."""
-    overrides = overrides_of(settings) if overrides is None else overrides
-    (checked,) = read_and_check_in_groups(
-        settings, start, end, progress, needed, targets, None, overrides
-    )
-    return checked
+    """Both steps, for a command that writes no archive."""
+    rows = read(settings, start, end, needed, ReadOptions(), progress)
+    return check(rows, settings, needed, targets)
 
 
-def read_and_check_in_groups(
+def read(
     settings: Settings,
     start: DateLike | None,
     end: DateLike | None,
-    progress: Progress,
     needed: Collection[str] | None,
-    targets: pd.DataFrame | None,
-    options_of_run: ReadOptions | None,
-    overrides: Sequence[Override],
-    with_places: Callable[[Observations], Observations] = lambda given: given,
-) -> Iterator[CheckedInput]:
-    """With `options_of_run`, a long record comes a few years at a time. `findings` is whole at the end."""
-    wanted, findings, qc = as_span(start, end), Findings(), settings.qc
-    files, parts, lists = _read(settings, wanted, options_of_run, findings, progress)
-    _check_files(parts, lists, qc, needed, overrides, findings, len(files))
-    tables = [*TableRead.of_stretches(parts.values()), *map(TableRead.of, lists)]
+    how: ReadOptions,
+    progress: Progress,
+) -> ReadInput:
+    """Read the files, and give one row for each station and day, a few years at a time.
+
+    `needed` names the elements that the work will use; None, to judge all that are given.
+    """
+    wanted, findings, read_at_ns = as_span(start, end), Findings(), time.time_ns()
+    overrides = overrides_of(settings)
+    files, parts, lists = _read(settings, wanted, how, findings, progress)
+    _check_files(parts, lists, settings.qc, needed, overrides, findings, len(files))
     rows_by_day = _rows_by_day(parts, files, findings)
     days = _days_with_rows(rows_by_day, start, end)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
-    asked = overlap(asked, row_shape.possible_days())
-    from_files, years, samples = findings.of_values(), [], []
+    return ReadInput(
+        days=days,
+        asked=overlap(asked, row_shape.possible_days()),
+        overrides=overrides,
+        read_at_ns=read_at_ns,
+        files=files,
+        tables=[*TableRead.of_stretches(parts.values()), *map(TableRead.of, lists)],
+        findings=findings,
+        years=_merged_years(parts, groups_of_years(rows_by_day, days, parts.on_disk), findings),
+    )
 
-    spans = groups_of_years(rows_by_day, days) if options_of_run and parts.on_disk else []
-    for own_days, given, of_merging in merged(parts, spans):
-        given, within = with_places(given), overlap(own_days, days)
-        years += whole_series.judge_series(given, within, qc.implausible, overrides, of_merging)
+
+def _merged_years(
+    parts: SpillStore[Records], spans: Sequence[range], findings: Findings
+) -> Iterator[YearsRead]:
+    of_files = findings.of_values()
+    for days, given, of_merging in merged(parts, spans):
         findings.extend(of_merging)
-        read = from_files[from_files["day"].between(own_days.start, own_days.stop - 1)]
-        read, of_values = both(read, of_merging.of_values()), Findings()
-        single_values.report_flagged_but_used(given, read, findings)
-        measured = check_values(given, within, qc, needed, overrides, read, of_values)
-        findings.extend(of_values)
-        samples.append(some_of_each_site(measured) if spans else measured)
-        unused = ["rh_mean"] * (settings.interpolation.humidity == "from_vp")
-        filled = measured if needed is None else measured.with_other_measures(unused)
-        yield CheckedInput(
-            filled,
-            measured,
-            given,
-            within,
-            asked,
-            files,
-            tables,
-            findings,
-            read,
-            of_values.of_values(),
-        )
-        del filled, measured, given
+        own = of_files[of_files["day"].between(days.start, days.stop - 1)]
+        yield YearsRead(days, given, both(own, of_merging.of_values()))
+        del given
 
-    whole_series.report_copied_years(years, findings)
+
+def check(
+    rows: ReadInput,
+    settings: Settings,
+    needed: Collection[str] | None,
+    targets: pd.DataFrame | None,
+) -> CheckedInput:
+    """Apply the overrides, and check each station's series, each value and each place."""
+    qc, overrides, findings = settings.qc, rows.overrides, rows.findings
+    years, summaries, samples = store_of_years(on_disk=False), [], []
+    for days, given, of_reading in rows.years:
+        of_series, of_values = Findings(), Findings()
+        summaries += whole_series.judge_series(given, days, qc.implausible, overrides, of_series)
+        findings.extend(of_series)
+        of_reading = both(of_reading, of_series.of_values())
+        single_values.report_flagged_but_used(given, of_reading, findings)
+        used = check_values(given, days, qc, needed, overrides, of_reading, of_values)
+        findings.extend(of_values)
+        samples.append(rows_that_show_places(used, days))
+        years.on_disk = len(years) > 0  # since more groups of years have come than one
+        with_rows = given.day[np.diff(given.day, prepend=given.day[:1] - 1) != 0]
+        together = YearObservations(
+            given, used, of_reading, of_values.of_values(), with_rows, [], qc
+        )
+        for own in given.years(days):
+            year = together.within(own)
+            lines = matching(overrides, year.given, year.read_findings)
+            years[date_of(own.start).year] = replace(year, overrides=lines)
+        del given, used, together
+    whole_series.report_copied_years(summaries, findings)
     _check_places(one_after_another(samples), settings, targets, findings)
     warn_of(findings)
+    about: dict[str, Any] = vars(rows) | {"years": years, "settings": settings}
+    return CheckedInput(**about)
 
 
 def _check_places(

@@ -23,7 +23,7 @@ _SENSORS_NUMBER = re.compile(r"(?i) *\([^()]*(s/n|#\d|\d{6})[^()]*\)|^ch: ?\d+ ?
 _ENDS_IN_A_ZONE = re.compile(rf"(?i)(.+?)[ _,.-]+({ZONE_PATTERN})")
 
 SEPARATORS = ",;\t|"
-_HEADER_WITHIN_LINES = 80
+_HEADER_WITHIN_LINES, _FIRST_ROWS = 80, 200
 
 
 # Matching titles
@@ -118,6 +118,11 @@ class Header(NamedTuple):
     unit_row: list[str]  # the row under the header, if it gives units
     # Where titles take two lines, `cells` has them whole, and this has the lower line alone.
     lower_cells: tuple[str, ...] = ()
+    first_rows: Sequence[list[str]] = ()  # the cells of some rows just under it
+
+    @property
+    def first_row(self) -> list[str]:
+        return self.first_rows[0] if self.first_rows else []
 
     def claims(self, titles: Titles) -> dict[str, list[Column]]:
         """For each role, the columns that go by its best title."""
@@ -178,8 +183,10 @@ def find_header(source: FileBytes, titles: Titles) -> Header:
     for text, end in lines[best_line + 1 : best_line + 2]:
         below = split_line(text, separator)
         if _gives_units(below, header):
-            return header._replace(end=end, unit_row=below).with_titles(titles)
-    return header
+            header = header._replace(end=end, unit_row=below).with_titles(titles)
+    start = source.data[header.end : header.end + 20_000].decode(errors="replace")
+    rows = [line for line in start.split("\n")[:_FIRST_ROWS] if line.strip(" ,;\t")]
+    return header._replace(first_rows=[split_line(line, separator) for line in rows])
 
 
 def _with_upper_line(header: Header, titles: Titles) -> Header:
@@ -216,12 +223,6 @@ def spaces_as_tabs(data: bytes, header: Header | None = None) -> bytes:
         if not over[0]:  # a line of text would begin at the left
             rows[at - 1] = [b" ".join(words) for words in over]
     return b"\n".join(map(b"\t".join, rows))
-
-
-def rows_under(source: FileBytes, header: Header) -> Iterator[list[str]]:
-    """The cells of the rows just under the header."""
-    lines = source.data[header.end : header.end + 20_000].decode(errors="replace").split("\n")
-    return (split_line(line, header.separator) for line in lines if line.strip(" ,;\t"))
 
 
 def _first_lines(source: FileBytes) -> Iterator[tuple[str, int]]:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
@@ -59,6 +60,25 @@ class Table:
         ragged = [row for piece in pieces for row in piece.ragged]
         parts = {role: [piece.columns[role] for piece in pieces] for role in wanted}
         return cls(source.name, header, lines, ragged, parts, decimal)
+
+    @classmethod
+    def of_frame(
+        cls,
+        name: str,
+        frame: pd.DataFrame,
+        header: Header,
+        numeric: Collection[str],
+        decimal: str | None,
+    ) -> "Table":
+        """Take the header's columns from a DataFrame. Numbers stay numbers."""
+        parts: dict[str, list[TextColumn | Array]] = {}
+        for role, column in header.columns.items():
+            cells = frame.iloc[:, column.at]
+            if role in numeric and cells.dtype.kind in "fiu":
+                parts[role] = [cells.to_numpy(float, na_value=np.nan)]
+            else:
+                parts[role] = [_as_text(cells)]
+        return cls(name, header, np.arange(2, len(frame) + 2, dtype="uint32"), [], parts, decimal)
 
     def refuse_unless_rows_fit(self) -> None:
         misfits = [(line, cells) for line, cells in self.ragged if len(cells) > 1]
@@ -163,6 +183,20 @@ class Table:
     def conversion(self, role: str) -> Conversion:
         """From the unit in the column's title, if it has one, to townmet's."""
         return conversion(role, self.header.columns[role].unit if role in self else "", self.name)
+
+
+def header_of_frame(frame: pd.DataFrame) -> Header:
+    columns = [_as_text(cells) for _, cells in frame.head(50).items()]
+    rows = [[c.texts[c.codes[row]] for c in columns] for row in range(min(50, len(frame)))]
+    return Header(list(map(str, frame.columns)), {}, ",", 0, [], {}, [], first_rows=rows)
+
+
+def _as_text(cells: pd.Series) -> TextColumn:
+    """Only the distinct cells are made text. A missing one is empty."""
+    if cells.dtype == object:  # it may hold what cannot be told apart otherwise, such as lists
+        cells = cells.map(str, na_action="ignore")
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return TextColumn(codes, pd.Series(distinct).astype(str).where(pd.notna(distinct), "").tolist())
 
 
 def conversion(role: str, unit: str, file: str) -> Conversion:

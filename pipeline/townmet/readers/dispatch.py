@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 
+import pandas as pd
+
 from townmet.common.errors import InputError, some
 from townmet.parsing.dates import is_date
 from townmet.parsing.sources import (
@@ -23,7 +25,7 @@ from townmet.readers import (
     wrapped_tables,
 )
 from townmet.readers.delimited.header import UnknownTable, refuse_known_unreadable
-from townmet.readers.delimited.rows import read_table
+from townmet.readers.delimited.rows import read_dataframe, read_table
 from townmet.readers.evidence import ReadContext, with_days_settled
 from townmet.stations.records import FileContents, Records
 
@@ -44,6 +46,14 @@ READERS: dict[Callable[[FileBytes], bool], Callable[[FileBytes, ReadContext], Fi
 
 def read_contents(packed: FileBytes, reading: ReadContext) -> FileContents:
     contents = [content for source in unpack(packed) for content in _read_unpacked(source, reading)]
+    return _with_days(contents, reading)
+
+
+def read_frame(frame: pd.DataFrame, name: str, reading: ReadContext) -> FileContents:
+    return _with_days(read_dataframe(frame, name, reading), reading)
+
+
+def _with_days(contents: FileContents, reading: ReadContext) -> FileContents:
     return [
         with_days_settled(found, reading) if isinstance(found, Records) else found
         for found in contents

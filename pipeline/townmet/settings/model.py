@@ -294,11 +294,12 @@ class Settings(_Section):
     # Inputs given as arguments replace all of the config file's, its sources too.
     _inputs_replaced: bool = PrivateAttr(default=False)
     _config: Path | None = PrivateAttr(default=None)
-    # DataFrames that were given in place of files, as CSV under a name among the paths.
-    _frames: dict[Path, bytes] = PrivateAttr(default_factory=dict)
+    # DataFrames that were given in place of files, each under a name among the paths.
+    _frames: dict[Path, pd.DataFrame] = PrivateAttr(default_factory=dict)
 
-    def frame_named(self, path: Path) -> bytes | None:
-        return self._frames.get(path)
+    @property
+    def frames(self) -> dict[Path, pd.DataFrame]:
+        return self._frames
 
     def read_from(self, config: Path | None) -> "Settings":
         self._config = config
@@ -358,7 +359,7 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
     def as_file(name: str, given: Any) -> Path:
         if isinstance(given, pd.DataFrame) and name in ("inputs", "stations"):
             path = Path(f"DataFrame {len(frames) + 1}")
-            frames[path] = given.to_csv(index=any(given.index.names)).encode()
+            frames[path] = given
             return path
         if not isinstance(given, str | os.PathLike):
             also = " or be a DataFrame" * (name in ("inputs", "stations"))

@@ -10,6 +10,7 @@ from townmet.common.arrays import Array
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
 
+ECCC = "eccc"  # as `Records.credit`
 DAY_ENDS_REMEDY = "To make days of them, say when a day ends, as in --set input.day_ends=00:00."
 # The readings that a day's extreme is taken from, where a logger gives none of its own.
 EXTREMES_FROM = {
@@ -82,6 +83,7 @@ class Records:
     station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
     doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
     rows_stand_alone: bool = False  # no row was read in the light of another, or of the file's name
+    credit: str = ""  # whom all that is made from it must name: see `archive.layout.Contents`
     is_stretch: bool = False  # one of several that follow each other in a large file
 
     @property

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from townmet.archive.journal import Journal
-from townmet.archive.layout import ECCC, SYNTHETIC_NOTE
+from townmet.archive.layout import SYNTHETIC_NOTE
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of
 from townmet.common.errors import counted
 from townmet.formulas.indices import is_spring
+from townmet.stations.records import ECCC
 from townmet.summaries.index_table import Measure
 from townmet.summaries.normals import Normal
 from townmet.summaries.periods import Timeline

@@ -230,7 +230,8 @@ def _from_dem(targets: pd.DataFrame, dem: Path) -> Array:
     if missed := list(targets.index[np.isnan(means)]):
         warn(
             "dem_misses",
-            f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: {some(missed)}.",
+            f"{dem} misses {counted(len(missed), 'target')}, whose elevation stays: "
+            f"{some(missed)}.",
         )
     return np.where(np.isnan(means), targets["elevation"], means)
 

@@ -8,7 +8,7 @@ archive, and why a derived variable can be added later.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def _residuals(
     return residuals
 
 
-def interpolate(
+def interpolate_block(
     methods: Methods, targets: Places, near: Neighbours, *predictors: Predictor
 ) -> dict[str, Array]:
     """The interpolated variables on (target, day), from a predictor for each observed element."""
@@ -120,26 +120,25 @@ def derive_blocks(
     methods: Methods, fields: Sequence[Mapping[str, Array]], targets: Sequence[Places], days: range
 ) -> list[dict[str, Array]]:
     """`derive` for some blocks of targets, each a dask chunk, worked out on this thread."""
+    import dask
     import dask.array as da
     import xarray as xr
-    from dask.local import get_sync
 
-    places, sizes = list(map(with_assumed_elevations, targets)), tuple(map(len, targets))
+    def chunked(blocks: list[Array]) -> xr.Variable:
+        whole = np.concatenate(blocks)
+        chunks = (tuple(map(len, blocks)), *whole.shape[1:])
+        lazy = da.from_array(whole, chunks, name=False)  # a name would be a checksum of all values
+        return xr.Variable(("township", "time")[: whole.ndim], lazy)
 
-    def chunked(name: str, blocks: list[Array]) -> xr.Variable:
-        has_time = blocks[0].ndim == 2
-        graph = {(name, k, *[0] * has_time): block for k, block in enumerate(blocks)}
-        chunks = (sizes, *[(len(days),)] * has_time)
-        lazy = da.Array(graph, name, chunks, meta=blocks[0][:0])
-        return xr.Variable(("township", "time")[: lazy.ndim], lazy)
-
-    stored = {name: chunked(name, [each[name] for each in fields]) for name in inputs_of(methods)}
+    places = list(map(with_assumed_elevations, targets))
+    stored = {name: chunked([each[name] for each in fields]) for name in inputs_of(methods)}
     for name in ("lat", "lon", "elevation"):
-        stored[name] = chunked(name, [getattr(each, name) for each in places])
+        stored[name] = chunked([getattr(each, name) for each in places])
     derived = derive(methods, xr.Dataset(stored), days)
-    keys: Any = [[(lazy.data.name, k, 0) for lazy in derived.values()] for k in range(len(sizes))]
-    graph = {key: task for lazy in derived.values() for key, task in lazy.data.dask.items()}
-    return [dict(zip(derived, block, strict=True)) for block in get_sync(graph, keys)]
+    blocks = [
+        {name: lazy.data.blocks[k] for name, lazy in derived.items()} for k in range(len(fields))
+    ]
+    return list(dask.compute(*blocks, scheduler="synchronous", optimize_graph=False))
 
 
 def _derive_block(

@@ -201,9 +201,6 @@ class Methods:
         """The same methods with another `output.extra`."""
         return replace(self, extra=tuple(extra))
 
-    def variables_with(self, extra: Iterable[str]) -> list[str]:
-        return self.with_extra(extra).variables
-
     def days_needed(self, days: range) -> range:
         """These days, and those around them that their derived values depend on."""
         inputs = [name for extra in self.extra for name in ELEMENTS[extra].inputs]

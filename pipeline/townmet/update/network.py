@@ -1,6 +1,6 @@
 """Whether the stations can serve the targets with the chosen methods."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from townmet.common.errors import InputError, counted, some
 from townmet.common.geodesy import Places, in_range
 from townmet.common.messages import warn
 from townmet.elements.registry import ELEMENTS, TEMPERATURES
-from townmet.ingest.checked_input import TableRead
+from townmet.ingest.checked_input import CheckedInput, TableRead
 from townmet.stations.places import places_of_sites
 from townmet.stations.records import Site
 from townmet.townships.targets import places_of, terrain_at
@@ -46,9 +46,13 @@ class Network:
         known = np.array([self._known[site.lat, site.lon] for site in sites], bool).reshape(-1, 2)
         return known[:, 0], known[:, 1]
 
-    def judge(self, sites: Sequence[Site], elements: Collection[str]) -> None:
-        """What sites with these elements cannot give is an error or a warning."""
-        methods, places = self.methods, places_of(self.targets)
+    def judge(self, checked: CheckedInput) -> None:
+        """Stop or warn if the input's stations or elements cannot serve the targets."""
+        methods, places, sites = self.methods, places_of(self.targets), checked.sites
+        years = (methods.to_interpolate(year.used) for year in checked.years.values())
+        elements = {name for used in years for name in used.values if used.has(name)}
+        if checked.tables and not elements & {*methods.flagged}:
+            _refuse_gauges_alone(checked.tables)
         require_inputs(methods.radiation, elements.__contains__)
         warn_of_poor_use(methods.radiation, places)
         near, in_reach = self.marks(sites)
@@ -84,7 +88,7 @@ class Network:
             _warn_of_unknown_elevations("target", self.targets.index.to_numpy(), places)
 
 
-def refuse_gauges_alone(tables: Sequence[TableRead]) -> None:
+def _refuse_gauges_alone(tables: Sequence[TableRead]) -> None:
     """For input with no value of any element that is stored."""
     if not {*TEMPERATURES} & {use.role for table in tables for use in table.columns}:
         raise InputError(

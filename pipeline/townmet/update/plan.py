@@ -1,23 +1,23 @@
-"""Deciding what a run does to an archive: which days it replaces, and which files it writes."""
+"""Deciding which days a run works out again, and which files it writes.
+
+A day has changed if the digest of its observations differs from the stored one: see `enter_input`.
+"""
 
 import hashlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from townmet.archive.compatibility import refuse_misfit
-from townmet.archive.layout import CHUNK_DAYS, NOT_RUN, Contents, Provenance, year_path, year_paths
-from townmet.archive.reading import DamagedFile, StoredPart, YearFile
-from townmet.archive.verification import verified_file
+from townmet.archive.layout import CHUNK_DAYS, NOT_RUN, Contents, Provenance, year_path
+from townmet.archive.reading import StoredPart, YearFile
 from townmet.checks.thin_days import is_thin
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, days_of_year, overlap, position
-from townmet.common.messages import warn
 from townmet.stations.observations import Observations
+from townmet.update.methods import Methods
 from townmet.update.network import Network
 from townmet.version import __version__
 
@@ -27,14 +27,6 @@ _THINNED_UNDER = 0.75
 _DIGEST_RANGE = 2**48
 
 _SPARE_BITS = 16  # a digest keeps 48 of 64 bits, which a double holds exactly
-
-
-class Needs(Protocol):
-    """What planning must know of the methods."""
-
-    def days_needed(self, days: range) -> range: ...
-
-    def variables_with(self, extra: Sequence[str]) -> Sequence[str]: ...
 
 
 @dataclass(frozen=True)
@@ -84,11 +76,11 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Update:
+class Proposal:
     """What a run brings to an archive."""
 
     contents: Contents
-    needs: Needs
+    methods: Methods
     input_years: Sequence[InputDays]
     asked: range  # the days that should have data
     force: bool
@@ -97,7 +89,7 @@ class Update:
     read_later: Array  # days that another run has read since this one did
 
 
-def plan_update(folder: Path, files: Mapping[int, YearFile], update: Update) -> Plan:
+def plan_update(folder: Path, files: Mapping[int, YearFile], update: Proposal) -> Plan:
     brought = (*update.input_years, *update.rechecked, *update.with_new_elements)
     touched_years = {date_of(year.days.start).year for year in brought}
     state = _DayStates([*touched_years, *files], list(update.input_years[0].counts))
@@ -107,7 +99,7 @@ def plan_update(folder: Path, files: Mapping[int, YearFile], update: Update) -> 
     stale = {
         year
         for year, file in files.items()
-        if file.provenance.fingerprint != state.provenance(year, update.needs).fingerprint
+        if file.provenance.fingerprint != state.provenance(year, update.methods).fingerprint
     }
     for year in update.rechecked:
         state.enter_rechecked(year)
@@ -176,7 +168,7 @@ class _DayStates:
                 counts[part] = np.where(stored.digests != 0, NOT_RUN, 0)
 
     def enter_rechecked(self, year: InputDays) -> None:
-        """However few stations the overrides leave, theirs is the last word."""
+        """Mark the days that an edited override changes, even if few stations remain."""
         part = position(year.days, self.days)
         changed = year.covered & (self.digests[part] != year.digests)
         self.digests[part] = np.where(changed, year.digests, self.digests[part])
@@ -233,11 +225,11 @@ class _DayStates:
                 found.setdefault(year.days[k], reason)
         return dict(sorted(found.items()))
 
-    def provenance(self, year: int, needs: Needs) -> Provenance:
+    def provenance(self, year: int, methods: Methods) -> Provenance:
         whole = days_of_year(year)
         present = np.flatnonzero(self.present[position(whole, self.days)])
         days = whole[present[0] : present[-1] + 1]
-        digests_needed = self.digests[position(needs.days_needed(days), self.days)]
+        digests_needed = self.digests[position(methods.days_needed(days), self.days)]
         fingerprint = hashlib.sha256(f"{days}".encode() + digests_needed.astype("<f8").tobytes())
         part = position(days, self.days)
         counts = {name: counts[part] for name, counts in self.counts.items()}
@@ -256,19 +248,19 @@ def _plan_year(
     year: int,
     state: _DayStates,
     files: Mapping[int, YearFile],
-    update: Update,
+    update: Proposal,
     is_stale: bool,
 ) -> YearPlan:
-    provenance, before = state.provenance(year, update.needs), files.get(year)
+    provenance, before = state.provenance(year, update.methods), files.get(year)
     days, redo, current = provenance.days, provenance.days, False
     affected = np.array(days)
     if before and not is_stale and before.contents.extra == update.contents.extra:
-        affected = _affected_days(state, days, before.provenance.days, update.needs)
+        affected = _affected_days(state, days, before.provenance.days, update.methods)
         current = not len(affected)
         # Only this release's files are known to have its chunks, since no tool keeps their end.
         if before.provenance.days.start == days.start and before.packed_observations():
             redo = _whole_chunks(affected if len(affected) else np.array(days[-1:]), days)
-    span = update.needs.days_needed(redo)
+    span = update.methods.days_needed(redo)
     stored = [
         file.part_for(update.contents.variables)
         for file in files.values()
@@ -288,11 +280,11 @@ def _plan_year(
     )
 
 
-def _affected_days(state: _DayStates, days: range, stored: range, needs: Needs) -> Array:
+def _affected_days(state: _DayStates, days: range, stored: range, methods: Methods) -> Array:
     """The file's new days, and those whose values rest on a fresh day."""
-    around = position(needs.days_needed(days), state.days)
+    around = position(methods.days_needed(days), state.days)
     is_fresh = np.logical_or.reduce([marked[around] for marked in state.fresh.values()])
-    window = len(needs.days_needed(range(1)))
+    window = len(methods.days_needed(range(1)))
     is_affected = sliding_window_view(is_fresh, window).any(axis=1) | ~np.isin(days, stored)
     return np.array(days)[is_affected]
 
@@ -311,29 +303,6 @@ def _with_new_gaps(asked: range, stored: Array) -> Array:
     if len(after) and asked[-1] not in stored:
         stop = after[0]
     return np.arange(start, stop)
-
-
-def sound_files(
-    folder: Path, contents: Contents, needs: Needs, years: Collection[int], force: bool
-) -> dict[int, YearFile]:
-    """The files that fit the run. A damaged one stops it only if it needs that for these years."""
-    needed = set(years)
-    one_day = range(1)
-    if needs.days_needed(one_day) != one_day:
-        needed |= {year + step for year in years for step in (-1, 1)}
-    files = {}
-    for year, path in year_paths(folder).items():
-        try:
-            file = verified_file(path, year, thorough=year in needed)
-            if year not in needed and file.contents.extra != contents.extra:
-                verified_file(path, year)  # it is about to be written again
-            refuse_misfit(file, contents, needs.variables_with, force)
-            files[year] = file
-        except DamagedFile as error:
-            if year in needed:
-                raise
-            warn("damaged", str(error), f"damaged {year}", lasting=True)
-    return files
 
 
 # Digests

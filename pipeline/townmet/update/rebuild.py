@@ -19,15 +19,15 @@ from townmet.common.files import PathLike, as_path
 from townmet.common.locking import locked
 from townmet.common.messages import Progress, quietly, warn
 from townmet.common.workers import start_workers
-from townmet.ingest.checked_input import store_of_years
+from townmet.ingest.checked_input import CheckedInput, store_of_years
 from townmet.ingest.steps import checked_again, overrides_of
 from townmet.settings.model import Settings, with_arguments
 from townmet.townships.targets import load_targets, with_dem
 from townmet.update.methods import as_recorded
 from townmet.update.network import Network
 from townmet.update.record import Recorder, RunSummary
-from townmet.update.run import RunOptions, store
-from townmet.update.updater import Incoming
+from townmet.update.tasks import derive_radiation, interpolate, store
+from townmet.update.updater import Updater
 
 
 def rebuild(
@@ -99,12 +99,16 @@ def rebuild(
     )
     network = Network(methods, with_dem(points, given.dem))
     with Recorder(settings).recording() as recorder, start_workers(workers, scheduler) as pool:
-        incoming = _stored_observations(source, given, network)
+        checked = _stored_observations(source, given, settings, methods.observed)
+        network.judge(checked)
         recorder.lap("reading")
         with locked(folder, settings.output.lock_wait_s):
             _refuse_another_archive(folder, source)  # a run may have made one meanwhile
-            options = RunOptions(None, None, workers, scheduler, False, progress)
-            return store(folder, settings, network, incoming, pool, recorder, options)
+            update = Updater(checked, network, set(source.sources), force=False)
+            recorder.planned(update.plan)
+            update.begin(rebuilding=str(source.folder.resolve()))
+            values = derive_radiation(interpolate(update, pool))
+            return recorder.finish(update, store(values, update, pool, progress))
 
 
 def _refuse_another_archive(folder: Path, source: Archive) -> None:
@@ -125,8 +129,12 @@ def _merge_km_of(source: Archive) -> float:
     return next((about.qc.merge_km for about in latest_first if about), 0.0)
 
 
-def _stored_observations(source: Archive, given: Settings, network: Network) -> Incoming:
-    """They are checked again only if the overrides or the settings of `qc` are to be others."""
+def _stored_observations(
+    source: Archive, given: Settings, settings: Settings, needed: Sequence[str]
+) -> CheckedInput:
+    """Take an archive's observations as input. They are checked again only under other overrides
+    or settings of `qc`, which are those that were `given`.
+    """
     stored = [(file, file.about_observations()) for file in source.files]
     stored = [(file, about) for file, about in stored if about and len(about.days)]
     lacking = np.concatenate([file.days_without_observations() for file in source.files])
@@ -152,13 +160,18 @@ def _stored_observations(source: Archive, given: Settings, network: Network) -> 
             year = year.on(year.days)
             if has_overrides or other_qc:
                 qc = year.qc.model_copy(update=other_qc)
-                year = checked_again(year, qc, network.methods.observed, lines)
-            years[date_of(year.days[0]).year], last = year, year
-    days = range(stored[0][0].provenance.days.start, stored[-1][0].provenance.days.stop)
-    incoming = Incoming(years, days, lines, last.qc, time.time_ns(), sources=set(source.sources))
-    incoming.rebuilding = str(source.folder.resolve())
-    incoming.survey(network)
-    return incoming
+                year = checked_again(year, qc, needed, lines)
+            years[date_of(year.days[0]).year] = year
+    days = range(int(years[min(years)].days[0]), int(years[max(years)].days[-1]) + 1)
+    asked = range(stored[0][0].provenance.days.start, stored[-1][0].provenance.days.stop)
+    return CheckedInput(
+        days=days,
+        asked=asked,
+        overrides=lines,
+        read_at_ns=time.time_ns(),
+        years=years,
+        settings=settings,
+    )
 
 
 def _in_one_order(of_years: Sequence[Sequence[Override]]) -> list[Override]:

@@ -21,7 +21,7 @@ from townmet.elements.catalogue import variable_named
 from townmet.settings.model import Settings
 from townmet.update.plan import Plan
 from townmet.update.tasks import YearResult
-from townmet.update.updater import Incoming
+from townmet.update.updater import Updater
 from townmet.version import __version__
 
 _LIBRARIES = (
@@ -60,7 +60,7 @@ class RunSummary:
     changed: tuple[str, ...] = ()  # the days on which a stored value changed, as YYYY-MM-DD
 
 
-def warn_of_days(plan: Plan) -> None:
+def _warn_of_days(plan: Plan) -> None:
     if plan.kept:
         day, reason = next(iter(plan.kept.items()))
         warn(
@@ -109,7 +109,7 @@ def warn_of_days(plan: Plan) -> None:
         )
 
 
-def warn_of_values_too_large(plan: Plan, results: Sequence[YearResult]) -> None:
+def _warn_of_values_too_large(plan: Plan, results: Sequence[YearResult]) -> None:
     for year, result in zip(plan.years, results, strict=True):
         for name, counts in result.too_large.items():
             days, variable = np.array(year.redo), variable_named(name)
@@ -150,6 +150,11 @@ class Recorder:
         before, self._lap = self._lap, time.perf_counter()
         self._content["timings_s"][stage] = round(self._lap - before, 3)
 
+    def planned(self, plan: Plan) -> None:
+        """Warn of the days that the plan keeps or leaves missing, before any is written."""
+        _warn_of_days(plan)
+        self.lap("planning")
+
     @contextmanager
     def recording(self) -> Iterator["Recorder"]:
         """A failure is recorded too, but only in an archive that has records: a first run leaves
@@ -163,29 +168,26 @@ class Recorder:
                     self._save_failure(str(error) or type(error).__name__)
                 raise
 
-    def finish(
-        self,
-        incoming: Incoming,
-        plan: Plan,
-        results: Sequence[YearResult],
-        targets: int,
-        revision: int,
-    ) -> RunSummary:
+    def finish(self, update: Updater, results: Sequence[YearResult]) -> RunSummary:
+        """Sum the run up, and write its record and its findings."""
+        self.lap("gridding")
+        checked, plan, targets = update.checked, update.plan, len(update.contents.targets)
+        _warn_of_values_too_large(plan, results)
         years = list(zip(plan.years, results, strict=True))
-        counted_days = sum(len(overlap(year.provenance.days, incoming.days)) for year in plan.years)
+        counted_days = sum(len(overlap(year.provenance.days, checked.days)) for year in plan.years)
         lacking = sum(result.out_of_range for result in results)
         changed = [day for result in results for day in result.changed.tolist()]
         summary = RunSummary(
-            first_day=date_of(incoming.days[0]),
-            last_day=date_of(incoming.days[-1]),
+            first_day=date_of(checked.days[0]),
+            last_day=date_of(checked.days[-1]),
             days_written=len(plan.written),
             days_unchanged=len(plan.unchanged),
             days_kept=len(plan.kept),
             days_empty=len(plan.empty),
-            stations=len({site.id for site in incoming.sites.values()}),
-            rows=incoming.rows,
-            rows_rejected=incoming.findings.rows_rejected(),
-            values_suspect=incoming.findings.total("suspect"),
+            stations=checked.stations,
+            rows=checked.rows,
+            rows_rejected=checked.findings.rows_rejected(),
+            values_suspect=checked.findings.total("suspect"),
             targets=targets,
             share_out_of_range=lacking / max(1, counted_days) / targets,
             files=tuple(
@@ -194,11 +196,11 @@ class Recorder:
             findings=self._path.with_suffix(".findings.csv"),
             record=self._path,
             warnings=tuple(message.text for message in self._messages),
-            revision=revision,
+            revision=update.journal.revision,
             changed=tuple(dates_of(np.array(changed)).astype(str).tolist()),
         )
         clear_partials(self._path.parent)
-        incoming.findings.write(summary.findings)
+        checked.findings.write(summary.findings)
         self._content["timings_s"]["of_which_writing_cpu"] = round(
             sum(result.writing_s for result in results), 3
         )
@@ -221,9 +223,9 @@ class Recorder:
             },
             days={kind: date_spans(numbers) for kind, numbers in days.items()},
             findings={
-                f"{action}: {check}": n for (action, check), n in incoming.findings.counts().items()
+                f"{action}: {check}": n for (action, check), n in checked.findings.counts().items()
             },
-            inputs=[file._asdict() for file in incoming.files],
+            inputs=[file._asdict() for file in checked.files],
         )
         return summary
 

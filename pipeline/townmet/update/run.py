@@ -1,27 +1,25 @@
-"""The whole chain: files, observations, quality control, interpolation, radiation, archive."""
+"""`run`: the whole method, from station files to an archive. See `update_archive`."""
 
-import re
-import time
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
-from townmet.archive.layout import ECCC, SYNTHETIC, Contents
+from townmet.archive.layout import SYNTHETIC
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.common.locking import locked
 from townmet.common.messages import Progress, quietly
-from townmet.common.workers import Workers, start_workers
-from townmet.ingest.checked_input import store_of_years
+from townmet.common.workers import start_workers
+from townmet.ingest.checked_input import CheckedInput
 from townmet.ingest.reading import DayIndex, ReadOptions
-from townmet.ingest.steps import overrides_of, read_and_check_in_groups
+from townmet.ingest.steps import check, overrides_of, read
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.townships.targets import load_targets
 from townmet.update.methods import Methods, with_the_archives_own
-from townmet.update.network import Network, refuse_gauges_alone
-from townmet.update.record import Recorder, RunSummary, warn_of_days, warn_of_values_too_large
-from townmet.update.tasks import Gridder
-from townmet.update.updater import Incoming, Updater, with_stored_places
+from townmet.update.network import Network
+from townmet.update.record import Recorder, RunSummary
+from townmet.update.tasks import derive_radiation, interpolate, store
+from townmet.update.updater import Updater, with_stored_places
 
 
 class RunOptions(NamedTuple):
@@ -103,86 +101,38 @@ def run(
 
 
 def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) -> RunSummary:
-    """Read and check the input, and store what follows from it."""
-    folder = settings.output_path(None)
+    """Read, check, interpolate, derive radiation and store."""
+    folder, progress = settings.output_path(None), options.progress
     with start_workers(options.workers, options.scheduler) as workers:
         settings = with_the_archives_own(settings)
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
         network, day_index = Network(methods, targets), DayIndex(folder / "runs" / ".input_cache")
-        options_of_run = ReadOptions(workers.map, workers.threads, day_index)
-        incoming = _read_and_check(settings, network, options_of_run, options)
-        recorder.lap("reading")
-        with locked(folder, settings.output.lock_wait_s):
-            if overrides_of(settings) != incoming.overrides:  # edited since this run began
-                incoming = _read_and_check(settings, network, options_of_run, options)
-            summary = store(folder, settings, network, incoming, workers, recorder, options)
-            day_index.save()
-            return summary
+        how = ReadOptions(workers.map, workers.threads, day_index)
+
+        while True:
+            rows = read(settings, options.start, options.end, methods.observed, how, progress)
+            if options.keeps_places:
+                rows = replace(rows, years=map(partial(with_stored_places, folder), rows.years))
+            checked = check(rows, settings, methods.observed, targets)
+            network.judge(checked)
+            recorder.lap("reading")
+
+            with locked(folder, settings.output.lock_wait_s):
+                if overrides_of(settings) != checked.overrides:
+                    continue  # they were edited while this run waited
+                update = Updater(checked, network, _sources_of(checked), options.force)
+                recorder.planned(update.plan)
+                update.begin()
+                temperatures = interpolate(update, workers)
+                values = derive_radiation(temperatures)
+                years = store(values, update, workers, progress)
+                day_index.save()
+                return recorder.finish(update, years)
 
 
-def _read_and_check(
-    settings: Settings, network: Network, options_of_run: ReadOptions, options: RunOptions
-) -> Incoming:
-    read_at_ns, overrides, methods = time.time_ns(), overrides_of(settings), network.methods
-    folder = settings.output_path(None)
-    with_places = (
-        partial(with_stored_places, folder) if options.keeps_places else lambda given: given
-    )
-    years, has_values = store_of_years(on_disk=False), False
-    for checked in read_and_check_in_groups(
-        settings,
-        options.start,
-        options.end,
-        options.progress,
-        methods.observed,
-        network.targets,
-        options_of_run,
-        overrides,
-        with_places,
-    ):
-        years.on_disk = len(years) > 0  # since more groups have come than one
-        years.update(checked.by_year(overrides, settings.qc))
-        has_values |= any(map(checked.observations.has, methods.flagged))
-    if not has_values:
-        refuse_gauges_alone(checked.tables)
-    incoming = Incoming(
-        years, checked.asked, overrides, settings.qc, read_at_ns, checked.files, checked.findings
-    )
-    if any(re.search("ECCC|GeoMet|weathercan", table.format) for table in checked.tables):
-        incoming.sources.add(ECCC)
-    if settings.synthetic:
-        incoming.sources.add(SYNTHETIC)
-    incoming.survey(network)
-    return incoming
-
-
-def store(
-    folder: Path,
-    settings: Settings,
-    network: Network,
-    incoming: Incoming,
-    workers: Workers,
-    recorder: Recorder,
-    options: RunOptions,
-) -> RunSummary:
-    """Work out the days whose observations have changed, and write their years."""
-    methods, targets = network.methods, network.targets
-    contents = Contents(targets, methods.variables, methods.recorded_settings(settings))
-    updater = Updater(folder.absolute(), contents, network, incoming, options.force)
-    plan = updater.plan()
-    warn_of_days(plan)
-    recorder.lap("planning")
-    if "about" in settings.model_fields_set:
-        updater.journal.about = settings.about.model_dump()
-    if methods.climatology:
-        methods.climatology.keep_in(folder)
-    revision = updater.begin(plan)
-    gridder = Gridder(
-        updater.contents, network, updater.observations, incoming.days, revision, workers
-    )
-    results = gridder.write(plan.years, options.progress, partial(updater.note_stored, plan))
-    revision = updater.finish(plan, any(len(result.changed) for result in results))
-    warn_of_values_too_large(plan, results)
-    recorder.lap("gridding")
-    return recorder.finish(incoming, plan, results, len(targets), revision)
+def _sources_of(checked: CheckedInput) -> set[str]:
+    """Those that all that is made from the input must name."""
+    sources = {table.credit for table in checked.tables if table.credit}
+    is_named_so = any(site.name.lower().startswith(SYNTHETIC) for site in checked.sites)
+    return sources | {SYNTHETIC} if checked.settings.synthetic or is_named_so else sources

@@ -1,20 +1,24 @@
-"""Sharing the work on each year out in blocks of targets, and writing the results.
+"""The three steps on each year that is due: `interpolate`, `derive_radiation` and `store`.
 
-A task takes a few MB and gives compressed chunks, so nothing large passes between workers.
+The work is shared out as tasks, each for a few blocks of targets. Each step adds its part to every
+task, and `store` sets the tasks going. A task takes a few MB and gives compressed chunks, so
+nothing large passes between workers. Only the process that holds the lock writes: a stray worker
+cannot change a file.
 """
 
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from townmet.archive.chunks import compress
-from townmet.archive.layout import Contents, target_blocks
+from townmet.archive.layout import target_blocks
 from townmet.archive.observations import pack
 from townmet.archive.reading import StoredPart, read_chunks, read_stored
 from townmet.archive.writing import writing_year
@@ -25,20 +29,16 @@ from townmet.common.messages import Progress
 from townmet.common.workers import Workers, ahead
 from townmet.elements.catalogue import observed_elements, variable_named
 from townmet.elements.registry import INTERNAL
-from townmet.ingest.checked_input import YearObservations
 from townmet.interpolation.base import Predictor
 from townmet.stations.merging import join
 from townmet.townships.targets import places_of
-from townmet.update.compute import derive_blocks, fit_field, interpolate
+from townmet.update.compute import derive_blocks, fit_field, interpolate_block
 from townmet.update.methods import Methods
-from townmet.update.network import Network
 from townmet.update.plan import YearPlan
+from townmet.update.updater import Updater
 
 _BLOCKS_IN_A_TASK = 4
 _PAIRS_WORTH_KEEPING = 40_000_000  # of targets and stations, whose neighbour lists take some 60 MB
-
-
-# On a worker
 
 
 class Block(NamedTuple):
@@ -66,28 +66,174 @@ class BlockResult(NamedTuple):
     writing_s: float
 
 
+class YearResult(NamedTuple):
+    is_written: bool
+    changed: Array  # the days on which a value changed
+    out_of_range: int  # target-days that lack Tmax or Tmin, among the days that are counted
+    too_large: dict[str, Array]  # for each day redone, the targets whose value could not be stored
+    writing_s: float  # processor time of compressing and writing
+
+
+class Task(NamedTuple):
+    """The work on a few blocks of targets in one year."""
+
+    work: YearWork
+    blocks: Sequence[Block]
+    inputs: Sequence[Future | None]  # of its first step
+    steps: tuple[Callable[..., Any], ...] = ()
+
+    def then(self, step: Callable[..., Any]) -> "Task":
+        return self._replace(steps=(*self.steps, partial(step, self.work, self.blocks)))
+
+
+def interpolate(update: Updater, workers: Workers) -> Iterator[Task]:
+    """Make the tasks, which begin by interpolating the days whose observations have changed."""
+    methods, blocks, submit = update.network.methods, _blocks_of(update), workers.submit
+    size = min(_BLOCKS_IN_A_TASK, math.ceil(len(blocks) / workers.threads))
+    groups = [blocks[k : k + size] for k in range(0, len(blocks), size)]
+    due = [plan for plan in update.plan.years if not plan.current]
+    searches: dict[bytes, list[Future]] = {}  # for the neighbours of the last year's stations
+    for plan in due:
+        stations, observed, days = _to_interpolate(update, plan)
+        fitted = [submit(fit_field, methods, name, stations, observed, days) for name in observed]
+        near: Sequence[Future | None] = [None] * len(groups)
+        pairs = len(update.contents.targets) * len(stations or ())
+        if stations and len(due) > 1 and pairs <= _PAIRS_WORTH_KEEPING:
+            if (key := stations.cartesian.tobytes()) not in searches:
+                radius_km = methods.radius_km
+                searches = {key: [submit(neighbours_of, g, stations, radius_km) for g in groups]}
+            near = searches[key]
+        width, counted = len(blocks[0].positions), update.checked.days
+        work = YearWork(
+            replace(plan, before=None), _stored(plan), methods, stations, counted, width
+        )
+        for group, own in zip(groups, near, strict=True):
+            yield Task(work, group, [own, *fitted]).then(_interpolate_blocks)
+
+
+def derive_radiation(tasks: Iterable[Task]) -> Iterator[Task]:
+    """Let each task go on to radiation and the other derived variables. See `compute.py`."""
+    return (task.then(_derive_blocks) for task in tasks)
+
+
+def store(
+    tasks: Iterable[Task], update: Updater, workers: Workers, progress: Progress
+) -> list[YearResult]:
+    """Do the tasks, and write each year's file. Workers go on while finished tasks are written."""
+    plans = {plan.year: plan for plan in update.plan.years}
+    results = {year: _unchanged(update, plan) for year, plan in plans.items() if plan.current}
+    started = (
+        (task.work.plan.year, workers.submit(_do, task.then(_compress_blocks).steps, *task.inputs))
+        for task in tasks
+    )
+    for year, own in groupby(ahead(started, workers.tasks_ahead), lambda pair: pair[0]):
+        progress("Gridding", len(results), len(plans))
+        blocks = (block for _, task in own for block in task.result())
+        results[year] = _write_year(update, plans[year], blocks)
+        update.note_stored(list(results))
+    progress("Gridding", len(plans), len(plans))
+    update.finish(any(len(result.changed) for result in results.values()))
+    return [results[year] for year in plans]
+
+
+def _blocks_of(update: Updater) -> list[Block]:
+    targets = places_of(update.contents.targets)
+    return [Block(range(b.start, b.stop), targets[b]) for b in target_blocks(len(targets))]
+
+
+def _to_interpolate(
+    update: Updater, plan: YearPlan
+) -> tuple[Places | None, dict[str, Array], Array]:
+    """The stations, each element's values on (station, day), and those fresh days."""
+    methods, days = update.network.methods, np.array(plan.span)[plan.any_fresh]
+    if not len(days):
+        return None, {}, days
+    first_to_last = range(days[0], days[-1] + 1)
+    years = [update.observations[year].used for year in np.unique(years_of(days)).tolist()]
+    observations = join([year.take(year.rows(first_to_last)) for year in years])
+    observations = methods.to_interpolate(observations)
+    sites = observations.sites_on(first_to_last)
+    sites = sites[update.network.marks(observations.sites)[1][sites]]
+    if not len(sites):
+        return None, {}, days
+    observed = observations.matrices(methods.observed, first_to_last, sites)
+    if len(days) < len(first_to_last):
+        observed = {name: values[:, days - days[0]] for name, values in observed.items()}
+    return observations.places[sites], observed, days
+
+
+def _write_year(update: Updater, plan: YearPlan, blocks: Iterable[BlockResult]) -> YearResult:
+    started, done = time.thread_time(), []
+    if plan.year in update.observations:
+        packed = pack(update.observations[plan.year])
+    else:
+        packed = (plan.before and plan.before.packed_observations()) or b""
+    with writing_year(plan.path, update.contents, plan.provenance, packed) as file:
+        for block in blocks:
+            file.put(block.first_target, block.chunks)
+            done.append(block._replace(chunks={}))
+        changed = np.array(plan.redo)[np.logical_or.reduce([b.is_changed for b in done])]
+        file.mark_changed(changed, update.revision)
+    too_large = {n: np.sum([b.too_large[n] for b in done], axis=0) for n in done[0].too_large}
+    seconds = time.thread_time() - started + sum(block.writing_s for block in done)
+    return YearResult(True, changed, sum(b.out_of_range for b in done), too_large, seconds)
+
+
+def _unchanged(update: Updater, plan: YearPlan) -> YearResult:
+    days = overlap(plan.provenance.days, update.checked.days)
+    lacking = sum(stored_out_of_range(_stored(plan), days, b.positions) for b in _blocks_of(update))
+    return YearResult(False, np.arange(0), lacking, {}, 0.0)
+
+
+def _stored(plan: YearPlan) -> StoredPart | None:
+    if plan.before is None:
+        return None
+    return StoredPart(plan.path, plan.before.provenance.days, plan.before.contents.variables)
+
+
+# On a worker
+
+
 def neighbours_of(blocks: Sequence[Block], stations: Places, radius_km: float) -> list[Neighbours]:
     return [find_neighbours(block.targets, stations, radius_km) for block in blocks]
 
 
-def grid_blocks(
+def _do(steps: Sequence[Callable[..., Any]], *inputs: Any) -> Any:
+    """Give the inputs to the first step, and each step's result to the next."""
+    result = steps[0](*inputs)
+    for step in steps[1:]:
+        result = step(result)
+    return result
+
+
+def _interpolate_blocks(
     work: YearWork, blocks: Sequence[Block], near: Sequence[Neighbours] | None, *fitted: Predictor
-) -> list[BlockResult]:
+) -> list[Mapping[str, Array]]:
     """`near` is given where several years share the search for neighbours."""
     methods, fields = work.methods, []
     for number, block in enumerate(blocks):
         fresh = None
         if work.stations is not None:
-            (own,) = (
-                [near[number]] if near else neighbours_of([block], work.stations, methods.radius_km)
-            )
-            fresh = interpolate(methods, block.targets, own, *fitted)
+            if near:
+                own = near[number]
+            else:
+                own = find_neighbours(block.targets, work.stations, methods.radius_km)
+            fresh = interpolate_block(methods, block.targets, own, *fitted)
         fields.append(_with_stored(work, block.positions, fresh))
-    derived = derive_blocks(methods, fields, [block.targets for block in blocks], work.plan.span)
-    return [
-        _compress(work, block.positions, {**own, **more})
-        for block, own, more in zip(blocks, fields, derived, strict=True)
-    ]
+    return fields
+
+
+def _derive_blocks(
+    work: YearWork, blocks: Sequence[Block], fields: Sequence[Mapping[str, Array]]
+) -> list[Mapping[str, Array]]:
+    derived = derive_blocks(work.methods, fields, [b.targets for b in blocks], work.plan.span)
+    return [{**own, **more} for own, more in zip(fields, derived, strict=True)]
+
+
+def _compress_blocks(
+    work: YearWork, blocks: Sequence[Block], values: Sequence[Mapping[str, Array]]
+) -> list[BlockResult]:
+    return [_compress(work, b.positions, own) for b, own in zip(blocks, values, strict=True)]
 
 
 def _with_stored(
@@ -156,121 +302,3 @@ def stored_out_of_range(file: StoredPart | None, days: range, targets: range) ->
     if not days or file is None:
         return 0
     return _out_of_range(**read_stored([file], ("tmax_n", "tmin_n"), days, targets))
-
-
-# In the process that holds the lock
-
-
-class YearResult(NamedTuple):
-    is_written: bool
-    changed: Array  # the days on which a value changed
-    out_of_range: int  # target-days that lack Tmax or Tmin, among the days that are counted
-    too_large: dict[str, Array]  # for each day redone, the targets whose value could not be stored
-    writing_s: float  # processor time of compressing and writing
-
-
-@dataclass
-class Gridder:
-    """Only this process, which holds the lock, writes: a stray worker cannot change a file."""
-
-    contents: Contents
-    network: Network
-    observations: Mapping[int, YearObservations]  # of each year whose own change or give fresh days
-    counted: range  # the days of the input
-    revision: int
-    workers: Workers
-    _near: dict[bytes, list[Future]] = field(default_factory=dict, init=False)  # the last stations'
-
-    def __post_init__(self) -> None:
-        targets = places_of(self.contents.targets)
-        self._blocks = [
-            Block(range(b.start, b.stop), targets[b]) for b in target_blocks(len(targets))
-        ]
-        size = min(_BLOCKS_IN_A_TASK, math.ceil(len(self._blocks) / self.workers.threads))
-        self._groups = [self._blocks[k : k + size] for k in range(0, len(self._blocks), size)]
-
-    def write(
-        self, plans: Sequence[YearPlan], progress: Progress, stored: Callable[[list[int]], None]
-    ) -> list[YearResult]:
-        """Write the years' files, and after each tell `stored` all the years that are done.
-
-        Workers go on with the next tasks while the finished ones are written.
-        """
-        results = {plan.year: self._unchanged(plan) for plan in plans if plan.current}
-        due = {plan.year: plan for plan in plans if not plan.current}
-        tasks = (
-            (year, task) for year, plan in due.items() for task in self._tasks(plan, len(due) > 1)
-        )
-        for year, own in groupby(ahead(tasks, self.workers.tasks_ahead), lambda pair: pair[0]):
-            progress("Gridding", len(results), len(plans))
-            blocks = (block for _, task in own for block in task.result())
-            results[year] = self._write_year(due[year], blocks)
-            stored(list(results))
-        progress("Gridding", len(plans), len(plans))
-        return [results[plan.year] for plan in plans]
-
-    def _tasks(self, plan: YearPlan, shares_neighbours: bool) -> Iterator[Future]:
-        methods, submit = self.network.methods, self.workers.submit
-        stations, observed, days = self._to_interpolate(plan)
-        fitted = [submit(fit_field, methods, name, stations, observed, days) for name in observed]
-        near: Sequence[Future | None] = [None] * len(self._groups)
-        pairs = len(self.contents.targets) * len(stations or ())
-        if stations and shares_neighbours and pairs <= _PAIRS_WORTH_KEEPING:
-            if (key := stations.cartesian.tobytes()) not in self._near:
-                self._near = {
-                    key: [
-                        submit(neighbours_of, g, stations, methods.radius_km) for g in self._groups
-                    ]
-                }
-            near = self._near[key]
-        width = len(self._blocks[0].positions)
-        work = YearWork(
-            replace(plan, before=None), _stored(plan), methods, stations, self.counted, width
-        )
-        for group, own in zip(self._groups, near, strict=True):
-            yield submit(grid_blocks, work, group, own, *fitted)
-
-    def _to_interpolate(self, plan: YearPlan) -> tuple[Places | None, dict[str, Array], Array]:
-        """The stations, each element's values on (station, day), and those fresh days."""
-        methods, days = self.network.methods, np.array(plan.span)[plan.any_fresh]
-        if not len(days):
-            return None, {}, days
-        first_to_last = range(days[0], days[-1] + 1)
-        years = [self.observations[year].used for year in np.unique(years_of(days)).tolist()]
-        observations = join([year.take(year.rows(first_to_last)) for year in years])
-        observations = methods.to_interpolate(observations)
-        sites = observations.sites_on(first_to_last)
-        sites = sites[self.network.marks(observations.sites)[1][sites]]
-        if not len(sites):
-            return None, {}, days
-        observed = observations.matrices(methods.observed, first_to_last, sites)
-        if len(days) < len(first_to_last):
-            observed = {name: values[:, days - days[0]] for name, values in observed.items()}
-        return observations.places[sites], observed, days
-
-    def _write_year(self, plan: YearPlan, blocks: Iterable[BlockResult]) -> YearResult:
-        started, done = time.thread_time(), []
-        if plan.year in self.observations:
-            packed = pack(self.observations[plan.year])
-        else:
-            packed = (plan.before and plan.before.packed_observations()) or b""
-        with writing_year(plan.path, self.contents, plan.provenance, packed) as file:
-            for block in blocks:
-                file.put(block.first_target, block.chunks)
-                done.append(block._replace(chunks={}))
-            changed = np.array(plan.redo)[np.logical_or.reduce([b.is_changed for b in done])]
-            file.mark_changed(changed, self.revision)
-        too_large = {n: np.sum([b.too_large[n] for b in done], axis=0) for n in done[0].too_large}
-        seconds = time.thread_time() - started + sum(block.writing_s for block in done)
-        return YearResult(True, changed, sum(b.out_of_range for b in done), too_large, seconds)
-
-    def _unchanged(self, plan: YearPlan) -> YearResult:
-        days = overlap(plan.provenance.days, self.counted)
-        lacking = sum(stored_out_of_range(_stored(plan), days, b.positions) for b in self._blocks)
-        return YearResult(False, np.arange(0), lacking, {}, 0.0)
-
-
-def _stored(plan: YearPlan) -> StoredPart | None:
-    if plan.before is None:
-        return None
-    return StoredPart(plan.path, plan.before.provenance.days, plan.before.contents.variables)

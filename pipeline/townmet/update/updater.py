@@ -5,12 +5,11 @@ new variable, and the days whose observations then differ are fresh.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from townmet.archive.compatibility import refuse_other_merging
 from townmet.archive.journal import Journal
 from townmet.archive.layout import SYNTHETIC, Contents, year_paths
 from townmet.archive.reading import YearFile
@@ -20,105 +19,62 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_of, date_spans, overlap, years_of
 from townmet.common.errors import counted, some
 from townmet.common.messages import warn
-from townmet.common.spill import SpillStore
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
-from townmet.ingest.checked_input import YearObservations, store_of_years
-from townmet.ingest.input_files import FileRead
+from townmet.ingest.checked_input import CheckedInput, YearObservations, YearsRead, store_of_years
 from townmet.ingest.steps import checked_again
-from townmet.settings.model import QcSettings
-from townmet.stations.findings import Findings
 from townmet.stations.merging import join
 from townmet.stations.observations import Observations
 from townmet.stations.records import Site, climate_id
 from townmet.update.network import Network
-from townmet.update.plan import InputDays, Plan, Update, digest_days, plan_update, sound_files
+from townmet.update.plan import InputDays, Plan, Proposal, digest_days, plan_update
+from townmet.update.stored_files import sound_files
 
 _FEW_YEARS = 10
 
 
-@dataclass
-class Incoming:
-    """Checked observations on their way into an archive."""
-
-    years: SpillStore[YearObservations]
-    asked: range  # the days that should have data
-    overrides: Sequence[Override]
-    qc: QcSettings
-    read_at_ns: int  # when the reading began
-    files: Sequence[FileRead] = ()
-    findings: Findings = field(default_factory=Findings)
-    sources: set[str] = field(default_factory=set)  # see `Contents`
-    rebuilding: str | None = None  # see `Journal`
-    # What `survey` finds.
-    digests: list[InputDays] = field(default_factory=list, init=False)
-    sites: dict[str, Site] = field(default_factory=dict, init=False)
-    rows: int = field(default=0, init=False)
-
-    def survey(self, network: Network) -> None:
-        """Digest each day, and judge whether the stations can serve the targets."""
-        elements: set[str] = set()
-        for year in self.years.values():
-            used = network.methods.to_interpolate(year.used)
-            self.digests.append(digest_days(used, year.days, network.methods.observed, network))
-            self.sites |= {repr(used.sites[k]): used.sites[k] for k in used.sites_on(used.span)}
-            self.rows += len(used.day)
-            elements.update(filter(used.has, used.values))
-        if any(site.name.lower().startswith(SYNTHETIC) for site in self.sites.values()):
-            self.sources.add(SYNTHETIC)
-        network.judge(list(self.sites.values()), elements)
-
-    @property
-    def days(self) -> range:
-        return range(self.digests[0].days.start, self.digests[-1].days.stop)
-
-
-@dataclass
 class Updater:
-    """Only the holder of the archive's lock may make one."""
+    """One run's update of an archive. Only the holder of the archive's lock may make one.
 
-    folder: Path
-    contents: Contents
-    network: Network
-    incoming: Incoming
-    force: bool
+    Making it plans the update, and writes nothing.
+    """
 
-    def __post_init__(self) -> None:
-        methods = self.network.methods
+    def __init__(
+        self, checked: CheckedInput, network: Network, sources: set[str], force: bool
+    ) -> None:
+        """`sources` are those that the input must be credited to: see `Contents`."""
+        settings, methods = checked.settings, network.methods
+        self.folder = settings.output_path(None).absolute()
+        self.checked, self.network, self.force = checked, network, force
         self.journal = Journal.of(self.folder)
-        self.files = sound_files(
-            self.folder, self.contents, methods, self.incoming.years, self.force
-        )
-        refuse_other_merging(self.files.values(), self.contents)
-        sources = (file.contents.sources for file in self.files.values())
-        self.contents = replace(
-            self.contents, sources=frozenset(self.incoming.sources).union(*sources)
-        )
+        wanted = Contents(network.targets, methods.variables, methods.recorded_settings(settings))
+        self.files = sound_files(self.folder, wanted, methods, checked.years, force)
+        stored_sources = (file.contents.sources for file in self.files.values())
+        self.contents = replace(wanted, sources=frozenset(sources).union(*stored_sources))
         stored = (int(file.provenance.revisions.max()) for file in self.files.values())
-        self.last_revision = max([self.journal.revision, *stored])
-        # Those of the years in which they matter now.
-        self.observations = store_of_years(
-            self.incoming.years.on_disk or len(self.files) > _FEW_YEARS
-        )
+        self.revision = max([self.journal.revision, *stored]) + 1  # that changed days will bear
+        # The observations of each year that this run changes or needs, as they will be stored.
+        self.observations = store_of_years(checked.years.on_disk or len(self.files) > _FEW_YEARS)
         self._restated: set[int] = set()  # years whose observations differ from the stored ones
         self._matched: set[Override] = set()
+        self.plan = self._plan()
 
-    def plan(self) -> Plan:
-        methods, incoming = self.network.methods, self.incoming
+    def _plan(self) -> Plan:
+        checked = self.checked
         rechecked = [self._recheck(year, file) for year, file in self.files.items()]
         with_new_elements = [self._new_elements(year, file) for year, file in self.files.items()]
-        update = Update(
+        proposal = Proposal(
             self.contents,
-            methods,
-            incoming.digests,
-            incoming.asked,
+            self.network.methods,
+            list(map(self._digest, checked.years.values())),
+            checked.asked,
             self.force,
             list(filter(None, rechecked)),
             list(filter(None, with_new_elements)),
-            self.journal.days_read_since(incoming.read_at_ns),
+            self.journal.days_read_since(checked.read_at_ns),
         )
-        plan = plan_update(self.folder, self.files, update)
-        for year, brought in incoming.years.items():
+        plan = plan_update(self.folder, self.files, proposal)
+        for year, brought in checked.years.items():
             self._take_in(year, brought, plan)
         self._warn_of_overrides(plan)
         for year, file in self.files.items():
@@ -139,7 +95,7 @@ class Updater:
 
     def _recheck(self, year: int, file: YearFile) -> InputDays | None:
         """Apply the overrides to the stored days that an added, changed or removed line touches."""
-        about, lines = file.about_observations(), self.incoming.overrides
+        about, lines = file.about_observations(), self.checked.overrides
         if about is None:
             if file.observation_bytes:
                 warn(
@@ -156,7 +112,7 @@ class Updater:
         self._matched.update(lines)
         if lines == about.overrides or stored is None:
             return None
-        if about.overrides and not self.incoming.overrides:
+        if about.overrides and not self.checked.overrides:
             warn(
                 "overrides_undone",
                 f"No overrides are given, so the {len(about.overrides)} of {year} are undone.",
@@ -164,7 +120,7 @@ class Updater:
         touched = _days_touched(about.overrides, lines, stored.days)
         needed = self.network.methods.observed
         # Release 1.2.0 let years differ in this, and an override must not change it.
-        qc = self.incoming.qc.model_copy(update={"merge_km": about.qc.merge_km})
+        qc = self.checked.settings.qc.model_copy(update={"merge_km": about.qc.merge_km})
         again = checked_again(stored.on(touched), qc, needed, lines)
         self.observations[year] = replace(stored.with_days_of(again), overrides=lines)
         self._restated.add(year)
@@ -191,22 +147,22 @@ class Updater:
             ):
                 merged = merged.with_added(replace(part, days=merged.days))
             if merged.qc.merge_km:  # an added station may count as one with a stored one
-                needed, overrides = self.network.methods.observed, self.incoming.overrides
+                needed, overrides = self.network.methods.observed, self.checked.overrides
                 whole = merged.on(np.intersect1d(days, merged.days))
                 merged = merged.with_days_of(checked_again(whole, merged.qc, needed, overrides))
         if len(merged.given.day):
-            lines = matching(self.incoming.overrides, merged.given, merged.read_findings)
+            lines = matching(self.checked.overrides, merged.given, merged.read_findings)
             self.observations[year] = merged = replace(merged, overrides=lines)
             self._matched.update(lines)
             if not stored or not merged.says_the_same(stored):
                 self._restated.add(year)
 
     def _warn_of_overrides(self, plan: Plan) -> None:
-        if not self.incoming.overrides:
+        if not self.checked.overrides:
             return
         lacking = [file.days_without_observations() for file in self.files.values()]
         old_days = np.setdiff1d(np.concatenate([np.arange(0), *lacking]), plan.accepted)
-        for line in self.incoming.overrides:
+        for line in self.checked.overrides:
             if len(days := old_days[(old_days >= line.first_day) & (old_days <= line.last_day)]):
                 self._matched.add(line)
                 warn(
@@ -215,34 +171,35 @@ class Updater:
                     f"stored: {some(date_spans(days))}. Run those again from their input.",
                     f"unreached {line.as_line()}",
                 )
-        warn_of_unmatched(self.incoming.overrides, self._matched, "the archive")
+        warn_of_unmatched(self.checked.overrides, self._matched, "the archive")
 
-    def begin(self, plan: Plan) -> int:
-        """Note that files are about to be replaced, and give the revision that they will bear."""
-        self.journal.writing = self.last_revision + 1
-        self.journal.rebuilding = self.incoming.rebuilding
-        self.note_stored(plan, [year.year for year in plan.years if year.current])
-        return self.journal.writing
+    def begin(self, rebuilding: str | None = None) -> None:
+        """Note that files are about to be replaced; by a `rebuild`, from the archive so named."""
+        if "about" in self.checked.settings.model_fields_set:
+            self.journal.about = self.checked.settings.about.model_dump()
+        if climatology := self.network.methods.climatology:
+            climatology.keep_in(self.folder)
+        self.journal.writing, self.journal.rebuilding = self.revision, rebuilding
+        self.note_stored([year.year for year in self.plan.years if year.current])
 
-    def note_stored(self, plan: Plan, years: Sequence[int]) -> None:
+    def note_stored(self, years: Sequence[int]) -> None:
         """Note that the files of these years hold this run's days.
 
         A run that read its input earlier gives way on those days, and must store the others.
         """
-        days = plan.accepted[np.isin(years_of(plan.accepted), years)]
-        self.journal.note_read(self.incoming.read_at_ns, days)
+        days = self.plan.accepted[np.isin(years_of(self.plan.accepted), years)]
+        self.journal.note_read(self.checked.read_at_ns, days)
         self.journal.save(self.folder)
 
-    def finish(self, plan: Plan, has_changed: bool) -> int:
-        """Give the archive's revision."""
+    def finish(self, has_changed: bool) -> None:
+        """Note that all files are in place. The revision counts only if a value has changed."""
         known: Collection[int] = () if self.force else self.journal.years
-        self.journal.years = sorted({*known, *self.files, *(year.year for year in plan.years)})
-        self.journal.revision = self.last_revision + has_changed
+        self.journal.years = sorted({*known, *self.files, *(year.year for year in self.plan.years)})
+        self.journal.revision = self.revision if has_changed else self.revision - 1
         self.journal.writing = self.journal.rebuilding = None
         self.journal.save(self.folder)
         if lost := self.journal.lost_years(self.folder):
             warn("lost", lost, about=())
-        return self.journal.revision
 
 
 def _days_touched(old: Sequence[Override], new: Sequence[Override], days: Array) -> Array:
@@ -257,8 +214,15 @@ def _days_touched(old: Sequence[Override], new: Sequence[Override], days: Array)
 # Stations that have moved
 
 
-def with_stored_places(folder: Path, given: Observations) -> Observations:
-    """A day that comes late takes the place of the next one that is stored."""
+def with_stored_places(folder: Path, years: YearsRead) -> YearsRead:
+    """Let a station whose list gives it a new place keep the old one on the days already stored.
+
+    A day that comes late takes the place of the next one that is stored.
+    """
+    return years._replace(given=_with_stored_places(folder, years.given))
+
+
+def _with_stored_places(folder: Path, given: Observations) -> Observations:
     if not len(given.day):
         return given
     years = range(date_of(given.day[0] - 31).year, date_of(given.day[-1]).year + 1)

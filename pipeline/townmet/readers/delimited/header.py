@@ -11,7 +11,7 @@ from townmet.elements.catalogue import observed_elements, units_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.elements.units import unit_key
 from townmet.parsing.dates import is_date, plain_days, split_stamp
-from townmet.parsing.headers import Column, Header, Titles, find_header, plain, rows_under
+from townmet.parsing.headers import Column, Header, Titles, find_header, plain
 from townmet.parsing.numbers import parse_number
 from townmet.parsing.sources import FileBytes
 from townmet.parsing.table import Table
@@ -67,10 +67,10 @@ _NUMBER = re.compile(r"[-+]?[\d.][\d.,:/ -]*")
 
 
 def understand(
-    source: FileBytes, header: Header, reading: ReadContext, known: TableFormat | None
+    file: str, header: Header, reading: ReadContext, known: TableFormat | None
 ) -> tuple[Header, TableFormat]:
     """The header with a role for each column that has one, and the table's format."""
-    first_row = next(rows_under(source, header), [])
+    first_row = header.first_row
     mapped = reading.options.columns
     if _has_row_names(header, first_row):
         header = header._replace(cells=["", *header.cells])
@@ -84,17 +84,17 @@ def understand(
     needless = header.rivals.keys() - _ESSENTIAL - mapped.keys()
     header._replace(
         rivals={r: c for r, c in header.rivals.items() if r not in needless}
-    ).refuse_rivals(source.name)
+    ).refuse_rivals(file)
     for role in needless:
         del columns[role]
     reading.obeyed.update(f"columns.{role}" for role in columns if is_mapped(role, header, reading))
     # What follows is inferred, and so leaves alone the roles that the user has given.
     given = {role: columns[role] for role in columns if is_mapped(role, header, reading)}
     _settle_station(columns, format_)
-    _settle_elements(columns, header, source.name, format_)
+    _settle_elements(columns, header, file, format_)
     _settle_date(columns, header, first_row)
     if "precip" not in given:
-        _leave_out_rain_beside_snowfall(columns, header, source.name, reading)
+        _leave_out_rain_beside_snowfall(columns, header, file, reading)
     if "wind" not in given:
         _add_second_wind(columns, header, titles)
     columns = _with_units_of_preamble(columns | given, header)
@@ -275,7 +275,7 @@ def refuse_known_unreadable(source: FileBytes) -> None:
             raise InputError(f"{source.name} is {message}.")
 
 
-def refuse_if_lacking(source: FileBytes, header: Header, reading: ReadContext) -> None:
+def refuse_if_lacking(file: str, header: Header, reading: ReadContext) -> None:
     """Stop unless the table has dates and values, and no temperature under an unknown title.
 
     A gauge may have no temperatures. By mapping one of its other elements, the user has said so.
@@ -290,13 +290,13 @@ def refuse_if_lacking(source: FileBytes, header: Header, reading: ReadContext) -
     mapped = {role: column for role, column in columns.items() if is_mapped(role, header, reading)}
     is_gauge = len(absent) == 2 and has_values(mapped)
     if not has_values(columns) or (overlooked and not is_gauge):
-        if len(absent) == 2 and _has_several_times_a_day(source, header):
+        if len(absent) == 2 and _has_several_times_a_day(header):
             if reading.options.day_ends is None:
-                raise InputError(f"{source.name}: its rows seem to be hours. {DAY_ENDS_REMEDY}")
+                raise InputError(f"{file}: its rows seem to be hours. {DAY_ENDS_REMEDY}")
             absent = ["temperature"]
-        raise lacking(source.name, header, absent, reading.options)
+        raise lacking(file, header, absent, reading.options)
     if not has_date(columns):
-        raise lacking(source.name, header, [], reading.options)
+        raise lacking(file, header, [], reading.options)
 
 
 def refuse_long_table_if_lacking(records: Records, unused: list[str], reading: ReadContext) -> None:
@@ -321,10 +321,10 @@ def refuse_long_table_if_lacking(records: Records, unused: list[str], reading: R
             )
 
 
-def _has_several_times_a_day(source: FileBytes, header: Header) -> bool:
+def _has_several_times_a_day(header: Header) -> bool:
     roles = ("date", "year", "month", "day", "day_of_year", "time")
     positions = [header.columns[role].at for role in roles if role in header.columns]
-    rows = [row for row in rows_under(source, header) if len(row) > max(positions, default=0)]
+    rows = [row for row in header.first_rows if len(row) > max(positions, default=0)]
     stamps = {tuple(row[at] for at in positions) for row in rows}
     of_the_date = slice(-1 if "time" in header.columns else None)
     days = {tuple(split_stamp(cell)[0] for cell in stamp[of_the_date]) for stamp in stamps}

@@ -31,12 +31,11 @@ from townmet.parsing.headers import (
     find_header,
     match_header,
     plain,
-    rows_under,
     spaces_as_tabs,
 )
 from townmet.parsing.numbers import parse_number
 from townmet.parsing.sources import FileBytes, names_of
-from townmet.parsing.table import Table, conversion
+from townmet.parsing.table import Table, conversion, header_of_frame
 from townmet.readers.delimited.header import (
     SECOND_WIND,
     STATION_ROLES,
@@ -55,7 +54,7 @@ from townmet.readers.delimited.values import read_values
 from townmet.readers.evidence import Evidence, ReadContext, read_elevation_unit
 from townmet.readers.row_times import are_readings
 from townmet.stations.findings import Findings
-from townmet.stations.records import ColumnUse, FileContents, Records, Site, StationList
+from townmet.stations.records import ECCC, ColumnUse, FileContents, Records, Site, StationList
 from townmet.townships.survey import list_townships, township_code
 
 PLACE = ("lat", "lon", "elevation_m")
@@ -77,14 +76,13 @@ def read_table(
     """
     titles = titles_with(reading.options, known.key if known else "")
     source, header = _with_header(source, titles)
-    header, format_ = understand(source, header, reading, known)
+    header, format_ = understand(source.name, header, reading, known)
     if site := preamble_site(header, source.name):
         format_ = format_._replace(site=site)
     is_list = _is_station_list(header)
     if not is_list:
-        refuse_if_lacking(source, header, reading)
-    numeric = [*observed_elements(), *DATE_NUMBERS, SECOND_WIND, "value"]
-    table = Table.read(source, header, numeric, reading.options.decimal)
+        refuse_if_lacking(source.name, header, reading)
+    table = Table.read(source, header, _numeric_roles(), reading.options.decimal)
     table = _without_rows_to_come(table)
     if lines is None and not is_list:
         self_contained = (
@@ -106,7 +104,25 @@ def read_table(
     if is_list:
         return [_station_list(table, reading)]
     format_ = format_._replace(names=(*format_.names, *names_of(source)))
-    return [_observations(source, table, format_, reading)]
+    return [_observations(table, format_, reading)]
+
+
+def read_dataframe(frame: pd.DataFrame, name: str, reading: ReadContext) -> FileContents:
+    """Read a DataFrame as the table that it is. Its rows count as lines 2, 3 and so on."""
+    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+    header = header_of_frame(frame).with_titles(titles_with(reading.options))
+    header, format_ = understand(name, header, reading, None)
+    if not (is_list := _is_station_list(header)):
+        refuse_if_lacking(name, header, reading)
+    table = Table.of_frame(name, frame, header, _numeric_roles(), reading.options.decimal)
+    table.refuse_unless_rows_fit()
+    if is_list:
+        return [_station_list(table, reading)]
+    return [_observations(table, format_._replace(names=(name,)), reading)]
+
+
+def _numeric_roles() -> list[str]:
+    return [*observed_elements(), *DATE_NUMBERS, SECOND_WIND, "value"]
 
 
 def _without_rows_to_come(table: Table) -> Table:
@@ -132,7 +148,7 @@ def _has_units_above(header: Header) -> bool:
 def _with_header(source: FileBytes, titles: Titles) -> tuple[FileBytes, Header]:
     """Columns parted by spaces are the last thing tried, since titles may hold spaces too."""
     header = find_header(source, titles)
-    first_row = next(rows_under(source, header), [])
+    first_row = header.first_row
     fits_its_rows = len(header.cells) == len(first_row) >= 3
     if len(header.columns) < 3 and not fits_its_rows and b" " in source.data[:10_000]:
         start = source.data[: source.data.find(b"\n", 20_000) % (len(source.data) + 1)]
@@ -185,9 +201,7 @@ def _station_list(table: Table, reading: ReadContext) -> StationList:
     )
 
 
-def _observations(
-    source: FileBytes, table: Table, format_: TableFormat, reading: ReadContext
-) -> Records:
+def _observations(table: Table, format_: TableFormat, reading: ReadContext) -> Records:
     sites, site_of_row, uses = _sites(table, reading)
     names_stations = bool(table.header.columns.keys() & STATION_ROLES)
     if not names_stations:
@@ -206,11 +220,12 @@ def _observations(
         {},
         options=reading.options,
         stamped_at_end=format_.key == "TOA5",
+        credit=ECCC if format_.key in ("ECCC", "ECCC hourly", "GeoMet") else "",
     )
     records = with_times(records, table, stamps, format_.zone)
     in_hours = are_readings(records)
     if not in_hours:
-        table = _without_single_readings(source, table, format_, reading)
+        table = _without_single_readings(table, format_, reading)
     value_uses, unused_labels = read_values(table, format_, records, reading)
     if not in_hours:
         records.values.pop("temperature", None)  # of a long table
@@ -230,14 +245,12 @@ def _observations(
     return _without_nameless_rows(records, reading) if names_stations else records
 
 
-def _without_single_readings(
-    source: FileBytes, table: Table, format_: TableFormat, reading: ReadContext
-) -> Table:
+def _without_single_readings(table: Table, format_: TableFormat, reading: ReadContext) -> Table:
     """In a row that is a day, one moment's reading is neither its mean nor its extreme."""
     header = table.header
     if "temperature" in table:
         table = table.without(["temperature"])
-        refuse_if_lacking(source, table.header, reading)
+        refuse_if_lacking(table.name, table.header, reading)
     for role in ("rs", "vp", "wind", "rh_mean", "tdew"):
         title = header.cells[header.columns[role].at] if role in table else None
         if title in format_.sampled and not is_mapped(role, header, reading):
