@@ -200,22 +200,18 @@ class ReadOptions(NamedTuple):
 
 
 def read_files(
-    inputs: Sequence[InputFile], options_of_run: ReadOptions, progress: Progress
+    inputs: Sequence[InputFile], how: ReadOptions, progress: Progress
 ) -> tuple[list[FileResult], SpillStore[Records]]:
     """Each file's result, which keeps only its station lists; and the rows of all, in order."""
 
     def is_passed_over(result: FileResult) -> bool:
-        if options_of_run.days is None or result.days is None or not result.only_dated:
+        if how.days is None or result.days is None or not result.only_dated:
             return False
-        return not overlap(result.days, options_of_run.days)
+        return not overlap(result.days, how.days)
 
     results: dict[int, FileResult] = {}
     for number, file in enumerate(inputs):
-        if (
-            options_of_run.day_index
-            and (known := options_of_run.day_index.recall(file))
-            and is_passed_over(known)
-        ):
+        if how.day_index and (known := how.day_index.recall(file)) and is_passed_over(known):
             results[number] = known
     unread = [number for number in range(len(inputs)) if number not in results]
     parts = SpillStore[Records](
@@ -226,10 +222,10 @@ def read_files(
         if is_large:
             found = (_read_large(file, parts) for file in files.values())
         else:
-            found = (result for result in _read(list(files.values()), options_of_run))
+            found = (result for result in _read(list(files.values()), how))
         for number, result in zip(files, found, strict=True):
-            if options_of_run.day_index:
-                options_of_run.day_index.note(inputs[number], result)
+            if how.day_index:
+                how.day_index.note(inputs[number], result)
             if is_passed_over(result) and result.contents:
                 result = result._replace(contents=[], findings=Findings())
             for part in (each for each in result.contents if isinstance(each, Records)):
@@ -295,17 +291,17 @@ def _in_stretches(file: InputFile, parts: SpillStore[Records]) -> FileResult | N
     return FileResult(summary, [], findings, reading.obeyed, days, findings.are_all_dated())
 
 
-def _read(inputs: Sequence[InputFile], options_of_run: ReadOptions) -> Iterator[FileResult]:
+def _read(inputs: Sequence[InputFile], how: ReadOptions) -> Iterator[FileResult]:
     """This process loads the bytes, so that a cluster's workers need no access to the input."""
     loaded = (
         LoadedFile(file, load(file.path) if file.frame is None else _checksums(file))
         for file in inputs
     )
-    for wave in _in_groups(loaded, options_of_run.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
+    for wave in _in_groups(loaded, how.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
         batches = list(_in_groups(wave, _BATCH_BYTES))
         # One large file is split on threads of its own, and is not worth sending anywhere.
         is_shared = len(batches) > 1 and len(wave[-1].packed.data) < _LARGE_BYTES
-        results = list((options_of_run.map if is_shared else map)(read_batch, batches))
+        results = list((how.map if is_shared else map)(read_batch, batches))
         del batches
         wave.clear()
         for found in results:

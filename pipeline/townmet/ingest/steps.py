@@ -257,7 +257,7 @@ def overrides_of(settings: Settings) -> list[Override]:
 def _read(
     settings: Settings,
     wanted: range,
-    options_of_run: ReadOptions | None,
+    how: ReadOptions | None,
     findings: Findings,
     progress: Progress,
 ) -> tuple[list[FileRead], SpillStore[Records], list[StationList]]:
@@ -265,9 +265,9 @@ def _read(
     inputs = input_files(settings)
     around = range(wanted.start - STUCK_DAYS, wanted.stop + STUCK_DAYS)
     results, parts = read_files(
-        inputs, options_of_run._replace(days=around) if options_of_run else ReadOptions(), progress
+        inputs, how._replace(days=around) if how else ReadOptions(), progress
     )
-    if options_of_run and not any(overlap(result.days or range(0), wanted) for result in results):
+    if how and not any(overlap(result.days or range(0), wanted) for result in results):
         results, parts = read_files(
             inputs, ReadOptions(), progress
         )  # to say which days they do have
