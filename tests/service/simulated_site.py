@@ -10,7 +10,6 @@ import pandas as pd
 import townmet
 from support import FARMS, OVERRIDES, load, synthetic_network, write
 from townmet.archive import writing
-from townmet.common.errors import AlreadySaid
 from townmet.common.messages import gathering
 
 PLACES = [(52.9 + 0.35 * north, -114.3 + 0.5 * east) for north in range(4) for east in range(3)]
@@ -104,8 +103,6 @@ fetch = {{folder = "downloads", url = "{server.url}", retries = 0}}
         with gathering(pass_on=False) as mail:
             try:
                 townmet.daily(self.settings, date, start=start)
-            except AlreadySaid:
-                pass
             except townmet.TownmetError as error:
                 return [*(each.text for each in mail), f"error: {error}"]
         return [each.text for each in mail]
@@ -121,8 +118,8 @@ fetch = {{folder = "downloads", url = "{server.url}", retries = 0}}
         with mock.patch.object(writing, "move_into_place", rename_and_die), suppress(Killed):
             self.morning(date)
 
-    def open_matters(self, date):
-        return [matter["kind"] for matter in townmet.status(self.settings, date)["open"]]
+    def open_kinds(self, date):
+        return [item["kind"] for item in townmet.status(self.settings, date)["open"]]
 
     def assert_files_equal_the_archive(self):
         stored = load(self.folder / "archive")

@@ -39,8 +39,8 @@ def test_an_outage_is_caught_up_and_an_old_correction_comes_with_the_recheck(sit
     site.rows.loc[site.of("SYN004", "2024-01-06"), "tmax"] += 2
     assert site.morning("2024-02-01") == []
     assert "2024-01-06" not in townmet.changes(site.folder / "archive", 1)["days"]
-    assert site.open_matters("2024-02-20") == ["stale"]
-    assert site.morning("2024-02-22") == [] and site.open_matters("2024-02-22") == []
+    assert site.open_kinds("2024-02-20") == ["stale", "stale"]  # the archive, and the download
+    assert site.morning("2024-02-22") == [] and site.open_kinds("2024-02-22") == []
     fresh = townmet.load_settings(
         site.config,
         {
@@ -53,20 +53,25 @@ def test_an_outage_is_caught_up_and_an_old_correction_comes_with_the_recheck(sit
     assert_same_archive(site.folder / "archive", site.folder / "fresh")
 
 
-def test_a_failing_thermometer_is_rejected_and_told_of_once(site):
+def test_a_failing_thermometer_is_rejected_and_told_of_once_in_the_digest(site):
     site.rows.loc[site.of("SYN004", "2024-02-01", "2024-02-10"), "tmax"] = 35 + np.arange(10)
-    mail = [site.morning(date) for date in ("2024-02-01", "2024-02-05", "2024-02-10", "2024-02-11")]
-    assert list(map(len, mail)) == [1, 0, 0, 0]
-    assert "3000004,tmax,2024-02-01,2024-02-01,accept" in mail[0][0]
+    mail = [site.morning(f"2024-02-{day:02}") for day in (1, 5, 7, 10, 14)]
+    assert list(map(len, mail)) == [0, 0, 1, 0, 0]
+    assert mail[2][0].count("3000004,tmax,2024-02-01,2024-02-01,accept") == 1
     assert load(site.folder / "archive")["tmax"].max() < 15
 
 
-def test_a_suspect_value_is_open_until_its_line_is_added(site):
+def test_a_suspect_value_is_a_notice_until_its_line_is_added(site):
     site.rows.loc[site.of("SYN004", "2024-02-01"), "tmin"] -= 25
-    (mail,) = site.morning("2024-02-01")
-    assert site.morning("2024-02-02") == [] and site.open_matters("2024-02-02") == ["suspect"]
-    write(site.folder / "overrides.csv", OVERRIDES + mail.rpartition(": ")[2])
-    assert site.morning("2024-02-03") == [] and site.open_matters("2024-02-03") == []
+    assert site.morning("2024-02-01") == []
+    found = townmet.status(site.settings, "2024-02-01")
+    (item,) = found["open"]
+    assert (item["level"], item["kind"], found["ok"]) == ("notice", "suspect", False)
+    assert (
+        cli("status", "--config", site.config, "--date", "2024-02-01", "--alarms").returncode == 0
+    )
+    write(site.folder / "overrides.csv", OVERRIDES + item["text"].rpartition(": ")[2])
+    assert site.morning("2024-02-03") == [] and site.open_kinds("2024-02-03") == []
 
 
 def test_a_thin_day_is_written_and_a_short_reply_replaces_nothing(site):
@@ -78,35 +83,51 @@ def test_a_thin_day_is_written_and_a_short_reply_replaces_nothing(site):
     assert json.loads((site.folder / "archive/last_run.json").read_text())["days"]["thin"] == [
         "2024-02-01"
     ]
-    assert site.morning("2024-02-02") == [] and site.open_matters("2024-02-02") == []
+    assert site.morning("2024-02-02") == [] and site.open_kinds("2024-02-02") == []
 
 
-def test_a_silent_station_and_a_stopped_feed_are_each_told_of_once(site):
-    site.rows = site.rows[
-        ~site.of("SYN004", "2024-02-01", "2025") & (site.rows["date"] < "2024-02-10")
-    ]
-    mail = {
-        date: site.morning(date)
-        for date in (
-            "2024-02-06",
-            "2024-02-07",
-            "2024-02-09",
-            "2024-02-10",
-            "2024-02-11",
-            "2024-02-17",
+def test_a_frozen_feed_is_an_alarm_every_morning_and_is_caught_up(site):
+    everything, site.rows = site.rows, site.rows[site.rows["date"] <= "2024-02-01"]
+    assert site.morning("2024-02-03") == []
+    for date in ("2024-02-04", "2024-02-05", "2024-03-01"):
+        assert (
+            "The download is stale: it has nothing newer than 2024-02-01" in site.morning(date)[-1]
         )
-    }
-    assert [date for date in mail if mail[date]] == ["2024-02-07", "2024-02-10"]
-    assert "left missing" in mail["2024-02-10"][0]
-    write(site.folder / "overrides.csv", OVERRIDES + mail["2024-02-07"][0].rpartition(": ")[2])
-    assert site.morning("2024-02-18") == [] and site.open_matters("2024-02-18") == ["stale", "gap"]
+    assert site.open_kinds("2024-03-01") == ["stale", "stale"]
+    site.rows = everything
+    assert site.morning("2024-03-02") == [] and site.open_kinds("2024-03-02") == []
+    assert load(site.folder / "archive")["tmax"].notnull().all()
 
 
-def test_a_new_place_is_announced_and_leaves_the_past_alone(site):
+def test_stations_that_go_come_back_or_are_new_need_no_override(site):
+    is_renumbered = site.of("SYN005", "2024-02-02", "2025")
+    site.rows.loc[is_renumbered, "station_id"] = "SYN012"
+    site.rows = site.rows[~site.of("SYN004", "2024-02-01", "2024-02-10")]
+    site.rows.loc[site.of("SYN011", "2024-02-01", "2025"), "comes"] = "2030-01-01"
+    site.rows.loc[site.rows["station_id"] == "SYN011", "lat"] = 45  # out of range
+    lines = "3000005,,2024-01-20,,exclude,,Wall\n3000006,,2024-01-20,,exclude,,Wall\n"
+    write(site.folder / "overrides.csv", OVERRIDES + lines)
+    first, second = (site.morning(f"2024-02-{day:02}", share=2)[0] for day in (8, 15))
+    assert "3000004 has been silent since 2024-01-31" in first
+    assert "3000012 is new since 2024-02-02. It is at the place of 3000005, whose override" in first
+    assert "3000006 is excluded by" in first
+    assert second.splitlines()[1:] == ["- Station 3000004 is back since 2024-02-11."]
+
+
+def test_a_day_that_the_service_withdraws_whole_is_taken_out_and_told_of_once(site):
+    site.rows = site.rows[site.rows["date"] != "2024-01-25"]
+    removed, gap = site.morning("2024-02-01")
+    assert "12 stations from 1 day: 3000000 (2024-01-25)" in removed and "left missing" in gap
+    assert load(site.folder / "archive")["tmax"].sel(time="2024-01-25").isnull().all()
+    assert site.morning("2024-02-02") == []
+
+
+@pytest.mark.parametrize("start", [None, "2024-01-05"])
+def test_a_new_place_is_announced_and_leaves_the_past_alone(site, start):
     site.rows.loc[site.rows["station_id"] == "SYN004", ["lat", "elevation_m"]] += [0.05, 40]
     before = load(site.folder / "archive")["tmax_c"][:-3]
-    mail = site.morning("2024-02-01")[0]
-    assert "now at 53.3, -113.8 and 740 m" in mail and site.morning("2024-02-09") == []
+    assert site.morning("2024-02-01", start=start) == []
+    assert "now at 53.3, -113.8 and 740 m" in site.morning("2024-02-09")[0]
     assert load(site.folder / "archive")["tmax_c"][: len(before)].equals(before)
     places = townmet.open_observations(site.folder / "archive").query("station_id == '3000004'")
     assert places["elevation_m"].tolist() == [700] * 27 + [740] * 9
@@ -114,12 +135,12 @@ def test_a_new_place_is_announced_and_leaves_the_past_alone(site):
 
 def test_a_lost_archive_is_not_begun_anew(site):
     shutil.rmtree(site.folder / "archive")
-    assert "is gone" in site.morning("2024-02-01")[0] and site.open_matters("2024-02-01") == [
+    assert "is gone" in site.morning("2024-02-01")[0] and site.open_kinds("2024-02-01") == [
         "archive"
     ]
 
 
-def test_a_failing_destination_gives_status_1_each_morning_and_mail_on_the_first(site):
+def test_a_failing_destination_is_an_alarm_each_morning(site):
     entries = '[[publish]]\nformat = "csv"\nout = "{}/all.csv"\n'
     write(site.config, site.config.read_text() + entries.format("blocked") + entries.format("open"))
     write(site.folder / "blocked", "a file in the way")
@@ -128,12 +149,12 @@ def test_a_failing_destination_gives_status_1_each_morning_and_mail_on_the_first
         cli("daily", "--config", site.config, "--date", date)
         for date in dates("2024-02-01", "2024-02-02")
     ]
-    assert [(each.returncode, bool(each.stderr)) for each in done] == [(1, True), (1, False)]
+    assert [(each.returncode, bool(each.stderr)) for each in done] == [(1, True), (1, True)]
     assert "2024-02-02" in (site.folder / "open/all.csv").read_text()
     shown = cli("status", "--config", site.config, "--json", "--date", "2024-02-02")
     assert (shown.returncode, json.loads(shown.stdout)["open"][0]["kind"]) == (1, "destination")
     (site.folder / "blocked").unlink()
-    assert site.morning("2024-02-03") == [] and site.open_matters("2024-02-03") == []
+    assert site.morning("2024-02-03") == [] and site.open_kinds("2024-02-03") == []
 
 
 def test_a_local_file_that_gains_older_days_is_taken_in(tmp_path):
@@ -171,7 +192,7 @@ def test_an_uneventful_morning_is_silent_with_every_shipped_config(site, config)
     mail = [
         townmet.daily(chosen, date).warnings for date in ("2024-01-31", "2024-02-01", "2024-02-08")
     ]
-    assert mail[0] and mail[1:] == [(), ()]
+    assert "a new one is begun" in mail[0][0] and mail[1:] == [(), ()]
 
 
 @pytest.mark.parametrize("others", [0, 4])
@@ -223,6 +244,7 @@ def test_init_writes_a_site_whose_every_example_is_valid(tmp_path):
     text = (tmp_path / "site/townmet.toml").read_text()
     uncommented = re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)
     assert len(destinations_of(townmet.load_settings(write(tmp_path / "a.toml", uncommented)))) == 3
+    assert "07:30 America/Edmonton" in (tmp_path / "site/townmet.timer").read_text()
     assert "User=root" not in (tmp_path / "site/townmet.service").read_text()
     with pytest.raises(townmet.InputError, match="exists already"):
         townmet.init(tmp_path / "site")

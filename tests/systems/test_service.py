@@ -1,6 +1,10 @@
 """A winter of mornings with real PostGIS, and the units that `init` writes."""
 
+import os
+import shlex
+
 import numpy as np
+import pandas as pd
 import pytest
 from eccc_server import serving
 from simulated_site import FILES, Site, dates
@@ -9,10 +13,12 @@ import townmet
 from support import (
     OVERRIDES,
     assert_same_archive,
+    few_townships,
     load,
     output_of,
     program,
     query,
+    real,
     sample,
     settings,
     update,
@@ -36,13 +42,13 @@ NAMES = ("daily", "monthly", "published", "days")
 EVENTS = {
     "2023-12-08": "is thin",
     "2023-12-15": "too short",
-    "2023-12-22": "suspect",
+    "2023-12-23": "suspect",
     "2024-01-11": "503",
     "2024-01-12": "503",
-    "2024-02-05": "impossible for its place and season",
-    "2024-02-20": "Nothing was loaded into PostGIS",
+    "2024-02-08": "impossible for its place and season",
+    **dict.fromkeys(dates("2024-02-20", "2024-02-23"), "PostGIS"),
     "2024-03-07": "has been silent",
-    "2024-03-15": "is now at",
+    "2024-03-21": "is now at",
 }
 
 
@@ -90,7 +96,7 @@ def test_a_winter_of_mornings(tmp_path, database, monkeypatch):
             if date == "2023-12-27":
                 write(
                     tmp_path / "overrides.csv",
-                    OVERRIDES + mail["2023-12-22"][0].rpartition(": ")[2],
+                    OVERRIDES + mail["2023-12-23"][0].rpartition(": ")[2],
                 )
             if date in ("2024-01-02", "2024-02-29"):
                 site.killed_morning(date)
@@ -128,6 +134,26 @@ def test_a_winter_of_mornings(tmp_path, database, monkeypatch):
         assert_same_archive(tmp_path / "archive", tmp_path / "fresh")
 
 
+def test_sixty_untouched_real_mornings_have_no_alarm_and_little_mail(tmp_path):
+    rows = pd.read_csv(next(real("networks").glob("prairie_*.csv.gz")), dtype={"station_id": str})
+    chosen = settings(
+        inputs=tmp_path / "in",
+        stations=real("networks/prairie_stations.csv"),
+        targets=few_townships(tmp_path, 100),
+        out=tmp_path / "out",
+        output__extra="precip",
+    )
+    write(tmp_path / "in" / "2001.csv", rows[rows["date"].between("2001-01-01", "2001-11-30")])
+    townmet.daily(chosen, "2001-11-30", start="2001-01-01")
+    mail = {}
+    for date in dates("2001-12-01", "2002-01-29"):
+        write(tmp_path / "in" / f"{date}.csv", rows[rows["date"] == date])
+        mail[date] = townmet.daily(chosen, date).warnings  # an alarm would raise
+        assert townmet.status(chosen, date, alarms=True)["ok"]
+    print(*(f"{date}: {text}" for date, texts in mail.items() for text in texts), sep="\n")
+    assert len(mail) == 60 and 0 < sum(map(bool, mail.values())) <= 12
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_synthetic_and_real_data_never_share_a_table(tmp_path, database, order):
     rows = sample(end="2023-07-01")
@@ -146,7 +172,17 @@ def test_systemd_accepts_the_units(tmp_path):
     site = tmp_path / "a site of 100%"
     townmet.init(site)
     verify = [program("systemd-analyze"), "verify"]
-    assert output_of(*verify, site / "townmet.service", site / "townmet.timer") == ""
+    assert output_of(*verify, *sorted([*site.glob("*.service"), *site.glob("*.timer")])) == ""
+
+
+def test_the_alarms_unit_mails_the_status(tmp_path):
+    townmet.init(tmp_path / "site")
+    write(tmp_path / "bin" / "mail", f'#!/bin/sh\n(echo "$@"; cat) > {tmp_path}/sent').chmod(0o755)
+    unit = (tmp_path / "site" / "townmet-alarm.service").read_text()
+    command = shlex.split(unit.partition("ExecStart=")[2].replace("$$", "$"))
+    environment = {"PATH": f"{tmp_path}/bin:/usr/bin:/bin", "ALARM_MAIL": "operator"}
+    output_of(*command, cwd=tmp_path / "site", env=os.environ | environment)
+    assert "needs you operator\nalarm, archive:" in (tmp_path / "sent").read_text()
 
 
 def test_the_last_days_in_postgis_make_up_missed_mornings(database, tmp_path):

@@ -1,5 +1,8 @@
 """What an archive remembers: which days changed when, and the observations behind them."""
 
+import base64
+import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict
 
@@ -7,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from townmet.archive.journal import Journal
+from townmet.archive.layout import Provenance
 from townmet.archive.opening import Archive, state_of
 from townmet.common.arrays import Array
-from townmet.common.days import DateLike, as_span, date_spans, dates_of
+from townmet.common.days import DateLike, as_span, date_of, date_spans, dates_of, years_of
 from townmet.common.errors import InputError, counted, some
 from townmet.common.files import PathLike, as_path
 from townmet.common.locking import is_locked
@@ -17,10 +21,16 @@ from townmet.common.messages import warn
 from townmet.stations.merging import join
 from townmet.stations.observations import Observations
 
+# What a token holds for each year: its days, and the last change of any of them.
+_YEAR_STATE = np.dtype(
+    [("first", "<i4"), ("count", "<i2"), ("revision", "<i4"), ("changed_at", "<f8")]
+)
+
 
 class Changes(TypedDict):
     revision: int
     days: list[str]
+    token: str
 
 
 def settled(folder: Path) -> tuple[Archive, int]:
@@ -36,22 +46,24 @@ def settled(folder: Path) -> tuple[Archive, int]:
             return archive, revision
 
 
-def changes(archive: PathLike, since: int = 0) -> Changes:
-    """The days on which any stored value has changed since a revision.
+def changes(archive: PathLike, since: int | str = 0) -> Changes:
+    """The days on which any stored value has changed since an earlier call.
 
-    To keep a copy equal to the archive, copy those days, and ask next time with the revision given.
+    To keep a copy equal to the archive, copy those days, and ask next time with the token given.
 
     Parameters
     ----------
     archive
         The folder that `run` wrote.
     since
-        A revision that an earlier call gave. With 0, all days are listed.
+        A token that an earlier call gave; with 0, all days are listed. After a restore or a swap,
+        a token lists every day of the years that may differ, also days that the archive no longer
+        has. A revision's number works too, but cannot tell of those.
 
     Returns
     -------
     dict
-        The archive's `revision`, and the `days` as YYYY-MM-DD.
+        The archive's `revision` and `token`, and the `days` as YYYY-MM-DD.
 
     Raises
     ------
@@ -60,18 +72,44 @@ def changes(archive: PathLike, since: int = 0) -> Changes:
 
     Examples
     --------
-    >>> townmet.changes("out/sample", since=1)
-    {'revision': 1, 'days': []}
+    >>> token = townmet.changes("out/sample")["token"]
+    >>> townmet.changes("out/sample", since=token)["days"]
+    []
     """
     opened, revision = settled(as_path(archive))
     stored = [file.provenance for file in opened.files]
-    if not 0 <= since <= max(revision, *(each.revisions.max() for each in stored)):
+    if isinstance(since, str) and not since.strip().lstrip("-").isdecimal():
+        days = _days_since_token(stored, since.strip())
+    elif 0 <= (number := int(since)) <= max(revision, *(each.revisions.max() for each in stored)):
+        days = np.concatenate([np.array(each.days)[each.revisions > number] for each in stored])
+    else:
         raise InputError(
             f"--since is {since}, but {archive} is at revision {revision}. If it was restored or "
-            "made anew, start again from 0."
+            "made anew, start again from 0, and then follow the token."
         )
-    days = np.concatenate([np.array(each.days)[each.revisions > since] for each in stored])
-    return {"revision": revision, "days": dates_of(days).astype(str).tolist()}
+    states = [(p.days.start, len(p.days), p.revisions.max(), p.changed_at.max()) for p in stored]
+    token = base64.urlsafe_b64encode(
+        zlib.compress(np.array(states, _YEAR_STATE).tobytes())
+    ).decode()
+    return {"revision": revision, "days": dates_of(days).astype(str).tolist(), "token": token}
+
+
+def _days_since_token(stored: Sequence[Provenance], token: str) -> Array:
+    """A year's file descends from the token's if it has once had that very time of last change."""
+    try:
+        content = zlib.decompressobj().decompress(base64.urlsafe_b64decode(token), 2**16)
+        then = np.frombuffer(content, _YEAR_STATE)
+        if not len(then) or not (then["count"] > 0).all() or (then["count"] > 366).any():
+            raise ValueError(token)
+    except (ValueError, zlib.error):
+        raise InputError(f"--since is {token!r}, which is no revision and no token.") from None
+    had = [np.arange(first, first + count) for first, count in then[["first", "count"]].tolist()]
+    listed = [np.setxor1d(np.concatenate(had), np.concatenate([np.array(p.days) for p in stored]))]
+    for now in stored:
+        own = then[years_of(then["first"]) == date_of(now.days.start).year]
+        descends = len(own) and own["changed_at"][0] in {*now.earlier_changes, *now.changed_at}
+        listed.append(np.array(now.days)[now.revisions > (own["revision"][0] if descends else -1)])
+    return np.unique(np.concatenate(listed))
 
 
 def open_observations(

@@ -136,6 +136,7 @@ class Provenance:
     fingerprint: str  # of the digests, with those of the days needed from other years
     revisions: Array  # in which each day's values last changed; 0 before they are first written
     changed_at: Array  # and when [s since 1970]
+    earlier_changes: tuple[float, ...] = ()  # the times of the file's changes that are overwritten
 
 
 def year_path(folder: Path, year: int) -> Path:
@@ -273,4 +274,6 @@ def write_skeleton(
             "townmet_changed_at": provenance.changed_at.astype("float64"),
             "townmet_observation_bytes": np.int32(observation_bytes),
         }
+        if provenance.earlier_changes:
+            history["townmet_earlier_changes"] = np.array(provenance.earlier_changes)
         file.set_attributes(history, of="input_digest")

@@ -6,9 +6,10 @@ group would make CDO warn and `ncrcat` fail. docs/archive.md describes the membe
 
 import io
 import json
+import os
 import zipfile
 from dataclasses import astuple
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from townmet.settings.model import QcSettings
 from townmet.stations.observations import Observations, Origins
 from townmet.stations.records import Site, climate_id
 
+FOLDER_UNKNOWN = "?/"  # before the name of a file that release 1.2.0 has stored
 _MISSING = -32768
 _MOST_DECIMALS = 3
 
@@ -33,9 +35,11 @@ class ObservationsSummary(NamedTuple):
     sites: list[Site]
     overrides: list[Override]
     qc: QcSettings
+    files: list[str]  # in full
 
 
-def pack(year: YearObservations) -> bytes:
+def pack(year: YearObservations, folder: Path) -> bytes:
+    """Files are named by their path from the archive's `folder`, so that a site can be moved."""
     given, used = year.given, year.used
     sites = np.flatnonzero(np.bincount(given.site))
     file_members = _file_members(given)
@@ -65,13 +69,14 @@ def pack(year: YearObservations) -> bytes:
             "days": year.days.tolist(),
             "sites": [given.sites[k] for k in sites],
             "files": [PurePath(name).name for name in given.origins.files[files]],
+            "paths": [_from_folder(name, folder) for name in given.origins.files[files]],
             "decimals": decimals,
             "used": list(used.values),
             "overrides": [astuple(line)[:-1] for line in year.overrides],
             "qc": year.qc.model_dump(),
         },
-        "read_findings": year.read_findings.to_dict("list"),
-        "value_findings": year.value_findings.to_dict("list"),
+        "read_findings": _as_lists(year.read_findings, folder),
+        "value_findings": _as_lists(year.value_findings, folder),
     }
     members = {f"{name}.json.gz": json.dumps(text).encode() for name, text in texts.items()}
     for name, array in arrays.items():
@@ -81,6 +86,20 @@ def pack(year: YearObservations) -> bytes:
         for name, data in members.items():
             archive.writestr(zipfile.ZipInfo(name), igzip.compress(data, 1, mtime=0))
     return packed.getvalue()
+
+
+def _as_lists(findings: pd.DataFrame, folder: Path) -> dict[str, list[Any]]:
+    paths = {name: _from_folder(name, folder) for name in findings["file"].unique()}
+    return findings.assign(file=findings["file"].map(paths)).to_dict("list")
+
+
+def _from_folder(name: str, folder: Path) -> str:
+    if not name or name.startswith(FOLDER_UNKNOWN):
+        return name
+    try:
+        return os.path.relpath(name, folder)
+    except ValueError:  # on Windows, it lies on another drive
+        return os.path.abspath(name)  # noqa: PTH100
 
 
 def _file_members(given: Observations) -> dict[str, Array]:
@@ -125,7 +144,8 @@ def _as_values(decimals: int | None, stored: Array) -> Array:
 
 
 class Unpacker:
-    def __init__(self, packed: bytes) -> None:
+    def __init__(self, packed: bytes, folder: Path) -> None:
+        self._folder = folder
         self._archive = zipfile.ZipFile(io.BytesIO(packed))
         self._about = self._text("about")
 
@@ -144,10 +164,29 @@ class Unpacker:
             [Site(*site) for site in self._about["sites"]],
             [Override(*line) for line in self._about["overrides"]],
             QcSettings(**self._about["qc"]),
+            list(
+                map(
+                    self._in_full,
+                    self._about.get("paths")
+                    or (FOLDER_UNKNOWN + name for name in self._about["files"]),
+                )
+            ),
         )
 
+    def _in_full(self, name: str) -> str:
+        if not name or name.startswith(FOLDER_UNKNOWN):
+            return name
+        return os.path.abspath(self._folder / name)  # noqa: PTH100, since links are not followed
+
+    def _findings(self, member: str) -> pd.DataFrame:
+        found = pd.DataFrame({"file": ""} | self._text(member), dtype=object)
+        paths = {name: self._in_full(name) for name in found["file"].unique()}
+        found["file"] = found["file"].map(paths).astype(object)
+        return found.astype({"day": "int32", "value": "float32"})
+
     def observations(self) -> YearObservations:
-        about, files = self.about(), np.array(self._about["files"], object)
+        about = self.about()
+        files = np.array(about.files, object)
         values = {
             name: _as_values(decimals, self._array(name))
             for name, decimals in self._about["decimals"].items()
@@ -172,10 +211,5 @@ class Unpacker:
             own = used.values.get(name, np.full(len(used.day), np.nan, "float32")).copy()
             own[self._array(f"{name}_changed")] = self._array(f"{name}_used")
             used.values[name] = own
-        read, of_values = (
-            pd.DataFrame(self._text(name), dtype=object).astype(
-                {"day": "int32", "value": "float32"}
-            )
-            for name in ("read_findings", "value_findings")
-        )
+        read, of_values = map(self._findings, ("read_findings", "value_findings"))
         return YearObservations(given, used, read, of_values, about.days, about.overrides, about.qc)

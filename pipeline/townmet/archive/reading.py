@@ -117,12 +117,18 @@ class YearFile:
 
     def about_observations(self) -> ObservationsSummary | None:
         with faults_as_damage(self.path):
-            return Unpacker(packed).about() if (packed := self.packed_observations()) else None
+            return (
+                Unpacker(packed, self.path.parent).about()
+                if (packed := self.packed_observations())
+                else None
+            )
 
     def observations(self) -> YearObservations | None:
         with faults_as_damage(self.path):
             return (
-                Unpacker(packed).observations() if (packed := self.packed_observations()) else None
+                Unpacker(packed, self.path.parent).observations()
+                if (packed := self.packed_observations())
+                else None
             )
 
     def days_without_observations(self) -> Array:
@@ -187,7 +193,15 @@ class YearFile:
                 raise ValueError("its revisions are not those of its days")
             fingerprint = _text(file.attrs["townmet_fingerprint"])
             provenance = Provenance(
-                days, file["input_digest"][:], counts, fingerprint, revisions, changed_at
+                days,
+                file["input_digest"][:],
+                counts,
+                fingerprint,
+                revisions,
+                changed_at,
+                tuple(
+                    np.ravel(file["input_digest"].attrs.get("townmet_earlier_changes", ())).tolist()
+                ),
             )
             settings = json.loads(file.attrs["townmet_settings"])
             for key, (variable, method) in EARLIER_METHODS.items():

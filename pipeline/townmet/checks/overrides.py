@@ -168,7 +168,6 @@ def warn_of_unmatched(overrides: Iterable[Override], matched: set[Override], amo
                 "unmatched_override",
                 f"{line.where} matches nothing in {among}: {line.as_line()}",
                 f"unmatched {line.as_line()}",
-                lasting=True,
             )
 
 

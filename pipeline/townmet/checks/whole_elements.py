@@ -255,6 +255,8 @@ def _faults(records: Records, name: str) -> Iterator[_Fault]:
         yield from _running_totals(records, known)
     use = records.use_of(name)
     is_stated = use is None or use.unit_from in ("the file", "the format")
+    if name == "precip" and use and use.unit_from == "the format":
+        return  # a dry month looks like inches, but a publisher's fixed unit is beyond doubt
     for judgement in _JUDGEMENTS[name]:
         measure = judgement.measure(records, known, records.values[name][known])
         rows, measure = known[~np.isnan(measure)], measure[~np.isnan(measure)]

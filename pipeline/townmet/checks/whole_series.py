@@ -1,7 +1,7 @@
 """The checks of a station's whole year: a wrong unit, days that run one off, a copied year."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from townmet.checks.overrides import Override
 from townmet.common.arrays import Array, first_rows
 from townmet.common.days import date_of, days_of_year, overlap, split_days
-from townmet.common.errors import InputError
+from townmet.common.errors import MisreadFile
 from townmet.common.geodesy import Neighbours
 from townmet.stations.findings import Findings
 from townmet.stations.observations import Observations
@@ -48,11 +48,11 @@ class YearSummary(NamedTuple):
 def judge_series(
     observations: Observations,
     within: range,
-    implausible: str,
+    may_stop: Collection[str],
     overrides: Sequence[Override],
     findings: Findings,
 ) -> list[YearSummary]:
-    """Stop for a file that is plainly in a wrong unit. All else here is only reported."""
+    """Stop if one of the files `may_stop` is plainly in a wrong unit. All else is only reported."""
     summaries = []
     for days in observations.years(within):
         sites = observations.sites_on(days)
@@ -67,10 +67,10 @@ def judge_series(
         year = _Year(days, sites, tmax, rows[first_rows(site_of_row, len(sites))])
         others = observations.others_near(sites, tmax, NEIGHBOURHOOD_KM)
         theirs = mean_of_neighbours(tmax, others)
-        _judge_units(observations, year, theirs, implausible, findings)
+        _judge_units(observations, year, theirs, may_stop, findings)
         if (elsewhere := _in_other_files(observations, year, others)) is not others:
             of_other_files = mean_of_neighbours(tmax, elsewhere)
-            _judge_units(observations, year, of_other_files, implausible, findings)
+            _judge_units(observations, year, of_other_files, may_stop, findings)
         _report_days_off(observations, year, theirs, findings)
         firsts = observations.take(year.first_rows)
         summaries.append(YearSummary(date_of(days.start).year, firsts, _month_signatures(year)))
@@ -87,7 +87,11 @@ def _in_other_files(observations: Observations, year: _Year, others: Neighbours)
 
 
 def _judge_units(
-    observations: Observations, year: _Year, theirs: Array, implausible: str, findings: Findings
+    observations: Observations,
+    year: _Year,
+    theirs: Array,
+    may_stop: Collection[str],
+    findings: Findings,
 ) -> None:
     far = np.flatnonzero(mean_gap(year.tmax, theirs) > FAR_C)
     for misreading in MISREADINGS if len(far) else ():
@@ -99,16 +103,18 @@ def _judge_units(
         in_misread_files = [
             k
             for k in far[plain]
-            if np.count_nonzero(file_of_site[far[likely]] == file_of_site[k])
+            if file_of_site[k] in may_stop
+            and np.count_nonzero(file_of_site[far[likely]] == file_of_site[k])
             > np.count_nonzero(file_of_site == file_of_site[k]) / 2
         ]
-        if in_misread_files and implausible == "stop":
+        if in_misread_files:
             row, file = year.first_rows[in_misread_files[:1]], file_of_site[in_misread_files[0]]
-            raise InputError(
+            raise MisreadFile(
                 f"{file}: station {observations.ids[observations.site[row]][0]} in "
                 f"{date_of(year.days.start).year}: {reason}, or else theirs are wrong. Give each "
                 "file its own unit, in its header or a [[sources]] entry. If the values are true, "
-                "set qc.implausible=report."
+                "set qc.implausible=report.",
+                file,
             )
         observations.report(
             findings, "suspect", "implausible", reason, year.first_rows[far[likely]], "tmax"

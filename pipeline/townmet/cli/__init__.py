@@ -7,7 +7,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from townmet.common.errors import AlreadySaid, InputError, TownmetError
+from townmet.common.errors import InputError, TownmetError
 from townmet.common.workers import keep_freed_memory
 
 
@@ -46,9 +46,6 @@ def main() -> None:
         app(prog_name="townmet")
     except InputError as error:
         _fail(error, 2)
-    except AlreadySaid as error:
-        print(error)
-        sys.exit(1)
     except (TownmetError, OSError) as error:
         _fail(error, 1)
     except MemoryError:

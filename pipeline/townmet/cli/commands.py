@@ -55,6 +55,13 @@ def run(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     force: o.Force = False,
+    add: Annotated[
+        bool,
+        Option(
+            "--add",
+            help="Add to the stored observations, as daily does, instead of replacing days.",
+        ),
+    ] = False,
 ) -> None:
     """Interpolate stations onto townships, into an archive.
 
@@ -74,6 +81,7 @@ def run(
             settings=townmet.load_settings(config, set_ or ()),
             scheduler=scheduler,
             force=force,
+            add=add,
             progress=progress,
         )
     console.show_run(summary)
@@ -149,7 +157,7 @@ def daily(
     scheduler: o.Scheduler = None,
     force: o.Force = False,
 ) -> None:
-    """Fetch, run and publish the latest days; warn of what is new."""
+    """Fetch, run and publish the latest days; tell of what is wrong."""
     with console.progress_bar() as progress:
         settings = townmet.load_settings(config, set_ or ())
         summary = townmet.daily(
@@ -183,9 +191,12 @@ def status(
         str | None, Option("--date", metavar="DATE", help="The last day due; by default yesterday.")
     ] = None,
     set_: o.Set = None,
+    alarms: Annotated[
+        bool, Option("--alarms", help="Only alarms count for the exit status.")
+    ] = False,
 ) -> None:
     """List what needs the operator. Exit status 1 if anything does."""
-    found = townmet.status(townmet.load_settings(config, set_ or ()), date)
+    found = townmet.status(townmet.load_settings(config, set_ or ()), date, alarms=alarms)
     (console.show_json if as_json else console.show_status)(found)
     raise Exit(0 if found["ok"] else 1)
 
@@ -359,10 +370,12 @@ def explain(
 @app.command()
 def changes(
     archive: o.Archive = None,
-    since: Annotated[int, Option(metavar="N", help="A revision; 0 lists every day.")] = 0,
+    since: Annotated[
+        str, Option(metavar="TOKEN", help="A token or a revision; 0 lists every day.")
+    ] = "0",
     config: o.Config = None,
 ) -> None:
-    """List the days that changed since a revision, as JSON."""
+    """List the days that changed since a token or a revision, as JSON."""
     print(json.dumps(townmet.changes(o.archive_folder(archive, config), since)))
 
 

@@ -187,7 +187,7 @@ def show_status(found: Mapping[str, Any]) -> None:
         print(
             f"The archive is at revision {found['revision']}, with data to {found['latest_day']}."
         )
-    for matter in found["open"]:
-        print(f"{matter['kind']}: {matter['text']}")
+    for item in found["open"]:
+        print(f"{item['level']}, {item['kind']}: {item['text']}")
     if found["ok"]:
         print("Nothing needs you.")

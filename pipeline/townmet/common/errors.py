@@ -13,8 +13,16 @@ class InputError(TownmetError):
     """A mistake in a file, a setting or an argument. Exit status 2."""
 
 
-class AlreadySaid(TownmetError):
-    """A failure that `daily` has told of before. Exit status 1, with nothing on standard error."""
+class EmptyFile(InputError):
+    """A file that holds no data, as while it is being written, or is no longer there."""
+
+
+class MisreadFile(InputError):
+    """A file that looks misread beside the others. `daily` sets it aside, and tries again."""
+
+    def __init__(self, message: str, file: str = "") -> None:
+        super().__init__(message)
+        self.file = file
 
 
 def closest(word: str, known: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ one place where they become log records, so no setting of the logging can lose o
 """
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple, TypeAlias
@@ -21,12 +21,11 @@ class Message(NamedTuple):
     text: str  # for the operator, with the remedy
     public: str = ""  # for a visitor or the reader of a map; empty if it does not concern them
     about: tuple[str, ...] = ()  # which stations, days or files, so that `daily` tells of each once
-    lasting: bool = False  # it stays open until someone acts
 
 
 class _Gatherer(NamedTuple):
     messages: list[Message]
-    passes_on: bool
+    passes_on: bool | Collection[str]
 
 
 # Innermost first. Each thread has its own, so one request to the viewer never sees another's.
@@ -37,26 +36,26 @@ def warn(
     code: str,
     text: str,
     about: str | Iterable[str] | None = None,
-    lasting: bool = False,
     public: str = "",
 ) -> None:
     """Tell of something, and go on. By default the message is `about` its code."""
     about = code if about is None else about
-    tell(Message(code, text, public, (about,) if isinstance(about, str) else (*about,), lasting))
+    tell(Message(code, text, public, (about,) if isinstance(about, str) else (*about,)))
 
 
 def tell(message: Message) -> None:
     """Pass on a message that is made already."""
     for gatherer in _GATHERERS.get():
         gatherer.messages.append(message)
-        if not gatherer.passes_on:
+        codes = gatherer.passes_on
+        if not (codes if isinstance(codes, bool) else message.code in codes):
             return
     logging.getLogger("townmet").warning(message.text)
 
 
 @contextmanager
-def gathering(pass_on: bool = True) -> Iterator[list[Message]]:
-    """A list that takes the block's messages. With `pass_on` they are logged as well."""
+def gathering(pass_on: bool | Collection[str] = True) -> Iterator[list[Message]]:
+    """A list that takes the block's messages. They are logged too: all, or those of these codes."""
     gatherer = _Gatherer([], pass_on)
     before = _GATHERERS.set((gatherer, *_GATHERERS.get()))
     try:

@@ -29,11 +29,19 @@ class SpillStore(MutableMapping[int, _Item], Generic[_Item]):
         self.on_disk, self._rows_of = on_disk, rows_of
         self._items: dict[int, _Item | _Extent] = {}
         self._file: Any = None
+        self._next_number = 0
 
-    def append(self, item: _Item) -> None:
-        self[next(reversed(self._items), -1) + 1] = item
+    def append(self, item: _Item) -> int:
+        """Give the item's number."""
+        self[number := self._next_number] = item
+        return number
+
+    def sort(self, key: Callable[[int], Any]) -> None:
+        """Put the items in the order of a function of their numbers."""
+        self._items = {number: self._items[number] for number in sorted(self._items, key=key)}
 
     def __setitem__(self, number: int, item: _Item) -> None:
+        self._next_number = max(self._next_number, number + 1)
         if not self.on_disk or self._rows_of(item) < self._fewest_rows:
             self._items[number] = item
             return

@@ -8,7 +8,7 @@ import csv
 import datetime as dt
 import shutil
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -102,10 +102,11 @@ def store_stations(folder: Path, stations: Sequence[Row]) -> None:
     _write(path, (*PLACE, *STATION_PROPERTIES), rows)
 
 
-def replace_days(path: Path, rows: Sequence[Row]) -> None:
+def replace_days(path: Path, rows: Sequence[Row], withdrawn: Collection[str] = ()) -> None:
     """Store whole days in a month's file, in place of all that it holds for those days.
 
     A day that comes back with far fewer stations is a fault of the service, and stays as it is.
+    The days `withdrawn` keep their rows, blank, so that the file still spans them.
     """
     held = _read_month(path)
     before, now = _stations_by_day(held), _stations_by_day(rows)
@@ -125,6 +126,9 @@ def replace_days(path: Path, rows: Sequence[Row]) -> None:
         )
     returned.difference_update(short)
     merged = [row for row in held if row["LOCAL_DATE"] not in returned]
+    for row in merged if not short else ():
+        if row["LOCAL_DATE"] in withdrawn:
+            row.update(dict.fromkeys((*_WEATHER, *_HUMIDITY), ""))
     merged += [_guarded(row) for row in rows if row["LOCAL_DATE"] in returned]
     _write(path, _DAILY, sorted(merged, key=lambda row: row["LOCAL_DATE"]))
 

@@ -62,7 +62,7 @@ def download(
                 progress("Downloading", number, len(months))
                 path = month_file(folder, month)
                 if not journal.is_done(path.name):
-                    rows += _download_month(observations, month, path)
+                    rows += _download_month(observations, month, path, wanted)
                     journal.mark_done(path.name)
             journal.clear()
     return summarise(folder, months, rows)
@@ -111,9 +111,9 @@ class _Observations:
         return [row for row in rows if first <= row["LOCAL_DATE"] <= last]
 
 
-def _download_month(observations: _Observations, days: range, path: Path) -> int:
+def _download_month(observations: _Observations, days: range, path: Path, wanted: range) -> int:
     if rows := observations.of(days):
-        replace_days(path, rows)
+        replace_days(path, rows, _withdrawn({row["LOCAL_DATE"] for row in rows}, days, wanted))
     else:
         warn(
             "empty_reply",
@@ -121,6 +121,17 @@ def _download_month(observations: _Observations, days: range, path: Path) -> int
             about=(),
         )
     return len(rows)
+
+
+def _withdrawn(returned: set[str], days: range, wanted: range) -> set[str]:
+    """The days that a reply skips. The last ones that are wanted may only be late.
+
+    A reply that skips more days than it has is a fault of the service.
+    """
+    is_last_month = days.stop == wanted.stop
+    dates = {str(date_of(day)) for day in days} - returned
+    skipped = {date for date in dates if date < max(returned) or not is_last_month}
+    return skipped if len(skipped) <= len(returned) else set()
 
 
 @dataclass(frozen=True)

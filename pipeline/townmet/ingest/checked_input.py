@@ -1,6 +1,6 @@
 """Checked observations: those of one year, and all that an input gave."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,12 +14,13 @@ from townmet.common.arrays import Array
 from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path
 from townmet.common.spill import SpillStore
-from townmet.ingest.input_files import FileRead
+from townmet.ingest.input_files import FileRead, InputFile
+from townmet.ingest.kept_readings import KeptReadings
 from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings
 from townmet.stations.merging import join
 from townmet.stations.observations import Observations
-from townmet.stations.records import ColumnUse, Records, Site, StationList
+from townmet.stations.records import ColumnUse, Records, Site, StationList, climate_id
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,9 @@ class YearObservations:
         """What is only suspect does not count, since that depends on the span of a run."""
 
         def rejected(findings: pd.DataFrame) -> set[tuple]:
-            rows = findings[(findings["action"] == "rejected") & (findings["check"] != "duplicate")]
-            return set(
-                zip(rows["station_id"], rows["day"], rows["variable"], rows["reason"], strict=True)
-            )
+            rows = findings[(findings["action"] == "rejected") | (findings["check"] == "partial")]
+            why = rows["reason"].mask(rows["check"].isin(["duplicate", "partial"]), rows["value"])
+            return set(zip(rows["station_id"], rows["day"], rows["variable"], why, strict=True))
 
         return (
             np.array_equal(self.days, other.days)
@@ -173,6 +173,52 @@ class TableRead(NamedTuple):
         return tables
 
 
+class FileSpan(NamedTuple):
+    """The days and elements that a file speaks for. A value that it lacks there is withdrawn."""
+
+    days: range
+    earlier_starts: dict[str, int]  # of the stations whose rows begin before most others'
+    elements: Collection[str] = ()
+
+    @classmethod
+    def of(cls, parts: Iterable[Records]) -> "FileSpan":
+        """From the parts of one file, with their stations named."""
+        firsts, dates = [], []
+        for part in parts:
+            ids = np.array([climate_id(site.id) for site in part.sites], object)
+            own = pd.Series(part.day).groupby(part.site).min()
+            firsts.append(pd.Series(own.to_numpy(), ids[own.index]))
+            dates.append(np.unique(part.day))
+        days = np.unique(np.concatenate(dates))
+        # A stray row or two, as from a logger whose clock was reset, span nothing.
+        strays = np.flatnonzero(np.diff(days[:3]) > 31)
+        starts = pd.concat(firsts).groupby(level=0).min().clip(days[strays.max(initial=-1) + 1])
+        # Readings speak only for days that lie within them, in whatever zone those are cut.
+        options, margin = part.options, int(part.is_subdaily)
+        if margin and (
+            options.day_shift
+            or options.day_ends_offset_s is not None
+            or options.day_ends_s > 43_200
+        ):
+            margin += 1 + abs(options.day_shift or 0)
+        usual = int(starts.quantile(0.5, "lower")) + margin
+        earlier = (starts + margin)[starts + margin < usual].to_dict()
+        return cls(range(usual, int(days[-1]) + 1 - margin), earlier)
+
+    def holds(self, stations: Array, days: Array) -> Array:
+        starts = [self.earlier_starts.get(climate_id(each), self.days.start) for each in stations]
+        return (days >= np.array(starts, int)) & (days < self.days.stop)
+
+
+class Delivery(NamedTuple):
+    """What `daily` needs to know of a file."""
+
+    file: InputFile
+    days: range | None
+    newest: int | None  # the last day with a value
+    is_taken_whole: bool  # no station or element of it was left out
+
+
 class YearsRead(NamedTuple):
     """One or a few years of the input, before their values are checked."""
 
@@ -190,6 +236,10 @@ class _Input:
     files: Sequence[FileRead] = ()
     tables: Sequence[TableRead] = ()
     findings: Findings = field(default_factory=Findings)
+    deliveries: Sequence[Delivery] = ()
+    # For a run that adds to stored observations.
+    spans: Mapping[str, FileSpan] = field(default_factory=dict)  # of the files that were read
+    kept: KeptReadings | None = None  # with those that were read
 
 
 @dataclass(frozen=True, kw_only=True)

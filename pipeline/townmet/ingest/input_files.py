@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
 from townmet.common.messages import warn
 from townmet.parsing.sources import NOT_DATA
-from townmet.settings.model import InputSettings, Settings, SourceSettings
+from townmet.settings.model import InputSettings, Settings
 from townmet.stations.findings import Findings
 from townmet.stations.records import FileContents
 
@@ -23,74 +24,96 @@ class InputFile(NamedTuple):
     sources: tuple[int, ...]  # the positions of the `[[sources]]` that it belongs to
     is_station_list: bool  # it was given as one
     frame: pd.DataFrame | None = None  # given in place of a file; `path` is then only a name
+    entry: int = 0  # its position among the config's inputs and then its sources
+    is_due: bool = False  # `daily` takes its days, however old they are
 
 
-def input_files(settings: Settings) -> list[InputFile]:
-    """The inputs, then the sources' files that are not among them, then the station lists."""
+def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFile]:
+    """The inputs, then the sources' files that are not among them, then the station lists.
+
+    A path that does not exist or holds no file is an error, unless it `may_be_absent`.
+    """
     if not settings.all_inputs:
         raise InputError(
             "Name the station files or folders to read, as arguments or with `inputs` in the "
             "config file."
         )
-    inputs, lists = _meant(settings.inputs, settings), _meant(settings.stations, settings)
-    sources_of: dict[Path, tuple[int, ...]] = {}
-    named = {path.resolve() for path in [*inputs, *lists]} if settings.sources else set()
+    real_folder = cache(os.path.realpath)
+
+    def real(path: Path) -> str:
+        folder, name = os.path.split(path)
+        return os.path.realpath(path) if path.is_symlink() else f"{real_folder(folder)}/{name}"
+
+    def meant(path: Path) -> list[Path]:
+        """The overrides file may lie in a folder of inputs."""
+        try:
+            found = [path] if path in settings.frames else find_files([path], settings.out)
+        except InputError:
+            if not may_be_absent:
+                raise
+            return []
+        if own := settings.overrides:
+            return [file for file in found if file.name != own.name or real(file) != real(own)]
+        return found
+
+    inputs = [(file, entry) for entry, path in enumerate(settings.inputs) for file in meant(path)]
+    lists = [(file, -1) for path in settings.stations for file in meant(path)]
+    sources_of: dict[str, tuple[int, ...]] = {}
+    named = {real(path) for path, _ in [*inputs, *lists]} if settings.sources else set()
     for number, source in enumerate(settings.sources):
-        is_read = source.path in settings.all_inputs
-        paths = _meant([source.path], settings)
-        for path in paths:
-            sources_of[path.resolve()] = (*sources_of.get(path.resolve(), ()), number)
-            if is_read and path.resolve() not in named:
-                inputs.append(path)
-                named.add(path.resolve())
-        if not any(path.resolve() in named for path in paths):
-            warn(
-                "source_not_read",
-                f"The source {source.path} is not read: the inputs given replace it.",
-            )
-
-    files = []
-    for position, path in enumerate([*inputs, *lists]):
-        numbers = sources_of.get(path.resolve(), ()) if sources_of else ()
-        options = settings.input
-        for number in numbers:
-            options = settings.sources[number].over(options)
-        files.append(
-            InputFile(path, options, numbers, position >= len(inputs), settings.frames.get(path))
+        is_read, paths = (
+            source.path in settings.all_inputs,
+            {real(p): p for p in meant(source.path)},
         )
+        for key, path in paths.items():
+            sources_of[key] = (*sources_of.get(key, ()), number)
+            if is_read and key not in named:
+                inputs.append((path, len(settings.inputs) + number))
+                named.add(key)
+        if paths and not paths.keys() & named:
+            text = f"The source {source.path} is not read: the inputs given replace it."
+            warn("source_not_read", text)
+
+    @cache
+    def options_of(numbers: tuple[int, ...]) -> InputSettings:
+        return (
+            settings.sources[numbers[-1]].over(options_of(numbers[:-1]))
+            if numbers
+            else settings.input
+        )
+
+    files, frames = [], settings.frames
+    for path, entry in [*inputs, *lists]:
+        numbers = sources_of.get(real(path), ()) if sources_of else ()
+        frame = frames.get(path) if frames else None
+        files.append(InputFile(path, options_of(numbers), numbers, entry < 0, frame, entry))
     return files
-
-
-def _meant(paths: Sequence[Path], settings: Settings) -> list[Path]:
-    """The overrides file may lie in a folder of inputs."""
-    found = [
-        file
-        for path in paths
-        for file in ([path] if path in settings.frames else find_files([path], settings.out))
-    ]
-    if overrides := settings.overrides:
-        return [f for f in found if f.name != overrides.name or f.resolve() != overrides.resolve()]
-    return found
 
 
 def report_idle_settings(
     settings: Settings, files: Sequence[InputFile], obeyed: Sequence[set[str]]
-) -> None:
-    """A general setting that no file took is a warning. A source's own is an error.
+) -> dict[int, InputError]:
+    """Warn of a general setting that no file took. For a source's own, give an error by its number.
 
     `obeyed` holds, for each file, the keys of the settings that its reader followed.
     """
     anywhere = set().union(*obeyed)
     for key, value in _explicit(settings.input).items():
-        if key not in anywhere:
-            warn(
-                "idle_setting",
-                f"input.{key} is {value!r}, but no file {_NEEDS[key.partition('.')[0]]}.",
-            )
+        if files and key not in anywhere:
+            text = f"input.{key} is {value!r}, but no file {_NEEDS[key.partition('.')[0]]}."
+            warn("idle_setting", text, key)
+    errors = {}
     for number, source in enumerate(settings.sources):
         own = [keys for file, keys in zip(files, obeyed, strict=True) if number in file.sources]
-        if own:
-            _refuse_idle(source, set().union(*own))
+        idle = [key for key in _explicit(source.input) if not any(key in keys for keys in own)]
+        if own and idle:
+            value = _explicit(source.input)[idle[0]]
+            errors[number] = InputError(
+                f"The source {source.path} has input.{idle[0]} = {value!r}, "
+                f"but none of its files {_NEEDS[idle[0].partition('.')[0]]}. Mend or remove the "
+                "setting."
+            )
+    return errors
 
 
 _NEEDS = {
@@ -111,15 +134,6 @@ def _explicit(options: InputSettings) -> dict[str, object]:
     keys |= {f"units.{quantity}": unit for quantity, unit in options.units.items()}
     single = {key: getattr(options, key) for key in _NEEDS if key not in ("columns", "units")}
     return keys | {key: value for key, value in single.items() if value}
-
-
-def _refuse_idle(source: SourceSettings, obeyed: set[str]) -> None:
-    for key, value in _explicit(source.input).items():
-        if key not in obeyed:
-            raise InputError(
-                f"The source {source.path} has input.{key} = {value!r}, but none of its files "
-                f"{_NEEDS[key.partition('.')[0]]}. Mend or remove the setting."
-            )
 
 
 def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[Path]:
@@ -184,3 +198,4 @@ class FileResult(NamedTuple):
     obeyed: set[str]  # the keys of the settings that its reader followed
     days: range | None  # from its first row to its last; None if it has no rows
     only_dated: bool = True  # it holds no station list and no row without a date
+    newest: int | None = None  # the last day, up to today, on which it has a value

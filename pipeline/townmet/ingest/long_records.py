@@ -112,8 +112,8 @@ def groups_of_years(rows_by_day: Counter[int], days: range, is_long: bool) -> li
     """Cut the days at New Year into spans, each with as many rows as can be checked at once."""
     spans: list[range] = []
     room = 0
-    for year in split_days(days, "Y") if is_long else [days]:
-        if (rows := sum(rows_by_day[day] for day in year)) > max(room, 0):
+    for year in split_days(days, "Y") if is_long else filter(None, [days]):
+        if (rows := sum(rows_by_day[day] for day in year)) > max(room, 0) or not spans:
             spans.append(year)
             room = _ROWS_AT_ONCE
         spans[-1], room = range(spans[-1].start, year.stop), room - rows

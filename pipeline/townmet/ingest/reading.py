@@ -11,7 +11,7 @@ import json
 import math
 import time
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, pairwise
@@ -21,19 +21,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from townmet.checks.row_shape import possible_days
+from townmet.checks.single_values import STUCK_DAYS
 from townmet.common import limits
 from townmet.common.arrays import Array
-from townmet.common.days import overlap
+from townmet.common.days import as_span, overlap
 from townmet.common.errors import InputError, TownmetError
 from townmet.common.files import replacing, stamp_of
 from townmet.common.messages import Progress
 from townmet.common.spill import SpillStore
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
+from townmet.ingest.kept_readings import KeptReadings
+from townmet.parsing.dates import NO_DAY
 from townmet.parsing.sources import FileBytes, as_text, load
 from townmet.readers.dispatch import read_contents, read_frame, read_text
 from townmet.readers.evidence import ReadContext, with_days_settled
 from townmet.stations.findings import Findings
-from townmet.stations.records import FileContents, Records
+from townmet.stations.records import FileContents, Records, Site
 from townmet.version import __version__
 
 _WORTH_KEEPING = 10  # files
@@ -41,6 +45,7 @@ _WORTH_KEEPING = 10  # files
 _SETTLING_NS = 2 * 10**9
 
 _LONGEST_HEADER = 4096
+_ALL_DAYS = as_span(None, None)
 
 _LARGE_BYTES = _STRETCH_BYTES = 16_000_000
 _MUCH_BYTES = 64_000_000  # with more input, rows wait on disk, and a file is read in stretches
@@ -49,84 +54,116 @@ _BATCHES_PER_THREAD = 8  # in memory at once
 
 
 class DayIndex:
-    """A cache of the days that each file held when last read, so that a run can pass over old ones.
+    """The days that each file held when it was last read, so that a run can pass over old ones.
 
     A file is known by its path, its settings, and a stamp that any rewriting changes.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._edition = f"{__version__} in {dt.date.today().year}"  # which two-digit years go by
-        self._before: dict[str, Any] = {}
+    def __init__(self, path: Path, fewest_files: int = _WORTH_KEEPING) -> None:
+        self._path, self._fewest_files = path, fewest_files
+        self._edition = f"{__version__}, form 2, in {dt.date.today().year}"  # see two-digit years
+        self._before: dict[str, Any] = {}  # by path: its state, and its result if that is certain
         self._now: dict[str, Any] = {}
-        self._keys: dict[Path, str] = {}
-        self._settings: dict[int, str] = {}
+        self._states: dict[Path, tuple[str, bool]] = {}
+        self._settings: dict[int, int] = {}
         with suppress(OSError, ValueError, KeyError, zlib.error):
             self._before = json.loads(zlib.decompress(path.read_bytes()))[self._edition]
 
+    def _state(self, file: InputFile) -> tuple[str, bool]:
+        """Its stamp and settings before it is read; and whether it has been left alone a while."""
+        if file.path not in self._states:
+            if id(file.options) not in self._settings:
+                text = file.options.model_dump_json(exclude_defaults=True)
+                self._settings[id(file.options)] = zlib.crc32(text.encode())
+            try:
+                stamp = stamp_of(file.path)
+            except OSError:
+                return "", False
+            is_settled = max(stamp[-2:]) <= time.time_ns() - _SETTLING_NS
+            self._states[file.path] = f"{stamp} {self._settings[id(file.options)]}", is_settled
+        return self._states[file.path]
+
+    def is_new(self, file: InputFile) -> bool | None:
+        """Whether the file has come or changed since the index was saved; None with no index."""
+        state = self._state(file)[0]
+        return self._before.get(str(file.path), [""])[0] != state if self._before else None
+
     def recall(self, file: InputFile) -> FileResult | None:
-        """To be called before the file is read, so that a change meanwhile is not missed."""
-        try:
-            stamp = stamp_of(file.path)
-        except OSError:
+        state, is_settled = self._state(file)
+        before, *result = entry = self._before.get(str(file.path), [""])
+        if file.is_station_list or before != state or not (is_settled and result):
             return None
-        if id(file.options) not in self._settings:
-            self._settings[id(file.options)] = file.options.model_dump_json(exclude_defaults=True)
-        key = f"{file.path} {stamp} {self._settings[id(file.options)]}"
-        if file.is_station_list or max(stamp[-2:]) > time.time_ns() - _SETTLING_NS:
-            return None
-        self._keys[file.path] = key
-        if key not in self._before:
-            return None
-        start, stop, summary, obeyed = self._now[key] = self._before[key]
-        return FileResult(FileRead(*summary), [], Findings(), set(obeyed), range(start, stop))
+        self._now[str(file.path)] = entry
+        start, stop, summary, obeyed, newest = result
+        days = range(start, stop)
+        return FileResult(FileRead(*summary), [], Findings(), set(obeyed), days, True, newest)
 
     def note(self, file: InputFile, result: FileResult) -> None:
-        if (key := self._keys.get(file.path)) and (days := result.days) and result.only_dated:
-            self._now[key] = [days.start, days.stop, result.summary, sorted(result.obeyed)]
+        state, is_settled = self._state(file)
+        self._now[str(file.path)] = entry = list[Any]([state])
+        if is_settled and (days := result.days) and result.only_dated:
+            entry += [
+                days.start,
+                days.stop,
+                list(result.summary),
+                sorted(result.obeyed),
+                result.newest,
+            ]
+
+    def forget(self, path: Path) -> None:
+        self._now.pop(str(path), None)
 
     def save(self) -> None:
-        """A run does not fail for want of its cache."""
-        if len(self._now) >= _WORTH_KEEPING and self._now.keys() != self._before.keys():
+        """A run does not fail for want of its index."""
+        if len(self._now) >= self._fewest_files and self._now != self._before:
             with suppress(TownmetError), replacing(self._path) as partial:
-                partial.write_bytes(
-                    zlib.compress(json.dumps({self._edition: self._now}).encode(), 1)
-                )
+                content = json.dumps({self._edition: self._now}).encode()
+                partial.write_bytes(zlib.compress(content, 1))
 
 
 class LoadedFile(NamedTuple):
     file: InputFile
     packed: FileBytes
+    error: InputError | None = None  # if it could not be loaded
 
 
-def read_batch(batch: Sequence[LoadedFile]) -> list[FileResult] | InputError:
-    """An error is given back, so that the first in the order of the files can be raised."""
-    results: list[FileResult] = []
-    try:
-        for _, group in groupby(batch, _likeness):
-            alike = list(group)
-            results += (len(alike) > 1 and _read_together(alike)) or map(_read_alone, alike)
-    except InputError as error:
-        return error
+def read_batch(batch: Sequence[LoadedFile]) -> list[FileResult | InputError]:
+    """A file's error is given back in place of its result."""
+    results: list[FileResult | InputError] = []
+    for _, group in groupby(batch, _likeness):
+        alike = list(group)
+        together = _read_together(alike) if len(alike) > 1 else None
+        results += together or map(_read_alone, alike)
     return results
 
 
 def _likeness(loaded: LoadedFile) -> object:
     header = loaded.packed.data[:_LONGEST_HEADER].partition(b"\n")[0]
-    if loaded.file.frame is not None:
+    if loaded.file.frame is not None or loaded.error:
         return loaded.file.path
     return header, loaded.file.options, loaded.file.is_station_list
 
 
-def _read_alone(loaded: LoadedFile) -> FileResult:
-    reading = ReadContext(loaded.file.options, Findings())
-    if loaded.file.frame is not None:
-        return _result(loaded, read_frame(loaded.file.frame, loaded.packed.name, reading), reading)
-    return _result(loaded, read_contents(loaded.packed, reading), reading)
+def _read_alone(loaded: LoadedFile) -> FileResult | InputError:
+    file, packed, error = loaded
+    reading = ReadContext(file.options, Findings())
+    try:
+        if file.frame is not None:
+            return _result(loaded, read_frame(file.frame, packed.name, reading), reading)
+        return error or _result(loaded, read_contents(packed, reading), reading)
+    except InputError as fault:
+        return fault
+
+
+def _load(file: InputFile) -> LoadedFile:
+    try:
+        return LoadedFile(file, load(file.path) if file.frame is None else _checksums(file))
+    except InputError as error:
+        return LoadedFile(file, FileBytes(str(file.path), b""), error)
 
 
 def _result(loaded: LoadedFile, contents: FileContents, reading: ReadContext) -> FileResult:
-    file, packed = loaded
+    file, packed, _ = loaded
     if file.is_station_list and any(isinstance(content, Records) for content in contents):
         raise InputError(
             f"{file.path} holds observations, not a station list with station_id, lat and lon."
@@ -144,7 +181,17 @@ def _result(loaded: LoadedFile, contents: FileContents, reading: ReadContext) ->
     dated = [part.span for part in contents if isinstance(part, Records) and part.rows]
     days = range(min(s.start for s in dated), max(s.stop for s in dated)) if dated else None
     only_dated = len(dated) == len(contents) and reading.findings.are_all_dated()
-    return FileResult(summary, contents, reading.findings, reading.obeyed, days, only_dated)
+    parts, today = [part for part in contents if isinstance(part, Records)], possible_days()[-1]
+    newest = [int(p.day[p.has_value() & (p.day <= today)].max(initial=NO_DAY)) for p in parts]
+    return FileResult(
+        summary,
+        contents,
+        reading.findings,
+        reading.obeyed,
+        days,
+        only_dated,
+        max(newest, default=None),
+    )
 
 
 def _read_together(alike: Sequence[LoadedFile]) -> list[FileResult] | None:
@@ -168,7 +215,10 @@ def _read_together(alike: Sequence[LoadedFile]) -> list[FileResult] | None:
     results = []
     for loaded, part, own in zip(alike, _parts(records, names, first_rows), findings, strict=True):
         reading = ReadContext(together.options, own, set(together.obeyed))
-        results.append(_result(loaded, [with_days_settled(part, reading)], reading))
+        try:
+            results.append(_result(loaded, [with_days_settled(part, reading)], reading))
+        except InputError:
+            return None
     return results
 
 
@@ -195,45 +245,92 @@ class ReadOptions(NamedTuple):
 
     map: Callable[[Any, Any], Iterable[Any]] = map
     threads: int = 1
-    day_index: DayIndex | None = None
-    days: range | None = None  # a file that has none of them is passed over
+    day_index: DayIndex | None = None  # with one, files that have none of the days are passed over
+    # For a run that adds to stored observations.
+    kept: KeptReadings | None = None
+    remembered: Sequence[Site] = ()  # the archive's stations
+    # For `daily`.
+    files: Sequence[InputFile] | None = None  # in place of those that the settings name
+    first_stored: int | None = None  # the archive's first day
+    set_aside: dict[str, InputError] | None = None  # takes each faulty file's error, by its name
+
+
+class FilesRead(NamedTuple):
+    results: dict[int, FileResult]  # by the file's number. They keep only their station lists
+    parts: SpillStore[Records]  # the rows of all
+    file_of_part: dict[int, int]
+    wanted: range  # the days asked for, and farther back to those of the files that are due
 
 
 def read_files(
-    inputs: Sequence[InputFile], how: ReadOptions, progress: Progress
-) -> tuple[list[FileResult], SpillStore[Records]]:
-    """Each file's result, which keeps only its station lists; and the rows of all, in order."""
+    inputs: Sequence[InputFile], how: ReadOptions, progress: Progress, wanted: range = _ALL_DAYS
+) -> FilesRead:
+    """Read the files that may have any of the `wanted` days. Those that are due come first."""
+    found = FilesRead({}, SpillStore[Records](False, lambda part: part.rows), {}, wanted)
+    index, first = how.day_index, wanted.start
 
     def is_passed_over(result: FileResult) -> bool:
-        if how.days is None or result.days is None or not result.only_dated:
-            return False
-        return not overlap(result.days, how.days)
+        around = range(first - STUCK_DAYS, wanted.stop + STUCK_DAYS)
+        return bool(
+            index and result.days and result.only_dated and not overlap(result.days, around)
+        )
 
-    results: dict[int, FileResult] = {}
-    for number, file in enumerate(inputs):
-        if how.day_index and (known := how.day_index.recall(file)) and is_passed_over(known):
-            results[number] = known
-    unread = [number for number in range(len(inputs)) if number not in results]
-    parts = SpillStore[Records](
-        sum(_size_of(inputs[n]) for n in unread) > _MUCH_BYTES, lambda p: p.rows
-    )
-    for is_large, numbers in groupby(unread, lambda n: _size_of(inputs[n]) > _MUCH_BYTES):
-        files = {number: inputs[number] for number in numbers}
-        if is_large:
-            found = (_read_large(file, parts) for file in files.values())
-        else:
-            found = (result for result in _read(list(files.values()), how))
-        for number, result in zip(files, found, strict=True):
-            if how.day_index:
-                how.day_index.note(inputs[number], result)
-            if is_passed_over(result) and result.contents:
+    for is_due in (True, False):
+        unread = {}
+        for number, file in enumerate(inputs):
+            if file.is_due != is_due:
+                continue
+            known = index.recall(file) if index else None
+            is_kept = known is not None and how.kept is not None and how.kept.holds(file.path)
+            if known and (is_kept or (not is_due and is_passed_over(known))):
+                found.results[number] = known
+            else:
+                unread[number] = file
+        found.parts.on_disk |= sum(map(_size_of, unread.values())) > _MUCH_BYTES
+        for number, result in _each_result(unread, how, found):
+            if isinstance(result, InputError):
+                if how.set_aside is None:
+                    raise result
+                how.set_aside[str(inputs[number].path)] = result
+                continue
+            if index:
+                index.note(inputs[number], result)
+            if not is_due and result.contents and is_passed_over(result):
                 result = result._replace(contents=[], findings=Findings())
             for part in (each for each in result.contents if isinstance(each, Records)):
-                parts.append(part)
+                found.file_of_part[found.parts.append(part)] = number
             lists = [each for each in result.contents if not isinstance(each, Records)]
-            results[number] = result._replace(contents=list(lists))
-            progress("Reading", len(results), len(inputs))
-    return [results[number] for number in range(len(inputs))], parts
+            found.results[number] = result._replace(contents=list(lists))
+            progress("Reading", len(found.results), len(inputs))
+        if is_due:
+            spans = (result.days for result in found.results.values() if result.days)
+            first = min([first, *(_first_to_take(days, wanted, how) for days in spans)])
+    found.parts.sort(found.file_of_part.__getitem__)
+    results = dict(sorted(found.results.items()))
+    return found._replace(results=results, wanted=range(first, wanted.stop))
+
+
+def _first_to_take(days: range, wanted: range, how: ReadOptions) -> int:
+    """A growing file does not make the archive start earlier. One of older days alone does."""
+    is_history = days.stop < wanted.start or how.first_stored is None
+    return max(days.start, possible_days().start if is_history else how.first_stored or 0)
+
+
+def _each_result(
+    files: Mapping[int, InputFile], how: ReadOptions, found: FilesRead
+) -> Iterator[tuple[int, FileResult | InputError]]:
+    """A large file's rows go straight into `found`."""
+    for is_large, group in groupby(files, lambda number: _size_of(files[number]) > _MUCH_BYTES):
+        numbers = list(group)
+        if not is_large:
+            yield from zip(numbers, _read([files[number] for number in numbers], how), strict=True)
+            continue
+        for number in numbers:
+            result = _read_large(files[number], found.parts)
+            found.file_of_part.update(
+                (k, number) for k in found.parts if k not in found.file_of_part
+            )
+            yield number, result
 
 
 def _size_of(file: InputFile) -> int:
@@ -243,7 +340,7 @@ def _size_of(file: InputFile) -> int:
     return 0
 
 
-def _read_large(file: InputFile, parts: SpillStore[Records]) -> FileResult:
+def _read_large(file: InputFile, parts: SpillStore[Records]) -> FileResult | InputError:
     """A plain table goes to `parts` in stretches. Anything else is read whole."""
     before = set(parts)
     with suppress(InputError, OSError):  # reading it whole says what is wrong
@@ -251,7 +348,7 @@ def _read_large(file: InputFile, parts: SpillStore[Records]) -> FileResult:
             return result
     for number in set(parts) - before:
         del parts[number]
-    return _read_alone(LoadedFile(file, load(file.path)))
+    return _read_alone(_load(file))
 
 
 def _in_stretches(file: InputFile, parts: SpillStore[Records]) -> FileResult | None:
@@ -288,15 +385,20 @@ def _in_stretches(file: InputFile, parts: SpillStore[Records]) -> FileResult | N
     )
     spans = [each.days for each in found if each.days]
     days = range(min(span.start for span in spans), max(span.stop for span in spans))
-    return FileResult(summary, [], findings, reading.obeyed, days, findings.are_all_dated())
-
-
-def _read(inputs: Sequence[InputFile], how: ReadOptions) -> Iterator[FileResult]:
-    """This process loads the bytes, so that a cluster's workers need no access to the input."""
-    loaded = (
-        LoadedFile(file, load(file.path) if file.frame is None else _checksums(file))
-        for file in inputs
+    return FileResult(
+        summary,
+        [],
+        findings,
+        reading.obeyed,
+        days,
+        findings.are_all_dated(),
+        max(each.newest or NO_DAY for each in found),
     )
+
+
+def _read(inputs: Sequence[InputFile], how: ReadOptions) -> Iterator[FileResult | InputError]:
+    """This process loads the bytes, so that a cluster's workers need no access to the input."""
+    loaded = map(_load, inputs)
     for wave in _in_groups(loaded, how.threads * _BATCHES_PER_THREAD * _BATCH_BYTES):
         batches = list(_in_groups(wave, _BATCH_BYTES))
         # One large file is split on threads of its own, and is not worth sending anywhere.
@@ -305,8 +407,6 @@ def _read(inputs: Sequence[InputFile], how: ReadOptions) -> Iterator[FileResult]
         del batches
         wave.clear()
         for found in results:
-            if isinstance(found, InputError):
-                raise found
             yield from found
 
 

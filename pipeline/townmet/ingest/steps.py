@@ -7,7 +7,7 @@ values, and `report` only tells.
 
 import time
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,21 +17,16 @@ import pandas as pd
 from townmet.checks import row_shape, single_values, station_places, whole_series
 from townmet.checks.overrides import (
     Override,
-    is_not_overridden,
     matching,
     read_overrides,
     vouch,
     with_overrides,
 )
-from townmet.checks.single_values import STUCK_DAYS
-from townmet.checks.whole_elements import judge_elements, settle_doubts, warn_of_unused_columns
-from townmet.checks.whole_files import judge_file
 from townmet.common.days import DateLike, as_span, date_of, overlap
 from townmet.common.errors import InputError
 from townmet.common.messages import Progress, quietly
 from townmet.common.spill import SpillStore
 from townmet.common.workers import on_threads
-from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.checked_input import (
     CheckedInput,
@@ -42,13 +37,12 @@ from townmet.ingest.checked_input import (
     both,
     store_of_years,
 )
-from townmet.ingest.input_files import FileRead, input_files, report_idle_settings
+from townmet.ingest.file_checks import FileChecks
+from townmet.ingest.input_files import FileRead, input_files
 from townmet.ingest.long_records import (
     groups_of_years,
-    join_files_in_doubt,
     merged,
     one_after_another,
-    regroup_by_station,
     rows_that_show_places,
 )
 from townmet.ingest.reading import ReadOptions, read_files
@@ -56,9 +50,7 @@ from townmet.settings.model import QcSettings, Settings
 from townmet.stations.findings import Findings, warn_of
 from townmet.stations.merging import one_station_a_place, report_places
 from townmet.stations.observations import Observations
-from townmet.stations.places import locate_all
-from townmet.stations.records import Records, StationList
-from townmet.subdaily.days import days_from_readings
+from townmet.stations.records import Records
 
 
 def read_and_check(
@@ -86,21 +78,46 @@ def read(
 
     `needed` names the elements that the work will use; None, to judge all that are given.
     """
-    wanted, findings, read_at_ns = as_span(start, end), Findings(), time.time_ns()
-    overrides = overrides_of(settings)
-    files, parts, lists = _read(settings, wanted, how, findings, progress)
-    _check_files(parts, lists, settings.qc, needed, overrides, findings, len(files))
-    rows_by_day = _rows_by_day(parts, files, findings)
-    days = _days_with_rows(rows_by_day, start, end)
+    findings, read_at_ns, overrides = Findings(), time.time_ns(), overrides_of(settings)
+    inputs = input_files(settings) if how.files is None else how.files
+    found = read_files(inputs, how, progress, as_span(start, end))
+    has_days = any(overlap(r.days or range(0), found.wanted) for r in found.results.values())
+    if how.day_index and not has_days and how.first_stored is None:
+        found = read_files(
+            inputs, how._replace(day_index=None), progress, found.wanted
+        )  # to name theirs
+    files = FileChecks(inputs, found, settings, needed, overrides, how, findings)
+    files.run()
+
+    summaries, parts, wanted = (
+        [result.summary for result in found.results.values()],
+        found.parts,
+        found.wanted,
+    )
+    rows_by_day = _rows_by_day(parts)
+    spanned = (overlap(span.days, wanted) for span in files.spans.values())
+    ends = [day for day in rows_by_day if day in wanted] + [
+        d for s in spanned if s for d in (s[0], s[-1])
+    ]
+    if not ends and how.first_stored is None:
+        raise _no_days(rows_by_day, summaries, findings, how.set_aside, start, end)
+    days = range(min(ends), max(ends) + 1) if ends else range(0)
     asked = range(wanted.start if start else days.start, wanted.stop if end else days.stop)
+    if how.set_aside is not None:  # the daily record would list a whole history each morning
+        summaries = [
+            found.results[number].summary for number in sorted({*found.file_of_part.values()})
+        ]
     return ReadInput(
         days=days,
         asked=overlap(asked, row_shape.possible_days()),
         overrides=overrides,
         read_at_ns=read_at_ns,
-        files=files,
-        tables=[*TableRead.of_stretches(parts.values()), *map(TableRead.of, lists)],
+        files=summaries,
+        tables=[*TableRead.of_stretches(parts.values()), *map(TableRead.of, files.lists)],
         findings=findings,
+        deliveries=files.deliveries(),
+        spans=files.spans,
+        kept=files.kept,
         years=_merged_years(parts, groups_of_years(rows_by_day, days, parts.on_disk), findings),
     )
 
@@ -124,12 +141,14 @@ def check(
 ) -> CheckedInput:
     """Apply the overrides, and check each station's series, each value and each place."""
     qc, overrides, findings = settings.qc, rows.overrides, rows.findings
+    just_read = {table.name for table in rows.tables} if rows.kept is None else set(rows.spans)
+    may_stop = just_read if qc.implausible == "stop" else set()
     years, summaries, samples = store_of_years(on_disk=False), [], []
     for days, given, of_reading in rows.years:
         of_series, of_values = Findings(), Findings()
-        summaries += whole_series.judge_series(given, days, qc.implausible, overrides, of_series)
+        summaries += whole_series.judge_series(given, days, may_stop, overrides, of_series)
         findings.extend(of_series)
-        of_reading = both(of_reading, of_series.of_values())
+        of_reading = both(of_reading, of_series.of_values()).drop_duplicates()
         single_values.report_flagged_but_used(given, of_reading, findings)
         used = check_values(given, days, qc, needed, overrides, of_reading, of_values)
         findings.extend(of_values)
@@ -160,44 +179,6 @@ def _check_places(
     if targets is not None:
         radius_km = settings.interpolation.radius_km
         station_places.report_out_of_range(observations, targets, radius_km, findings)
-
-
-def _check_files(
-    parts: SpillStore[Records],
-    lists: Sequence[StationList],
-    qc: QcSettings,
-    needed: Collection[str] | None,
-    overrides: Sequence[Override],
-    findings: Findings,
-    file_count: int,
-) -> None:
-    """Each file by itself: are its rows days, where are its stations, and is it read rightly?"""
-    regroup_by_station(parts)
-    join_files_in_doubt(parts, row_shape.refuse_rows_that_are_not_days)
-    readings = []
-    for k, part in parts.items():
-        row_shape.refuse_rows_that_are_not_days(part, findings)
-        parts[k] = row_shape.with_possible_dates(part, findings)
-        readings += [k] * part.is_subdaily
-    locate_all(parts, lists, findings)
-    days = days_from_readings([parts[k] for k in readings], findings, needed, qc.implausible)
-    for k, part in zip(readings, days, strict=True):
-        parts[k] = row_shape.with_possible_dates(part, findings)
-    measures, is_alone = measures_of(needed or ()), file_count - len(lists) <= 1
-
-    def judged(part: Records, found: Findings) -> Records:
-        row_shape.refuse_wrong_utc_day(part)
-        is_free = is_not_overridden(part, overrides)
-        judge_file(part, is_free, found, qc.implausible, is_alone and len(parts) == 1)
-        return judge_elements(part, found, qc.implausible, measures)
-
-    join_files_in_doubt(parts, judged)
-    without_rows = []
-    for k, part in parts.items():
-        parts[k] = part = judged(part, findings)
-        settle_doubts(part, measures, findings)
-        without_rows += [part.where(np.full(part.rows, False))] if part.ignored else []
-    warn_of_unused_columns(without_rows, measures)
 
 
 def check_values(
@@ -254,64 +235,42 @@ def overrides_of(settings: Settings) -> list[Override]:
     return read_overrides(settings.overrides, settings.input.date_order, settings.input.encoding)
 
 
-def _read(
-    settings: Settings,
-    wanted: range,
-    how: ReadOptions | None,
-    findings: Findings,
-    progress: Progress,
-) -> tuple[list[FileRead], SpillStore[Records], list[StationList]]:
-    """The files, their rows and their station lists. A list may also lie among the inputs."""
-    inputs = input_files(settings)
-    around = range(wanted.start - STUCK_DAYS, wanted.stop + STUCK_DAYS)
-    results, parts = read_files(
-        inputs, how._replace(days=around) if how else ReadOptions(), progress
-    )
-    if how and not any(overlap(result.days or range(0), wanted) for result in results):
-        results, parts = read_files(
-            inputs, ReadOptions(), progress
-        )  # to say which days they do have
-    report_idle_settings(settings, inputs, [result.obeyed for result in results])
-    contents = [content for result in results for content in result.contents]
-    for result in results:
-        findings.extend(result.findings)
-    return (
-        [result.summary for result in results],
-        parts,
-        [content for content in contents if isinstance(content, StationList)],
-    )
-
-
-def _days_with_rows(
-    rows_by_day: Counter[int], start: DateLike | None, end: DateLike | None
-) -> range:
-    wanted = as_span(start, end)
-    if days := [day for day in rows_by_day if day in wanted]:
-        return range(min(days), max(days) + 1)
-    bounds = " ".join(f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date)
-    raise InputError(
-        f"The input has no days {bounds}. "
-        f"Its days lie between {date_of(min(rows_by_day))} and {date_of(max(rows_by_day))}."
-    )
-
-
-def _rows_by_day(
-    parts: SpillStore[Records], files: Sequence[FileRead], findings: Findings
-) -> Counter[int]:
-    """Stop if there are none."""
+def _rows_by_day(parts: SpillStore[Records]) -> Counter[int]:
     possible = row_shape.possible_days()
     first, counts = possible.start - 1, np.zeros(len(possible) + 2, int)
     for part in (part for part in parts.values() if part.rows):
         own = np.bincount(part.day - part.day.min())
         counts[part.day.min() - first :][: len(own)] += own
-    if counts.any():
-        return Counter({int(k) + first: int(counts[k]) for k in np.flatnonzero(counts)})
+    return Counter({int(k) + first: int(counts[k]) for k in np.flatnonzero(counts)})
+
+
+def _no_days(
+    rows_by_day: Counter[int],
+    files: Sequence[FileRead],
+    findings: Findings,
+    set_aside: Mapping[str, InputError] | None,
+    start: DateLike | None,
+    end: DateLike | None,
+) -> InputError:
+    """The error for input that has none of the days asked for, with the likeliest cause."""
+    if rows_by_day:
+        bounds = [f"{word} {date}" for word, date in (("from", start), ("up to", end)) if date]
+        return InputError(
+            f"The input has no days {' '.join(bounds)}. "
+            f"Its days lie between {date_of(min(rows_by_day))} and {date_of(max(rows_by_day))}."
+        )
+    if set_aside or not files:
+        return next(iter((set_aside or {}).values()), InputError("The inputs hold no data files."))
     examples = findings.examples()
     if ("rejected", "place") in examples:
-        raise InputError(
+        return InputError(
             f"No station has a usable place. {examples['rejected', 'place']}. "
             "Give places with --stations FILE."
         )
     rejections = [f" {phrase}." for (action, _), phrase in examples.items() if action == "rejected"]
-    hold = "holds" if len(parts) <= 1 else "and the other inputs hold"
-    raise InputError(f"{files[0].path} {hold} no usable observations.{''.join(rejections[:1])}")
+    hold = (
+        "holds"
+        if sum(file.format != "station list" for file in files) <= 1
+        else "and the other inputs hold"
+    )
+    return InputError(f"{files[0].path} {hold} no usable observations.{''.join(rejections[:1])}")

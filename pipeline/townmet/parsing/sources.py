@@ -17,7 +17,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from townmet.common import limits
-from townmet.common.errors import InputError, require_extra
+from townmet.common.errors import EmptyFile, InputError, require_extra
 from townmet.common.files import PathLike
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {
@@ -75,7 +75,8 @@ def load(path: PathLike) -> FileBytes:
             )
         return FileBytes(str(path), Path(path).read_bytes())
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        kind = EmptyFile if isinstance(error, FileNotFoundError) else InputError
+        raise kind(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def unpack(source: FileBytes) -> Iterator[FileBytes]:
@@ -176,7 +177,7 @@ def as_text(source: FileBytes, encoding: str | None = None) -> FileBytes:
             f"{source.name} is not text, or is damaged: line {line} holds a zero byte."
         )
     if not data or data.isspace():
-        raise InputError(f"{source.name} is empty.")
+        raise EmptyFile(f"{source.name} is empty.")
     if _WEB_PAGE.match(data):
         raise InputError(f"{source.name} is an HTML or XML page, not data. Did the download fail?")
     return replace(source, data=data)
@@ -224,7 +225,7 @@ def sheets(source: FileBytes) -> list[FileBytes]:
     """Each sheet that has content, of an .xlsx, .xls or .ods workbook."""
     if found := [sheet for sheet in _all_sheets(source) if sheet.data]:
         return found
-    raise InputError(f"{source.name} is empty.")
+    raise EmptyFile(f"{source.name} is empty.")
 
 
 def sheet_named(source: FileBytes, wanted: str) -> FileBytes:
@@ -236,7 +237,7 @@ def sheet_named(source: FileBytes, wanted: str) -> FileBytes:
         names = ", ".join(repr(each.sheet) for each in found)
         raise InputError(f"input.sheet is {wanted!r}, but the sheets of {source.name} are {names}.")
     if not sheet.data:
-        raise InputError(f"{sheet.name} is empty.")
+        raise EmptyFile(f"{sheet.name} is empty.")
     return sheet
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.common.errors import InputError
+from townmet.common.errors import EmptyFile, InputError
 from townmet.elements.catalogue import observed_elements, quantity_of, units_of
 from townmet.elements.units import Conversion, conversion_of
 from townmet.parsing.cells import Splitter, TextColumn
@@ -92,7 +92,7 @@ class Table:
                 f"{len(self.header.cells)}, and most rows are like it. {cause}"
             )
         if not len(self.lines):
-            raise InputError(f"{self.name} has a header but no rows.")
+            raise EmptyFile(f"{self.name} has a header but no rows.")
 
     def __contains__(self, role: str) -> bool:
         return role in self.parts

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from townmet.common.days import date_of
-from townmet.common.errors import InputError
+from townmet.common.errors import EmptyFile
 from townmet.parsing.dates import NO_DAY, day_of_yyddd
 from townmet.parsing.numbers import parse_number
 from townmet.parsing.sources import FileBytes
@@ -117,7 +117,7 @@ def _read_apsim(source: FileBytes, reading: ReadContext) -> FileContents:
             cells = ["day_of_year" if cell.lower() == "day" else cell for cell in cells]
         rows.append(",".join(cells))
     if not any(rows):
-        raise InputError(f"{source.name} has APSIM's first line but no rows.")
+        raise EmptyFile(f"{source.name} has APSIM's first line but no rows.")
     lat, lon, elevation = (
         _number(constants.get(name, "")) for name in ("latitude", "longitude", "elevation")
     )

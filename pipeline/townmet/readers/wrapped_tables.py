@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from townmet.common.days import SECONDS_A_DAY
-from townmet.common.errors import InputError
+from townmet.common.errors import EmptyFile, InputError
 from townmet.common.zones import zone_at
 from townmet.parsing.headers import split_line
 from townmet.parsing.numbers import parse_number
@@ -52,7 +52,7 @@ def _read_logger_part(source: FileBytes, reading: ReadContext) -> FileContents:
     header_lines = 4 if kind == "TOA5" else 2
     lines = source.data.split(b"\n", header_lines)
     if not first or len(lines) <= header_lines:
-        raise InputError(f"{source.name} has a header but no rows.")
+        raise EmptyFile(f"{source.name} has a header but no rows.")
     about, titles, *rest = (split_line(line.decode(), first[2].decode()) for line in lines[:-1])
     processing = dict(zip(titles, rest[1], strict=False)) if rest else {}
     known = TableFormat(

@@ -87,6 +87,17 @@ def publish_each(settings: Settings, progress: Progress) -> PublishSummary:
     return PublishSummary(revision, tuple(written), failures)
 
 
+def destinations_behind(settings: Settings) -> list[str]:
+    archive, found = settled(settings.output_path(None))[0], []
+    for destination in destinations_of(settings):
+        try:
+            if due := copy_at(destination, archive, settings).due():
+                found.append(f"{destination} is behind the archive in {len(due)} of its parts.")
+        except (TownmetError, OSError) as error:
+            found.append(failure_of(destination, error))
+    return found
+
+
 def copy_at(destination: Destination, archive: Archive, settings: Settings) -> "Files | Tables":
     if not destination.is_database:
         return Files(destination, archive, settings.publishers_words)

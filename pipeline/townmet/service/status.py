@@ -9,18 +9,19 @@ from typing import Any
 
 from townmet.archive.history import settled
 from townmet.common.days import DateLike, as_date, date_of, day_number
-from townmet.common.errors import TownmetError, counted
+from townmet.common.errors import TownmetError
+from townmet.common.messages import Message
 from townmet.ingest.steps import overrides_of
-from townmet.service.alarms import Matter, matters_of
+from townmet.service.alarms import ALARMS, alarms_of, latest_day, notices_of
 from townmet.service.destinations import destinations_of
-from townmet.service.publish import copy_at, failure_of
+from townmet.service.publish import destinations_behind
 from townmet.service.state import ServiceState
 from townmet.settings.model import Settings, with_arguments
 
-_STALE_DAYS = 2  # behind yesterday
 
-
-def status(settings: Settings, date: DateLike | None = None) -> dict[str, Any]:
+def status(
+    settings: Settings, date: DateLike | None = None, *, alarms: bool = False
+) -> dict[str, Any]:
     """What needs the operator now. Nothing is written.
 
     Parameters
@@ -29,12 +30,14 @@ def status(settings: Settings, date: DateLike | None = None) -> dict[str, Any]:
         From `load_settings`, with `out`.
     date
         The last day that should have data. By default yesterday.
+    alarms
+        Let only alarms count against `ok`.
 
     Returns
     -------
     dict
         `ok`, which is true if nothing is open; the archive's `revision` and `latest_day`; and
-        `open`, a list with the `kind` and the `text` of each matter.
+        `open`, a list with the `level` (alarm or notice), `kind` and `text` of each item.
 
     Raises
     ------
@@ -48,59 +51,39 @@ def status(settings: Settings, date: DateLike | None = None) -> dict[str, Any]:
     'stale'
     """
     settings = with_arguments(settings)
-    folder, destinations = settings.output_path(None), destinations_of(settings)
+    folder = settings.output_path(None)
+    destinations_of(settings)  # a wrong entry is an error in the settings
     clock = day_number(dt.date.today()) - 1 if date is None else day_number(as_date(date, "--date"))
     try:
         archive, revision = settled(folder)
     except TownmetError as error:
-        unreadable = {"kind": "archive", "text": str(error)}
+        unreadable = {"level": "alarm", "kind": "archive", "text": str(error)}
         return {"ok": False, "revision": None, "latest_day": None, "open": [unreadable]}
-    state, with_data = ServiceState.of(folder), archive.days_with("tmax")
-    latest = int(with_data[-1]) if len(with_data) else archive.days.start - 1
-    found = [*_failed_run(folder), *(("warning", text) for text in state.lasting)]
-    if clock - latest >= _STALE_DAYS:
-        late = counted(clock - latest, "day")
-        found.append(
-            (
-                "stale",
-                (
-                    f"The archive is stale: it ends on {date_of(latest)}, {late} behind. Is "
-                    f"`daily` running?"
-                ),
-            )
-        )
+    state, latest = ServiceState.of(folder), latest_day(archive)
     last_run = min(clock, max(state.last_day or latest, latest))
-    for matter in matters_of(archive, settings, overrides_of(settings), last_run):
-        if not _has_lapsed(matter, state, last_run - settings.fetch.window_days):
-            found.append((matter.kind, matter.text))
-    for destination in destinations:
-        try:
-            if due := copy_at(destination, archive, settings).due():
-                behind = f"{destination} is behind the archive in {counted(len(due), 'part')}."
-                found.append(
-                    ("destination", f"{behind} `townmet publish` catches it up, or says why not.")
-                )
-        except (TownmetError, OSError) as error:
-            found.append(("destination", failure_of(destination, error)))
+    window = range(last_run + 1 - settings.fetch.window_days, last_run + 1)
+    found = [
+        *_failed_run(folder),
+        *(Message(code, text) for code, text in state.warnings if code != "lost"),
+        *alarms_of(archive, settings, state, clock),
+        *(Message("destination", text) for text in destinations_behind(settings)),
+        *notices_of(archive, overrides_of(settings), window, window.start),
+    ]
+    found.sort(key=lambda message: message.code not in ALARMS)
     return {
-        "ok": not found,
+        "ok": not any(message.code in ALARMS or not alarms for message in found),
         "revision": revision,
         "latest_day": str(date_of(latest)),
-        "open": [{"kind": kind, "text": text} for kind, text in found],
+        "open": [
+            {"level": "alarm" if m.code in ALARMS else "notice", "kind": m.code, "text": m.text}
+            for m in found
+        ],
     }
 
 
-def _failed_run(folder: Path) -> Iterator[tuple[str, str]]:
+def _failed_run(folder: Path) -> Iterator[Message]:
     with suppress(OSError, ValueError, KeyError):
         record = json.loads((folder / "last_run.json").read_bytes())
         if record["status"] != "ok":
-            yield (
-                "failed",
-                f"The last run, of {record['started'][:16]} UTC, failed: {record['error']}",
-            )
-
-
-def _has_lapsed(matter: Matter, state: ServiceState, window_start: int) -> bool:
-    """An odd value or a thin day lapses once both it and the mail about it have left the window."""
-    told = [state.said[subject][0] for subject in matter.subjects if subject in state.said]
-    return matter.last_day is not None and max([matter.last_day, *told]) <= window_start
+            started = record["started"][:16]
+            yield Message("failed", f"The last run, of {started} UTC, failed: {record['error']}")

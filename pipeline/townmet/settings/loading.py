@@ -94,12 +94,15 @@ def _sources(entries: Any, where: str, folder: Path) -> list[SourceSettings]:
         path = keys.pop("path", None)
         if not isinstance(path, str | Path) or not none_if_blank(path):
             raise InputError(f"{here}it needs a path: one file, folder or pattern.")
+        own = {key: keys.pop(key) for key in keys.keys() & {"stale_days", "keep_days"}}
         keys = {f"input.{key.removeprefix('input.')}": value for key, value in keys.items()}
         for key in keys:
             _check_key(key, here)
         try:
             sources.append(
-                SourceSettings.model_validate(_nested(keys) | {"path": _anchored(path, folder)})
+                SourceSettings.model_validate(
+                    _nested(keys) | own | {"path": _anchored(path, folder)}
+                )
             )
         except ValidationError as error:
             raise InputError(here + _fault(error)[1]) from None

@@ -189,6 +189,8 @@ class SourceSettings(_Section):
 
     path: _Path
     input: InputSettings = Field(default_factory=InputSettings)
+    stale_days: Annotated[Annotated[int, Field(ge=0)] | None, _Number, _Optional] = None
+    keep_days: Annotated[Annotated[int, Field(ge=1)] | None, _Number, _Optional] = None
 
     def over(self, general: InputSettings) -> InputSettings:
         """The general settings, with those that this source gives in their place."""
@@ -255,6 +257,10 @@ class FetchSettings(_Section):
     interval_s: Annotated[Annotated[float, Field(ge=0, le=600)] | None, _Number, _Optional] = None
 
 
+class ServiceSettings(_Section):
+    stale_days: Annotated[int, Field(ge=0), _Number] = 3
+
+
 class AboutSettings(_Section):
     """The publisher's words, for the viewer's page, for pictures and for the metadata of files."""
 
@@ -286,6 +292,7 @@ class Settings(_Section):
     qc: QcSettings = Field(default_factory=QcSettings)
     output: OutputSettings = Field(default_factory=OutputSettings)
     fetch: FetchSettings = Field(default_factory=FetchSettings)
+    service: ServiceSettings = Field(default_factory=ServiceSettings)
     publish: tuple[dict[str, Any], ...] = Field(default=(), repr=False)  # may hold a password
     about: AboutSettings = Field(default_factory=AboutSettings)
     viewer: ViewerSettings = Field(default_factory=ViewerSettings)

@@ -23,7 +23,7 @@ OF_VALUES = (
     *("limits", "order", "season", "radiation", "humidity", "spatial", "stuck"),
     *("dry_gauge", "lone_amount", "flagged_elsewhere"),
 )
-_ROUTINE = ("flag", "duplicate", "override", "incomplete", "reading", "spike", "moved")
+_ROUTINE = ("flag", "duplicate", "override", "incomplete", "reading", "spike", "partial", "moved")
 
 
 class Findings:
@@ -82,13 +82,17 @@ class Findings:
 
     def of_values(self) -> pd.DataFrame:
         """Those that concern one station, day and element, with `day` and `value` as numbers."""
-        columns = ["station_id", "date", "variable", "value", "action", "check", "reason"]
+        columns = ["station_id", "date", "variable", "value", "action", "check", "reason", "file"]
         parts = [part for part in self._parts if part["variable"][0]]
         none = np.empty(0, object)
         frame = pd.DataFrame({c: np.concatenate([none, *(p[c] for p in parts)]) for c in columns})
         frame = frame.rename(columns={"date": "day"}).astype({"day": "int32"})
         frame["value"] = pd.to_numeric(frame["value"], errors="coerce").astype("float32")
         return frame[frame["day"] != NO_DAY]
+
+    def files_with(self, action: Action, checks: Sequence[str]) -> set[str]:
+        parts = (p for p in self._parts if p["action"][0] == action and p["check"][0] in checks)
+        return {file for part in parts for file in part["file"]}
 
     def are_all_dated(self) -> bool:
         return not any((part["date"] == NO_DAY).any() for part in self._parts)
@@ -128,14 +132,11 @@ class Findings:
         parts = [p for p in self._parts if (p["action"][0], p["check"][0]) == (action, check)]
         if check in OF_VALUES or check in _ROUTINE:
             return set()
-        if action == "note":
-            return {check}
-        whose = (
-            station or file
-            for p in parts
-            for station, file in zip(p["station_id"], p["file"], strict=True)
-        )
-        return {f"{check} {name}" for name in whose}
+        whose = (zip(part["station_id"], part["file"], strict=True) for part in parts)
+        # A note on a file's columns holds for each new file of its source too.
+        return {
+            station or (check if action == "note" else file) for p in whose for station, file in p
+        }
 
     def table(self) -> pd.DataFrame:
         none = np.empty(0, object)
@@ -171,4 +172,4 @@ def warn_of(findings: Findings) -> None:
             if counts[action, check] > 1
             else ""
         )
-        warn("finding", f"{action.capitalize()}: {example}{more}", findings.subjects(action, check))
+        warn(check, f"{action.capitalize()}: {example}{more}", findings.subjects(action, check))

@@ -5,7 +5,7 @@ Where a station and day come twice, each variable takes its last value.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,8 @@ def merge(numbered: dict[int, Records], numbering: Numbering, findings: Findings
     `numbered` is emptied on the way, so that the rows are in memory only once.
     """
     sites, origins, parts = numbering.sites, numbering.origins, list(numbered.values())
+    if not parts:
+        return replace(Observations.of_nothing(), sites=sites, origins=origins)
     number = {_key(site): k for k, site in enumerate(sites)}
     site = np.concatenate(
         [np.array([number.get(_key(s), -1) for s in p.sites], "int32")[p.site] for p in parts]
@@ -121,6 +123,11 @@ def join(parts: Sequence[Observations]) -> Observations:
         Origins(np.concatenate(files), np.arange(firsts[-1])),
     )
     return _one_row_a_station_day(all_rows, Findings())
+
+
+def sort_key(site: Site) -> tuple[object, ...]:
+    """Sites go in order of id, by which equal distances are settled."""
+    return *_key(site), site.name
 
 
 def _key(site: Site) -> tuple[str, float, float, float]:

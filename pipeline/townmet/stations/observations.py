@@ -47,6 +47,13 @@ class Observations:
     vouched: dict[str, Array] = field(default_factory=dict)
     _neighbours: dict[tuple[bytes, float], Neighbours] = field(default_factory=dict, init=False)
 
+    @classmethod
+    def of_nothing(cls) -> "Observations":
+        none = np.empty(0, "int32")
+        values = {name: np.empty(0, "float32") for name in TEMPERATURES}
+        origins = Origins(np.empty(0, object), none)
+        return cls([], none, none, values, dict.fromkeys(values, none), origins)
+
     @cached_property
     def places(self) -> Places:
         return places_of_sites(self.sites)
@@ -155,6 +162,10 @@ class Observations:
                 values[name] = np.where(np.isnan(own), made, own).astype("float32")
                 origin.setdefault(name, self.origin[measures[0]])
         return replace(self, values=values, origin=origin)
+
+    def has_value(self) -> Array:
+        """For each row, whether it has any."""
+        return np.logical_or.reduce([~np.isnan(values) for values in self.values.values()])
 
     def has(self, variable: str) -> bool:
         return variable in self.values and not np.isnan(self.values[variable]).all()

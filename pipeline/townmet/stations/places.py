@@ -32,8 +32,9 @@ def places_of_sites(sites: Sequence[Site]) -> Places:
 class StationLists:
     """Of the lists that know a station, the last one given decides."""
 
-    def __init__(self, lists: Sequence[StationList]) -> None:
-        self._lists = lists[::-1]
+    def __init__(self, lists: Sequence[StationList], remembered: Sequence[Site] = ()) -> None:
+        """The `remembered` sites serve only for stations that would else have no place."""
+        self._lists = [*lists[::-1], StationList("the archive", list(remembered))]
         self._indexes: dict[tuple[int, str], dict[str, list[Site]]] = {}
 
     def find(self, site: Site) -> tuple[str, list[Site]]:
@@ -42,7 +43,9 @@ class StationLists:
         if not (site.id and site.name) and not _has_place(site):
             # A column of names may hold ids, and a column of ids names.
             sought.append(Site(site.name, site.id))
-        for each, (number, listing) in product(sought, enumerate(self._lists)):
+        *given, remembered = enumerate(self._lists)
+        ways = [*product(sought, given), *product([] if _has_place(site) else sought, [remembered])]
+        for each, (number, listing) in ways:
             for way in ("id", "alias") if each.id else ("name",):
                 if entries := self._index(number, way).get(_KEYS[way](each)):
                     return listing.file, list({(e.id, repr(e[2:])): e for e in entries}.values())
@@ -67,14 +70,13 @@ class StationLists:
         return self._indexes[number, way]
 
 
-def locate_all(
-    parts: SpillStore[Records], lists: Sequence[StationList], findings: Findings
-) -> None:
+def refuse_unidentified(parts: Iterable[Records], station_lists: StationLists) -> None:
+    """Stop for a file that names no station, or one that several entries of a list could be."""
+    _refuse_ambiguous((_with_station_from_its_name(p, station_lists) for p in parts), station_lists)
+
+
+def locate_all(parts: SpillStore[Records], station_lists: StationLists, findings: Findings) -> None:
     """Name and place every station of the parts. Those with no place are left out."""
-    station_lists = StationLists(lists)
-    _refuse_ambiguous(
-        (_with_station_from_its_name(p, station_lists) for p in parts.values()), station_lists
-    )
     namesakes: dict[str, set[tuple[float, float]]] = defaultdict(set)
     for k, part in parts.items():
         parts[k] = part = _locate(

@@ -77,6 +77,10 @@ class Records:
     options: InputSettings = field(default_factory=InputSettings)  # that it was read with
     time: Array | None = None  # seconds, where rows have a time of day; below 0 if unreadable
     zone: Array | None = None  # of `time`, where the file states it; else empty
+    version: Array | None = None  # of each reading. Of two for one moment, the higher wins
+    files: tuple[
+        str, ...
+    ] = ()  # where each row is a file of its own: their names, by `line` from 1
     stamped_at_end: bool = False  # the format dates a row by the end of its period, as loggers do
     day_settled: bool = False  # a setting or the format says which day a row's time stands for
     is_subdaily: bool = False  # rows are readings within the day, under the dates that they show
@@ -126,6 +130,7 @@ class Records:
             values=values,
             time=time,
             zone=None if self.zone is None else self.zone[keep],
+            version=None if self.version is None else self.version[keep],
         )
 
     def has_value(self) -> Array:

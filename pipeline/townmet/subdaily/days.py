@@ -51,17 +51,18 @@ class _Days(NamedTuple):
 
 def days_from_readings(
     parts: Sequence[Records], findings: Findings, needed: Collection[str] | None, implausible: str
-) -> list[Records]:
+) -> tuple[list[Records], dict[str, InputError]]:
     """The parts, with days in place of readings. A day counts as from the last file that has it.
 
-    `needed` names the elements that the work will use; None for all.
+    `needed` names the elements that the work will use; None for all. If it needs precipitation
+    whose kind is in doubt, that is left out, and the error is given by the name of its file.
     """
     if not parts:
-        return []
+        return [], {}
     readings = _Readings(parts, findings, implausible == "stop")
     days = [found for station in readings.stations() for found in station.days()]
-    readings.report_gauges_in_doubt(needed is None or "precip" in needed)
-    return readings.as_records(days)
+    faults = readings.report_gauges_in_doubt(needed is None or "precip" in needed)
+    return readings.as_records(days), faults
 
 
 class _Readings:
@@ -72,6 +73,9 @@ class _Readings:
         self.part = np.repeat(np.arange(len(parts)), [part.rows for part in parts])
         self.site = np.concatenate([part.site for part in parts])
         self.line = np.concatenate([part.line for part in parts])
+        self.version = np.concatenate(
+            [np.zeros(p.rows, "int8") if p.version is None else p.version for p in parts]
+        )
         self.clock = Clock(*map(np.concatenate, zip(*map(clock_of, parts), strict=True)))
         self.values = {
             name: np.concatenate([part.values_of(name) for part in parts])
@@ -105,17 +109,21 @@ class _Readings:
         """Whether each value grows with its interval, as mm do and W/m2 do not."""
         return self._builds_up[name][self.part[rows]]
 
-    def report_gauges_in_doubt(self, is_needed: bool) -> None:
-        """Stop if they are most of a file's gauges. Otherwise they are only left out."""
+    def report_gauges_in_doubt(self, is_needed: bool) -> dict[str, InputError]:
+        """Give an error for each file in which they are most of the gauges."""
+        faults: dict[str, InputError] = {}
         numbers = [self.part[row] for row, _ in self.gauges_in_doubt]
         for row, reason in self.gauges_in_doubt:
             part = self.parts[number := self.part[row]]
             station = part.sites[self.site[row]].id
             if is_needed and numbers.count(number) > self.wet_gauges[number] / 2:
-                raise InputError(f"{part.file}: station {station}: {reason}.")
+                faults.setdefault(
+                    part.file, InputError(f"{part.file}: station {station}: {reason}.")
+                )
             where = {"file": part.file, "line": self.line[row], "station": station}
             reason = f"all of precip is left out: {reason}"
             self.findings.add("rejected", "implausible", reason, variable="precip", **where)
+        return faults
 
     def as_records(self, days: Sequence[_Days]) -> list[Records]:
         """Each part with a row for each of its stations' days."""
@@ -139,6 +147,7 @@ class _Readings:
                 values={name: values[name][own].copy() for name in _elements_of(part.values)},
                 time=None,
                 zone=None,
+                version=None,
                 is_subdaily=False,
             )
             for part, own in zip(self.parts, map(slice, edges, edges[1:]), strict=False)
@@ -228,7 +237,7 @@ class _Station:
         if not len(rows):
             return _Series(rows, rows, values)
         moment = moments_of(readings.clock.at(rows), readings.part[rows], values)
-        series = _Series(rows, moment, values).where(np.argsort(moment, kind="stable"))
+        series = _Series(rows, moment, values).where(np.lexsort((readings.version[rows], moment)))
         is_last = np.append(np.diff(series.moment) > 0, True)
         standing = series.values[is_last][np.cumsum(is_last) - is_last]
         replaced = series.where(np.abs(series.values - standing) > 1e-3)
@@ -369,6 +378,10 @@ class _Station:
         rows = np.maximum.reduceat(series.rows, days.first)
         lacking = _Series(rows, rows, values).where(~is_whole)
         self._report(name, lacking, "incomplete", reasons, days.day[~is_whole])
+        is_part = is_whole & ~days.reaches_both_ends()
+        part = _Series(rows, rows, days.share).where(is_part)
+        reason = "its readings begin late or end early, and cover only this share of the day"
+        self._report(name, part, "partial", reason, days.day[is_part])
         return _Days(name, rows[is_whole], days.day[is_whole], values[is_whole])
 
     def _report(
@@ -379,7 +392,7 @@ class _Station:
             return
         readings = self.readings
         self.readings.findings.add(
-            "rejected",
+            "note" if check == "partial" else "rejected",
             check,
             reason,
             file=[readings.parts[number].file for number in readings.part[rows]],
@@ -423,14 +436,24 @@ class _Cut:
     def sum(self, values: Array) -> Array:
         return np.add.reduceat(values, self.first)
 
-    def has_every_interval(self) -> Array:
-        follows, covers = self._intervals.follows.copy(), self._intervals.covers
+    def reaches_both_ends(self) -> Array:
+        """Whether no reading is missing at the day's start, or at its end."""
+        follows, covers = self._intervals.follows, self._intervals.covers
         slack_s = np.minimum(60, covers / 2)
-        ends_whole = np.append(follows[1:], False)[self.last]
-        ends_whole |= self._tail_s <= (covers - slack_s)[self.last]
-        follows[self.first] |= self._lead_s <= (self._intervals.reach + slack_s)[self.first]
-        is_mostly_of_the_day_before = covers[self.first] - self._lead_s > SECONDS_A_DAY / 2
-        return ends_whole & (self.sum(~follows * 1) == 0) & ~is_mostly_of_the_day_before
+        starts = follows[self.first] | (
+            self._lead_s <= (self._intervals.reach + slack_s)[self.first]
+        )
+        ends = np.append(follows[1:], False)[self.last] | (
+            self._tail_s <= (covers - slack_s)[self.last]
+        )
+        return starts & ends
+
+    def has_every_interval(self) -> Array:
+        is_missed = ~self._intervals.follows
+        is_missed[self.first] = False
+        reaches_back_s = self._intervals.covers[self.first] - self._lead_s  # into the day before
+        is_unbroken = self.reaches_both_ends() & (self.sum(is_missed * 1) == 0)
+        return is_unbroken & (reaches_back_s <= SECONDS_A_DAY / 2)
 
     def longest_gap(self, is_own_extreme: Array) -> Array:
         """The longest time without a reading. An interval's own extreme has watched all of it."""

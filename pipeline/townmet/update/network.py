@@ -48,10 +48,12 @@ class Network:
 
     def judge(self, checked: CheckedInput) -> None:
         """Stop or warn if the input's stations or elements cannot serve the targets."""
+        if not checked.years:
+            return
         methods, places, sites = self.methods, places_of(self.targets), checked.sites
         years = (methods.to_interpolate(year.used) for year in checked.years.values())
         elements = {name for used in years for name in used.values if used.has(name)}
-        if checked.tables and not elements & {*methods.flagged}:
+        if checked.tables and checked.kept is None and not elements & {*methods.flagged}:
             _refuse_gauges_alone(checked.tables)
         require_inputs(methods.radiation, elements.__contains__)
         warn_of_poor_use(methods.radiation, places)

@@ -5,7 +5,7 @@ A day has changed if the digest of its observations differs from the stored one:
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +21,8 @@ from townmet.update.methods import Methods
 from townmet.update.network import Network
 from townmet.version import __version__
 
-# Shares of the stations that a day was stored with.
-_KEPT_UNDER = 0.5
-_THINNED_UNDER = 0.75
+_KEPT_UNDER = 0.5  # of the stations that a day was stored with
+_CHANGES_KEPT = 2000
 _DIGEST_RANGE = 2**48
 
 _SPARE_BITS = 16  # a digest keeps 48 of 64 bits, which a double holds exactly
@@ -69,7 +68,7 @@ class Plan:
     gained: dict[str, Array]  # other days, which take only an element that they lacked
     superseded: Array  # days left alone, since another run has read them later
     kept: dict[int, str]  # day, and why
-    thinned: dict[int, str]  # days replaced from markedly fewer stations, and how many
+    thinned: Array  # days that lose a station
     thin: Array  # days written from far fewer stations than the days before
     empty: Array  # days that will have no Tmax, or no Tmin, from any station in range
     not_run: dict[str, Array]  # for each element that was added later, the days still without it
@@ -87,12 +86,14 @@ class Proposal:
     rechecked: Sequence[InputDays]  # stored days under other overrides
     with_new_elements: Sequence[InputDays]  # stored days, once an element has been added
     read_later: Array  # days that another run has read since this one did
+    adds: bool  # the input has been added to the stored observations
+    unrecorded: Array  # days with values but no stored observations, from an early release
 
 
 def plan_update(folder: Path, files: Mapping[int, YearFile], update: Proposal) -> Plan:
     brought = (*update.input_years, *update.rechecked, *update.with_new_elements)
     touched_years = {date_of(year.days.start).year for year in brought}
-    state = _DayStates([*touched_years, *files], list(update.input_years[0].counts))
+    state = _DayStates([*touched_years, *files], update.methods.observed)
     for file in files.values():
         state.enter_stored(file, update.contents)
     # A kill between two files leaves one whose derived values rest on the other's old days.
@@ -105,7 +106,7 @@ def plan_update(folder: Path, files: Mapping[int, YearFile], update: Proposal) -
         state.enter_rechecked(year)
     expected = _with_new_gaps(update.asked, state.days_where(state.present))
     for year in update.input_years:
-        state.enter_input(year, update.force, update.read_later)
+        state.enter_input(year, update)
     for year in update.with_new_elements:  # last, since the input's values are the newer
         state.enter_new_elements(year)
 
@@ -127,7 +128,7 @@ def plan_update(folder: Path, files: Mapping[int, YearFile], update: Proposal) -
         gained={name: state.days_where(days) for name, days in state.gained.items() if days.any()},
         superseded=state.days_where(state.superseded),
         kept=state.kept,
-        thinned=state.thinned,
+        thinned=state.days_where(state.thinned),
         thin=state.days_where(fresh & is_thin(state.counts)),
         empty=np.setdiff1d(expected, state.days_where(has_temperatures)),
         not_run={name: days for name, days in not_run.items() if len(days)},
@@ -149,7 +150,7 @@ class _DayStates:
         self.revisions = np.zeros(len(self.days), "int32")
         self.changed_at = np.zeros(len(self.days))
         self.kept: dict[int, str] = {}
-        self.thinned: dict[int, str] = {}
+        self.thinned = np.zeros(len(self.days), bool)
 
     def days_where(self, marked: Array) -> Array:
         return np.flatnonzero(marked) + self.days.start
@@ -185,10 +186,10 @@ class _DayStates:
             counts[part] = np.where(gains, year.counts[name], counts[part])
             self.digests[part] = np.where(gains, year.digests, self.digests[part])
 
-    def enter_input(self, year: InputDays, force: bool, read_later: Array) -> None:
+    def enter_input(self, year: InputDays, update: Proposal) -> None:
         """A day is replaced whole or kept whole, but a kept day takes the elements it waits for."""
         part = position(year.days, self.days)
-        is_old = np.isin(year.days, read_later) & self.present[part]
+        is_old = np.isin(year.days, update.read_later) & self.present[part]
         self.superseded[part] = is_old & year.covered & (self.digests[part] != year.digests)
         gains = {
             name: (counts[part] == NOT_RUN) & (year.counts[name] > 0) & ~is_old
@@ -198,14 +199,18 @@ class _DayStates:
         # A file of rain gauges alone adds to a day, and is no attempt to replace it.
         only_adding = gaining & (year.counts["tmax"] + year.counts["tmin"] == 0)
         accepted = year.covered & ~only_adding & ~is_old
-        if not force:
-            kept = self._losses(year, accepted, _KEPT_UNDER)
+        if not update.force:
+            # Nothing can be added to a day without observations. It must not lose any station.
+            guarded = accepted & np.isin(year.days, update.unrecorded) if update.adds else accepted
+            kept = self._losses(year, guarded, 1 if update.adds else _KEPT_UNDER)
             accepted &= ~np.isin(year.days, list(kept))
             self.kept |= kept
-            self.thinned |= self._losses(year, accepted, _THINNED_UNDER)
+        self.thinned[part] = np.isin(year.days, list(self._losses(year, accepted, 1)))
 
         waiting = np.logical_or.reduce([counts[part] == NOT_RUN for counts in self.counts.values()])
-        changed = force | waiting | ~self.present[part] | (self.digests[part] != year.digests)
+        changed = (
+            update.force | waiting | ~self.present[part] | (self.digests[part] != year.digests)
+        )
         for name, counts in self.counts.items():
             self.fresh[name][part] |= (accepted & changed) | gains[name]
             self.gained[name][part] = gains[name] & ~accepted
@@ -252,6 +257,9 @@ def _plan_year(
     is_stale: bool,
 ) -> YearPlan:
     provenance, before = state.provenance(year, update.methods), files.get(year)
+    if before:  # by these, `changes` knows the file for a later state of the same one
+        earlier = {*before.provenance.earlier_changes, float(before.provenance.changed_at.max())}
+        provenance = replace(provenance, earlier_changes=tuple(sorted(earlier))[-_CHANGES_KEPT:])
     days, redo, current = provenance.days, provenance.days, False
     affected = np.array(days)
     if before and not is_stale and before.contents.extra == update.contents.extra:

@@ -1,8 +1,10 @@
 """`rebuild`: a new archive from the observations that another has stored."""
 
 import graphlib
+import shutil
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +109,9 @@ def rebuild(
             update = Updater(checked, network, set(source.sources), force=False)
             recorder.planned(update.plan)
             update.begin(rebuilding=str(source.folder.resolve()))
+            for name in (".readings", ".service"):  # so that `daily` goes on there after a swap
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(source.folder / "runs" / name, folder / "runs" / name)
             values = derive_radiation(interpolate(update, pool))
             return recorder.finish(update, store(values, update, pool, progress))
 

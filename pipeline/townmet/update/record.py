@@ -76,15 +76,6 @@ def _warn_of_days(plan: Plan) -> None:
             f"Left {counted(len(plan.superseded), 'day')} as another run has just stored them, "
             f"since it read its input later: {some(date_spans(plan.superseded))}.",
         )
-    if plan.thinned:
-        day, reason = next(iter(plan.thinned.items()))
-        warn(
-            "thinned",
-            f"Replaced {counted(len(plan.thinned), 'day')} from fewer stations: "
-            f"{some(date_spans(plan.thinned))}. {date_of(day)} came back with {reason}. "
-            "If an input was left out, run again with all of them.",
-            [f"thinned {day}" for day in plan.thinned],
-        )
     if len(plan.empty):
         warn(
             "gap",

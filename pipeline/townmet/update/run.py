@@ -1,7 +1,6 @@
 """`run`: the whole method, from station files to an archive. See `update_archive`."""
 
-from dataclasses import replace
-from functools import partial
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from townmet.archive.layout import SYNTHETIC
@@ -11,15 +10,17 @@ from townmet.common.locking import locked
 from townmet.common.messages import Progress, quietly
 from townmet.common.workers import start_workers
 from townmet.ingest.checked_input import CheckedInput
+from townmet.ingest.kept_readings import KeptReadings
 from townmet.ingest.reading import DayIndex, ReadOptions
 from townmet.ingest.steps import check, overrides_of, read
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.townships.targets import load_targets
+from townmet.update.ledger import Ledger
 from townmet.update.methods import Methods, with_the_archives_own
 from townmet.update.network import Network
 from townmet.update.record import Recorder, RunSummary
 from townmet.update.tasks import derive_radiation, interpolate, store
-from townmet.update.updater import Updater, with_stored_places
+from townmet.update.updater import Updater
 
 
 class RunOptions(NamedTuple):
@@ -31,7 +32,8 @@ class RunOptions(NamedTuple):
     scheduler: str | None
     force: bool
     progress: Progress
-    keeps_places: bool = False  # a station's stored days keep their place, whatever the input says
+    add: bool = False
+    morning: ReadOptions | None = None  # what only `daily` gives of those
 
 
 def run(
@@ -46,6 +48,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
+    add: bool = False,
     progress: Progress = quietly,
 ) -> RunSummary:
     """Add the days that the input covers to an archive, or replace them there.
@@ -72,6 +75,10 @@ def run(
     force
         Replace a stored day even if under half of its stations came back, and add a variable
         even if that changes stored values.
+    add
+        Add to the stored observations, as `daily` does. A stored value then goes only if a later
+        one replaces it, or if the file that gave it still spans that day and no longer has it.
+        Otherwise each day of the input is replaced whole.
     progress
         Called with a stage's name, the steps done and the steps in all.
 
@@ -96,39 +103,52 @@ def run(
     """
     settings = with_arguments(settings, inputs=inputs, stations=stations, targets=targets, out=out)
     with Recorder(settings).recording() as recorder:
-        options = RunOptions(start, end, workers, scheduler, force, progress)
-        return update_archive(settings, recorder, options)
+        options = RunOptions(start, end, workers, scheduler, force, progress, add)
+        return update_archive(settings, recorder, options)[0]
 
 
-def update_archive(settings: Settings, recorder: Recorder, options: RunOptions) -> RunSummary:
+def update_archive(
+    settings: Settings, recorder: Recorder, options: RunOptions
+) -> tuple[RunSummary, Updater]:
     """Read, check, interpolate, derive radiation and store."""
     folder, progress = settings.output_path(None), options.progress
-    with start_workers(options.workers, options.scheduler) as workers:
+    with start_workers(options.workers, options.scheduler) as workers, ExitStack() as stack:
         settings = with_the_archives_own(settings)
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
-        network, day_index = Network(methods, targets), DayIndex(folder / "runs" / ".input_cache")
-        how = ReadOptions(workers.map, workers.threads, day_index)
+        network, lock = Network(methods, targets), locked(folder, settings.output.lock_wait_s)
+        how = options.morning or ReadOptions(day_index=DayIndex(folder / "runs" / ".input_cache"))
+        how = how._replace(map=workers.map, threads=workers.threads)
+        if options.add:  # it builds on what is stored, which must hold still meanwhile
+            stack.enter_context(lock)
+            how = how._replace(
+                kept=KeptReadings.of(folder), remembered=Ledger(folder).latest_sites()
+            )
 
-        while True:
+        def read_and_check() -> CheckedInput:
             rows = read(settings, options.start, options.end, methods.observed, how, progress)
-            if options.keeps_places:
-                rows = replace(rows, years=map(partial(with_stored_places, folder), rows.years))
+            if options.add:
+                rows = Ledger(folder).with_added(rows)
             checked = check(rows, settings, methods.observed, targets)
             network.judge(checked)
-            recorder.lap("reading")
+            return checked
 
-            with locked(folder, settings.output.lock_wait_s):
-                if overrides_of(settings) != checked.overrides:
-                    continue  # they were edited while this run waited
-                update = Updater(checked, network, _sources_of(checked), options.force)
-                recorder.planned(update.plan)
-                update.begin()
-                temperatures = interpolate(update, workers)
-                values = derive_radiation(temperatures)
-                years = store(values, update, workers, progress)
-                day_index.save()
-                return recorder.finish(update, years)
+        checked = read_and_check()
+        recorder.lap("reading")
+        if not options.add:
+            stack.enter_context(lock)
+            if overrides_of(settings) != checked.overrides:  # edited while this run waited
+                checked = read_and_check()
+
+        update = Updater(checked, network, _sources_of(checked), options.force)
+        recorder.planned(update.plan)
+        update.begin()
+        temperatures = interpolate(update, workers)
+        values = derive_radiation(temperatures)
+        years = store(values, update, workers, progress)
+        if how.day_index and not options.morning:
+            how.day_index.save()
+        return recorder.finish(update, years), update
 
 
 def _sources_of(checked: CheckedInput) -> set[str]:

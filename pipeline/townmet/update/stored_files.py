@@ -31,7 +31,7 @@ def sound_files(
         except DamagedFile as error:
             if year in needed:
                 raise
-            warn("damaged", str(error), f"damaged {year}", lasting=True)
+            warn("damaged", str(error), f"damaged {year}")
     refuse_other_merging(files.values(), contents)
     return files
 

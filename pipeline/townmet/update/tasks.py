@@ -165,7 +165,7 @@ def _to_interpolate(
 def _write_year(update: Updater, plan: YearPlan, blocks: Iterable[BlockResult]) -> YearResult:
     started, done = time.thread_time(), []
     if plan.year in update.observations:
-        packed = pack(update.observations[plan.year])
+        packed = pack(update.observations[plan.year], update.folder)
     else:
         packed = (plan.before and plan.before.packed_observations()) or b""
     with writing_year(plan.path, update.contents, plan.provenance, packed) as file:

@@ -4,28 +4,28 @@ Each year's values follow from its stored observations. A run brings new ones, o
 new variable, and the days whose observations then differ are fresh.
 """
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from townmet.archive.journal import Journal
-from townmet.archive.layout import SYNTHETIC, Contents, year_paths
+from townmet.archive.layout import SYNTHETIC, Contents
 from townmet.archive.reading import YearFile
-from townmet.archive.verification import LOST_OBSERVATIONS, verified_file
+from townmet.archive.verification import LOST_OBSERVATIONS
 from townmet.checks.overrides import Override, is_notice_of_closing, matching, warn_of_unmatched
 from townmet.common.arrays import Array
-from townmet.common.days import date_of, date_spans, overlap, years_of
+from townmet.common.days import date_spans, overlap, years_of
 from townmet.common.errors import counted, some
 from townmet.common.messages import warn
 from townmet.elements.catalogue import measures_of
 from townmet.elements.registry import TEMPERATURES
-from townmet.ingest.checked_input import CheckedInput, YearObservations, YearsRead, store_of_years
+from townmet.ingest.checked_input import CheckedInput, YearObservations, store_of_years
 from townmet.ingest.steps import checked_again
-from townmet.stations.merging import join
 from townmet.stations.observations import Observations
-from townmet.stations.records import Site, climate_id
+from townmet.stations.records import climate_id
 from townmet.update.network import Network
 from townmet.update.plan import InputDays, Plan, Proposal, digest_days, plan_update
 from townmet.update.stored_files import sound_files
@@ -57,12 +57,15 @@ class Updater:
         self.observations = store_of_years(checked.years.on_disk or len(self.files) > _FEW_YEARS)
         self._restated: set[int] = set()  # years whose observations differ from the stored ones
         self._matched: set[Override] = set()
+        self._removed: dict[str, set[int]] = defaultdict(set)  # the days, for each station
         self.plan = self._plan()
 
     def _plan(self) -> Plan:
         checked = self.checked
         rechecked = [self._recheck(year, file) for year, file in self.files.items()]
         with_new_elements = [self._new_elements(year, file) for year, file in self.files.items()]
+        lacking = [file.days_without_observations() for file in self.files.values()]
+        unrecorded = np.concatenate([np.arange(0), *lacking])
         proposal = Proposal(
             self.contents,
             self.network.methods,
@@ -72,11 +75,14 @@ class Updater:
             list(filter(None, rechecked)),
             list(filter(None, with_new_elements)),
             self.journal.days_read_since(checked.read_at_ns),
+            checked.kept is not None,
+            unrecorded,
         )
         plan = plan_update(self.folder, self.files, proposal)
         for year, brought in checked.years.items():
             self._take_in(year, brought, plan)
-        self._warn_of_overrides(plan)
+        self._warn_of_overrides(np.setdiff1d(unrecorded, plan.accepted))
+        self._warn_of_removals(np.intersect1d(plan.thinned, unrecorded))
         for year, file in self.files.items():
             if SYNTHETIC in self.contents.sources - file.contents.sources:
                 self._restated.add(year)
@@ -136,6 +142,10 @@ class Updater:
     def _take_in(self, year: int, brought: YearObservations, plan: Plan) -> None:
         stored = self._stored(year)
         new = brought.on(plan.accepted)
+        if stored:
+            new = self._with_unused_elements(stored, new)
+            for station, day in _values_lost(stored.on(new.days).given, new.given):
+                self._removed[station].add(day)
         merged = stored.with_days_of(new) if stored else new
         for name, days in plan.gained.items():
             added = brought.on(days)
@@ -157,11 +167,43 @@ class Updater:
             if not stored or not merged.says_the_same(stored):
                 self._restated.add(year)
 
-    def _warn_of_overrides(self, plan: Plan) -> None:
-        if not self.checked.overrides:
-            return
-        lacking = [file.days_without_observations() for file in self.files.values()]
-        old_days = np.setdiff1d(np.concatenate([np.arange(0), *lacking]), plan.accepted)
+    def _with_unused_elements(
+        self, stored: YearObservations, new: YearObservations
+    ) -> YearObservations:
+        """Keep the stored elements that the input lacks, and that the archive does not use yet."""
+        used = measures_of(self.network.methods.observed)
+        if not (absent := [n for n in stored.given.values if n not in (*new.given.values, *used)]):
+            return new
+        kept = stored.on(new.days).only(absent)
+        given, checked = (rows.take(rows.has_value()) for rows in (kept.given, kept.used))
+        return replace(kept, given=given, used=checked).with_added(new)
+
+    def _warn_of_removals(self, thinned_unrecorded: Array) -> None:
+        """Name every station that loses a stored value."""
+        if self._removed:
+            days = sorted(set().union(*self._removed.values()))
+            each = [
+                f"{name} ({some(date_spans(sorted(own)), 2)})"
+                for name, own in sorted(self._removed.items())
+            ]
+            remedy = "If an input was left out, run again with all of them, or use --add."
+            if self.checked.kept is not None:
+                remedy = "Their files still span those days, but no longer have them."
+            warn(
+                "removed",
+                f"Removed stored values of {counted(len(each), 'station')} from "
+                f"{counted(len(days), 'day')}: {', '.join(each)}. {remedy}",
+            )
+        if len(thinned_unrecorded):
+            warn(
+                "removed",
+                f"Replaced {counted(len(thinned_unrecorded), 'day')} from fewer stations: "
+                f"{some(date_spans(thinned_unrecorded))}. An earlier release stored them without "
+                "their observations, so the stations cannot be named.",
+            )
+
+    def _warn_of_overrides(self, old_days: Array) -> None:
+        """`old_days` have no observations stored."""
         for line in self.checked.overrides:
             if len(days := old_days[(old_days >= line.first_day) & (old_days <= line.last_day)]):
                 self._matched.add(line)
@@ -179,6 +221,8 @@ class Updater:
             self.journal.about = self.checked.settings.about.model_dump()
         if climatology := self.network.methods.climatology:
             climatology.keep_in(self.folder)
+        if self.checked.kept is not None:  # first, since a file may be gone by the next run
+            self.checked.kept.save(self.folder)
         self.journal.writing, self.journal.rebuilding = self.revision, rebuilding
         self.note_stored([year.year for year in self.plan.years if year.current])
 
@@ -211,66 +255,16 @@ def _days_touched(old: Sequence[Override], new: Sequence[Override], days: Array)
     return days[[on(old, day) != on(new, day) for day in days.tolist()]]
 
 
-# Stations that have moved
-
-
-def with_stored_places(folder: Path, years: YearsRead) -> YearsRead:
-    """Let a station whose list gives it a new place keep the old one on the days already stored.
-
-    A day that comes late takes the place of the next one that is stored.
-    """
-    return years._replace(given=_with_stored_places(folder, years.given))
-
-
-def _with_stored_places(folder: Path, given: Observations) -> Observations:
-    if not len(given.day):
-        return given
-    years = range(date_of(given.day[0] - 31).year, date_of(given.day[-1]).year + 1)
-    files = [
-        verified_file(path, year, False)
-        for year, path in year_paths(folder).items()
-        if year in years
+def _values_lost(old: Observations, new: Observations) -> Iterator[tuple[str, int]]:
+    """The station and day of each value that the old observations have, and the new ones lack."""
+    stations = pd.factorize(np.array([climate_id(s.id) for s in (*old.sites, *new.sites)], object))[
+        0
     ]
-    now = {site.id: site for site in given.sites}
-    about = filter(None, (file.about_observations() for file in files))
-    moved = {
-        s.id for each in about for s in each.sites if s.id in now and _place(s) != _place(now[s.id])
-    }
-    if not moved:
-        return given
-    stored = join([year.given for file in files if (year := file.observations())])
-    sites, site_of_row = list(given.sites), given.site.copy()
-    for station in sorted(moved):
-        before, rows = stored.rows_of(station, stored.span), given.rows_of(station, given.span)
-        _announce(
-            stored.sites[stored.site[before[-1]]],
-            given.sites[given.site[rows[-1]]],
-            stored.day[before[-1]],
-        )
-        past = rows[given.day[rows] <= stored.day[before[-1]]]
-        then = stored.site[before[np.searchsorted(stored.day[before], given.day[past])]]
-        for number in np.unique(then):
-            site_of_row[past[then == number]] = len(sites)
-            sites.append(stored.sites[number])
-    # Sites go in order of id, by which equal distances are settled.
-    keys = [(site.id, _place(site), site.name) for site in sites]
-    distinct = dict(sorted(zip(keys, sites, strict=True), key=lambda pair: pair[0]))
-    numbers = {key: number for number, key in enumerate(distinct)}
-    site_of_row = np.array([numbers[key] for key in keys], "int32")[site_of_row]
-    return replace(given, sites=list(distinct.values()), site=site_of_row)
-
-
-def _place(site: Site) -> str:
-    height = "" if np.isnan(site.elevation) else f" and {site.elevation:g} m"
-    return f"{site.lat:.10g}, {site.lon:.10g}{height}"
-
-
-def _announce(before: Site, now: Site, last_day: int) -> None:
-    if _place(before) != _place(now):
-        warn(
-            "moved",
-            f"Station {now.id} is now at {_place(now)}; it was at {_place(before)}. Its days up to "
-            f"{date_of(last_day)} keep the old place. If that was a mistake, give those days to "
-            "`townmet run`.",
-            f"moved {now.id} {_place(now)}",
-        )
+    old_keys = old.day.astype("int64") * len(stations) + stations[old.site]
+    new_keys = new.day.astype("int64") * len(stations) + stations[len(old.sites) + new.site]
+    row = pd.Index(new_keys).get_indexer(old_keys)  # -1 finds the blank that is appended
+    is_lost = np.zeros(len(row), bool)
+    for name, values in old.values.items():
+        now = np.append(new.values.get(name, np.full(len(new.day), np.nan)), np.nan)[row]
+        is_lost |= ~np.isnan(values) & np.isnan(now)
+    return zip(old.ids[old.site[is_lost]], old.day[is_lost].tolist(), strict=True)

@@ -1,0 +1,105 @@
+"""A morning's files: which are new, which had to be set aside, and which can be cleared away."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from glob import has_magic
+
+from townmet.common.days import SECONDS_A_DAY
+from townmet.common.errors import EmptyFile, InputError, counted
+from townmet.common.messages import Message, warn
+from townmet.ingest.checked_input import Delivery
+from townmet.ingest.input_files import InputFile
+from townmet.ingest.reading import DayIndex
+from townmet.parsing.dates import NO_DAY
+from townmet.service.alarms import DOWNLOAD
+from townmet.service.state import ServiceState
+from townmet.settings.model import Settings
+
+_FILES_NAMED = 10  # in one morning's alarms
+
+
+def with_due_marked(
+    files: Sequence[InputFile], index: DayIndex, since_ns: int | None, settings: Settings
+) -> list[InputFile]:
+    """Mark the files that are new or changed since the last morning, or about to be deleted."""
+
+    def is_due(file: InputFile) -> bool:
+        if file.is_station_list:
+            return False
+        if (is_new := index.is_new(file)) is None and since_ns:
+            with suppress(OSError):
+                is_new = file.path.stat().st_ctime_ns > since_ns
+        return bool(is_new) or _is_old_enough(file, settings)
+
+    return [file._replace(is_due=True) if is_due(file) else file for file in files]
+
+
+def _is_old_enough(file: InputFile, settings: Settings) -> bool:
+    keep_days = [settings.sources[number].keep_days or 0 for number in file.sources]
+    if not keep_days or not all(keep_days):
+        return False
+    with suppress(OSError):
+        return time.time() - file.path.stat().st_mtime >= max(keep_days) * SECONDS_A_DAY
+    return False
+
+
+def clear_away(deliveries: Sequence[Delivery], stored: range, settings: Settings) -> None:
+    """Delete the files that `keep_days` lets go, if this morning has stored all that they hold."""
+    for file, days, newest, is_taken_whole in deliveries:
+        if not (file.is_due and days and is_taken_whole and _is_old_enough(file, settings)):
+            continue
+        slack = (
+            1 if file.options.day_ends or days.stop > (newest or 0) + 1 else 0
+        )  # see `Records.span`
+        if days.start + slack >= stored.start and (newest or NO_DAY) < stored.stop:
+            try:
+                file.path.unlink(missing_ok=True)
+            except OSError as error:
+                text = (
+                    f"{file.path} is past its keep_days, but cannot be deleted: {error.strerror}."
+                )
+                warn("not_deleted", text, str(file.path.parent))
+
+
+def note_newest(deliveries: Sequence[Delivery], settings: Settings, state: ServiceState) -> None:
+    """Remember each source's last day with a value, since its files may go."""
+    downloads = settings.fetch.folder.resolve() if settings.fetch.folder else None
+    names = [DOWNLOAD if path.resolve() == downloads else str(path) for path in settings.inputs]
+    found: dict[str, int] = {}
+    for file, _, newest, _ in deliveries:
+        own = [str(settings.sources[number].path) for number in file.sources]
+        for name in [*own, *names[max(file.entry, 0) :][:1]] if not file.is_station_list else ():
+            found[name] = max(found.get(name, NO_DAY), newest or NO_DAY)
+    for name, newest in found.items():
+        if newest > state.newest.get(name, NO_DAY):
+            if name in state.newest and name not in state.live:
+                state.live.append(name)
+            state.newest[name] = newest
+
+
+def faults_of(
+    set_aside: Mapping[str, InputError], settings: Settings, state: ServiceState
+) -> Iterator[Message]:
+    """An alarm for each file with data that cannot be used, and for a path that never was."""
+    texts = dict.fromkeys(str(e) for e in set_aside.values() if not isinstance(e, EmptyFile))
+    for text in list(texts)[:_FILES_NAMED]:
+        yield Message(
+            "set_aside", f"{text} The file is set aside until it, or its settings, change."
+        )
+    if len(texts) > _FILES_NAMED:
+        yield Message(
+            "set_aside", f"{counted(len(texts) - _FILES_NAMED, 'more file')} are set aside."
+        )
+    for name, error in set_aside.items():
+        if isinstance(error, EmptyFile):
+            yield Message("empty", str(error), about=(name,))
+    for path in (*settings.all_inputs, *settings.stations):
+        if str(path) in state.newest or path == settings.fetch.folder:
+            continue
+        if not path.exists() and not has_magic(str(path)):
+            yield Message("set_aside", f"{path} does not exist.")
+        elif any(path == source.path and source.stale_days != 0 for source in settings.sources):
+            yield Message(
+                "no_data_yet", f"The source {path} has delivered nothing yet.", about=(str(path),)
+            )
