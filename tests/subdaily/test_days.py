@@ -72,6 +72,14 @@ def test_the_days_on_which_clocks_change_are_whole(tmp_path, start, hours):
     assert days["precip"].to_dict() == {start[:10]: hours}
 
 
+@pytest.mark.parametrize("zone", [{}, {"input__time_zone": "America/Edmonton"}])
+def test_an_hour_that_comes_twice_may_be_sorted_by_its_stamps(tmp_path, zone):
+    rows = synthetic("2023-11-05 00:15", 100, "15min", "America/Edmonton")
+    rows = rows.assign(temperature=5, precip=0.1).sort_values("date", kind="stable")
+    days, _ = days_of(tmp_path, rows, **zone)
+    assert days["precip"].to_dict() == {"2023-11-05": 10}
+
+
 def test_a_loggers_own_extremes_and_its_energy_are_used(tmp_path):
     header = (
         '"TOA5","A","CR1000"\n"TIMESTAMP","RECORD","AirTC_Avg","AirTC_Max","AirTC_Min","SlrW_Avg"\n'

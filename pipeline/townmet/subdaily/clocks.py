@@ -144,8 +144,11 @@ def _is_second_time(rows: Array, stamp: Array, file: Array) -> Array:
         own, whole = np.flatnonzero(file[rows] == number), stamp[file == number]
         own = own[::-1] if whole[0] > whole[-1] else own  # some files have the newest row first
         stamps = stamp[rows[own]]
-        if (goes_back := np.diff(stamps) <= 0).any():
-            is_second[own[1:]] = np.logical_or.accumulate(goes_back)
+        steps = np.diff(stamps)
+        if (steps < 0).any():
+            is_second[own[1:]] = np.logical_or.accumulate(steps < 0)
+        elif (steps == 0).any():  # the rows were sorted by their stamps
+            is_second[own[1:]] = steps == 0
         elif whole.min() == stamps.min():
             earlier_files = stamp[rows[(file[rows] < number) & ~is_second]]
             is_second[own] = whole.max() > stamps.max() or np.isin(stamps, earlier_files).any()

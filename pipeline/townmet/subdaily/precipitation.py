@@ -1,10 +1,12 @@
 """A gauge's readings as the amount that fell in each interval.
 
 A reading is such an amount, a counter that rises until it is reset, or a rate. An airport gives
-the hour's amount in its routine report, and the hour so far in each report between.
+the hour's amount in its routine report, and the hour so far in each report between. A rolling
+total, such as the rain of the last hour given every 5 minutes, is refused.
 """
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,9 @@ _WAVER_MM, _WAVER_SHARE = 0.5, 0.01  # a weighing gauge's total goes down by as 
 _MOST_AFTER_A_RESET_MM = 10  # more is rather what was left in the gauge
 _AIRPORTS_FROM_MINUTE = 45  # routine reports are made shortly before the hour
 _RISES_THAT_TELL = 6  # within hours, with hardly a fall
+_ROLLING_HOURS = (24, 12, 6, 3, 1)  # the periods over which stations give rolling totals
+_ROLLING_TOLERANCE = 0.03  # of a wet spell's total, for rounding
+_SUMS_THAT_TELL = 8  # so many sums do not agree by chance
 
 
 class OtherKind(Exception):
@@ -43,7 +48,8 @@ def kind_in_title(title: str) -> str:
     if re.search(r"\brate\b|rainrate|intensit", words):
         return "rate"
     is_of_an_interval = re.search(r"hour|\d ?h|\bhr|min\b|minute|interval|incr", words)
-    is_a_total = re.search(r"cumul|accum|\bcum\b|counter|running|since|today|daily ?rain", words)
+    is_a_total = re.search(r"cumul|accum|\bcum\b|counter|running|since|today", words)
+    is_a_total = is_a_total or re.search(r"(dai|week|month|year)ly ?rain", words)
     return "counter" if is_a_total and not is_of_an_interval else ""
 
 
@@ -53,6 +59,13 @@ def amounts_of(gauge: Gauge, kind: str, is_checked: bool) -> tuple[Array, Array]
     `kind` is `amount`, `counter`, or empty where nothing says which. Unless `is_checked`, a kind
     that is given is taken whatever the readings look like.
     """
+    if (is_checked or not kind) and (hours := _hours_of_a_rolling_total(gauge)):
+        raise OtherKind(
+            f"its precipitation looks like a rolling total of the last {hours} h, which has the "
+            "same rain in several readings. Name a column of amounts or a counter with "
+            "input.columns.precip. If each reading is its own interval's amount, set "
+            "input.precip_kind=amount and qc.implausible=report"
+        )
     everyone, held_hours = np.arange(len(gauge.mm)), _hours_held_by_a_counter(gauge)
     if held_hours and kind != "counter":
         if not kind or (is_checked and held_hours >= _PLAINLY_HELD_HOURS):
@@ -65,6 +78,44 @@ def amounts_of(gauge: Gauge, kind: str, is_checked: bool) -> tuple[Array, Array]
     elif not held_hours and (routine := _routine_reports(gauge, kind)) is not None:
         return routine, gauge.mm[routine]
     return everyone, _rises(gauge, is_checked) if kind == "counter" else gauge.mm
+
+
+# Rolling totals
+
+
+def _hours_of_a_rolling_total(gauge: Gauge) -> int:
+    """The period that each reading sums, if the periods of successive readings overlap; else 0.
+
+    Readings that lie one period apart then add up to a wet spell's rain, whichever of them comes
+    first. Amounts that were spread evenly over a period do so too, but change only as it ends.
+    """
+    edges = np.flatnonzero(np.diff(gauge.mm > 0)) + 1
+    is_unbroken = gauge.intervals.follows
+    spells = [
+        slice(start, stop)
+        for start, stop in pairwise(edges)
+        if gauge.mm[start] > 0 and is_unbroken[start : stop + 1].all()
+    ]
+    if not any(np.ptp(gauge.mm[spell]) for spell in spells):
+        return 0
+    interval = np.median(gauge.intervals.covers)
+    changes = gauge.moment[1:][np.diff(gauge.mm) != 0]
+    for hours in _ROLLING_HOURS:
+        steps = round(hours * SECONDS_AN_HOUR / interval)
+        if steps < 2 or np.ptp(np.rint((changes - changes[0]) / interval) % steps) == 0:
+            continue
+        agreeing = sum(_has_equal_sums(gauge.mm[spell], steps) for spell in spells)
+        if agreeing >= 0.8 * len(spells) and agreeing * (steps - 1) >= _SUMS_THAT_TELL:
+            return hours
+    return 0
+
+
+def _has_equal_sums(mm: Array, steps: int) -> bool:
+    """Whether readings that lie `steps` apart have the same sum from every starting point."""
+    if len(mm) < steps:
+        return False
+    sums = np.bincount(np.arange(len(mm)) % steps, mm)
+    return bool(np.ptp(sums) <= _ROLLING_TOLERANCE * sums.max())
 
 
 # Counters
