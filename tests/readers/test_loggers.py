@@ -51,6 +51,9 @@ LOGGERS = {
     "ISO's short form": ("date,temp", "{t:%Y%m%dT%H%M%S}-0700,{c}"),
     "hours alone": ("date,temp", "{t:%F %H},{c}"),
     "the time first": ("date,temp", "{t:%H:%M %d.%m.%Y},{c}"),
+    "a time with seconds, run together": ("date,time,temp", "{t:%F,%H%M%S},{c}"),
+    "an offset and its name": ("date,temp", "{t} -0700 MST,{c}"),
+    "a separator after each row": ("Time,temp,dewp", "{t},{c},4,"),
     "Unix milliseconds": ("time,temp", "{unix:.0f}000,{c}"),
 }
 
@@ -76,6 +79,16 @@ def test_a_loggers_file_is_an_ordinary_file(tmp_path, name):
 def test_a_zone_is_found_wherever_the_file_states_it(tmp_path, header, row):
     with pytest.raises(townmet.InputError, match="is in UTC"):
         read(tmp_path, logged(header, row), input__day_ends="00:00", input__time_zone="-07:00")
+
+
+def test_times_that_cannot_be_read_are_named_as_the_cause(tmp_path):
+    with pytest.raises(townmet.InputError, match="line 2: its time of day cannot be read"):
+        read(tmp_path, logged("date,time,temp", "{t:%F,at %H},{c}"), input__day_ends="00:00")
+
+
+def test_a_square_metre_may_be_spelled_out(tmp_path):
+    text = logged("date,temp,rs (W/sq.m)", "{t},{c},250")
+    assert read(tmp_path, text, input__day_ends="00:00")["rs"][0] == pytest.approx(21.6)
 
 
 def test_a_sheet_is_chosen_by_name_or_number(tmp_path):

@@ -93,6 +93,7 @@ WIND_SPEED = Quantity(
 def unit_key(text: str) -> str:
     """`c` for `°C` or `deg C`; `mjm2` for `MJ m-2 d-1` or `MJ/m²/day`."""
     text = unicodedata.normalize("NFKC", re.sub("[ºÂ]", "", text)).lower()
+    text = re.sub(r"\bsq\.? ?m\b", "m2", text)
     text = text.replace("0.1", "tenthsof")  # keeps it through the loss of punctuation
     key = re.sub(r"[^a-z0-9%]", "", text).replace("tenthsof", "0.1")
     return re.sub(r"deg(rees?)?|(?<=.)per|(?<=.)(day1?|(?<!secon)d1?)$", "", key)

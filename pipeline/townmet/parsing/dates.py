@@ -46,7 +46,8 @@ _CLOCK = (
     r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(:(?P<second>\d\d)([.,]\d+)?)?"
     r" ?(?P<half>[ap](\.? ?m\.?)?(?![a-z]))?"
 )
-_ZONE = rf" ?(?P<zone>z|{ZONE_PATTERN}|[a-z]{{1,3}}t|[+-]\d\d?:?\d*)?"
+# An offset may have its zone's name after it, as in `-0700 MST`.
+_ZONE = rf" ?(?P<zone>z|{ZONE_PATTERN}|[a-z]{{1,3}}t|[+-]\d\d?:?\d*)?(?:(?<=\d{{4}}) [a-z]{{3,4}})?"
 _TIME_ALONE = re.compile(_CLOCK + _ZONE)
 _FORMS = [
     re.compile(form)
@@ -302,19 +303,23 @@ def split_stamp(text: str, is_unix: bool = False) -> tuple[str, int | None, str]
 
 
 def times_of_day(column: TextColumn) -> tuple[Array, Array | None]:
-    """Seconds since midnight, and zones, from `13:30`, `1:30 pm`, `1330` or an hour's number.
+    """Seconds since midnight, and zones, from `13:30`, `1:30 pm`, `1330`, `133000` or `13`.
 
     Each text that is none of those gets a negative number of its own.
     """
     texts = [" ".join(text.lower().split()).removesuffix(".0") for text in column.texts]
     are_hours = all(len(text) <= 2 and int(text) <= 24 for text in texts if text.isdecimal())
     are_fractions = all(re.fullmatch(r"[01]?|0[.,]\d+", t) for t in texts if t[:1].isdecimal())
+    numbers = [text for text in texts if text.isdecimal()]
+    has_seconds = sum(len(text) in (5, 6) for text in numbers) > len(numbers) / 2
     seconds, zones = -1 - np.arange(len(texts), dtype="int32"), [""] * len(texts)
     for number, text in enumerate(texts):
         if are_fractions and re.fullmatch(r"0[.,]\d+", text):  # as a spreadsheet keeps a time
             seconds[number] = _seconds_in_fraction(text[2:])
             continue
-        if text.isdecimal() and len(text) <= 4:
+        if has_seconds and text.isdecimal() and len(text) <= 6:
+            text = ":".join(re.findall("..", text.zfill(6)))
+        elif text.isdecimal() and len(text) <= 4:
             text = f"{text}:00" if are_hours else f"{int(text) // 100}:{int(text) % 100:02}"
         match = _TIME_ALONE.fullmatch(re.sub(r"^(\d\d?)(?= ?[ap]\.?m)", r"\1:00", text))
         if match and _seconds_of(match) <= SECONDS_A_DAY:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY, SECONDS_AN_HOUR
 from townmet.common.errors import InputError
 from townmet.parsing.dates import NO_DAY
@@ -39,17 +40,23 @@ def as_readings(records: Records, findings: Findings) -> Records:
     """The rows that have a time of day, marked as readings. Their days are made later."""
     untimed = np.asarray(records.time) < 0
     rows = np.flatnonzero(untimed & records.has_value())
-    if len(rows) > records.rows / 2:
-        raise InputError(
-            f"{records.file}, line {records.line[rows[0]]}: its time of day cannot be read, like "
-            "most in the file. Write times as 13:30, or name their column with input.columns.time."
-        )
+    refuse_unreadable_times(records, rows)
     records.report(findings, "rejected", "date", "not a time of day", rows)
     records = _with_midnight_at_the_days_end(records.where(~untimed), findings)
     _refuse_many_to_a_stamp(records)
     if "temperature" in records.values and "tmax" not in records.values:
         _refuse_few_a_day(records)
     return replace(records, is_subdaily=True, day_settled=True)
+
+
+def refuse_unreadable_times(records: Records, untimed_rows: Array) -> None:
+    """Stop if most rows have a time of day that cannot be read."""
+    if len(untimed_rows) > records.rows / 2:
+        raise InputError(
+            f"{records.file}, line {records.line[untimed_rows[0]]}: its time of day cannot be "
+            "read, like most in the file. Write times as 13:30, or name their column with "
+            "input.columns.time."
+        )
 
 
 def _with_midnight_at_the_days_end(records: Records, findings: Findings) -> Records:

@@ -158,6 +158,8 @@ def _has_row_names(header: Header, first_row: list[str]) -> bool:
     if year := header.columns.get("year"):
         is_year = [bool(re.fullmatch(r"[12]\d{3}", cell)) for cell in first_row]
         return is_year[year.at + 1] and not is_year[year.at]
+    if not any(row[-1].strip() for row in header.first_rows if len(row) == len(first_row)):
+        return False  # the extra cell comes from a separator at the end of each row
     return is_date(first_row[0]) or (first_row[0] == "1" and bool(first_row[-1]))
 
 

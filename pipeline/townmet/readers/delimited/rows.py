@@ -52,7 +52,7 @@ from townmet.readers.delimited.header import (
 from townmet.readers.delimited.publishers import GHCN_ID, PREAMBLE, TableFormat, titles_with
 from townmet.readers.delimited.values import read_values
 from townmet.readers.evidence import Evidence, ReadContext, read_elevation_unit
-from townmet.readers.row_times import are_readings
+from townmet.readers.row_times import are_readings, refuse_unreadable_times
 from townmet.stations.findings import Findings
 from townmet.stations.records import ECCC, ColumnUse, FileContents, Records, Site, StationList
 from townmet.townships.survey import list_townships, township_code
@@ -225,6 +225,9 @@ def _observations(table: Table, format_: TableFormat, reading: ReadContext) -> R
     records = with_times(records, table, stamps, format_.zone)
     in_hours = are_readings(records)
     if not in_hours:
+        is_only_spot = "temperature" in table and "tmax" not in table and "tmin" not in table
+        if is_only_spot and records.time is not None:
+            refuse_unreadable_times(records, np.flatnonzero(records.time < 0))
         table = _without_single_readings(table, format_, reading)
     value_uses, unused_labels = read_values(table, format_, records, reading)
     if not in_hours:
