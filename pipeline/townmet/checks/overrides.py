@@ -1,4 +1,4 @@
-"""The operator's last word on values: reading the table of overrides, and applying it."""
+"""Reading and applying the operator's overrides, which exclude, accept or replace values."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -56,7 +56,7 @@ class Override:
         return [name for name in observations.values if name in meant or not self.element]
 
     def as_line(self) -> str:
-        """As it would stand in the file."""
+        """Write the override as a line of the overrides file."""
         ends = [
             str(date_of(day)) * (day in _ALWAYS[1:-1]) for day in (self.first_day, self.last_day)
         ]
@@ -66,19 +66,22 @@ class Override:
 
 
 def is_notice_of_closing(line: Override) -> bool:
-    """Such a line tells that a station has closed, and so is meant to match nothing."""
+    """Whether an override excludes a station from some day on, as when the station has closed.
+
+    Such an override is meant to match no value.
+    """
     return line.action == "exclude" and line.first_day > _ALWAYS[0] and line.last_day == _ALWAYS[-1]
 
 
 def exclusion(station: str, element: str, days: range, reason: str) -> str:
-    """The line that would exclude these values, for a message to offer."""
+    """Write the override that would exclude these values, for a message to offer."""
     return Override(station, element, days[0], days[-1], "exclude", None, reason).as_line()
 
 
 def read_overrides(
     path: Path | None, date_order: str | None, encoding: str | None
 ) -> list[Override]:
-    """Lines that are empty or start with # are passed over."""
+    """Read the overrides file. Lines that are empty or start with # are passed over."""
     if path is None or not (packed := load(path)).data.strip():
         return []
     source = next(unpack(packed))
@@ -149,7 +152,7 @@ def _override(row: dict, where: str) -> Override:
 def matching(
     overrides: Iterable[Override], given: Observations, read: pd.DataFrame
 ) -> list[Override]:
-    """The lines that bear on some value. `read` holds the findings of the readers."""
+    """Select the overrides that apply to some value. `read` holds the readers' findings."""
 
     def matches(line: Override) -> bool:
         rows = given.rows_of(line.station_id, line.days)
@@ -174,7 +177,7 @@ def warn_of_unmatched(overrides: Iterable[Override], matched: set[Override], amo
 def with_overrides(
     given: Observations, overrides: Sequence[Override], read: pd.DataFrame, findings: Findings
 ) -> Observations:
-    """A copy of the values, as the overrides have them.
+    """Copy the observations, and exclude, replace or accept values as the overrides say.
 
     Of two lines for a value, the later wins.
     """
@@ -199,7 +202,7 @@ def with_overrides(
 
 
 def vouch(observations: Observations, overrides: Sequence[Override]) -> None:
-    """Put the values that are accepted or replaced beyond the checks."""
+    """Exempt accepted and replaced values from the checks."""
     for line, name, rows in _last_words(observations, overrides):
         if line.action != "exclude":
             observations.vouched.setdefault(name, np.zeros(len(observations.day), bool))[rows] = (
@@ -208,7 +211,7 @@ def vouch(observations: Observations, overrides: Sequence[Override]) -> None:
 
 
 def is_not_overridden(records: Records, overrides: Sequence[Override]) -> Array:
-    """The rows whose temperatures no line speaks of, by which a file is judged."""
+    """Mark the rows whose temperatures have no override. A file is judged by those rows."""
     stations = np.array([climate_id(site.id) for site in records.sites], object)
     is_free = np.full(records.rows, True)
     for line in overrides:
@@ -222,7 +225,7 @@ def is_not_overridden(records: Records, overrides: Sequence[Override]) -> Array:
 def _last_words(
     observations: Observations, overrides: Sequence[Override]
 ) -> Iterator[tuple[Override, str, Array]]:
-    """Each line and element, with the rows that no later line speaks of."""
+    """Give each override and element, with the rows that no later override covers."""
     spoken: dict[str, Array] = {}
     for line in reversed(overrides):
         rows = observations.rows_of(line.station_id, line.days)
@@ -235,7 +238,7 @@ def _last_words(
 def _flagged(
     line: Override, given: Observations, read: pd.DataFrame
 ) -> Iterator[tuple[str, int, float]]:
-    """The element, row and value of each that the line accepts although a reader left it out."""
+    """Find the values that a reader left out and an override accepts: element, row and value."""
     if line.action != "accept":
         return
     own = read[

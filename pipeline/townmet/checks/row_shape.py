@@ -32,7 +32,7 @@ def possible_days() -> range:
 
 
 def with_possible_dates(records: Records, findings: Findings) -> Records:
-    """Without rows from before records began or after today.
+    """Reject rows dated before weather records began, or after today.
 
     Blank ones, as ECCC pads a year with, go unreported.
     """
@@ -71,7 +71,7 @@ def _has_repeats(keys: Array) -> bool:
 
 
 def _refuse_hours(records: Records, station_days: Array, filled: Array, values: Array) -> None:
-    """A station's days commonly have several times; or, with no times, three or more values.
+    """Stop if a station's days commonly have several times of day, or three or more values.
 
     Two values for a day are a correction, and the later one wins.
     """

@@ -167,7 +167,10 @@ def report_odd_gauges(observations: Observations, days: range, findings: Finding
 
 
 def report_flagged_but_used(given: Observations, read: pd.DataFrame, findings: Findings) -> None:
-    """A flag in one file does not strike out the value of another. Say so, and what does."""
+    """Report values that one file flags as bad and another file supplies.
+
+    The unflagged value is used, so the finding offers the override that would exclude it.
+    """
     flagged = read[(read["check"] == "flag") & (read["action"] == "rejected")]
     for (station, name), own in flagged.groupby(["station_id", "variable"]):
         rows = given.rows_of(station, range(own["day"].min(), own["day"].max() + 1))
@@ -195,7 +198,7 @@ def tmin_is_above_tmax(tmax: Array, tmin: Array) -> Array:
 
 
 def is_above_the_atmosphere(rs: Array, ra: Array) -> Array:
-    """More radiation than reaches the top of the atmosphere.
+    """Flag radiation greater than Ra, which reaches the top of the atmosphere.
 
     Twilight brings a little that Ra leaves out.
     """
@@ -203,12 +206,12 @@ def is_above_the_atmosphere(rs: Array, ra: Array) -> Array:
 
 
 def is_a_dead_sensor(rs: Array, ra: Array) -> Array:
-    """Under 1% of Ra, which is less than the darkest overcast lets through."""
+    """Flag radiation under 1% of Ra, which is less than the darkest overcast lets through."""
     return (rs < 0.01 * ra) & (ra > 1)
 
 
 def is_stuck(values: Array) -> Array:
-    """Every value in a run of `STUCK_DAYS` or more equal ones on consecutive days."""
+    """Flag every value in a run of `STUCK_DAYS` or more equal values on consecutive days."""
     same = values[:, 1:] == values[:, :-1]
     starts = same[:, : max(0, same.shape[1] - STUCK_DAYS + 2)].copy()
     for shift in range(1, STUCK_DAYS - 1):
@@ -220,7 +223,7 @@ def is_stuck(values: Array) -> Array:
 
 
 def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbours) -> Array:
-    """Warmer, or colder, than each of the nearest 8 stations that reported, and far so on average.
+    """Flag temperatures above or below all of the nearest 8 stations', and far off on average.
 
     One neighbour that shares a chinook or a cold pool clears a value. The average is weighted by
     inverse squared distance. Part of each gap is put down to the difference in height, whichever
@@ -264,7 +267,7 @@ def disagrees_with_neighbours(values: Array, stations: Places, others: Neighbour
 
 
 def starts_a_dry_spell_among_wet_neighbours(precip: Array, others: Neighbours) -> Array:
-    """The first day of each run of zeros that lasts for weeks while it rains all around."""
+    """Flag the first day of a gauge's weeks of zeros, if its neighbours have rain meanwhile."""
     theirs = mean_of_neighbours(precip, others)
     is_zero = precip == 0
     # Each wet day begins a new spell. Days without a report neither end one nor count in it.
@@ -281,7 +284,7 @@ def starts_a_dry_spell_among_wet_neighbours(precip: Array, others: Neighbours) -
 
 
 def is_a_lone_amount(precip: Array, others: Neighbours) -> Array:
-    """Large, and several times the most that any of three or more neighbours had.
+    """Flag a large amount that is several times the greatest of three or more neighbours.
 
     The day before and the day after count too, since gauges are read at different hours.
     """
@@ -296,7 +299,7 @@ def is_a_lone_amount(precip: Array, others: Neighbours) -> Array:
 
 
 def total_is_out_of_scale(precip: Array, others: Neighbours) -> Array:
-    """The first wet day of a gauge with many times more or less than its neighbours in all.
+    """Flag the first wet day of a gauge whose total is many times above or below its neighbours'.
 
     Inches or tenths that were read as millimetres show so.
     """

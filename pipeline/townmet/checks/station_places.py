@@ -22,7 +22,10 @@ _SPARE_M = 300.0
 def report_out_of_range(
     observations: Observations, targets: pd.DataFrame, radius_km: float, findings: Findings
 ) -> None:
-    """Sites that are in range of no target: as suspect, where a slip would explain it."""
+    """Report stations that are in range of no target.
+
+    A station is suspect if a wrong sign, or swapped coordinates, would explain its distance.
+    """
     points = places_of(targets)
     near = in_range(observations.places, points, radius_km)
     far, places = np.flatnonzero(~near), observations.places[~near]
@@ -57,8 +60,7 @@ def report_out_of_range(
 
 
 def report_odd_elevations(observations: Observations, findings: Findings) -> None:
-    """Stations in Alberta that lie far above or below the townships around them, as one given in
-    feet does.
+    """Report Alberta stations far above or below the townships around them, as if given in feet.
 
     Valleys and peaks depart from a township's mean, so rough country is allowed its own relief once
     more.
@@ -90,7 +92,7 @@ def _report(
     sites: Array,
     reasons: Sequence[str] | Array,
 ) -> None:
-    """A finding for each site, at its first row."""
+    """Add a finding for each site, at the site's first row."""
     has_rows = np.isin(sites, observations.site)
     sites, reasons = sites[has_rows], np.array(reasons, object)[has_rows]
     if len(sites):

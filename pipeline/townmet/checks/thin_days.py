@@ -12,14 +12,17 @@ _FEWEST_USUAL = 4  # with fewer stations, one that is late would make a day thin
 
 
 def usual_count(counts: Array) -> Array:
-    """For consecutive days: the median count of stations on the days with data before each."""
+    """Give each day the median count of stations over the 14 days with data before it."""
     known = pd.Series(counts).where(counts > 0).dropna()
     usual = known.rolling(_DAYS_BEFORE, min_periods=1).median().shift()
     return usual.reindex(range(len(counts))).to_numpy()
 
 
 def is_thin(counts: Mapping[str, Array]) -> Array:
-    """`counts` has each element's stations on consecutive days."""
+    """Mark the days with under half the usual number of stations for Tmax, Tmin or precipitation.
+
+    `counts` has each element's number of stations on consecutive days.
+    """
     thin = np.zeros(len(counts["tmax"]), bool)
     for name in counts.keys() & {"tmax", "tmin", "precip"}:
         usual = usual_count(counts[name])

@@ -34,7 +34,7 @@ _NOT_THE_ELEMENT = (
 
 
 class _Sign(NamedTuple):
-    """At least `share` of the measure is `side` of `bound`, over so many `days` or more."""
+    """A sign of a wrong unit: `share` of the values lie `side` of `bound`, over `days` or more."""
 
     side: str  # "above" or "below"
     bound: float
@@ -88,7 +88,10 @@ def _above_zero(records: Records, rows: Array, values: Array) -> Array:
 
 
 def _rainy_days(records: Records, rows: Array, precip: Array) -> Array:
-    """Snow is left out, since a whole winter of it can come in small amounts."""
+    """Keep the precipitation of wet days without frost.
+
+    Snow is left out, since a whole winter's snow can come in small amounts.
+    """
     return np.where((precip > 0) & ~(records.values_of("tmin")[rows] < 0), precip, np.nan)
 
 
@@ -199,7 +202,7 @@ _JUDGEMENTS: dict[str, Sequence[_Judgement]] = {
 def judge_elements(
     records: Records, findings: Findings, implausible: str, needed: Collection[str]
 ) -> Records:
-    """The records without any element that is misread. If the work needs that one, it stops.
+    """Leave out each element that a file gives in a wrong unit, or stop if the work needs it.
 
     What is only likely, or shows in only some of a file's stations, is reported.
     """
@@ -223,7 +226,10 @@ def judge_elements(
 
 
 def _with_radiation_settled(records: Records) -> Records:
-    """Radiation under a title of the user's, with no unit, is in doubt unless only MJ would fit."""
+    """Decide the unit of radiation that has a title of the user's and no unit.
+
+    The values are taken for MJ/m2 if no other unit would fit. Otherwise radiation is in doubt.
+    """
     use = records.use_of("rs")
     if use is None or use.unit_from != "assumed" or use.title.strip().lower() == "rs":
         return records
@@ -275,8 +281,9 @@ def _faults(records: Records, name: str) -> Iterator[_Fault]:
 
 
 def _rows_showing(sign: _Sign, measure: Array, site: Array, day: Array) -> tuple[Array, bool]:
-    """The rows of the file, or else of the stations, that show the sign; and whether the file
-    does.
+    """Mark the rows that show a sign of a wrong unit, and say whether the whole file shows it.
+
+    If the whole file does not, only the rows of the stations that show the sign are marked.
     """
     beyond = measure > sign.bound if sign.side == "above" else measure < sign.bound
     if np.count_nonzero(beyond) < sign.share * sign.days:
@@ -289,7 +296,7 @@ def _rows_showing(sign: _Sign, measure: Array, site: Array, day: Array) -> tuple
 
 
 def _likely_unit(records: Records, name: str, judgement: _Judgement, rows: Array) -> str:
-    """The first other unit in which these rows would be ordinary; empty if there is none."""
+    """Find the first other unit in which these rows would be ordinary; empty if there is none."""
     use, quantity = records.use_of(name), observed_elements()[name].quantity
     as_read = conversion_of(use.plain_unit if use else "", quantity) or Conversion()
     in_file = (records.values[name][rows] - as_read.offset) / as_read.scale
@@ -304,7 +311,10 @@ def _likely_unit(records: Records, name: str, judgement: _Judgement, rows: Array
 
 
 def _running_totals(records: Records, known: Array) -> Iterator[_Fault]:
-    """A total since some start never falls, except when it starts again."""
+    """Detect daily precipitation that is really a running total.
+
+    A running total never falls, except when the count starts again.
+    """
     precip, count = records.values["precip"], len(records.sites)
     days = np.bincount(records.site[known], minlength=count)
     wet_days = np.bincount(records.site[known], precip[known] > 0, count)

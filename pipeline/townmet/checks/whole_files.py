@@ -27,9 +27,8 @@ _THE_FILE = "in this file"
 # No single day's Tmin is within this of the highest Tmax, nor its Tmax this far under the lowest
 # usual.
 _NIGHT_C, _COLD_SPELL_C = 8, 15
-_JUMP_C = (
-    12  # between a failing sensor's values and its sound ones. A wrong unit leaves no such gap
-)
+# The gap between a failing sensor's values and its sound ones. A wrong unit leaves no such gap.
+_JUMP_C = 12
 
 
 class Fault(NamedTuple):
@@ -39,7 +38,10 @@ class Fault(NamedTuple):
 
 
 def unit_remedy(records: Records, name: str, unit: str) -> str:
-    """What would make the element be read in this unit. That depends on where its own came from."""
+    """Word the advice that would have an element read in `unit`.
+
+    The advice depends on whether the file, its format or a setting gave the present unit.
+    """
     use, quantity = records.use_of(name), observed_elements()[name].quantity.name
     setting = f"input.units.{quantity}={unit}"
     if use is None or use.unit_from == "the format":
@@ -62,7 +64,7 @@ def unit_remedy(records: Records, name: str, unit: str) -> str:
 def judge_file(
     records: Records, judged: Array, findings: Findings, implausible: str, is_alone: bool
 ) -> None:
-    """Stop where the file as a whole is plainly misread, by its `judged` rows.
+    """Stop if a file's temperatures are plainly misread. Only the `judged` rows count.
 
     Where only a few of its stations are, their temperatures are left out and the work goes on.
     `implausible` is the setting that turns either into a report.
@@ -142,7 +144,10 @@ def _one_column_twice(records: Records, tmax: Array, tmin: Array) -> Fault | Non
 
 
 def _season_and_latitude(records: Records, rows: Array) -> tuple[Array, Array]:
-    """The month, from 0 for the northern January or the southern July; degrees from the equator."""
+    """Give each row's month and its degrees from the equator.
+
+    Month 0 is January in the north and July in the south.
+    """
     lat = np.array([site.lat for site in records.sites])[records.site[rows]]
     return (months_of(records.day[rows]) - 1 + 6 * (lat < 0)) % 12, np.abs(lat)
 
@@ -189,7 +194,10 @@ def _other_unit(records: Records, tmax: Array, tmin: Array) -> Fault | None:
 
 
 def _without_failures(records: Records, rows: Array) -> Array:
-    """Not the rows of a sensor that jumps there from sound values. Each is rejected by itself."""
+    """Drop the rows of failed sensors from the rows that suggest a wrong unit.
+
+    A failed sensor jumps away from sound values. The checks of single values reject its rows.
+    """
     tmax, sites = records.values_of("tmax"), np.unique(records.site[rows])
     if len(sites) > max(1, len(records.sites) / 10):
         return rows
@@ -213,7 +221,10 @@ def _without_failures(records: Records, rows: Array) -> Array:
 
 
 def _too_many_for_slips(records: Records, rows: Array, share: float) -> tuple[str, Array]:
-    """Whose values the rows are too large a share of, and those rows; empty if nobody's."""
+    """Find the file or station that has too many of these rows for them to be slips.
+
+    Returns a phrase that names the file or station, and its rows. The phrase is empty if none has.
+    """
     if not len(rows):
         return "", rows
     reported = records.site[~np.isnan(records.values_of("tmax"))]
@@ -227,7 +238,10 @@ def _too_many_for_slips(records: Records, rows: Array, share: float) -> tuple[st
 
 
 def _converted_twice(records: Records, tmax: Array) -> Fault | None:
-    """Celsius that was taken for another unit: far too cold for summer, or with no daily range."""
+    """Detect Celsius that was converted as if it were another unit.
+
+    Such temperatures are far too cold for summer, or have almost no daily range.
+    """
     use = records.use_of("tmax")
     conversion = (
         conversion_of(use.unit, TEMPERATURE) if use and use.unit_from != "the format" else None
@@ -257,7 +271,7 @@ def _converted_twice(records: Records, tmax: Array) -> Fault | None:
 
 
 def _colder_than_the_season(records: Records, tmax: Array, cold: Array, fewest: int) -> Array:
-    """The too cold rows of the stations that are so on most days of the warm season."""
+    """Find the cold rows of stations that are too cold on most days of the warm season."""
     month, latitude = _season_and_latitude(records, cold)
     elevation = np.nan_to_num([site.elevation for site in records.sites], nan=_UNKNOWN_ELEVATION_M)
     allowance = _LAPSE_C_PER_M * np.maximum(elevation[records.site[cold]] - _LOWLAND_M, 0)

@@ -38,7 +38,7 @@ class _Year(NamedTuple):
 
 
 class YearSummary(NamedTuple):
-    """Enough of a year to tell whether another is a copy of it."""
+    """A year's monthly signatures of Tmax, by which a copied year is found."""
 
     year: int
     first_rows: Observations  # one for each site
@@ -52,14 +52,17 @@ def judge_series(
     overrides: Sequence[Override],
     findings: Findings,
 ) -> list[YearSummary]:
-    """Stop if one of the files `may_stop` is plainly in a wrong unit. All else is only reported."""
+    """Compare each station's year of Tmax with its neighbours', for a wrong unit or a shifted day.
+
+    A file in `may_stop` that is plainly in a wrong unit stops the work. All else is reported.
+    """
     summaries = []
     for days in observations.years(within):
         sites = observations.sites_on(days)
         rows, cells = observations.cells(days, sites)
         tmax = np.full((len(sites), len(days)), np.nan, "float32")
         tmax.reshape(-1)[cells] = observations.values["tmax"][rows]
-        for line in overrides:  # the operator has spoken for these
+        for line in overrides:  # values with an override are not judged
             if "tmax" in line.elements_of(observations):
                 own = observations.rows_of(line.station_id, overlap(line.days, days))
                 tmax.reshape(-1)[cells[own - rows[0]]] = np.nan
@@ -78,7 +81,7 @@ def judge_series(
 
 
 def _in_other_files(observations: Observations, year: _Year, others: Neighbours) -> Neighbours:
-    """Only the neighbours from another file. A file's own stations share its unit."""
+    """Keep only the neighbours from other files, since one file's stations share a unit."""
     origin = observations.origin["tmax"][year.first_rows]
     file = np.searchsorted(observations.origins.starts, origin, side="right")
     if file.min() == file.max():
@@ -122,7 +125,10 @@ def _judge_units(
 
 
 def report_odd_winds(observations: Observations, days: range, findings: Findings) -> None:
-    """A sheltered site in km/h looks like a windy one in m/s, but for its neighbours."""
+    """Report stations whose wind is several times their neighbours'.
+
+    Without neighbours, a sheltered site in km/h looks like a windy site in m/s.
+    """
     if "wind" not in observations.values:
         return
     sites = observations.sites_on(days)
@@ -154,7 +160,9 @@ def _report_days_off(
 
 
 def _month_signatures(year: _Year) -> Array:
-    """For each site and month, a number that only the same first 28 days of Tmax would give.
+    """Make a checksum of the first 28 days of Tmax, for each site and month.
+
+    The checksum is 0 where too few days, or too little change, cannot tell a copy from chance.
 
     It is 0 where there are too few days, or too little change, to tell a copy from chance.
     """
@@ -195,7 +203,7 @@ def report_copied_years(years: Sequence[YearSummary], findings: Findings) -> Non
 
 
 class Misreading(NamedTuple):
-    """Values that `scale` and `offset` would bring back to Celsius."""
+    """A wrong unit of temperature, with the `scale` and `offset` that restore Celsius."""
 
     name: str
     scale: float
@@ -211,7 +219,7 @@ MISREADINGS = (
 
 
 def mean_of_neighbours(values: Array, others: Neighbours) -> Array:
-    """The mean of those of the nearest 8 that reported; NaN where none did."""
+    """Average each station's nearest 8 neighbours by day; NaN where none of them reported."""
     station, rank = np.nonzero(others.index[:, :NEIGHBOURS] >= 0)
     links = csr_array(
         (np.ones(len(station), "float32"), (station, others.index[station, rank])),
@@ -223,7 +231,7 @@ def mean_of_neighbours(values: Array, others: Neighbours) -> Array:
 
 
 class Fit(NamedTuple):
-    """For each station, on the days that it shares with its neighbours."""
+    """How well each station follows its neighbours, on the days when both have values."""
 
     days: Array
     correlation: Array
@@ -266,7 +274,7 @@ def looks_misread(own: Array, theirs: Array, misreading: Misreading) -> tuple[Ar
 
 
 def days_off(own: Array, theirs: Array) -> Array:
-    """For each station: 1 if its weather comes a day after its neighbours', -1 if before, else 0.
+    """Find the stations whose weather comes a day after (1) or before (-1) their neighbours'.
 
     Changes from day to day are compared, since the values themselves persist.
     """

@@ -12,7 +12,10 @@ from townmet.formulas.weather import fields_behind
 
 
 def quality_variable(stored: Iterable[str] = ELEMENTS) -> Variable:
-    """It lists a bit for an assumed input only beside an element that may assume one."""
+    """Describe the variable `quality` for an archive that has the `stored` elements.
+
+    The bit for an assumed input is listed only if a stored element may assume that input.
+    """
     possible = [
         bit for name in stored if name in ELEMENTS for bit in ELEMENTS[name].assumes.values()
     ]
@@ -30,7 +33,7 @@ def observed_elements() -> dict[str, Observed]:
 
 
 def extra_names() -> list[str]:
-    """What `output.extra` may name."""
+    """List the elements that `output.extra` may name."""
     return [name for name, element in ELEMENTS.items() if element.on_request]
 
 
@@ -51,7 +54,7 @@ def made_from(name: str) -> list[str]:
 
 
 def measures_of(names: Collection[str]) -> list[str]:
-    """These observed elements, and those that a station may have in their place."""
+    """List these observed elements, and the measures that a station may give in their place."""
     formulas = [observed_elements()[name].otherwise for name in names]
     return in_table_order([*names, *(name for formula in formulas for name in inputs_of(formula))])
 
@@ -62,7 +65,7 @@ def products(extra: Iterable[str]) -> list[str]:
 
 
 def quantities() -> dict[str, Quantity]:
-    """By their names in `input.units`."""
+    """Give the measured quantities by their names in `input.units`."""
     known = [observed.quantity for observed in observed_elements().values()]
     return {quantity.name: quantity for quantity in (*known, ELEVATION)}
 

@@ -54,7 +54,7 @@ class Variable:
 
     @property
     def largest(self) -> float:
-        """That can be stored."""
+        """The largest value that can be stored."""
         return self.offset + _LARGEST / 10**self.decimals
 
     def blank(self, shape: tuple[int, ...]) -> Array:
@@ -64,7 +64,7 @@ class Variable:
         return np.full(shape, self.fill or 0, self.dtype)
 
     def pack(self, values: Array) -> Array:
-        """Whole numbers for storing. What does not fit becomes missing; nothing wraps."""
+        """Pack values as whole numbers for storing. A value that does not fit becomes missing."""
         if not self.decimals:
             return values.astype(self.dtype, copy=False)
         steps = values * 10**self.decimals
@@ -104,12 +104,12 @@ class Variable:
 
 
 def flags_of(name: str) -> list[str]:
-    """The variables that hold this one's N, C and F."""
+    """Name the variables that hold an element's N, C and F."""
     return [f"{name}_{end}" for end in ("n", "c", "f")]
 
 
 def companions(name: str) -> list[str]:
-    """The variables that may describe the reliability of this one."""
+    """Name the variables that may describe an element's reliability."""
     return [*flags_of(name), f"{name}_sd"]
 
 
@@ -122,7 +122,7 @@ class Observed:
     # For each format, its titles for the element, parted by `|`. The element's own name is always
     # known. A unit in brackets is the format's own.
     titles: Mapping[str, str] = field(default_factory=dict)
-    # One of the ways in `grid/methods.py`; None for a measure that only goes into another element.
+    # A way in `update/methods.py`; None for a measure that only goes into another element.
     interpolation: (
         Literal["inverse_distance", "temperature", "precipitation", "dew_point"] | None
     ) = "inverse_distance"

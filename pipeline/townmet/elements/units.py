@@ -91,7 +91,7 @@ WIND_SPEED = Quantity(
 
 
 def unit_key(text: str) -> str:
-    """`c` for `°C` or `deg C`; `mjm2` for `MJ m-2 d-1` or `MJ/m²/day`."""
+    """Reduce a unit to one spelling: `c` for `°C` or `deg C`, `mjm2` for `MJ/m²/day`."""
     text = unicodedata.normalize("NFKC", re.sub("[ºÂ]", "", text)).lower()
     text = re.sub(r"\bsq\.? ?m\b", "m2", text)
     text = text.replace("0.1", "tenthsof")  # keeps it through the loss of punctuation
@@ -100,7 +100,10 @@ def unit_key(text: str) -> str:
 
 
 def conversion_of(unit: str, quantity: Quantity) -> Conversion | None:
-    """None for an unknown unit. No unit at all stands for townmet's own."""
+    """Find the conversion from `unit` to townmet's unit; None if `unit` is unknown.
+
+    An empty `unit` stands for townmet's own.
+    """
     key = unit_key(unit)
     return quantity.units.get(key) if key else Conversion()
 

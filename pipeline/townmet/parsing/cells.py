@@ -82,7 +82,7 @@ class Splitter:
     numeric: Collection[str]  # worth trying as plain numbers
 
     def pieces(self, start: int) -> list[RowBlock]:
-        """All rows from byte `start` on."""
+        """Split all rows from byte `start` on into cells, in blocks that are parsed on threads."""
         return list(on_threads(lambda span: self._piece(*span), list(self._stretches(start))))
 
     def _stretches(self, start: int) -> Iterator[tuple[int, int, int]]:
@@ -123,8 +123,9 @@ class Splitter:
         return RowBlock(np.arange(line, line + len(edges) // width, dtype="uint32"), columns, [])
 
     def _cell_edges(self, data: bytes) -> Array | None:
-        """-1, then where each cell ends; None unless every line has just the header's number of
-        cells.
+        """Find the byte at which each cell ends, with -1 in front.
+
+        Returns None unless every line has as many cells as the header.
         """
         octets = np.frombuffer(data, "uint8")
         marked = (octets == ord(self.separator)) | (octets == _NEWLINE)
@@ -171,8 +172,7 @@ class Splitter:
         return any(tail.count(self.separator) >= len(self.header) - 1 for tail in tails)
 
     def _only_trailing(self, row: list[str], before: list[list[str]], named: int) -> bool:
-        """Whether the row differs from the header only by empty cells at its end, as the rows
-        before do.
+        """Whether a row differs from the header only by empty cells at its end, like earlier rows.
 
         A lone longer row is not let in: a decimal comma may have shifted its cells.
         """
@@ -182,7 +182,7 @@ class Splitter:
 
 
 def _are_all_quoted(octets: Array, ends: Array) -> bool:
-    """Whether cells that end there each have a quotation mark at either end, and no other."""
+    """Whether every cell has a quotation mark at each end, and none inside."""
     return bool(
         np.count_nonzero(octets == _QUOTE) == 2 * len(ends)
         and octets[0] == _QUOTE
@@ -193,8 +193,9 @@ def _are_all_quoted(octets: Array, ends: Array) -> bool:
 
 
 def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> TextColumn | Array:
-    """Cells are told apart as 8-byte integers, so that only the distinct ones ever become Python
-    text.
+    """Gather one column's cells from the file's bytes.
+
+    Cells are compared as 8-byte integers, so that only distinct cells become Python text.
     """
     eights: Array = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     words = [
@@ -223,7 +224,10 @@ def _column(data: bytes, starts: Array, lengths: Array, numeric: bool) -> TextCo
 
 
 def _texts_of(cells: list[bytes]) -> list[str]:
-    """Without their quotation marks. No cell holds a line end, so all are decoded at once."""
+    """Decode cells, and remove their quotation marks.
+
+    No cell holds a line end, so all cells are decoded at once.
+    """
     text = b"\n".join(cells).decode()
     if _ALL_QUOTED.fullmatch(text):
         return text.replace('"', "").split("\n")

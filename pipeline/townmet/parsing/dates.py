@@ -84,7 +84,7 @@ def _day_of_year(year: int, number: int) -> int:
 
 
 def _year(text: str) -> int:
-    """A year of two digits is the latest one that is not in the future."""
+    """Read a year. Two digits mean the latest such year that is not in the future."""
     if len(text) != 2:
         return int(text) if len(text) == 4 else 0
     now = dt.date.today().year
@@ -162,7 +162,7 @@ def day_of_yyddd(text: str) -> int:
 
 
 def five_digit_form(column: TextColumn, order: str | None, file: str) -> str:
-    """`serial` or `yyddd`, for dates that are numbers of five digits; else empty.
+    """Decide whether five-digit dates are `serial` or `yyddd`; empty for other dates.
 
     23152 is a spreadsheet's 21 May 1963, and a crop model's 1 June 2023.
     """
@@ -242,13 +242,16 @@ def parse_days(
 
 
 def _agreed(stated: Array, known: Array) -> Array:
-    """Either of two days; none where they differ."""
+    """Combine two readings of each row's day. A row whose readings differ gets `NO_DAY`."""
     agreed = np.where((stated == NO_DAY) | (stated == known), known, NO_DAY)
     return np.where(known == NO_DAY, stated, agreed)
 
 
 def _settle(doubtful: Array, everything: Array) -> str | None:
-    """The only order that fits every date; or, of several, the only one whose days run on."""
+    """Decide the order of day, month and year; None if the dates do not show it.
+
+    The order must fit every date. Of several that do, the one that gives consecutive days wins.
+    """
     valid = doubtful != NO_DAY
     fitting = [k for k in range(3) if valid[k].sum() == valid.any(axis=0).sum()]
     if len({doubtful[k].tobytes() for k in fitting}) > 1:
@@ -349,7 +352,7 @@ def _seconds_of(match: re.Match[str]) -> int:
 
 
 def _seconds_in_fraction(digits: str) -> int:
-    """The decimals of a day as seconds: a whole minute, if they are too few to tell it from one."""
+    """Convert the decimals of a day to seconds, rounded to a minute if the decimals are too few."""
     seconds = float(f"0.{digits}") * SECONDS_A_DAY
     minute = 60 * round(seconds / 60)
     return minute if abs(seconds - minute) <= SECONDS_A_DAY / 10 ** len(digits) else round(seconds)

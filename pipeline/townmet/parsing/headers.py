@@ -37,7 +37,7 @@ class Column(NamedTuple):
 
 @lru_cache(maxsize=2**12)
 def plain(text: str) -> str:
-    """Letters and digits alone, in lower case and without accents."""
+    """Reduce a title to its letters and digits, in lower case and without accents."""
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", re.sub("[ºÂ]", "", text)).lower())
 
 
@@ -55,7 +55,7 @@ def _splits(cell: str) -> tuple[tuple[str, str], ...]:
 
 @lru_cache(maxsize=2**12)
 def _loggers_splits(cell: str) -> tuple[tuple[str, str], ...]:
-    """Further ways, as loggers have them: `Temp, °C, north`, `°C Air Temperature`, `Time UTC`."""
+    """Split a logger's title from its unit or zone: `Temp, °C, north`, `°C Air Temperature`."""
     first, _, rest = cell.partition(" ")
     ways = [(plain(rest), first)] if rest else []
     if len(parts := cell.split(",")) > 1 and parts[1].strip():
@@ -66,7 +66,7 @@ def _loggers_splits(cell: str) -> tuple[tuple[str, str], ...]:
 
 
 def match_header(header: Sequence[str], titles: Titles) -> dict[str, list[Column]]:
-    """For each role that the header has, the columns that claim it under its best title."""
+    """Find the columns of each role. Only those with the role's most preferred title count."""
     written = [cell.translate(_WIDE_BRACKETS).strip() for cell in header]
     header = [_SENSORS_NUMBER.sub("", cell[:200]).strip() for cell in written]
     usual: dict[str, list[tuple[int, str]]] = {}
@@ -157,7 +157,7 @@ class Header(NamedTuple):
 
 
 def find_header(source: FileBytes, titles: Titles) -> Header:
-    """Of the first lines, and of all separators, the reading that names the most roles."""
+    """Find the header: the line and the separator that give the most known titles."""
     lines = list(_first_lines(source))
     best_score, best_line, separator = -1, 0, ","
     for number, (text, _) in enumerate(lines):
@@ -190,7 +190,10 @@ def find_header(source: FileBytes, titles: Titles) -> Header:
 
 
 def _with_upper_line(header: Header, titles: Titles) -> Header:
-    """Titles take two lines if the line above tells equal ones apart, or completes more of them."""
+    """Join the titles to the line above them, where titles take two lines.
+
+    They do if the lower line repeats a title, or if more of the joined titles are known.
+    """
     upper, lower = header.preamble[-1] if header.preamble else [], header.cells
     if len(upper) != len(lower) or sum(bool(cell.strip()) for cell in upper) < 2:
         return header

@@ -204,7 +204,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _mostly_utf8_or_windows(data: bytes) -> str:
-    """A stray byte does not make a UTF-8 file Windows-1252."""
+    """Decode text as UTF-8 if most of its accents are valid UTF-8, or else as Windows-1252."""
     start = data[: 2**20].decode("utf-8", "replace")
     sound = len(start) - len(start.encode("ascii", "ignore")) - start.count("\ufffd")
     return data.decode("utf-8" if sound > start.count("\ufffd") else "cp1252", "replace")
@@ -264,7 +264,10 @@ def _is_xlsx(source: FileBytes) -> bool:
 
 
 def _xlsx_sheets(source: FileBytes) -> Iterator[tuple[str, list[list[str]]]]:
-    """openpyxl is slower than calamine, but tells the number format that shows 12 as 0012."""
+    """Read the name and cells of each sheet of an .xlsx workbook.
+
+    openpyxl is slower than calamine, but gives the number format that shows 12 as 0012.
+    """
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here

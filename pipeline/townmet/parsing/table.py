@@ -172,7 +172,7 @@ class Table:
         return self.decimal or (marks.pop() if len(marks) == 1 else None)
 
     def has_numbers_in_doubt(self) -> bool:
-        """Whether the reading of some cell may rest on the decimal mark of the others."""
+        """Whether some cell's comma can be understood only from the other cells' decimal marks."""
         roles = self.parts.keys() & {"lat", "lon", "elevation_m", *observed_elements()}
         words = [
             part for role in roles for part in self.parts[role] if isinstance(part, TextColumn)
@@ -192,7 +192,7 @@ def header_of_frame(frame: pd.DataFrame) -> Header:
 
 
 def _as_text(cells: pd.Series) -> TextColumn:
-    """Only the distinct cells are made text. A missing one is empty."""
+    """Turn a DataFrame's column into text, each distinct cell once. A missing cell is empty."""
     if cells.dtype == object:  # it may hold what cannot be told apart otherwise, such as lists
         cells = cells.map(str, na_action="ignore")
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)

@@ -35,7 +35,7 @@ def read_dssat(source: FileBytes, reading: ReadContext) -> FileContents:
 
 
 def _read_dssat(source: FileBytes, reading: ReadContext) -> FileContents:
-    """Each value gets a column beside it for the letter that may follow it."""
+    """Read a DSSAT weather file as a table, with a flag column for the letter after each value."""
     rows, titles = [], ""
     about: dict[str, str] = {}
     for line in source.data.decode().split("\n"):
@@ -75,12 +75,15 @@ def _read_dssat(source: FileBytes, reading: ReadContext) -> FileContents:
 
 
 def _value_and_flag(cell: str) -> str:
-    """A letter marks a value that was filled in or edited, which counts as estimated."""
+    """Split a DSSAT cell into value and flag. A letter after the value marks an estimate."""
     return f"{cell[:-1]},E" if re.fullmatch(r"-?[\d.]+[A-Za-z]", cell) else f"{cell},"
 
 
 def _under_titles(titles: str, line: str) -> dict[str, str]:
-    """A value ends where its title ends. That matters only where some are blank or run together."""
+    """Match the values of a DSSAT line to their titles.
+
+    Where values are blank or run together, each value ends where its title ends.
+    """
     names, values = titles[1:].upper().split(), line.split()
     if len(values) == len(names):
         return dict(zip(names, values, strict=True))

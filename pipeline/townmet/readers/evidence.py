@@ -91,7 +91,7 @@ def in_order_of_evidence(
     of_format: Mapping[str, Sequence[str]],
     general: Mapping[str, Sequence[str]],
 ) -> dict[str, list[str]]:
-    """Each role's titles, best first: the user's, the format's, and those of any table.
+    """List each role's titles, best first: the user's, the format's, then those of any table.
 
     A title is only a sign of its role, so here the user comes first. A title that one of them has
     given a role is lost to those after it: KNMI's `RH` is rain, and no humidity.
@@ -111,7 +111,7 @@ def in_order_of_evidence(
 def read_columns(
     columns: Sequence[Evidence], format_: str, records: Records, reading: ReadContext
 ) -> Iterator[tuple[int, ColumnUse, Array]]:
-    """Each column's position, how it was understood, and its values in townmet's unit.
+    """Convert columns to townmet's units. Yields each one's position, use and values.
 
     `format_` is the format's key in the elements' titles. A column in doubt is left out, with the
     reason in `records.doubts`. For a temperature or a mapped column, that stops the work.
@@ -147,7 +147,10 @@ def read_elevation_unit(
 def _unit_of(
     column: Evidence, others: Sequence[Evidence], format_: str, reading: ReadContext
 ) -> Unit:
-    """The order of evidence, for a unit. `others` are all of the table's columns."""
+    """Decide a column's unit: from the file, or else the settings, or else by inference.
+
+    `others` are all of the table's columns.
+    """
     quantity = _quantity(column)
     setting = reading.options.unit_for(quantity.name, column.role, column.is_mapped)
     unit = _stated(column, format_)
@@ -192,7 +195,7 @@ def _stated(column: Evidence, format_: str) -> Unit | None:
 
 
 def _is_contradicted(unit: str, column: Evidence) -> bool:
-    """A format's tenths are whole numbers. Decimals show that someone has converted them."""
+    """Whether a column that should be in tenths has decimals, and so was converted already."""
     return unit.startswith("0.1") and has_decimals(column.values, 1)
 
 
@@ -220,7 +223,10 @@ def _inferred(
 
 
 def _inferred_temperature(column: Evidence, others: Sequence[Evidence], format_: str) -> Unit:
-    """NOAA's metric system has one decimal. Its whole numbers may be Fahrenheit or tenths."""
+    """Infer the unit of a temperature that neither the file nor the settings give.
+
+    NOAA's metric values have one decimal. NOAA's whole numbers may be Fahrenheit or tenths.
+    """
     if format_ in ("NOAA", "GHCN"):
         if any(has_decimals(c.values, 1) for c in others if c.role in AIR_TEMPERATURES):
             return Unit("C", "the values")
@@ -239,7 +245,10 @@ def _inferred_temperature(column: Evidence, others: Sequence[Evidence], format_:
 
 
 def _usual_unit(column: Evidence, temperature: Unit | None, format_: str) -> str:
-    """The format's unit beside such temperatures, unless the values speak against it."""
+    """Give the unit that a format uses beside this unit of temperature.
+
+    Returns an empty text if the format has none, or if the values contradict that unit.
+    """
     observed, systems = observed_elements()[column.role], _SYSTEMS.get(format_, {})
     has_hundredths = column.role == "precip" and has_decimals(column.values, 2)
     is_unknown = temperature is None or (format_ == "NOAA" and temperature.source == "assumed")
@@ -257,7 +266,7 @@ def _usual_unit(column: Evidence, temperature: Unit | None, format_: str) -> str
 
 
 def _refuse_guess(column: Evidence, temperature: Unit | None, format_: str) -> None:
-    """townmet's own unit is assumed only where nothing speaks against it.
+    """Raise `InDoubt` unless a column with no unit can safely be taken to have townmet's.
 
     Radiation is let through, since its place and season can show the unit: see the checks.
     """
@@ -287,7 +296,7 @@ def has_decimals(values: Array, place: int) -> bool:
 
 
 def _converted(column: Evidence, unit: Unit) -> Array:
-    """Codes such as -999, which stand for no value, become NaN first."""
+    """Convert a column to townmet's unit. Missing-value codes such as -999 become NaN first."""
     values, conversion = column.values, conversion_of(unit.text, _quantity(column)) or Conversion()
     can_be_negative = observed_elements()[column.role].limits[0] < 0
     codes = _LARGE_CODES + [
@@ -311,7 +320,7 @@ def _converted(column: Evidence, unit: Unit) -> Array:
 def _at_2_m(
     column: Evidence, use: ColumnUse, values: Array, format_: str, reading: ReadContext
 ) -> tuple[ColumnUse, Array]:
-    """The order of evidence, for the height of wind."""
+    """Bring wind to 2 m from its height in the file, or else the settings, or else the format."""
     if re.search(r"(?i)gust|rafale|max", column.title):
         raise InDoubt(f"{column.title!r} is a gust, which is not the day's mean wind")
     setting, in_title = reading.options.wind_height_m, HEIGHT.search(column.title)
@@ -342,7 +351,7 @@ def _at_2_m(
 
 
 def with_days_settled(records: Records, reading: ReadContext) -> Records:
-    """The order of evidence, for the day that a row stands for.
+    """Decide which day each row stands for, or mark the rows as readings within the day.
 
     A date is only a sign of that day, so the settings come before a format's habit.
     """
@@ -371,9 +380,9 @@ def _settled(records: Records, reading: ReadContext) -> Records:
 
 
 def _with_midnights_of_summer_time(records: Records, findings: Findings) -> Records:
-    """A station's daily stamps that move between 00:00 and 23:00 are all midnights.
+    """Read 23:00 as the next midnight, where daily stamps move between 00:00 and 23:00.
 
-    They were made on one clock and written on another, which changed.
+    Such stamps were made on standard time and written on a clock that changes, or the reverse.
     """
     if records.time is None or not (is_early := records.time == 23 * 3600).any():
         return records
@@ -393,7 +402,10 @@ def _with_midnights_of_summer_time(records: Records, findings: Findings) -> Reco
 
 
 def _on_the_day_summed_up(records: Records) -> Records:
-    """A logger stamps a row when its period ends, so midnight belongs to the day before."""
+    """Date a logger's daily rows by the day that they sum up.
+
+    A logger stamps a row when its period ends, so a row at midnight belongs to the day before.
+    """
     if records.time is None or (records.time == 0).all():
         return replace(records, day=records.day - 1, day_settled=True)
     times = np.unique(records.time)

@@ -50,7 +50,7 @@ def read_geojson(source: FileBytes, reading: ReadContext) -> FileContents:
 
 
 def _report_if_partial(matched: Any, held: int, file: str, reading: ReadContext) -> None:
-    """The service answers a page at a time, and a saved page looks like a whole reply."""
+    """Report a saved GeoMet reply that holds only one page of the matching records."""
     if isinstance(matched, int) and matched > held:
         reason = (
             f"it holds only {held} of the {matched} records that matched (numberMatched); "

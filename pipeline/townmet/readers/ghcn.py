@@ -37,7 +37,10 @@ def is_dly(source: FileBytes) -> bool:
 
 
 def is_long(source: FileBytes) -> bool:
-    """A long table with a header of fewer than GHCN's columns is a user's own, in its own units."""
+    """Whether a file is GHCN-Daily's long CSV.
+
+    A long table whose header has fewer columns is a user's own, with its own units.
+    """
     match = _LONG.match(source.data)
     if match and match["header"]:
         return match["header"].count(match["separator"]) >= 5
@@ -61,7 +64,10 @@ class _Values(NamedTuple):
 
 
 def read_dly(source: FileBytes, reading: ReadContext) -> FileContents:
-    """A line is an id, a year, a month and an element, then 31 values with three flags each."""
+    """Read a GHCN-Daily `.dly` file.
+
+    A line is an id, a year, a month and an element, then 31 values with three flags each.
+    """
     known = {
         code for observed in observed_elements().values() for code in observed.titles_in("GHCN")
     }

@@ -183,7 +183,7 @@ def _records(source: FileBytes, dataset: "xr.Dataset", reading: ReadContext) -> 
 
 
 def _states_utc(dataset: "xr.Dataset", time: "xr.Variable") -> bool:
-    """Times are read as UTC if their unit has a zone, or if the file says that it follows CF."""
+    """Whether a file's times are in UTC: their unit names a zone, or the file follows CF."""
     has_zone = re.search(r"(?i)(z|utc|gmt|:\d\d ?[+-]\d[\d:]*)$", time.encoding.get("units", ""))
     return bool(has_zone) or "CF" in str(dataset.attrs.get("Conventions", ""))
 
@@ -240,7 +240,10 @@ def _stamps(
 
 
 def _as_datetimes(file: str, times: Array) -> Array:
-    """In a calendar without leap days each date keeps its name, and 29 February is absent."""
+    """Convert a file's times to datetimes.
+
+    In a calendar without leap days each date keeps its name, and 29 February is absent.
+    """
     if times.dtype.kind == "M":
         return times.astype("datetime64[s]")
     calendars = {getattr(time, "calendar", "") for time in times.ravel()}
@@ -274,7 +277,7 @@ def _sites(
         ]
 
     def numbers(role: str) -> list[float]:
-        """By way of text, so that a float32 53.1 stays 53.1."""
+        """Read a coordinate by way of text, so that a float32 53.1 stays 53.1."""
         scale = metres if role == "elevation_m" else 1
         return [float(text or "nan") * scale for text in texts(found.get(role))]
 

@@ -18,7 +18,7 @@ _LONGEST_SPOT_STEP_S = 3 * SECONDS_AN_HOUR  # between temperatures that are to s
 
 
 def are_readings(records: Records) -> bool:
-    """Whether `input.day_ends` applies. It does not to a file that has a row for each day."""
+    """Whether a file's rows are readings within the day, which `input.day_ends` makes into days."""
     if records.options.day_ends is None or records.time is None:
         return False
     if not len(gaps := _gaps(records)):
@@ -37,7 +37,7 @@ def _gaps(records: Records) -> pd.Series:
 
 
 def as_readings(records: Records, findings: Findings) -> Records:
-    """The rows that have a time of day, marked as readings. Their days are made later."""
+    """Mark the rows as readings, and reject rows without a time of day. Days are made later."""
     untimed = np.asarray(records.time) < 0
     rows = np.flatnonzero(untimed & records.has_value())
     refuse_unreadable_times(records, rows)
@@ -60,7 +60,7 @@ def refuse_unreadable_times(records: Records, untimed_rows: Array) -> None:
 
 
 def _with_midnight_at_the_days_end(records: Records, findings: Findings) -> Records:
-    """Some loggers write 00:00 for 24:00, under the date that has just ended."""
+    """Read 00:00 as 24:00 where a logger writes midnight under the date that has just ended."""
     order = np.argsort(records.site, kind="stable")
     site, day, time = records.site[order], records.day[order], np.asarray(records.time)[order]
     follows_the_evening = (np.diff(site) == 0) & (np.diff(day) == 0) & (time[:-1] >= _NOON_S)
@@ -89,7 +89,10 @@ def _refuse_few_a_day(records: Records) -> None:
 
 
 def _refuse_many_to_a_stamp(records: Records) -> None:
-    """Rows that differ but share their stamp are corrections, unless that is the rule."""
+    """Stop if a station commonly has several different rows for one time.
+
+    A few such rows are taken for corrections.
+    """
     time = np.asarray(records.time)
     stamps = pd.DataFrame({"site": records.site, "day": records.day, "time": time})
     if records.zone is not None:

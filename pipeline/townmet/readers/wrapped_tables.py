@@ -150,6 +150,6 @@ def read_rclimdex(source: FileBytes, reading: ReadContext) -> FileContents:
 
 
 def _could_be_precipitation(values: np.ndarray) -> bool:
-    """It is never negative, and some of any ten days are all but dry."""
+    """Whether values could be precipitation: hardly ever negative, and nearly dry on some day."""
     known = values[~np.isnan(values)]
     return not len(known) or ((known < 0).mean() < 0.01 and (len(known) < 10 or known.min() < 1))

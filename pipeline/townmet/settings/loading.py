@@ -85,7 +85,7 @@ def load_settings(
 
 
 def _sources(entries: Any, where: str, folder: Path) -> list[SourceSettings]:
-    """A source's keys may be written with `input.` before them or without."""
+    """Read the `[[sources]]` entries. Keys may be written with or without `input.` before them."""
     if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
         raise InputError(f"{where}sources should be a list of tables, each headed [[sources]].")
     sources = []
@@ -110,7 +110,7 @@ def _sources(entries: Any, where: str, folder: Path) -> list[SourceSettings]:
 
 
 def _destinations(entries: Any, where: str, folder: Path) -> list[dict[str, Any]]:
-    """Their keys are checked by `publish`, which knows the flags."""
+    """Read the `[[publish]]` entries, and resolve their paths. `publish` checks their keys."""
     if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
         raise InputError(f"{where}publish should be a list of tables, each headed [[publish]].")
     destinations = [_flatten(entry) for entry in entries]
@@ -136,7 +136,7 @@ def _nested(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _fault(error: ValidationError) -> tuple[str, str]:
-    """The first wrong setting's key, and a sentence on it."""
+    """Give the key of the first wrong setting, and a sentence that says what is wrong."""
     fault = error.errors()[0]
     depth = 1 if fault["loc"][0] in _PATHS else 2
     key = ".".join(map(str, fault["loc"][:depth]))
@@ -159,9 +159,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, the value as TOML where it is a list, a table or quoted, and as text
-    otherwise.
-    """
+    """Split `KEY=VALUE`. A list, table or quoted value is read as TOML, and any other as text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
         raise InputError(f"{text!r} should be KEY=VALUE, such as interpolation.power=2.")

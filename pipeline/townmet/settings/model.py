@@ -43,7 +43,7 @@ def _number(value: Any) -> Any:
 
 
 def _text(value: Any) -> Any:
-    """An id of digits may be written without quotes."""
+    """Turn a whole number into text, so that an id of digits may be written without quotes."""
     return str(value) if type(value) is int else value
 
 
@@ -107,7 +107,7 @@ _PLACE_AND_DATE = (
 
 
 def column_roles() -> list[str]:
-    """What `input.columns` may give a title for."""
+    """List the roles that `input.columns` may give a title for."""
     return [*_PLACE_AND_DATE, *observed_elements()]
 
 
@@ -313,7 +313,7 @@ class Settings(_Section):
         return self
 
     def __eq__(self, other: object) -> bool:
-        """Which file they were read from makes no difference."""
+        """Compare the settings, whichever config file they were read from."""
         if not isinstance(other, Settings):
             return NotImplemented
         return (vars(self), self._inputs_replaced) == (vars(other), other._inputs_replaced)
@@ -397,7 +397,7 @@ EARLIER_METHODS = {
 
 
 def recorded_defaults() -> dict[str, Any]:
-    """What a setting that an archive does not record was when the archive was made."""
+    """Give every setting's default, to stand in for settings that an older archive lacks."""
     defaults = Settings().model_dump(mode="json")
     return {
         f"{section}.{key}": value

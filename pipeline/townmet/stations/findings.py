@@ -43,7 +43,7 @@ class Findings:
         variable: str = "",
         value: Any = "",
     ) -> None:
-        """One finding, or many where arguments are arrays."""
+        """Add one finding, or many where arguments are arrays."""
         cells = (station, day, variable, value, action, check, reason, file, line)
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(cell, object)) for cell in cells))
         if arrays[0].size:
@@ -60,7 +60,7 @@ class Findings:
         return found
 
     def by_file(self, names: Sequence[str], lines_before: Array) -> list["Findings"]:
-        """Those of each file, for files whose rows were read under one line of header."""
+        """Split the findings by file, for files whose rows were read together under one header."""
         found = [Findings() for _ in names]
         for part in self._parts:
             lines = part["line"].astype(int)
@@ -73,7 +73,10 @@ class Findings:
         return found
 
     def settle_days(self, file: str, shift: int, are_readings: bool) -> None:
-        """Keep a reader's findings with their rows, once it is known which days those stand for."""
+        """Shift the dates of a file's findings, as the dates of its rows were shifted.
+
+        Findings on readings within the day get the check `reading`.
+        """
         for part in self._parts:
             if part["file"][0] == file and part["date"][0] != NO_DAY:
                 part["date"] = part["date"] + shift
@@ -81,7 +84,7 @@ class Findings:
                     part["check"] = np.full(len(part["check"]), "reading", object)
 
     def of_values(self) -> pd.DataFrame:
-        """Those that concern one station, day and element, with `day` and `value` as numbers."""
+        """Tabulate the findings on single values, with `day` and `value` as numbers."""
         columns = ["station_id", "date", "variable", "value", "action", "check", "reason", "file"]
         parts = [part for part in self._parts if part["variable"][0]]
         none = np.empty(0, object)
@@ -108,7 +111,7 @@ class Findings:
         return sum(count for (kind, _), count in self.counts().items() if kind == action)
 
     def rows_rejected(self) -> int:
-        """Station-days of which something was rejected."""
+        """Count the rows that were rejected in whole or in part."""
         rejected = (part for part in self._parts if part["action"][0] == "rejected")
         keys = ("file", "line", "station_id", "date")
         return len(
@@ -128,7 +131,10 @@ class Findings:
         return phrases
 
     def subjects(self, action: str, check: str) -> set[str]:
-        """What findings of one kind are about. For those of values, the archive has the record."""
+        """Name the stations or files that findings of one kind are about.
+
+        Routine findings have no subjects. Nor do findings on values, which the archive records.
+        """
         parts = [p for p in self._parts if (p["action"][0], p["check"][0]) == (action, check)]
         if check in OF_VALUES or check in _ROUTINE:
             return set()
@@ -164,7 +170,7 @@ class Findings:
 
 
 def warn_of(findings: Findings) -> None:
-    """A line for each kind of finding, with its first case."""
+    """Give one warning for each kind of finding, with the first case as its example."""
     counts = findings.counts()
     for (action, check), example in findings.examples().items():
         more = (

@@ -59,7 +59,7 @@ class Numbering:
 
 
 def merge(numbered: dict[int, Records], numbering: Numbering, findings: Findings) -> Observations:
-    """One row for each station and day.
+    """Merge the files' rows into one row for each station and day.
 
     `numbered` is emptied on the way, so that the rows are in memory only once.
     """
@@ -87,7 +87,7 @@ def merge(numbered: dict[int, Records], numbering: Numbering, findings: Findings
 
 
 def join(parts: Sequence[Observations]) -> Observations:
-    """Observations from several runs as one, in which a later part's files come later.
+    """Join the observations of several runs. A later part's files count as later files.
 
     Each row keeps its site, name and all, and each value keeps its file.
     """
@@ -142,7 +142,7 @@ def _one_row_a_station_day(all_rows: Observations, findings: Findings) -> Observ
 
 
 def _reordered(rows: Observations, order: Array) -> Observations:
-    """Each array of `rows` is given up as its copy is made."""
+    """Put the rows in this order. To spare memory, the values are removed from `rows`."""
     values = {name: rows.values.pop(name)[order] for name in list(rows.values)}
     shared = {
         id(array): array[order] for array in {id(a): a for a in rows.origin.values()}.values()
@@ -152,7 +152,7 @@ def _reordered(rows: Observations, order: Array) -> Observations:
 
 
 def one_station_a_place(observations: Observations, km: float, findings: Findings) -> Observations:
-    """Of the stations at one place, each element takes the value from the latest file."""
+    """Merge stations within `km` of each other. Each element takes the latest file's value."""
     group = groups_within(observations.places, km)
     for first in np.flatnonzero(np.bincount(group) > 1):
         if len(ids := list(dict.fromkeys(observations.ids[group == first]))) > 1:
@@ -193,8 +193,9 @@ def _groups_by_day(observations: Observations, km: float) -> Array:
 
 
 def _in_order(day: Array, station: Array) -> tuple[Array, Array]:
-    """The order by day, station and position in the input; and which rows then repeat the one
-    before.
+    """Sort rows by day, station and position in the input.
+
+    Returns the order, and which sorted rows have the station and day of the row before.
     """
     keys = (day - day.min()).astype("int64")
     keys <<= _STATION_BITS
@@ -243,7 +244,7 @@ def _without_repeats(all_rows: Observations, repeats: Array, findings: Findings)
 
 
 def report_places(observations: Observations, findings: Findings) -> None:
-    """Stations with several places, and places with several stations on one day."""
+    """Report stations that have moved, and stations that share one place on the same day."""
     by_id, by_place = defaultdict(list), defaultdict(list)
     for k, site in enumerate(observations.sites):
         by_id[site.id].append(k)

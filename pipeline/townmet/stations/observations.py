@@ -70,7 +70,7 @@ class Observations:
         return slice(*np.searchsorted(self.day, np.array([days.start, days.stop], self.day.dtype)))
 
     def take(self, rows: slice | Array) -> "Observations":
-        """Only these rows, with the same sites."""
+        """Select rows, and keep the whole list of sites."""
         origins = {id(array): array for array in self.origin.values()}  # most elements share one
         origins = {key: array[rows] for key, array in origins.items()}
         return Observations(
@@ -100,9 +100,7 @@ class Observations:
         return np.searchsorted(self.origins.starts, origin, side="right").astype("int32") - 1
 
     def years(self, within: range) -> list[range]:
-        """For each year that has rows `within` these days, the days from its first such row to its
-        last.
-        """
+        """Split the days `within` by year. Each range runs from a year's first row to its last."""
         days = overlap(within, self.span)
         first, last = years_of(np.array([days.start, days.stop]))
         rows = (self.rows(overlap(days, days_of_year(year))) for year in range(first, last + 1))
@@ -116,7 +114,7 @@ class Observations:
         return np.flatnonzero(np.bincount(self.site[self.rows(days)], minlength=len(self.sites)))
 
     def others_near(self, sites: Array, values: Array, radius_km: float) -> Neighbours:
-        """Each site's neighbours among those that have any of these values on (site, day).
+        """Find each site's neighbours, among the sites that have any value in `values` (site, day).
 
         Most years and elements ask for the same ones.
         """
@@ -146,7 +144,7 @@ class Observations:
         return found
 
     def with_other_measures(self, without: Collection[str] = ()) -> "Observations":
-        """Each element worked out where a station has only other measures of it, as for humidity.
+        """Work out elements from other measures, such as vapour pressure from dew point.
 
         The elements in `without` go into the others, and are then left out.
         """
@@ -216,7 +214,7 @@ class Observations:
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """Rows in townmet's own input format."""
+    """Write rows as CSV in townmet's own input format."""
     frame = frame.copy(deep=False)
     for name in ("station_id", "name"):
         frame[name] = frame[name].map({text: guard_text(text) for text in frame[name].unique()})

@@ -30,7 +30,7 @@ def places_of_sites(sites: Sequence[Site]) -> Places:
 
 
 class StationLists:
-    """Of the lists that know a station, the last one given decides."""
+    """The station lists, for looking stations up. The last list that has a station decides."""
 
     def __init__(self, lists: Sequence[StationList], remembered: Sequence[Site] = ()) -> None:
         """The `remembered` sites serve only for stations that would else have no place."""
@@ -38,7 +38,7 @@ class StationLists:
         self._indexes: dict[tuple[int, str], dict[str, list[Site]]] = {}
 
     def find(self, site: Site) -> tuple[str, list[Site]]:
-        """The list that knows the station, and its distinct entries for it."""
+        """Look a station up. Returns the list's name, and its distinct entries for the station."""
         sought = [site]
         if not (site.id and site.name) and not _has_place(site):
             # A column of names may hold ids, and a column of ids names.
@@ -52,7 +52,10 @@ class StationLists:
         return "", []
 
     def by_internal_id(self, site: Site) -> Site | None:
-        """ECCC's station of this "Station ID". A bare number is weak, so names must not differ."""
+        """Look a station up by ECCC's "Station ID".
+
+        A bare number is weak evidence, so a station that has a name must match by name too.
+        """
         for number in range(len(self._lists)):
             for entry in self._index(number, "internal").get(site.id.removesuffix(".0"), []):
                 if not site.name or plain(site.name) == plain(entry.name):
@@ -96,7 +99,7 @@ def _has_place(site: Site) -> bool:
 
 
 def _with_station_from_its_name(records: Records, station_lists: StationLists) -> Records:
-    """A file that names no station is that of its own name, or of its sheet's or its logger's."""
+    """Identify the station of a file that names none, by the name of the file, sheet or logger."""
     if not records.station_names or any(site.id or site.name for site in records.sites):
         return records
     names = [name for name in records.station_names if name]
@@ -159,7 +162,7 @@ def _locate(records: Records, station_lists: StationLists, findings: Findings) -
 def _ids_of_namesakes(
     namesakes: Mapping[str, set[tuple[float, float]]], findings: Findings
 ) -> dict[tuple[str, float, float], str]:
-    """Stations known only by one name, at places far apart, each get their place in their id."""
+    """Make ids for distant stations that share a name and have no id, by adding their places."""
     ids = {}
     for name, found in namesakes.items():
         points = sorted(found)
@@ -179,7 +182,7 @@ def _ids_of_namesakes(
 
 
 def _with_listed_details(site: Site, station_lists: StationLists) -> tuple[Site, str]:
-    """The site with what a list adds to it, and any doubt that the list raises."""
+    """Complete a site from the station lists. Also returns a warning if the places disagree."""
     listing, entries = station_lists.find(site)
     if not entries and not _has_place(site) and (entry := station_lists.by_internal_id(site)):
         site, entries = site._replace(id=entry.id), [entry]

@@ -124,7 +124,7 @@ def unused_titles(header: Header) -> tuple[str, ...]:
 
 
 def _with_wind_heights(titles: Titles, cells: list[str]) -> Titles:
-    """A title of wind may have any height in it. Of several, the nearest to 2 m is best."""
+    """Add the header's wind titles that name a height to the known titles, nearest to 2 m first."""
     known, found = set(map(plain, titles["wind"])), {}
     for cell in cells:
         height = HEIGHT.search(cell)
@@ -135,7 +135,7 @@ def _with_wind_heights(titles: Titles, cells: list[str]) -> Titles:
 
 
 def _with_stated_units_first(titles: Titles, header: Header, reading: ReadContext) -> Titles:
-    """A title with a unit outranks one without: a bare `Wind` may hold directions."""
+    """Prefer an element's column with a unit to one without: a bare `Wind` may hold directions."""
     better = dict(titles)
     for role in header.columns.keys() & observed_elements():
         if header.columns[role].unit or is_mapped(role, header, reading):
@@ -150,7 +150,7 @@ def _with_stated_units_first(titles: Titles, header: Header, reading: ReadContex
 
 
 def _has_row_names(header: Header, first_row: list[str]) -> bool:
-    """R's write.table starts each row with its name, and gives that column no title."""
+    """Whether each row starts with an untitled name, as R's write.table writes rows."""
     if len(first_row) != len(header.cells) + 1:
         return False
     if date := header.columns.get("date"):
@@ -215,7 +215,7 @@ def _add_second_wind(columns: dict[str, Column], header: Header, titles: Titles)
 
 
 def _with_units_of_preamble(columns: dict[str, Column], header: Header) -> dict[str, Column]:
-    """Lines above the header may describe the columns, as in `T2M_MAX  Maximum (C)`."""
+    """Take missing units from lines above the header, such as `T2M_MAX  Maximum (C)`."""
     lines = [" ".join(cells) for cells in header.preamble]
     for role, column in columns.items():
         if not lines or column.unit or not units_of(role):
@@ -240,14 +240,14 @@ def _settle_date(columns: dict[str, Column], header: Header, first_row: list[str
                 del columns[role]
             columns["date"] = Column(at, "")
             return
-    if columns.keys() >= {"year", "day"}:  # its values must still show it: see `days.py`
+    if columns.keys() >= {"year", "day"}:  # `rows.py` checks that some day is above 31
         columns["day_of_year"] = columns.pop("day")
 
 
 def _describing_columns(
     columns: dict[str, Column], header: Header, reading: ReadContext, format_: TableFormat
 ) -> dict[str, Column]:
-    """Each element's flag and completeness: they go by its title, whichever that is."""
+    """Find each element's flag and completeness columns, whose titles start with the element's."""
     titles: dict[str, list[str]] = {}
     endings = _ENDINGS | ({"flag": ("Source",)} if format_.key == "meteostat" else {})
     usual = element_titles(reading.options)
@@ -302,7 +302,10 @@ def refuse_if_lacking(file: str, header: Header, reading: ReadContext) -> None:
 
 
 def refuse_long_table_if_lacking(records: Records, unused: list[str], reading: ReadContext) -> None:
-    """The same for a table with a row for each value, whose `unused` labels were not understood."""
+    """Stop if a long table has no known element, or a temperature under an unknown label.
+
+    `unused` has the labels that were not understood.
+    """
     role = "temperature" if are_readings(records) else "tmax"
     if not records.values and not records.doubts:
         raise InputError(
@@ -359,7 +362,7 @@ def lacking(file: str, header: Header, elements: list[str], options: InputSettin
 
 
 def _layout(header: Header) -> str:
-    """A sentence on a layout that is not read."""
+    """Describe a layout that townmet does not read, for an error message; empty if none fits."""
     unused, roles = unused_titles(header), header.columns.keys()
     remedy = "which townmet does not read: it needs a row for each station and day."
     if sum(map(is_date, unused)) >= 3:
@@ -391,7 +394,7 @@ def _layout(header: Header) -> str:
 
 
 def cut_at(source: FileBytes, starts: list[int]) -> list[FileBytes]:
-    """The source in parts, each from one of these bytes on; the first from the beginning."""
+    """Cut a file into parts at these byte positions."""
     parts, line = [], source.first_line
     for start, stop in pairwise(sorted({0, *starts, len(source.data)})):
         parts.append(replace(source, data=source.data[start:stop], first_line=line))
@@ -402,10 +405,10 @@ def cut_at(source: FileBytes, starts: list[int]) -> list[FileBytes]:
 def parts_of(
     source: FileBytes, table: Table, titles: Titles, self_contained: bool
 ) -> list[FileBytes]:
-    """The files that `source` was joined from; just itself if `table` has read it rightly.
+    """Split a file into the files that were joined to make it, if their headers matter.
 
-    A later header shows in `table` as a row that does not fit, or has no digit in its date. A
-    plain repeat of the header changes nothing, if that is all that the rows depend on.
+    A later header shows in `table` as a row that does not fit, or has no digit in its date. A plain
+    repeat of the header changes nothing, if that is all that the rows depend on.
     """
     odd_lines = [line for line, _ in table.ragged] + _lines_without_date(table)
     if not odd_lines:
@@ -446,7 +449,7 @@ def _is_data(line: bytes) -> bool:
 
 
 def _is_header(line: bytes, titles: Titles) -> bool:
-    """A line with a date's title, or with an element's, among others."""
+    """Whether a line is a header: it has the title of a date or an element, among other titles."""
     if not plain(line.decode()):
         return False
     header = find_header(FileBytes("", line), titles)

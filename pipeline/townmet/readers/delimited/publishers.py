@@ -56,7 +56,7 @@ _TITLES = {
         "lng",
     ),
     "elevation_m": ("elevation_m", "Elevation", "Altitude", "elev", "alt"),
-    # The roles below count only beside others, or where others are absent: see `roles.py`.
+    # The roles below count only beside others, or where others are absent: see `header.py`.
     "other_id": ("StnId", "stn", "Site ID", "Site", "Station Code", "Station Number"),
     "internal_id": ("Station ID", "STN_ID"),
     "x": ("x",),
@@ -82,7 +82,10 @@ GHCN_ID = re.compile(r"GHCND:.*|[A-Z]{2}[0-9CEMNRSW][-\w]{8}")
 
 
 def element_titles(options: InputSettings) -> dict[str, list[str]]:
-    """Those that count in any table. Some do only where the rows may be readings."""
+    """List the elements' titles that count in any table.
+
+    Titles of readings within the day count only with `input.day_ends`.
+    """
     keys = [*_GENERAL_FORMATS, *(["readings"] if options.day_ends else [])]
     return {
         name: [name, *(title for key in keys for title in observed.titles_in(key))]

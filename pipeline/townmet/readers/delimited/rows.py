@@ -126,7 +126,7 @@ def _numeric_roles() -> list[str]:
 
 
 def _without_rows_to_come(table: Table) -> Table:
-    """ECCC fills a month up with rows that end after their time. Those hold nothing."""
+    """Drop the short, empty rows with which ECCC fills up the rest of a month."""
     columns = table.header.columns
     if not columns.keys() & observed_elements() or "date" not in columns:
         return table
@@ -146,7 +146,10 @@ def _has_units_above(header: Header) -> bool:
 
 
 def _with_header(source: FileBytes, titles: Titles) -> tuple[FileBytes, Header]:
-    """Columns parted by spaces are the last thing tried, since titles may hold spaces too."""
+    """Find a table's header, and turn spaces into tabs if spaces part the columns.
+
+    Spaces are tried last, since titles may hold spaces too.
+    """
     header = find_header(source, titles)
     first_row = header.first_row
     fits_its_rows = len(header.cells) == len(first_row) >= 3
@@ -249,7 +252,7 @@ def _observations(table: Table, format_: TableFormat, reading: ReadContext) -> R
 
 
 def _without_single_readings(table: Table, format_: TableFormat, reading: ReadContext) -> Table:
-    """In a row that is a day, one moment's reading is neither its mean nor its extreme."""
+    """Leave out a daily table's spot readings, which are neither the day's mean nor its extreme."""
     header = table.header
     if "temperature" in table:
         table = table.without(["temperature"])
@@ -267,7 +270,10 @@ def _without_single_readings(table: Table, format_: TableFormat, reading: ReadCo
 
 
 def _rows_stand_alone(table: Table, sites: list[Site], uses: list[ColumnUse]) -> bool:
-    """False wherever the order of a date, a decimal mark or a unit is judged from several rows."""
+    """Whether each row can be read without the others.
+
+    That is not so where the order of dates, a decimal mark or a unit is judged from several rows.
+    """
     dates = [text.removesuffix(" 00:00:00") for text in table.words("date").texts]
     has_plain_dates = "date" not in table or plain_days(dates) is not None
     is_day_inferred = "day_of_year" in table and table.header.columns["day_of_year"].title == "Day"
@@ -317,7 +323,7 @@ def preamble_site(header: Header, file: str) -> Site | None:
 
 
 def _place_in_words(header: Header) -> Site | None:
-    """As NASA POWER has it: `Location: Latitude 49.7 Longitude -112.8`."""
+    """Read a place from a line like NASA POWER's `Location: Latitude 49.7 Longitude -112.8`."""
     text = "\n".join(" ".join(cells) for cells in header.preamble)
     place = re.search(r"(?i)location: +latitude +(-?\d+\.?\d*) +longitude +(-?\d+\.?\d*)", text)
     height = re.search(r"(?i)elevation.* = +(-?\d+\.?\d*) +meters", text)
@@ -416,7 +422,7 @@ def days_of(table: Table, column: TextColumn, reading: ReadContext) -> Array:
 
 
 def _refuse_days_of_a_month(table: Table, numbers: Array, reading: ReadContext) -> None:
-    """`Day` beside a year and no month is the day of the year, if some are above 31."""
+    """Stop if `Day`, beside a year and no month, never exceeds 31, as in days of a month."""
     column = table.header.columns["day_of_year"]
     is_inferred = column.title in titles_with(reading.options)["day"]
     if is_inferred and not (numbers > 31).any():
@@ -429,7 +435,7 @@ def _refuse_days_of_a_month(table: Table, numbers: Array, reading: ReadContext) 
 
 
 def with_times(records: Records, table: Table, stamps: Stamps, zone_of_format: str) -> Records:
-    """A time of day may stand in the date, or in a column of its own."""
+    """Add each row's time of day and zone, from the date's column or from columns of their own."""
     seconds, zones = stamps.seconds, stamps.zones
     if "time" in table and (seconds is None or not seconds.any()):
         seconds, zones = times_of_day(table.words("time"))
@@ -450,7 +456,7 @@ def with_times(records: Records, table: Table, stamps: Stamps, zone_of_format: s
 
 
 def _zone_above_the_rows(header: Header) -> str:
-    """In the title of the time or the date, in the row of units, or in a line above the header."""
+    """Find a table's zone: in the time's title, the row of units or a line above the header."""
     positions = [header.columns[role].at for role in ("time", "date") if role in header.columns]
     texts = [
         row[at] for at in positions for row in (header.cells, header.unit_row) if at < len(row)
@@ -461,7 +467,7 @@ def _zone_above_the_rows(header: Header) -> str:
 
 
 def without_undated_rows(records: Records, table: Table, reading: ReadContext) -> Records:
-    """Rows with values but no date are reported. If most are so, the file is refused."""
+    """Reject rows that have values but no date. If most rows are so, refuse the file."""
     undated = records.day == NO_DAY
     if not undated.any():
         return records

@@ -84,7 +84,7 @@ def _columns(
 def _with_suspect_values(
     numbers: Numbers, name: str, records: Records, reading: ReadContext
 ) -> Numbers:
-    """NOAA's Local Climatological Data has an `s` after a value that it doubts, but uses."""
+    """Read and report values that NOAA's Local Climatological Data marks as suspect with an `s`."""
     texts = np.array(numbers.texts, object)
     is_marked = np.array([bool(re.fullmatch(r"(-?\d+\.?\d*|T)s", text)) for text in texts], bool)
     rows = numbers.unreadable[is_marked]
@@ -111,7 +111,7 @@ def _rows_by_label(table: Table, format_: TableFormat, reading: ReadContext) -> 
 
 
 def _series(evidence: Evidence, role: str, unreadable: Array, texts: list[str]) -> _Series:
-    """A trace of precipitation is zero."""
+    """Make an element's series, in which a trace of precipitation is zero."""
     if evidence.role != "precip" or not texts:
         return _Series(evidence, role, unreadable, texts)
     is_trace = np.isin(np.char.lower(texts), ("t", "tr", "trace"))
@@ -156,7 +156,7 @@ def _leave_out_flagged(
 
 
 def _spread_over_the_day(table: Table, use: ColumnUse, records: Records) -> None:
-    """Daymet's radiation is a mean over the daylight alone."""
+    """Convert Daymet's radiation, a mean over daylight, to the total of the day."""
     if is_amount(use.unit, observed_elements()["rs"].quantity) or "/d" in use.unit:
         return  # someone has made it the day's total
     if "day_length" in table:
