@@ -58,7 +58,8 @@ class Override:
     def as_line(self) -> str:
         """Write the override as a line of the overrides file."""
         ends = [
-            str(date_of(day)) * (day in _ALWAYS[1:-1]) for day in (self.first_day, self.last_day)
+            str(date_of(day)) if day in _ALWAYS[1:-1] else ""
+            for day in (self.first_day, self.last_day)
         ]
         value = "" if self.value is None else f"{self.value:g}"
         cells = [guard_text(self.station_id), self.element, *ends, self.action, value, self.reason]
@@ -133,8 +134,9 @@ def _override(row: dict, where: str) -> Override:
         "the start is after the end": first > last,
         f"{action} takes no value": action != "replace" and row["value"],
     }
-    for fault in (text for text, is_so in faults.items() if is_so):
-        raise InputError(f"{where}: {fault}.")
+    for fault, is_so in faults.items():
+        if is_so:
+            raise InputError(f"{where}: {fault}.")
     value = None
     if action == "replace":
         element = "rh_mean" if element == "rh" else element
@@ -229,7 +231,9 @@ def _last_words(
     spoken: dict[str, Array] = {}
     for line in reversed(overrides):
         rows = observations.rows_of(line.station_id, line.days)
-        for name in line.elements_of(observations) if len(rows) else ():
+        if not len(rows):
+            continue
+        for name in line.elements_of(observations):
             is_spoken = spoken.setdefault(name, np.zeros(len(observations.day), bool))
             yield line, name, rows[~is_spoken[rows]]
             is_spoken[rows] = True

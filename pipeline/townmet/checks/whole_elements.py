@@ -359,7 +359,9 @@ def warn_of_unused_columns(parts: Sequence[Records], needed: Collection[str]) ->
         measures = [measure for measure in measures_of([name]) if measure not in TEMPERATURES]
         files_with: dict[str, list[str]] = {}
         for part in parts:
-            for title in () if part.values.keys() & measures else part.ignored:
+            if part.values.keys() & measures:
+                continue
+            for title in part.ignored:
                 words = title.lower().replace("_", " ")
                 if re.search(observed.looks_like, words) and not re.search(_NOT_THE_ELEMENT, words):
                     files_with.setdefault(title, []).append(part.file)

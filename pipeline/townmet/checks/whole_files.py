@@ -97,9 +97,10 @@ def judge_file(
 
 def is_out_of_season(name: str, values: Array, days: Array, places: Places, site: Array) -> Array:
     """Whether each Tmax or Tmin is impossible at its site's place and at that time of year."""
-    highest = _HIGHEST_TMAX - _NIGHT_C * (name == "tmin")
+    highest = _HIGHEST_TMAX
     lowest = np.where(_LOWEST_USUAL_TMAX > -5, _LOWEST_USUAL_TMAX - _COLD_SPELL_C, -np.inf)
-    lowest = lowest - 2 * _NIGHT_C * (name == "tmin")
+    if name == "tmin":
+        highest, lowest = highest - _NIGHT_C, lowest - 2 * _NIGHT_C
     rows = np.flatnonzero((values > highest.min()) | (values < lowest.max()))
     lat, height = places.lat[site[rows]], places.elevation[site[rows]]
     month = (months_of(days[rows]) - 1 + 6 * (lat < 0)) % 12

@@ -97,7 +97,9 @@ def _judge_units(
     findings: Findings,
 ) -> None:
     far = np.flatnonzero(mean_gap(year.tmax, theirs) > FAR_C)
-    for misreading in MISREADINGS if len(far) else ():
+    if not len(far):
+        return
+    for misreading in MISREADINGS:
         likely, plain = looks_misread(year.tmax[far], theirs[far], misreading)
         reason = (
             f"beside its neighbours' on the same days, its temperatures look like {misreading.name}"

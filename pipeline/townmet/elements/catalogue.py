@@ -49,7 +49,8 @@ def made_from(name: str) -> list[str]:
         return list(TEMPERATURES)
     names = [name] if element.observed else []
     for field in fields_behind(element.inputs):
-        names += made_from(field) if field not in (name, *INTERNAL) else []
+        if field not in (name, *INTERNAL):
+            names += made_from(field)
     return in_table_order(names)
 
 
@@ -90,7 +91,8 @@ def all_variables() -> dict[str, Variable]:
         if element.observed and element.observed.interpolation is None:
             continue
         found |= {name: element.variable, **element.further}
-        found |= _flag_variables(name, element.subject) if element.observed else {}
+        if element.observed:
+            found |= _flag_variables(name, element.subject)
     return found | {"quality": quality_variable()}
 
 

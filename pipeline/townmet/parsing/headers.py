@@ -176,7 +176,8 @@ def find_header(source: FileBytes, titles: Titles) -> Header:
             bool(match_header(split_line(text, separator), {"date": titles["date"]}))
             for text, _ in lines[best_line : best_line + 2]
         ]
-        best_line += dated == [False, True]
+        if dated == [False, True]:
+            best_line += 1
     *preamble, cells = (split_line(text, separator) for text, _ in lines[: best_line + 1])
     header = Header(cells, {}, separator, lines[best_line][1], preamble, {}, []).with_titles(titles)
     header = _with_upper_line(header, titles)

@@ -118,7 +118,10 @@ def _records(source: FileBytes, dataset: "xr.Dataset", reading: ReadContext) -> 
         _refuse_hours(file, dataset, names)
     found = {role: dataset.variables[name] for role, name in names.items()}
     elements = [name for name in observed_elements() if name in found]
-    if missing := ["date"] * ("date" not in found) + ["tmax", "tmin"] * (not elements):
+    missing = [] if "date" in found else ["date"]
+    if not elements:
+        missing += ["tmax", "tmin"]
+    if missing:
         raise InputError(
             f"{file} has no variable for {', '.join(missing)}. It should be a CF timeSeries file; "
             f"name a variable with --set input.columns.{missing[-1]}=NAME."

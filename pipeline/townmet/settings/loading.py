@@ -118,7 +118,9 @@ def _destinations(entries: Any, where: str, folder: Path) -> list[dict[str, Any]
         is_database = str(keys.get("format")).lower() == "postgis"
         for name in keys.keys() & ({"zones"} if is_database else {"zones", "out"}):
             if not (text := str(keys[name])).startswith("$") and "://" not in text:
-                keys[name] = str(_anchored(text, folder)) + "/" * text.endswith("/")
+                keys[name] = str(_anchored(text, folder))
+                if text.endswith("/"):
+                    keys[name] += "/"
     return destinations
 
 

@@ -369,7 +369,7 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
             frames[path] = given
             return path
         if not isinstance(given, str | os.PathLike):
-            also = " or be a DataFrame" * (name in ("inputs", "stations"))
+            also = " or be a DataFrame" if name in ("inputs", "stations") else ""
             raise InputError(f"{name} should name files{also}, not be a {type(given).__name__}.")
         return as_path(given)
 

@@ -179,8 +179,9 @@ def _settle_elements(
     columns: dict[str, Column], header: Header, file: str, format_: TableFormat
 ) -> None:
     is_long = columns.keys() >= {"element", "value"} and not columns.keys() & observed_elements()
-    for role in () if is_long else ("element", "value", "value_unit"):
-        columns.pop(role, None)
+    if not is_long:
+        for role in ("element", "value", "value_unit"):
+            columns.pop(role, None)
     is_srad = "rs" in columns and plain(header.cells[columns["rs"].at]).startswith("srad")
     if format_.key != "Daymet" and not is_srad:
         columns.pop("day_length", None)
@@ -287,7 +288,9 @@ def refuse_if_lacking(file: str, header: Header, reading: ReadContext) -> None:
     unused = [title for title in unused if not re.search(_NOT_TEMPERATURE, title)]
     has_others = columns.keys() & {"value", "temperature"}
     absent = [name for name in TEMPERATURES if name not in columns and not has_others]
-    signs = [_LIKE[name] for name in absent] + [_LIKE["either"]] * (len(absent) == 2)
+    signs = [_LIKE[name] for name in absent]
+    if len(absent) == 2:
+        signs.append(_LIKE["either"])
     overlooked = any(re.search(sign, title) for sign in signs for title in unused)
     mapped = {role: column for role, column in columns.items() if is_mapped(role, header, reading)}
     is_gauge = len(absent) == 2 and has_values(mapped)

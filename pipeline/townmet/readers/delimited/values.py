@@ -99,7 +99,8 @@ def _rows_by_label(table: Table, format_: TableFormat, reading: ReadContext) -> 
     values, unreadable, texts = table.numbers("value", "float32")
     for name, label in _labels_of_elements(labels.texts, titles_with(reading.options, format_.key)):
         mapped = label.title == reading.options.columns.get(name)
-        reading.obeyed.update([f"columns.{name}"] * mapped)
+        if mapped:
+            reading.obeyed.add(f"columns.{name}")
         of_label = labels.codes == label.at
         for code in np.unique(units.codes[of_label]):
             rows = of_label & (units.codes == code)
