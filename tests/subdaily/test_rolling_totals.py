@@ -53,3 +53,12 @@ def test_the_rain_of_the_year_is_a_counter_by_its_title(tmp_path):
     total, title = showers("h").cumsum(), "Yearly Rain (mm)"
     days = daily_rain(tmp_path, total, title, input__columns__precip=title)
     assert days == pytest.approx([5.4, 1.4] * 3)
+
+
+def test_a_counter_that_holds_for_days_is_no_rolling_total(tmp_path):
+    rain = showers("15min")
+    rain[rain.index.day > 1] = 0
+    counter = rain.cumsum().where(rain.index < "2023-07-06 12:00", 0)
+    counter = pd.concat([counter.shift(6 * k, "D") for k in range(3)])
+    days = daily_rain(tmp_path, counter, input__precip_kind="counter")
+    assert days == pytest.approx([5.4, 0, 0, 0, 0, 0] * 3)

@@ -25,7 +25,7 @@ _MOST_AFTER_A_RESET_MM = 10  # more is rather what was left in the gauge
 _AIRPORTS_FROM_MINUTE = 45  # routine reports are made shortly before the hour
 _RISES_THAT_TELL = 6  # within hours, with hardly a fall
 _ROLLING_HOURS = (24, 12, 6, 3, 1)  # the periods over which stations give rolling totals
-_ROLLING_TOLERANCE = 0.03  # of a wet spell's total, for rounding
+_ROUNDING_MM, _ROUNDING_SHARE = 0.15, 0.1  # how far equal sums may differ; of the largest reading
 _SUMS_THAT_TELL = 8  # so many sums do not agree by chance
 
 
@@ -115,7 +115,7 @@ def _has_equal_sums(mm: Array, steps: int) -> bool:
     if len(mm) < steps:
         return False
     sums = np.bincount(np.arange(len(mm)) % steps, mm)
-    return bool(np.ptp(sums) <= _ROLLING_TOLERANCE * sums.max())
+    return bool(np.ptp(sums) <= max(_ROUNDING_MM, _ROUNDING_SHARE * mm.max()))
 
 
 # Counters
