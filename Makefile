@@ -21,8 +21,20 @@ MOISTURE_TO := $(or $(TO),out/moisture)
 ZONES ?= $(if $(CONFIG),,out/synthetic_history/synthetic_counties.geojson)
 ZONE_FIELD ?= name
 export DATABASE_URL
+NEWEST := .newest
+# The core's dependencies by their names on conda-forge, then what installs and tests townmet.
+# Without the two bounds, the solver settles for an older Python, and for an SQLite that Python cannot load.
+NEWEST_PACKAGES := "python>=3.14" "sqlite>=3.45" dask-core filelock h5py python-isal netcdf4 numpy openpyxl pandas \
+	pydantic pyproj requests rich scipy tomli-w typer python-tzdata urllib3 xarray pip hypothesis pytest pytest-xdist
+NEWEST_TESTS := tests/common tests/interpolation tests/subdaily \
+	$(addprefix tests/formulas/test_,diurnal.py worked_by_hand.py) \
+	$(addprefix tests/readers/test_,evidence.py formats.py loggers.py) \
+	tests/archive/test_damage.py $(addprefix tests/update/test_,known_values.py stored_observations.py)
+# The first needs the extra `plots`, and the second is slow.
+LEFT_OUT := tests/interpolation/test_kriging.py::test_on_alberta_farmland_it_beats_the_published_method_and_knows_its_error \
+	tests/archive/test_damage.py::test_a_run_names_the_file_or_the_values_are_right
 
-.PHONY: help install run fetch daily publish status backfill history season moisture serve gis load validate verify test test-systems lint docs bench accuracy archive ready
+.PHONY: help install run fetch daily publish status backfill history season moisture serve gis load validate verify test test-systems test-newest lint docs bench accuracy archive ready
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -97,6 +109,11 @@ test: $(VENV)/developing ## Run the tests
 test-systems: $(VENV)/developing ## Run the tests that need system programs, crop models or a package index
 	$(BIN)/pytest -n auto --dist worksteal -m systems
 
+test-newest: $(NEWEST)/installed ## Run the core's quick tests on the newest Python and libraries; needs micromamba
+	@$(NEWEST)/bin/python -V
+	@$(NEWEST)/bin/python -m pip list --disable-pip-version-check | grep -E '^(numpy|pandas|xarray|dask) '
+	$(NEWEST)/bin/python -m pytest -n auto --dist worksteal $(NEWEST_TESTS) $(addprefix --deselect ,$(LEFT_OUT))
+
 lint: $(VENV)/developing ## Check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -130,4 +147,12 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/developing: $(VENV)/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@
+
+# pip gives python-calamine, whose builds on conda-forge can lag and would hold Python back.
+$(NEWEST)/installed: pyproject.toml Makefile
+	@command -v micromamba >/dev/null || { echo "make test-newest needs micromamba, which is not on the PATH." >&2; exit 2; }
+	rm -rf $(NEWEST)
+	micromamba create --yes --quiet --prefix "$(CURDIR)/$(NEWEST)" --override-channels --channel conda-forge $(NEWEST_PACKAGES)
+	$(NEWEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps python-calamine --editable .
 	@touch $@
