@@ -131,10 +131,10 @@ def test_a_rerun_from_temperatures_keeps_rain_that_the_archive_does_not_use_yet(
 
 def test_a_day_of_an_early_release_is_not_replaced_by_one_station(tmp_path):
     released = ROOT / "tests" / "format_1"
-    shutil.copytree(released / "published", tmp_path / "out")
+    shutil.copytree(released / "accurate", tmp_path / "out")
     rows = pd.read_csv(released / "synthetic_stored.csv")
     write(tmp_path / "a.csv", rows[rows["station_id"] == "SYN027"])
-    chosen = townmet.load_settings(released / "published.toml")
+    chosen = townmet.load_settings(released / "accurate.toml")
     summary = townmet.run(tmp_path / "a.csv", tmp_path / "out", settings=chosen, add=True)
     assert summary.changed == () and summary.days_kept == rows["date"].nunique()
 
