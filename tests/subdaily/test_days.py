@@ -317,3 +317,36 @@ def test_files_of_one_hour_with_only_that_hours_extremes_are_readings(tmp_path):
     rows["date"] = rows["date"].dt.strftime("%F %H:%M")
     days, _ = days_of(tmp_path, *(rows[k : k + 1] for k in range(24)))
     assert days[["tmax", "tmin", "precip"]].to_numpy().tolist() == [[24, 0, 30]]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("late_s", [0, 20])
+@pytest.mark.parametrize("minutes", [15, 60])
+def test_rain_that_two_tables_both_have_counts_once(tmp_path, order, late_s, minutes):
+    quarters = synthetic("2023-07-01 00:15", 4 * 96, "15min")
+    quarters["precip"] = np.random.default_rng(0).choice([0, 0, 0, 0.2, 0.7], len(quarters))
+
+    def table(minutes):
+        ends = quarters["date"].dt.ceil(f"{minutes}min")
+        rain = ends.map(quarters.groupby(ends)["precip"].sum().round(1))
+        return quarters.assign(precip=rain, temperature=9)[ends == quarters["date"]]
+
+    hours, other = table(60)[:60], table(minutes)
+    other = other[other["date"] > "2023-07-01 20:20"]
+    other = other.assign(date=other["date"] + pd.Timedelta(seconds=late_s))
+    days, _ = days_of(tmp_path, *[hours, other][::order])
+    assert days["precip"].tolist() == pytest.approx(quarters["precip"].values.reshape(4, 96).sum(1))
+
+
+def test_a_day_is_shared_by_a_file_with_a_local_offset_and_one_with_none(tmp_path):
+    rows = synthetic()
+    stated = rows[:36].assign(date=rows["date"][:36].dt.strftime("%Y-%m-%dT%H:%M-07:00"))
+    assert days_of(tmp_path, stated, rows[36:])[0]["precip"].tolist() == pytest.approx([30] * 3)
+
+
+def test_extremes_of_the_last_24_hours_do_not_carry_yesterday_into_today(tmp_path):
+    rows = synthetic()
+    rows["temperature"] = 20 - rows.index // 24 * 3 - 6 * np.cos((rows.index - 3) * np.pi / 12)
+    last_day = rows["temperature"].rolling(24, min_periods=1)
+    days, findings = days_of(tmp_path, rows.assign(tmax=last_day.max(), tmin=last_day.min()))
+    assert days["tmax"].tolist() == [26, 23, 20] and "extremes" in set(findings["check"])

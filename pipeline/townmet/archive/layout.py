@@ -17,6 +17,7 @@ from townmet.common.days import dates_of
 from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import quality_variable, variable_named
 from townmet.elements.definition import companions
+from townmet.stations.records import ECCC
 from townmet.version import __version__
 
 FORMAT_VERSION = 1
@@ -119,7 +120,7 @@ class Contents:
     targets: pd.DataFrame
     variables: Sequence[str]
     settings: Mapping[str, Any]  # those that shape the values
-    sources: frozenset[str] = frozenset()
+    sources: frozenset[str] = frozenset()  # `ECCC`, `SYNTHETIC`, and partners' words of credit
 
     @property
     def extra(self) -> list[str]:
@@ -231,8 +232,10 @@ def write_skeleton(
                 "townmet_fingerprint": provenance.fingerprint,
             }
         )
-        if contents.sources:
-            file.set_attributes({"townmet_sources": " ".join(sorted(contents.sources))})
+        if known := contents.sources & {ECCC, SYNTHETIC}:
+            file.set_attributes({"townmet_sources": " ".join(sorted(known))})
+        if partners := contents.sources - known:
+            file.set_attributes({"townmet_credits": "\n".join(sorted(partners))})
         if SYNTHETIC in contents.sources:
             file.set_attributes({"comment": SYNTHETIC_NOTE})
         add_time(file, days, days + 1, "days", "The day as the stations report it")

@@ -208,6 +208,7 @@ class YearFile:
                 if f"{variable}_n" in variables:
                     settings.setdefault(key, method)
             sources = frozenset(_text(file.attrs.get("townmet_sources", "")).split())
+            sources |= frozenset(_text(file.attrs.get("townmet_credits", "")).splitlines())
             return cls(
                 path,
                 Contents(targets, variables, settings, sources),

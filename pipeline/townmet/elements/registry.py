@@ -53,6 +53,7 @@ register(
             titles={
                 "ECCC": "Max Temp (C)|Temp max. (C)",
                 "GeoMet": "MAX_TEMPERATURE (C)",
+                "AIMM": "TMAXC (C)",
                 "ACIS": "Air Temp. Max.",
                 "other": (
                     "Maximum Temperature|Temp Max|Temperature Max|maxt|tasmax|T2M_MAX|"
@@ -99,6 +100,7 @@ register(
             titles={
                 "ECCC": "Min Temp (C)|Temp min. (C)",
                 "GeoMet": "MIN_TEMPERATURE (C)",
+                "AIMM": "TMINC (C)",
                 "ACIS": "Air Temp. Min.",
                 "other": (
                     "Minimum Temperature|Temp Min|Temperature Min|mint|tasmin|T2M_MIN|"
@@ -146,6 +148,7 @@ register(
             titles={
                 "ECCC": "Total Precip (mm)|Précip. tot. (mm)",
                 "GeoMet": "TOTAL_PRECIPITATION (mm)",
+                "AIMM": "PRECMM (mm)",
                 "other": (
                     "prcp|precipitation|ppt|precipitation_sum|PRECTOTCORR|PRECTOT|rainfall|rain"
                 ),
@@ -192,6 +195,7 @@ register(
             units.RADIATION,
             limits=(0, 50),
             titles={
+                "AIMM": "SRKJD (kJ/m2)",
                 "ACIS": "Incoming Solar Rad. Total|Incoming Solar Rad.",
                 "other": "shortwave_radiation_sum|ALLSKY_SFC_SW_DWN",
                 "readings": "shortwave_radiation",
@@ -355,6 +359,7 @@ register(
             units.WIND_SPEED,
             limits=(0, 50),
             titles={
+                "AIMM": "WINDKM (km/d)",
                 "ACIS": "Wind Speed 2 m Avg.|Wind Speed 10 m Avg.",
                 "other": (
                     "Wind Speed Avg.|Wind Speed Mean|Avg Wind Speed|Mean Wind Speed|Wind Avg|"
@@ -444,6 +449,7 @@ _register_measure(
         _PERCENT,
         titles={
             "GeoMet": "MAX_REL_HUMIDITY (%)",
+            "AIMM": "RHMAX (%)",
             "ACIS": "Relative Humidity Max.|Humidity Max.",
             "other": "Max Relative Humidity|Max RH|relative_humidity_2m_max",
             "GHCN": "RHMX (%)",
@@ -461,6 +467,7 @@ _register_measure(
         _PERCENT,
         titles={
             "GeoMet": "MIN_REL_HUMIDITY (%)",
+            "AIMM": "RHMIN (%)",
             "ACIS": "Relative Humidity Min.|Humidity Min.",
             "other": "Min Relative Humidity|Min RH|relative_humidity_2m_min",
             "GHCN": "RHMN (%)",

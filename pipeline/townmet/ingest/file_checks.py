@@ -42,9 +42,13 @@ class FileChecks:
     lists: list[StationList] = field(default_factory=list)
     spans: dict[str, FileSpan] = field(default_factory=dict)
     kept: KeptReadings | None = None
+    # For the name that many small files go by, their own.
+    _files_in: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def run(self) -> None:
         parts = self.found.parts
+        for part in parts.values():
+            self._files_in[part.file] += part.files
         self._judge_settings()
         regroup_by_station(parts)
         join_files_in_doubt(parts, row_shape.refuse_rows_that_are_not_days)
@@ -74,6 +78,7 @@ class FileChecks:
         """The numbers of the files so named, or whose sheet or member is."""
         if not names:
             return set()
+        names = [*names, *(file for name in names for file in self._files_in.get(name, ()))]
         numbers = {str(file.path): number for number, file in enumerate(self.inputs)}
         ends = [(name, at) for name in names for at, mark in enumerate(name + "/") if mark in "/ "]
         return {numbers[name[:at]] for name, at in ends if name[:at] in numbers}
@@ -130,7 +135,8 @@ class FileChecks:
     def _note_spans(self) -> None:
         numbers = defaultdict(list)
         for k, part in self.found.parts.items():
-            if part.rows and self.inputs[self.found.file_of_part[k]].frame is None:
+            is_a_file = self.inputs[self.found.file_of_part[k]].frame is None and not part.files
+            if part.rows and is_a_file:
                 numbers[part.file].append(k)
         for file, own in numbers.items():
             self.spans[file] = FileSpan.of(self.found.parts[k] for k in own)

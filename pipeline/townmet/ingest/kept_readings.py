@@ -23,7 +23,7 @@ from townmet.stations.records import ColumnUse, Records, Site
 
 KEPT_DAYS = 35  # back from each station's latest reading
 _EDGE_DAYS = 2  # at either end of an older delivery, where a day may go on in the next
-_FEW_ROWS = 48  # files with fewer are read back together, under their folder's name
+_FEW_ROWS = 48  # files with fewer are read back together
 _NOT_VALUES = ["file", "kind", "site", "day", "time", "zone", "line", "version"]
 
 
@@ -82,7 +82,8 @@ class KeptReadings:
         )
         first, last = (self.rows["file"].map(spans.agg(end)) for end in ("min", "max"))
         stamps = _stamps(self.rows)
-        return replace(self, rows=self.rows[~((stamps > first) & (stamps <= last))])
+        is_spanned = (stamps == last) | ((stamps > first) & (stamps < last))
+        return replace(self, rows=self.rows[~is_spanned])
 
     def with_added(self, parts: Sequence[tuple[int, Records]]) -> "KeptReadings":
         """Each part comes with the number of its entry in the config."""
@@ -108,24 +109,31 @@ class KeptReadings:
         """
         rows = self.rows
         is_small = rows.groupby("file")["day"].transform("size") < _FEW_ROWS
-        folders = {name: os.path.dirname(name) for name in rows["file"][is_small].unique()}  # noqa: PTH120
-        files = rows["file"].mask(is_small, rows["file"].map(folders))
+        files = rows["file"].mask(is_small, "")
         found = []
         for (file, kind), own in rows.groupby([files, "kind"], sort=False):
             about, (site, sites) = json.loads(kind), pd.factorize(own["site"])
+            line, members = own["line"].to_numpy("uint32"), tuple[str, ...]()
+            if not file:
+                number, distinct = pd.factorize(own["file"])
+                line, members = (
+                    number.astype("uint32") + 1,
+                    tuple(names.get(f, f) for f in distinct),
+                )
             records = Records(
-                names.get(file, file),
+                names.get(file, file) or Records.name_for(members),
                 about["format"],
                 [Site(*json.loads(text)) for text in sites],
                 site.astype("int32"),
                 own["day"].to_numpy("int32"),
-                own["line"].to_numpy("uint32"),
+                line,
                 {name: own[name].to_numpy("float32", copy=True) for name in about["elements"]},
                 tuple(ColumnUse(*use) for use in about["columns"]),
                 options=InputSettings(**about["options"]),
                 time=own["time"].to_numpy("int32"),
                 zone=own["zone"].to_numpy(object),
                 version=own["version"].to_numpy("int8"),
+                files=members,
                 stamped_at_end=about["stamped_at_end"],
                 day_settled=True,
                 is_subdaily=True,
@@ -164,7 +172,7 @@ def _table_of(parts: Sequence[tuple[int, Records]]) -> pd.DataFrame:
             "day": part.day,
             "time": part.time,
             "zone": np.array("", object) if part.zone is None else part.zone,
-            "line": part.line,
+            "line": np.uint32(0) if part.files else part.line,
             "version": np.int8(0) if part.version is None else part.version,
         } | {name: part.values_of(name) for name in elements}
         for name, cells in own.items():

@@ -34,10 +34,11 @@ from townmet.ingest.input_files import FileRead, FileResult, InputFile
 from townmet.ingest.kept_readings import KeptReadings
 from townmet.parsing.dates import NO_DAY
 from townmet.parsing.sources import FileBytes, as_text, load
+from townmet.readers import swob
 from townmet.readers.dispatch import read_contents, read_frame, read_text
 from townmet.readers.evidence import ReadContext, with_days_settled
 from townmet.stations.findings import Findings
-from townmet.stations.records import FileContents, Records, Site
+from townmet.stations.records import SWOB, FileContents, Records, Site, span_of_readings
 from townmet.version import __version__
 
 _WORTH_KEEPING = 10  # files
@@ -130,8 +131,11 @@ class LoadedFile(NamedTuple):
 def read_batch(batch: Sequence[LoadedFile]) -> list[FileResult | InputError]:
     """A file's error is given back in place of its result."""
     results: list[FileResult | InputError] = []
-    for _, group in groupby(batch, _likeness):
+    for likeness, group in groupby(batch, _likeness):
         alike = list(group)
+        if likeness == (SWOB, alike[0].file.options):
+            results += _read_reports(alike)
+            continue
         together = _read_together(alike) if len(alike) > 1 else None
         results += together or map(_read_alone, alike)
     return results
@@ -141,6 +145,8 @@ def _likeness(loaded: LoadedFile) -> object:
     header = loaded.packed.data[:_LONGEST_HEADER].partition(b"\n")[0]
     if loaded.file.frame is not None or loaded.error:
         return loaded.file.path
+    if swob.is_swob(loaded.packed) and not loaded.file.is_station_list:
+        return SWOB, loaded.file.options
     return header, loaded.file.options, loaded.file.is_station_list
 
 
@@ -192,6 +198,31 @@ def _result(loaded: LoadedFile, contents: FileContents, reading: ReadContext) ->
         only_dated,
         max(newest, default=None),
     )
+
+
+def _read_reports(alike: Sequence[LoadedFile]) -> list[FileResult | InputError]:
+    """A feed's files. The rows of all come as one table, with the result of the last sound one."""
+    results: list[FileResult | InputError] = []
+    reports, today = [], possible_days()[-1]
+    for file, packed, _ in alike:
+        reading = ReadContext(file.options, Findings())
+        try:
+            reports += (own := swob.reports_in(packed, reading))
+        except InputError as error:
+            results.append(error)
+            continue
+        checksum, dates = hashlib.sha256(packed.data).hexdigest(), [report.day for report in own]
+        summary = FileRead(str(file.path), SWOB, len(own), len(packed.data), checksum, ())
+        days = span_of_readings(min(dates), max(dates), file.options) if own else None
+        newest = max((r.day for r in own if r.has_value and r.day <= today), default=None)
+        results.append(
+            FileResult(summary, [], reading.findings, reading.obeyed, days, bool(own), newest)
+        )
+    for result in reversed(results):
+        if isinstance(result, FileResult) and result.days:
+            result.contents.extend(swob.as_records(reports, alike[0].file.options))
+            break
+    return results
 
 
 def _read_together(alike: Sequence[LoadedFile]) -> list[FileResult] | None:
@@ -295,7 +326,8 @@ def read_files(
                 continue
             if index:
                 index.note(inputs[number], result)
-            if not is_due and result.contents and is_passed_over(result):
+            is_a_feeds = result.summary.format == SWOB  # its rows are those of other files too
+            if not (is_due or is_a_feeds) and result.contents and is_passed_over(result):
                 result = result._replace(contents=[], findings=Findings())
             for part in (each for each in result.contents if isinstance(each, Records)):
                 found.file_of_part[found.parts.append(part)] = number

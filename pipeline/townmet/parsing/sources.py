@@ -155,6 +155,14 @@ def names_of(source: FileBytes) -> tuple[str, ...]:
 
 
 def as_text(source: FileBytes, encoding: str | None = None) -> FileBytes:
+    """The source as UTF-8, unless it is a web page."""
+    text = as_utf8(source, encoding)
+    if _WEB_PAGE.match(text.data):
+        raise InputError(f"{source.name} is an HTML or XML page, not data. Did the download fail?")
+    return text
+
+
+def as_utf8(source: FileBytes, encoding: str | None) -> FileBytes:
     """The source as UTF-8. What is neither Unicode nor in `encoding` is taken as Windows-1252."""
     data = source.data
     try:
@@ -178,8 +186,6 @@ def as_text(source: FileBytes, encoding: str | None = None) -> FileBytes:
         )
     if not data or data.isspace():
         raise EmptyFile(f"{source.name} is empty.")
-    if _WEB_PAGE.match(data):
-        raise InputError(f"{source.name} is an HTML or XML page, not data. Did the download fail?")
     return replace(source, data=data)
 
 

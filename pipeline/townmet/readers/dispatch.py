@@ -22,6 +22,7 @@ from townmet.readers import (
     geojson,
     ghcn,
     netcdf,
+    swob,
     wrapped_tables,
 )
 from townmet.readers.delimited.header import UnknownTable, refuse_known_unreadable
@@ -40,6 +41,7 @@ READERS: dict[Callable[[FileBytes], bool], Callable[[FileBytes, ReadContext], Fi
     crop_models.is_apsim: crop_models.read_apsim,
     wrapped_tables.is_daymet: wrapped_tables.read_daymet,
     wrapped_tables.is_open_meteo: wrapped_tables.read_open_meteo,
+    wrapped_tables.is_aimm: wrapped_tables.read_aimm,
     wrapped_tables.is_rclimdex: wrapped_tables.read_rclimdex,
 }
 
@@ -55,7 +57,9 @@ def read_frame(frame: pd.DataFrame, name: str, reading: ReadContext) -> FileCont
 
 def _with_days(contents: FileContents, reading: ReadContext) -> FileContents:
     return [
-        with_days_settled(found, reading) if isinstance(found, Records) else found
+        with_days_settled(found, reading)
+        if isinstance(found, Records) and not found.is_subdaily
+        else found
         for found in contents
     ]
 
@@ -63,6 +67,8 @@ def _with_days(contents: FileContents, reading: ReadContext) -> FileContents:
 def _read_unpacked(source: FileBytes, reading: ReadContext) -> FileContents:
     if netcdf.is_netcdf(source):
         return netcdf.read_netcdf(source, reading)
+    if swob.is_swob(source):
+        return swob.read_swob(source, reading)
     if is_parquet(source):
         return read_table(parquet_as_text(source), reading)
     if is_workbook(source):

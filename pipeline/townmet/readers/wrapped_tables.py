@@ -10,7 +10,7 @@ from townmet.common.errors import EmptyFile, InputError
 from townmet.common.zones import zone_at
 from townmet.parsing.headers import split_line
 from townmet.parsing.numbers import parse_number
-from townmet.parsing.sources import FileBytes
+from townmet.parsing.sources import FileBytes, names_of
 from townmet.readers.delimited.header import cut_at
 from townmet.readers.delimited.publishers import TableFormat
 from townmet.readers.delimited.rows import read_table
@@ -26,6 +26,8 @@ _OPEN_METEO_FIRST_LINE = re.compile(
     rb'(?im)^"?(location_id\W+)?latitude"?([,;\t])"?longitude\W+elevation\W+utc_offset_seconds'
 )
 _OPEN_METEO_HEADER = re.compile(rb'(?im)^"?(location_id\W+)?time\b')
+
+_AIMM_HEADER = re.compile(rb"(?im)^\W*YEAR\W+MONTH\W+DAY\W+TMAXC\W+TMINC\b.*$")
 
 _RCLIMDEX_ROW = re.compile(
     rb"\s*[12]\d{3}(\.0)?([ \t,;]+[0-3]?\d(\.0)?){2}([ \t,;]+(-?[\d.]+|NA|NaN)){3}[ \t]*(\n|$)"
@@ -120,6 +122,23 @@ def _read_open_meteo_part(source: FileBytes, reading: ReadContext) -> FileConten
     return read_table(
         table, reading, TableFormat("Open-Meteo", "", Site("", "", *place), zone=zone)
     )
+
+
+# Alberta's irrigation model, AIMM: a station's year, in a file named like Lethbridge26.txt
+
+
+def is_aimm(source: FileBytes) -> bool:
+    return _AIMM_HEADER.search(source.data, 0, 400) is not None
+
+
+def read_aimm(source: FileBytes, reading: ReadContext) -> FileContents:
+    if not _AIMM_HEADER.sub(b"", source.data).strip():
+        reason = "this file has only its header, as that of a closed station does"
+        reading.findings.add("note", "file", reason, file=source.name)
+        return []
+    without_year = re.sub(r"[ _-]?(19|20)?\d\d( \(\d+\))?$", "", names_of(source)[-1])
+    known = TableFormat("AIMM", "AIMM", names=(without_year or names_of(source)[-1],))
+    return read_table(source, reading, known)
 
 
 # RClimDex and Climpact: year, month, day, precipitation, Tmax and Tmin, with no header

@@ -1,7 +1,10 @@
 """What every reader gives: the rows of one file, and the stations that they name."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
+from pathlib import PurePath
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +13,10 @@ from townmet.common.arrays import Array
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Action, Findings
 
-ECCC = "eccc"  # as `Records.credit`
+ECCC = "eccc"  # as a line of `Records.credit`
+SWOB = "SWOB-ML"  # as `Records.format`. Its extremes and totals are those of the past hour
+# Totals of precipitation over so many hours, which a report may give beside the past hour's.
+LONGER_TOTALS = {"precip_3h": 3, "precip_6h": 6, "precip_24h": 24}
 DAY_ENDS_REMEDY = "To make days of them, say when a day ends, as in --set input.day_ends=00:00."
 # The readings that a day's extreme is taken from, where a logger gives none of its own.
 EXTREMES_FROM = {
@@ -78,30 +84,40 @@ class Records:
     time: Array | None = None  # seconds, where rows have a time of day; below 0 if unreadable
     zone: Array | None = None  # of `time`, where the file states it; else empty
     version: Array | None = None  # of each reading. Of two for one moment, the higher wins
-    files: tuple[
-        str, ...
-    ] = ()  # where each row is a file of its own: their names, by `line` from 1
+    files: tuple[str, ...] = ()  # for rows from many small files: their names, by `line` from 1
     stamped_at_end: bool = False  # the format dates a row by the end of its period, as loggers do
     day_settled: bool = False  # a setting or the format says which day a row's time stands for
     is_subdaily: bool = False  # rows are readings within the day, under the dates that they show
     station_names: tuple[str, ...] = ()  # what a station that the rows do not name may be called
     doubts: dict[str, str] = field(default_factory=dict)  # elements left unread, and why
     rows_stand_alone: bool = False  # no row was read in the light of another, or of the file's name
-    credit: str = ""  # whom all that is made from it must name: see `archive.layout.Contents`
+    credit: str = ""  # a line for each one whom all that is made from it must name
     is_stretch: bool = False  # one of several that follow each other in a large file
+
+    @staticmethod
+    def name_for(files: Sequence[str]) -> str:
+        """What rows from many small files go by together: the folder that those share."""
+        first, last = (PurePath(end(files)).parts for end in (min, max))
+        shared = takewhile(lambda pair: pair[0] == pair[1], zip(first, last, strict=False))
+        return str(PurePath(*(name for name, _ in shared)))
 
     @property
     def rows(self) -> int:
         return len(self.day)
 
+    def places_of(self, lines: Array) -> dict[str, object]:
+        """The `file` and `line` of a finding on these lines."""
+        if not self.files:
+            return {"file": self.file, "line": lines}
+        return {"file": [self.files[line - 1] for line in lines], "line": 0}
+
     @property
     def span(self) -> range:
-        """The days that the rows may bear on. A reading's day may not be the date that it shows."""
+        """The days that the rows may bear on."""
         first, last = int(self.day.min()), int(self.day.max())
-        if not self.is_subdaily:
-            return range(first, last + 1)
-        shift = self.options.day_shift or 0
-        return range(first + shift - 1, last + shift + 2)
+        if self.is_subdaily:
+            return span_of_readings(first, last, self.options)
+        return range(first, last + 1)
 
     def values_of(self, name: str) -> Array:
         """All missing, if the file lacks the element."""
@@ -153,12 +169,7 @@ class Records:
             ids = np.array([site.id or site.name for site in self.sites], object)[self.site[rows]]
             if value is None:
                 value = self.values[variable][rows] if variable else ""
-            where = {
-                "file": self.file,
-                "line": self.line[rows],
-                "station": ids,
-                "day": self.day[rows],
-            }
+            where = self.places_of(self.line[rows]) | {"station": ids, "day": self.day[rows]}
             findings.add(action, check, reason, variable=variable, value=value, **where)
 
     def leave_out(
@@ -171,6 +182,12 @@ class Records:
 
 
 FileContents: TypeAlias = list[Records | StationList]
+
+
+def span_of_readings(first: int, last: int, options: InputSettings) -> range:
+    """The days that readings of these dates may belong to, which need not be those dates."""
+    shift = options.day_shift or 0
+    return range(first + shift - 1, last + shift + 2)
 
 
 def climate_id(station: str) -> str:

@@ -121,6 +121,14 @@ def _refuse_wrong_day_end(records: Records, clock: Clock) -> None:
             )
 
 
+def lend_offsets(clock: Clock, station: Array) -> None:
+    """Put rows of no zone on their station's clock, if its other rows state one local offset."""
+    for number in np.intersect1d(station[clock.is_known], station[~clock.is_known]):
+        known, own = (station == number) & clock.is_known, station == number
+        if len(offsets := np.unique(clock.offset[known])) == 1 and offsets[0]:
+            clock.offset[own], clock.is_known[own], clock.may_change[own] = offsets[0], True, False
+
+
 def moments_of(clock: Clock, file: Array, values: Array) -> Array:
     """The moments of one station's readings of one element, which come in the files' order."""
     moment = clock.stamp - clock.offset

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from townmet.common.arrays import Array
 from townmet.common.days import SECONDS_A_DAY, SECONDS_AN_HOUR
@@ -20,14 +21,16 @@ from townmet.elements.registry import LEAST_COMPLETE, TEMPERATURES
 from townmet.elements.units import is_amount
 from townmet.settings.model import InputSettings
 from townmet.stations.findings import Findings
-from townmet.stations.records import EXTREMES_FROM, Records
-from townmet.subdaily.clocks import Clock, clock_of, days_of, moments_of
+from townmet.stations.records import EXTREMES_FROM, LONGER_TOTALS, SWOB, Records
+from townmet.subdaily.clocks import Clock, clock_of, days_of, lend_offsets, moments_of
 from townmet.subdaily.intervals import Intervals, intervals_of
+from townmet.subdaily.overlaps import is_counted_elsewhere
 from townmet.subdaily.precipitation import Gauge, OtherKind, amounts_of, kind_in_title
 
 _LONGEST_GAP_S = 3 * SECONDS_AN_HOUR + 300  # in which no extreme hides; stamps may drift a little
 _SPIKE_C, _SPIKE_C_AN_HOUR = 8, 4  # a lone reading this far from both its neighbours is false
 _MOST_MM_AN_HOUR = 400  # the world's record is 305
+_BEYOND_READINGS_C = 1.5  # an hour's own extremes commonly lie some tenths beyond its readings
 _DAY_APART_S = 20 * SECONDS_AN_HOUR
 
 
@@ -82,6 +85,12 @@ class _Readings:
             for name in observed_elements()
             if any(name in part.values for part in parts)
         }
+        self.longer_totals = {
+            hours: np.concatenate([part.values_of(name) for part in parts])
+            for name, hours in LONGER_TOTALS.items()
+            if any(name in part.values for part in parts)
+        }
+        self.is_report = np.array([part.format == SWOB for part in parts])[self.part]
         self._builds_up = {
             name: np.array([_builds_up(p, name) for p in parts]) for name in self.values
         }
@@ -97,13 +106,24 @@ class _Readings:
             day = part.options.day_ends_s, part.options.day_ends_offset_s, part.options.day_shift
             own = [numbers.setdefault((site.id, day), len(numbers)) for site in part.sites]
             of_parts.append(np.array(own, "int32")[part.site])
-        station = 2 * np.concatenate(of_parts) + self.clock.is_known
+        station = np.concatenate(of_parts)
+        lend_offsets(self.clock, station)
+        station = 2 * station + self.clock.is_known
         order = np.argsort(station, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(station[order])) + 1):
             if len(rows):
                 part = self.parts[self.part[rows[-1]]]
                 site = part.sites[self.site[rows[-1]]]
                 yield _Station(self, rows, site.id, site.lon, part.options)
+
+    def where(self, rows: Array) -> dict[str, object]:
+        """The `file` and `line` of findings on these rows."""
+        parts, lines = [self.parts[k] for k in self.part[rows]], self.line[rows].tolist()
+        pairs = list(zip(parts, lines, strict=True))
+        return {
+            "file": [part.files[line - 1] if part.files else part.file for part, line in pairs],
+            "line": [0 if part.files else line for part, line in pairs],
+        }
 
     def builds_up(self, name: str, rows: Array) -> Array:
         """Whether each value grows with its interval, as mm do and W/m2 do not."""
@@ -120,7 +140,7 @@ class _Readings:
                 faults.setdefault(
                     part.file, InputError(f"{part.file}: station {station}: {reason}.")
                 )
-            where = {"file": part.file, "line": self.line[row], "station": station}
+            where = self.where(np.array([row])) | {"station": station}
             reason = f"all of precip is left out: {reason}"
             self.findings.add("rejected", "implausible", reason, variable="precip", **where)
         return faults
@@ -143,11 +163,12 @@ class _Readings:
                 part,
                 site=keys[own, 1].astype("int32"),
                 day=keys[own, 2].astype("int32"),
-                line=self.line[rows[first[own]]],
+                line=self.line[rows[first[own]]] * np.uint32(not part.files),
                 values={name: values[name][own].copy() for name in _elements_of(part.values)},
                 time=None,
                 zone=None,
                 version=None,
+                files=(),
                 is_subdaily=False,
             )
             for part, own in zip(self.parts, map(slice, edges, edges[1:]), strict=False)
@@ -183,17 +204,27 @@ class _Station:
     options: InputSettings
 
     def days(self) -> Iterator[_Days]:
-        is_a_day = self._is_a_days_row()
+        self.rows = self._without_corrected_reports()
+        is_a_day = self._is_a_days_row() & ~self.readings.is_report[self.rows]
         day_rows, self.rows = self.rows[is_a_day], self.rows[~is_a_day]
         series = {name: self._series(name) for name in self.readings.values}
         for name in _elements_of(series):
             if name in EXTREMES_FROM:
                 yield from self._extremes(name, series.get(name), series.get(EXTREMES_FROM[name]))
+            elif name == "precip" and self.readings.longer_totals:
+                yield from self._sums_of_any_period(series[name])
             elif len(series[name].rows):
                 is_total = variable_named(name).is_total
                 yield (self._sums if is_total else self._means)(name, series[name])
             if name in series and len(day_rows):
                 yield self._as_given(name, day_rows)
+
+    def _without_corrected_reports(self) -> Array:
+        """A correction takes the place of the whole report, and so can withdraw a value too."""
+        version, stamp = self.readings.version[self.rows], self.readings.clock.stamp[self.rows]
+        if not version.any():
+            return self.rows
+        return self.rows[version == pd.Series(version).groupby(stamp).transform("max")]
 
     # Rows that are days already
 
@@ -233,11 +264,16 @@ class _Station:
         """With one reading to a moment, and without the false ones. Totals are judged later."""
         readings = self.readings
         rows = self.rows[~np.isnan(readings.values[name][self.rows])]
+        if name in EXTREMES_FROM or name == "precip":
+            rows = self._once_an_hour(rows)
         values = readings.values[name][rows].astype(float)
         if not len(rows):
             return _Series(rows, rows, values)
         moment = moments_of(readings.clock.at(rows), readings.part[rows], values)
-        series = _Series(rows, moment, values).where(np.lexsort((readings.version[rows], moment)))
+        series = _Series(rows, moment, values)
+        if readings.builds_up(name, rows).all():
+            series = series.where(~is_counted_elsewhere(moment, readings.part[rows], values))
+        series = series.where(np.argsort(series.moment, kind="stable"))
         is_last = np.append(np.diff(series.moment) > 0, True)
         standing = series.values[is_last][np.cumsum(is_last) - is_last]
         replaced = series.where(np.abs(series.values - standing) > 1e-3)
@@ -256,6 +292,22 @@ class _Station:
             series = series.where(~is_spike)
         return series
 
+    def _intervals(self, name: str, series: _Series, blank: Array | None = None) -> Intervals:
+        """However seldom reports come, their totals are an hour's, and their readings no day's."""
+        intervals = intervals_of(series.moment, blank)
+        if not (is_report := self.readings.is_report[series.rows]).any():
+            return intervals
+        longest_s = SECONDS_AN_HOUR if name == "precip" else _LONGEST_GAP_S
+        return intervals.at_most(np.where(is_report, longest_s, np.inf))
+
+    def _once_an_hour(self, rows: Array) -> Array:
+        """Reports of the past hour overlap, unless all are from one minute of the hour."""
+        is_report = self.readings.is_report[rows]
+        minute = self.readings.clock.stamp[rows] % SECONDS_AN_HOUR // 60
+        counts = np.bincount(minute[is_report], minlength=1)
+        usual = 0 if counts[0] >= counts.max() / 2 else counts.argmax()
+        return rows[~is_report | (minute == usual)]
+
     def _is_outside_limits(self, name: str, series: _Series, high: Array | None = None) -> Array:
         low, highest = observed_elements()[name].limits
         lowest = -np.inf if name == "rs" else low  # a pyranometer reads just below zero at night
@@ -268,7 +320,7 @@ class _Station:
     def _amounts(self, name: str, series: _Series) -> tuple[_Series, Intervals]:
         """A total's readings as the amount in each interval; NaN where that is not known."""
         readings, is_precip = self.readings, name == "precip"
-        intervals = intervals_of(series.moment, self._blank_moments(name, series))
+        intervals = self._intervals(name, series, self._blank_moments(name, series))
         # Rates have been converted to a day's worth, if their unit shows them to be rates.
         is_rate = ~readings.builds_up(name, series.rows)
         share = np.where(is_rate, intervals.covers / SECONDS_A_DAY, 1)
@@ -281,7 +333,7 @@ class _Station:
                 series._replace(values=series.values * share), kinds
             )
             if len(series.rows) < len(share):
-                intervals = intervals_of(series.moment)
+                intervals = self._intervals(name, series)
         else:
             series = series._replace(values=series.values * share)
         hours = np.maximum(intervals.covers / SECONDS_AN_HOUR, 1)
@@ -319,7 +371,30 @@ class _Station:
 
     # Days
 
-    def _sums(self, name: str, series: _Series) -> _Days:
+    def _sums_of_any_period(self, hourly: _Series) -> Iterator[_Days]:
+        """Each day's precipitation from totals of one length that fill it: the shortest that do."""
+        from_longer: dict[int, tuple[int, float]] = {}  # for each day, a row and the sum
+        for hours, totals in sorted(self.readings.longer_totals.items(), reverse=True):
+            rows, period_s = self.rows[totals[self.rows] >= 0], hours * SECONDS_AN_HOUR
+            stamps = self.readings.clock.stamp[rows]
+            rows = rows[::-1][np.unique(stamps[::-1], return_index=True)[1]]  # the last of each
+            clock = self.readings.clock.at(rows)
+            periods = np.full(len(rows), period_s)
+            day, since_start = days_of(clock, clock.stamp, periods, self.lon, self.options)
+            fits = since_start % period_s == 0
+            for each, count in zip(*np.unique(day[fits], return_counts=True), strict=True):
+                if count * hours == 24:
+                    own = rows[fits & (day == each)]
+                    from_longer[int(each)] = own.max(), totals[own].sum(dtype=float)
+        if len(hourly.rows):
+            yield (found := self._sums("precip", hourly, list(from_longer)))
+            from_longer = {day: own for day, own in from_longer.items() if day not in found.day}
+        if from_longer:
+            rows, sums = map(np.array, zip(*from_longer.values(), strict=True))
+            yield _Days("precip", rows, np.array(list(from_longer)), sums)
+
+    def _sums(self, name: str, series: _Series, known_days: Sequence[int] = ()) -> _Days:
+        """The `known_days` have their sum by another way, and are not reported as incomplete."""
         series, intervals = self._amounts(name, series)
         if not len(series.rows):
             return _Days(name, series.rows, series.rows, series.values)
@@ -327,13 +402,16 @@ class _Station:
         is_whole = days.has_every_interval() & ~np.isnan(days.sum(series.values))
         reason = "{share:.1%} of the day is covered, and a sum needs every interval"
         share = days.sum(intervals.covers * ~np.isnan(series.values)) / SECONDS_A_DAY
-        reasons = [reason.format(share=min(part, 0.999)) for part in share[~is_whole]]
+        reasons = [
+            "" if day in known_days else reason.format(share=min(part, 0.999))
+            for day, part in zip(days.day[~is_whole], share[~is_whole], strict=True)
+        ]
         return self._complete(
             name, series, days, days.sum(np.nan_to_num(series.values)), is_whole, reasons
         )
 
     def _means(self, name: str, series: _Series) -> _Days:
-        days = self._cut(series, intervals := intervals_of(series.moment))
+        days = self._cut(series, intervals := self._intervals(name, series))
         is_whole = days.share >= LEAST_COMPLETE
         means = days.sum(series.values * intervals.covers) / days.sum(intervals.covers)
         reasons = [_too_little(share) for share in days.share[~is_whole]]
@@ -341,13 +419,17 @@ class _Station:
 
     def _extremes(self, name: str, own: _Series | None, spot: _Series | None) -> Iterator[_Days]:
         """From each interval's own extreme where the logger gives one, or else from its reading."""
+        if own and spot and name in TEMPERATURES and _are_of_a_longer_time(name, own, spot):
+            reason = "these extremes span more than their interval, so the readings give the day's"
+            self._report(name, own.where(np.arange(1)), "extremes", reason)
+            own = None
         given = [series for series in (own, spot) if series is not None]
         both = _Series(*map(np.concatenate, zip(*given, strict=True)))
         first = np.unique(both.moment, return_index=True)[1]
         if not len(first):
             return
         series, is_own = both.where(first), first < (len(own.rows) if own else 0)
-        days = self._cut(series, intervals_of(series.moment))
+        days = self._cut(series, self._intervals(name, series))
         gap_s = days.longest_gap(is_own)
         is_whole = (days.share >= LEAST_COMPLETE) & (gap_s <= _LONGEST_GAP_S)
         reasons = [
@@ -374,10 +456,12 @@ class _Station:
         is_whole: Array,
         reasons: list[str],
     ) -> _Days:
-        """The days that are whole. The others are reported."""
+        """The days that are whole. The others are reported, where a reason is given."""
         rows = np.maximum.reduceat(series.rows, days.first)
         lacking = _Series(rows, rows, values).where(~is_whole)
-        self._report(name, lacking, "incomplete", reasons, days.day[~is_whole])
+        told = np.flatnonzero(reasons)
+        reason: object = np.array(reasons, object)[told]
+        self._report(name, lacking.where(told), "incomplete", reason, days.day[~is_whole][told])
         is_part = is_whole & ~days.reaches_both_ends()
         part = _Series(rows, rows, days.share).where(is_part)
         reason = "its readings begin late or end early, and cover only this share of the day"
@@ -395,17 +479,26 @@ class _Station:
             "note" if check == "partial" else "rejected",
             check,
             reason,
-            file=[readings.parts[number].file for number in readings.part[rows]],
-            line=readings.line[rows],
             station=self.id,
             day=readings.clock.stamp[rows] // SECONDS_A_DAY if day is None else day,
             variable=name,
             value=series.values,
+            **readings.where(rows),
         )
 
 
 def _too_little(share: float) -> str:
     return f"readings cover {share:.1%} of the day, and it needs {LEAST_COMPLETE:.0%}"
+
+
+def _are_of_a_longer_time(name: str, own: _Series, spot: _Series) -> bool:
+    """Whether hourly extremes commonly lie far beyond the readings, as the last 24 hours' do."""
+    _, at, after = np.intersect1d(own.moment, spot.moment[1:], True, return_indices=True)
+    is_near = np.diff(spot.moment)[after] <= SECONDS_AN_HOUR
+    sign = 1 if name == "tmax" else -1
+    around = np.maximum(sign * spot.values[after], sign * spot.values[after + 1])
+    beyond = (sign * own.values[at] - around)[is_near]
+    return len(beyond) >= 20 and np.median(beyond) > _BEYOND_READINGS_C
 
 
 def _is_a_spike(series: _Series) -> Array:

@@ -30,6 +30,13 @@ class Intervals(NamedTuple):
     is_steady: Array  # the gap is one of several alike in a row
     reach: Array  # how far back a reading that follows no other may stand for
 
+    def at_most(self, longest_s: Array) -> "Intervals":
+        return self._replace(
+            follows=self.follows & (self.gap <= longest_s),
+            covers=np.minimum(self.covers, longest_s),
+            reach=np.minimum(self.reach, longest_s),
+        )
+
 
 def intervals_of(moment: Array, blank: Array | None = None) -> Intervals:
     """`moment` rises. `blank` has the moments, in order, of rows whose cell is empty."""

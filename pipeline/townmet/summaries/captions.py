@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from townmet.archive.journal import Journal
-from townmet.archive.layout import SYNTHETIC_NOTE
+from townmet.archive.layout import SYNTHETIC, SYNTHETIC_NOTE
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of
 from townmet.common.errors import counted
@@ -66,6 +66,9 @@ def credits_of(archive: Archive, about: Mapping[str, str] | None = None) -> dict
     words = dict(Journal.of(archive.folder).about if about is None else about)
     if ECCC in archive.sources and "Environment and Climate" not in words.get("credit", ""):
         words["credit"] = " ".join(filter(None, [words.get("credit"), _ECCC_CREDIT]))
+    for partner in sorted(archive.sources - {ECCC, SYNTHETIC}):
+        if partner not in words.get("credit", ""):
+            words["credit"] = f"{words.get('credit', '')} {partner}".strip()
     words["synthetic"] = SYNTHETIC_NOTE * archive.is_synthetic
     words["method"] = method_in_words(archive.contents.settings)
     return {key: text for key, text in words.items() if text} | {"townmet_version": __version__}

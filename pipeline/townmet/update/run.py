@@ -153,6 +153,6 @@ def update_archive(
 
 def _sources_of(checked: CheckedInput) -> set[str]:
     """Those that all that is made from the input must name."""
-    sources = {table.credit for table in checked.tables if table.credit}
+    sources = {line for table in checked.tables for line in table.credit.splitlines()}
     is_named_so = any(site.name.lower().startswith(SYNTHETIC) for site in checked.sites)
     return sources | {SYNTHETIC} if checked.settings.synthetic or is_named_so else sources
