@@ -1,12 +1,14 @@
 """Warnings reach the caller and the run record, however logging is set up."""
 
 import json
+import pickle
 import sys
 import threading
 
 import pytest
 
 from support import HEADER, output_of, write
+from townmet.common.errors import InputError
 from townmet.common.messages import gathering, warn
 
 
@@ -38,3 +40,9 @@ def test_another_threads_warnings_are_not_gathered(caplog):
         other.start()
         other.join()
     assert ([each.text for each in warnings], caplog.messages) == (["mine"], ["theirs"])
+
+
+def test_an_error_keeps_its_code_and_its_public_text_between_processes():
+    error = pickle.loads(pickle.dumps(InputError("--x is wrong.", code="x", public="Not so.")))
+    assert (type(error), str(error)) == (InputError, "--x is wrong.")
+    assert (error.code, error.public) == ("x", "Not so.")

@@ -301,3 +301,14 @@ def test_heat_units_to_a_killing_frost(client, decades):
     assert place["charts"][0]["values"][-1] == pytest.approx(units)
     for flags in list(place["downloads"].values())[:4]:
         ask(client, "export", format="json", **{k: v for k, v in flags.items() if v is not None})
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])  # the second is written by another process
+def test_a_downloads_notes_are_the_visitors_words_of_its_warnings(client, kind):
+    asked = {"format": kind, "township": FARM, "period": "month", "start": "2010-05-10"}
+    headers = client.get("export", params=asked).headers
+    words = "The first period lacks its days before the start asked for."
+    assert json.loads(headers["Townmet-Notes"]) == [words]
+    assert json.loads(headers["Townmet-Warnings"]) == [
+        f"{words} To have all of it, give an earlier --start."
+    ]

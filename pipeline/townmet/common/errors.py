@@ -6,7 +6,14 @@ from collections.abc import Iterable, Sequence
 
 
 class TownmetError(Exception):
-    """Work that could not be done, as with a damaged archive or failed download. Exit status 1."""
+    """Work that could not be done, as with a damaged archive or failed download. Exit status 1.
+
+    As with a `Message`, code tells errors apart by `code`, and `public` is the text for a visitor.
+    """
+
+    def __init__(self, *args: object, code: str = "", public: str = "") -> None:
+        super().__init__(*args)
+        self.code, self.public = code, public
 
 
 class InputError(TownmetError):

@@ -229,7 +229,8 @@ def write_crop_weather(name: str, selection: Selection, out: str, options: Optio
         for remark in remarks:
             targets_by_remark.setdefault(remark, []).append(weather.name)
     for remark, targets in targets_by_remark.items():
-        warn("crop_file", f"{remark}: {some(targets, 3)}.")
+        words = f"{remark}: {some(targets, 3)}."
+        warn("crop_file", words, public=words)
     return paths
 
 
@@ -266,7 +267,8 @@ def _refuse_gaps(name: str, selection: Selection, needs: Sequence[str]) -> None:
                     f"--format {name} needs every day, but {township} has no {variable} on "
                     f"{counted(len(days), 'day')}: {some(date_spans(days))}. Choose other days "
                     "with --start and --end, screen less strictly, or run those days with more "
-                    "stations or a larger interpolation.radius_km. A daily CSV's flags say why."
+                    "stations or a larger interpolation.radius_km. A daily CSV's flags say why.",
+                    public="A daily CSV's flags say why.",
                 )
 
 

@@ -179,7 +179,7 @@ def map_figure(
     source = textwrap.fill(
         " ".join([f"{method}.", *filter(None, words), f"Drawn by townmet {__version__}."]), 100
     )
-    source = "\n".join([*(textwrap.fill(remark, 100) for remark in selection.remarks), source])
+    source = "\n".join([*(textwrap.fill(each.public, 100) for each in selection.remarks), source])
     if selection.archive.is_synthetic:
         source = f"{SYNTHETIC_NOTE}.\n{source}"
     figure.supxlabel(source, fontsize=7.5, color="#555", parse_math=False)

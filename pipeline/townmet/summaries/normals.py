@@ -16,13 +16,14 @@ from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, position
 from townmet.common.errors import InputError, counted
-from townmet.common.messages import warn
+from townmet.common.messages import Message, warn
 from townmet.common.workers import on_threads
 from townmet.elements.catalogue import made_from, variable_named
 from townmet.elements.definition import Variable
 from townmet.elements.registry import ELEMENTS, INTERNAL
 from townmet.formulas.weather import Weather
 from townmet.settings.model import Settings
+from townmet.summaries.captions import remark
 from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import Timeline, years_later
 from townmet.summaries.totals import MeasureReader
@@ -61,7 +62,8 @@ class Normal:
         if max(map(len, timeline.periods)) > 366:
             raise InputError(
                 "--normal is of a span of a year at most. Give --period year or season, or "
-                "a shorter span with --start and --end."
+                "a shorter span with --start and --end.",
+                code="no_normal",
             )
         periods, _ = _distinct(timeline, timeline.periods)
         starts, stops = np.array(
@@ -81,7 +83,8 @@ class Normal:
                 raise InputError(
                     f"--normal {self} needs {self.years_needed} of its "
                     f"{counted(len(self.years), 'year')}, but {archive.folder} has {name} for all "
-                    f"these days in {most}. Run the years that it lacks, or name years that it has."
+                    f"these days in {most}. Run the years that it lacks, or name years that it has.",
+                    code="no_normal",
                 )
         if len(self.years) < _FEW_YEARS:
             rough = f"has only {counted(len(self.years), 'year')}, so it is rough."
@@ -298,7 +301,7 @@ class Comparability:
     def without(self, inputs: Sequence[str]) -> Archive:
         return _ArchiveWithout(self.archive.folder, self.archive.files, self._methods, inputs)
 
-    def remarks_on_density(self, measure: Measure) -> Iterator[tuple[str, str]]:
+    def remarks_on_density(self, measure: Measure) -> Iterator[Message]:
         """A sentence on each element whose network was much denser or thinner, and the remedy."""
         behind = (
             made_from(name.removesuffix("_sd"))
@@ -324,7 +327,7 @@ class Comparability:
                     f"{own[k]:.0f}, so part "
                     "of the departure may be the network's and not the weather's."
                 )
-                yield cause, self._remedy(name)
+                yield remark("other_density", cause, self._remedy(name))
 
     def _remedy(self, name: str) -> str:
         settings = self.archive.contents.settings
@@ -335,14 +338,22 @@ class Comparability:
         return "Choose years with a like network, or rely on means over wide areas."
 
 
-def remark_on_unshared_inputs(inputs: Sequence[str]) -> tuple[str, str]:
+def remark_on_no_normal(measure: Measure, normal: Normal) -> Message:
+    reason = f"fewer than {normal.years_needed} of the years {normal} have every day"
+    if measure.is_yearly:
+        reason += ", or one of them has no such frost within the period"
+    return remark("normal_blank", f"{measure.title} has no normal in some places: {reason}.")
+
+
+def remark_on_unshared_inputs(inputs: Sequence[str]) -> Message:
     """The remark that these inputs were left out of both sides of a comparison, and the remedy."""
     subjects = " and ".join(f"measured {ELEMENTS[name].subject}" for name in inputs)
     cause = (
         f"The period and its normal do not both have {subjects}, so they are compared as if "
         f"neither had. The normal that is shown is the value less that departure."
     )
-    return cause, "Run those years from input that has it, to compare them in full."
+    advice = "Run those years from input that has it, to compare them in full."
+    return remark("unshared_inputs", cause, advice)
 
 
 @dataclass(frozen=True)

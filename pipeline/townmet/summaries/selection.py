@@ -27,15 +27,15 @@ from townmet.common.days import (
 )
 from townmet.common.errors import InputError
 from townmet.common.files import PathLike, as_path
-from townmet.common.messages import warn
+from townmet.common.messages import Message, tell, warn
 from townmet.elements.definition import Variable, companions
 from townmet.formulas.indices import is_spring
 from townmet.summaries.captions import (
     blank_until,
     credits_of,
+    remark,
     remarks_on_frost_dates,
     remarks_on_periods,
-    why_no_normal,
 )
 from townmet.summaries.index_table import Measure
 from townmet.summaries.measures import (
@@ -55,13 +55,14 @@ from townmet.summaries.normals import (
     Normal,
     against_normal,
     on_missing_days,
+    remark_on_no_normal,
     remark_on_unshared_inputs,
 )
 from townmet.summaries.periods import Season, Timeline, timeline_of, whole_periods
 from townmet.summaries.question import Question, listed
 from townmet.summaries.stores import WaterStore
 from townmet.summaries.totals import CELLS_AT_ONCE, MeasureReader, Summary
-from townmet.summaries.zones import Zones, zones_over
+from townmet.summaries.zones import ZoneFile, Zones, zones_over
 from townmet.townships.targets import lat_lon, position_at, position_of
 
 _YEARLY_CELLS_AT_ONCE = 12_000_000  # of a normal's years, which are held together
@@ -99,9 +100,8 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
         positions = _positions(targets, listed(question.townships, "townships"), points)
         targets = targets.iloc[positions]
     else:
-        zones, targets = zones_over(
-            targets, as_path(question.zones), question.zone_field, question.zone_layer
-        )
+        file = ZoneFile(as_path(question.zones), question.zone_field, question.zone_layer)
+        zones, targets = zones_over(targets, file)
         positions = zones.positions
     _refuse_southern_hemisphere(question, measures, archive.contents.targets.iloc[positions])
     return Selection(archive, question, targets, positions, days, timeline, measures, normal, zones)
@@ -219,10 +219,11 @@ def _refuse_southern_hemisphere(
             f"{southern[0]}. South of the equator, use frost_days."
         )
     if is_carried(question) and len(southern):
-        raise InputError(
+        words = (
             f"Snow and soil water follow the northern seasons, but {southern[0]} is south of the "
             f"equator."
         )
+        raise InputError(words, public=words)
 
 
 class Excerpt(NamedTuple):
@@ -247,8 +248,7 @@ class Selection:
     normal: Normal | None = None
     zones: Zones | None = None
     about: Mapping[str, str] | None = None  # the publisher's words, in place of the archive's
-    # On what was read so far: words for any reader, and the remedy for whoever runs townmet.
-    _remarks: dict[str, str] = field(default_factory=dict, init=False)
+    _remarks: list[Message] = field(default_factory=list, init=False)  # on what was read so far
     _with_values: set[str] = field(default_factory=set, init=False)
     _readers: dict[object, MeasureReader] = field(
         default_factory=dict, init=False
@@ -349,25 +349,25 @@ class Selection:
         )[name]
 
     @property
-    def remarks(self) -> list[str]:
+    def remarks(self) -> list[Message]:
         """What must be said beside the values that have been read."""
-        cautions = (measure.caution for measure in self.measures.values() if measure.caution)
+        cautions = (remark("caution", m.caution) for m in self.measures.values() if m.caution)
         while self._unknown:
             name, (day, where, store) = self._unknown.popitem()
-            self._remarks[blank_until(self.measures[name], store.known_from(day, where))] = ""
+            self._remarks.append(blank_until(self.measures[name], store.known_from(day, where)))
         return list(dict.fromkeys([*self._remarks, *cautions]))
 
     def warn_of_blanks(self) -> None:
         """Give the remarks as warnings. To be called once all has been read."""
-        for remark in self.remarks:
-            warn("remark", f"{remark} {self._remarks.get(remark, '')}".strip(), public=remark)
+        for message in self.remarks:
+            tell(message)
         if not self._with_values & set(self.variables):
-            warn(
-                "all_blank",
+            words = (
                 "Every value is blank: there is no data for these days and places, or none passes "
-                "the screening, or a sum lacks some of its days.",
-                about=(),  # as a month's sum is until its last day
+                "the screening, or a sum lacks some of its days."
             )
+            # `daily` does not tell of it, since a month's sum is blank until its last day.
+            warn("all_blank", words, about=(), public=words)
 
     def _measures_named(self, names: Iterable[str]) -> dict[str, Measure]:
         return {name: measure_named(name, self.archive, self.question) for name in names}
@@ -439,7 +439,7 @@ class Selection:
                 is_sum = self.measures[name].reduction == "sum"
                 value = np.where(own[name].is_whole | is_sum, own[name].value, np.nan)
                 if (~np.isnan(value) & np.isnan(yearly).all(axis=0)).any():
-                    self._remarks[why_no_normal(self.measures[name], self.normal)] = ""
+                    self._remarks.append(remark_on_no_normal(self.measures[name], self.normal))
                 is_own = np.equal.outer(
                     self.normal.years, years_of(np.array([p.start for p in spans]))
                 )
@@ -452,11 +452,11 @@ class Selection:
     ) -> None:
         measure, kind = reader.measures[name], self.timeline.kind
         if measure.is_yearly:
-            self._remarks.update(remarks_on_frost_dates(name, measure, summary, periods, kind))
+            self._remarks.extend(remarks_on_frost_dates(name, measure, summary, periods, kind))
         else:
             first_stored = max(periods[0].start, self.archive.days.start)
             is_cut = reader.within is not None and first_stored < reader.within.start
-            self._remarks.update(remarks_on_periods(measure, summary, self.question, is_cut))
+            self._remarks.extend(remarks_on_periods(measure, summary, self.question, is_cut))
         unknown = reader.stores[name].last_unknown if measure.is_carried else None
         if unknown and unknown[0] >= self._unknown.get(name, unknown)[0]:
             self._unknown[name] = (*unknown, reader.stores[name])
@@ -485,7 +485,7 @@ class Selection:
         ]
         comparability = Comparability(self.archive, periods, in_other_years)
         for name, measure in reader.measures.items():
-            self._remarks.update(comparability.remarks_on_density(measure))
+            self._remarks.extend(comparability.remarks_on_density(measure))
             unshared = comparability.unshared_inputs(measure)
             for inputs in set(filter(None, unshared)):
                 rows = [k for k, each in enumerate(unshared) if each == inputs]
@@ -497,7 +497,7 @@ class Selection:
                 shift = own[name].value[rows] - alike_own[name].value
                 yearly = self._on_the_same_days(normal, alike, some, alike_own)[name]
                 found[name][:, rows] = yearly + np.nan_to_num(shift)
-                self._remarks.update([remark_on_unshared_inputs(inputs)])
+                self._remarks.append(remark_on_unshared_inputs(inputs))
         return found
 
     def _on_the_same_days(

@@ -17,6 +17,20 @@ _POLYGON = 3  # shapely's number for the type
 
 
 @dataclass(frozen=True)
+class ZoneFile:
+    """A file of polygons, with the field that names them and its layer."""
+
+    path: Path
+    field: str | None
+    layer: str | None
+    # The flags or settings by which the user gave these three, for messages.
+    given_as: tuple[str, str, str] = ("--zones", "--zone-field", "--zone-layer")
+
+    def __str__(self) -> str:
+        return f"{self.given_as[0]} {self.path}"
+
+
+@dataclass(frozen=True)
 class Zones:
     """The share of each zone's area that lies in each township.
 
@@ -56,18 +70,18 @@ class Zones:
         return found
 
 
-def zones_over(
-    townships: pd.DataFrame, path: Path, field: str | None, layer: str | None
-) -> tuple[Zones, pd.DataFrame]:
+def zones_over(townships: pd.DataFrame, file: ZoneFile) -> tuple[Zones, pd.DataFrame]:
     """The zones, and a table of their `outline`, centre and mean elevation."""
     if "south" not in townships:
-        raise InputError("--zones needs townships, but this archive holds points from --targets.")
-    outlines = read_zones(path, field, layer)
+        raise InputError(
+            f"{file.given_as[0]} needs townships, but this archive holds points from --targets."
+        )
+    outlines = read_zones(file)
     shares = _shares(outlines.to_numpy(), townships)
     outside = list(outlines.index[shares.sum(axis=1) == 0])
     if len(outside) == len(outlines):
         raise InputError(
-            f"Every zone of {path} lies outside the archive's townships: {some(outside)}. "
+            f"Every zone of {file.path} lies outside the archive's townships: {some(outside)}. "
             "Is the file's coordinate reference system right?"
         )
     if outside:
@@ -113,31 +127,34 @@ def _shares(outlines: Array, townships: pd.DataFrame) -> Any:
     )
 
 
-def read_zones(path: Path, field: str | None, layer: str | None) -> pd.Series:
+def read_zones(file: ZoneFile) -> pd.Series:
     """Valid outlines in longitude and latitude, by name. Features of one name are one zone."""
     require_extra("gis", "pyogrio", "shapely")
     import pyogrio
     import shapely
 
-    if not path.exists():
-        raise InputError(f"--zones {path} does not exist.")
+    if not file.path.exists():
+        raise InputError(f"{file} does not exist.")
     try:
-        layer = _layer(path, field, layer)
         about, _, shapes, (names,) = pyogrio.raw.read(
-            path, layer=layer, columns=[field], force_2d=True, datetime_as_string=True
+            file.path,
+            layer=_layer(file),
+            columns=[file.field],
+            force_2d=True,
+            datetime_as_string=True,
         )
         shapes = shapely.from_wkb(shapes, on_invalid="ignore")
     except (RuntimeError, shapely.errors.ShapelyError) as error:  # pyogrio's are RuntimeErrors
-        raise InputError(f"--zones {path} cannot be read as a vector layer: {error}") from None
+        raise InputError(f"{file} cannot be read as a vector layer: {error}") from None
     if not len(names):
-        raise InputError(f"--zones {path} has no features.")
+        raise InputError(f"{file} has no features.")
     if about["crs"] is None:
         raise InputError(
-            f"--zones {path} has no coordinate reference system. Set one in your GIS; a shapefile "
+            f"{file} has no coordinate reference system. Set one in your GIS; a shapefile "
             "needs its .prj file."
         )
-    names = _as_names(path, names, field)
-    shapes = _in_degrees(path, _mended(path, shapes, names), about["crs"])
+    names = _as_names(file, names)
+    shapes = _in_degrees(file, _mended(file, shapes, names), about["crs"])
     return pd.Series(
         {
             name: shapely.union_all(parts)
@@ -146,56 +163,60 @@ def read_zones(path: Path, field: str | None, layer: str | None) -> pd.Series:
     )
 
 
-def _layer(path: Path, field: str | None, chosen: str | None) -> str:
+def _layer(file: ZoneFile) -> str:
     """The one layer with outlines that has the field."""
     import pyogrio
 
+    path, field, chosen = file.path, file.field, file.layer
     layers = [name for name, geometry in pyogrio.list_layers(path) if geometry]
     if chosen is not None and chosen not in layers:
-        raise InputError(f"--zones {path} has no layer {chosen}. It has {some(layers)}.")
+        raise InputError(f"{file} has no layer {chosen}. It has {some(layers)}.")
     fields = {
         name: list(pyogrio.read_info(path, name)["fields"])
         for name in ([chosen] if chosen else layers)
     }
     if not fields:
-        raise InputError(f"--zones {path} has no layer with polygons.")
+        raise InputError(f"{file} has no layer with polygons.")
     fitting = [name for name in fields if field in fields[name]]
     if not fitting:
         known = list(dict.fromkeys(name for names in fields.values() for name in names))
-        problem = f"has no field {field}" if field else "needs --zone-field NAME, to name the zones"
-        raise InputError(f"--zones {path} {problem}. Its fields: {some(known, 20) or 'none'}.")
+        unnamed = f"needs {file.given_as[1]} NAME, to name the zones"
+        problem = f"has no field {field}" if field else unnamed
+        raise InputError(f"{file} {problem}. Its fields: {some(known, 20) or 'none'}.")
     if len(fitting) > 1:
         raise InputError(
-            f"--zones {path} has the layers {some(fitting)}. Choose one with --zone-layer."
+            f"{file} has the layers {some(fitting)}. Choose one with {file.given_as[2]}."
         )
     return fitting[0]
 
 
-def _as_names(path: Path, values: Array, field: str | None) -> Array:
+def _as_names(file: ZoneFile, values: Array) -> Array:
     names = []
     for number, value in enumerate(values.tolist(), 1):
         if pd.isna(value) or not str(value).strip():
-            raise InputError(f"--zones {path}: feature {number} has no {field}.")
+            raise InputError(f"{file}: feature {number} has no {file.field}.")
         is_whole_number = isinstance(value, float) and value.is_integer()
         names.append(str(int(value) if is_whole_number else value).strip())
     return np.array(names, object)
 
 
-def _mended(path: Path, shapes: Array, names: Array) -> Array:
+def _mended(file: ZoneFile, shapes: Array, names: Array) -> Array:
     import shapely
 
     invalid = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
     mended = np.array([_polygons_of(shape) for shape in shapes], object)
     if (empty := shapely.is_empty(mended)).any():
         raise InputError(
-            f"--zones {path}: these are not polygons with an area: {some(list(names[empty]))}."
+            f"{file}: these are not polygons with an area: {some(list(names[empty]))}."
         )
     if invalid.any():
         reasons = [
             f"{name} ({shapely.is_valid_reason(shape).partition('[')[0].lower()})"
             for name, shape in zip(names[invalid], shapes[invalid], strict=True)
         ]
-        warn("zones_mended", f"{path} has invalid polygons, which were mended: {some(reasons)}.")
+        warn(
+            "zones_mended", f"{file.path} has invalid polygons, which were mended: {some(reasons)}."
+        )
     return mended
 
 
@@ -208,7 +229,7 @@ def _polygons_of(shape: Any) -> Any:
     return shapely.union_all(valid[shapely.get_type_id(valid) == _POLYGON])
 
 
-def _in_degrees(path: Path, shapes: Array, crs: str) -> Array:
+def _in_degrees(file: ZoneFile, shapes: Array, crs: str) -> Array:
     """Turn shapes into longitude and latitude.
 
     Long edges first gain corners, so that they stay where the file's own projection has them.
@@ -219,9 +240,9 @@ def _in_degrees(path: Path, shapes: Array, crs: str) -> Array:
     try:
         to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4269", always_xy=True)
     except pyproj.exceptions.ProjError as error:
-        raise InputError(f"--zones {path} is in a system that cannot be placed: {error}") from None
+        raise InputError(f"{file} is in a system that cannot be placed: {error}") from None
     dense = shapely.segmentize(shapes, shapely.length(shapes) / 1000)
     placed = shapely.transform(dense, lambda xy: np.column_stack(to_degrees.transform(*xy.T)))
     if not (np.abs(shapely.get_coordinates(placed)) <= (360, 90)).all():
-        raise InputError(f"--zones {path} has coordinates that do not fit its reference system.")
+        raise InputError(f"{file} has coordinates that do not fit its reference system.")
     return np.array([shape if shape.is_valid else _polygons_of(shape) for shape in placed], object)

@@ -14,6 +14,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_of, day_number, days_of_year, overlap
 from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km
+from townmet.common.messages import gathering
 from townmet.elements.catalogue import in_table_order, variable_named
 from townmet.elements.definition import companions, flags_of
 from townmet.elements.registry import ELEMENTS
@@ -28,13 +29,13 @@ from townmet.townships.towns import TOWNS
 from townmet.viewer.headlines import NAMES, decimals_known, headline, key_day
 from townmet.viewer.overview import export_flags
 from townmet.viewer.queries import (
-    Refusal,
     ServedArchive,
     View,
     as_list,
     code_of,
-    collected_notes,
     in_zone,
+    notes_of,
+    refusal,
 )
 
 _TOWN_REACH_KM, _IN_TOWN_KM = 150, 6
@@ -45,8 +46,8 @@ _REDUCTIONS = {"sum": "Total", "mean": "Mean", "min": "Lowest", "max": "Highest"
 
 def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
     if view.township is None and view.zone is None:
-        raise Refusal("township", "Choose a place.")
-    with collected_notes() as notes:
+        raise refusal("township", "Choose a place.")
+    with gathering(pass_on=False) as messages:
         answer = view.select(served)
         beside: dict[str, Selection] = {}
         if view.other_place:
@@ -62,8 +63,9 @@ def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
         said = headline(answer)
         others = [{"label": label, **headline(each)} for label, each in beside.items()]
     # The headline already says if a frost has not come, or days are missing.
-    needless = ["is blank where", "Some sums lack", *["departure"] * (not said["against_normal"])]
-    notes += [remark for remark in answer.remarks if not any(w in remark for w in needless)]
+    unsaid = {"no_frost", "short_sums"}
+    if not said["against_normal"]:
+        unsaid |= {"other_density", "unshared_inputs"}
     target, is_zone = answer.targets.iloc[0], answer.zones is not None
     return {
         "township": None if is_zone else target.name,
@@ -75,7 +77,7 @@ def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
         "first_day": str(date_of(span[0])),
         "charts": charts,
         "trust": [] if is_zone else trust_in_words(answer),
-        "warnings": notes,
+        "warnings": notes_of([*messages, *answer.remarks], but=unsaid),
         "downloads": {} if is_zone else _downloads(served, answer, span),
     }
 
@@ -88,7 +90,7 @@ def _in_year(answer: Selection, year: int) -> Selection:
     timeline, archive = answer.timeline, answer.archive
     is_frost = answer.measures[answer.variables[0]].is_yearly
     if not date_of(archive.days[0]).year <= year <= date_of(archive.days[-1]).year:
-        raise Refusal("other_year", f"The record has no {year}. Choose a year from the list.")
+        raise refusal("other_year", f"The record has no {year}. Choose a year from the list.")
     days = timeline.same_days((is_frost and timeline.uncut) or answer.periods[0], year)
     kind = "all" if timeline.to_date and not is_frost else timeline.kind
     moved = replace(timeline, kind=kind, periods=[days], to_date=None, uncut=None)
@@ -284,7 +286,7 @@ def about_stations(served: ServedArchive, view: View) -> dict[str, Any]:
     They are the stations used on the answer's `key_day`. Each has that day's reading, and its
     total, mean or extreme over the period.
     """
-    with collected_notes():
+    with gathering(pass_on=False):
         answer = view.but(normal=None).select(served)
         (name,), period = answer.variables, answer.periods[0]
         day = min(

@@ -20,7 +20,7 @@ from townmet.common.errors import InputError, TownmetError
 from townmet.settings.model import Settings
 from townmet.viewer import answers, overview, search
 from townmet.viewer.downloads import Downloads
-from townmet.viewer.queries import Refusal, ServedArchive, View, for_visitors, without_paths
+from townmet.viewer.queries import ServedArchive, View, control_of, refusal, without_paths
 
 _LONGEST_QUERY = 8000
 _NO_ANSWER = "The record cannot give that for this place and these days. Try others."
@@ -79,7 +79,7 @@ def application(
     def stations(request: Request) -> Response:
         view = View.of(request.query_params)
         if view.township is None:
-            raise Refusal("township", "Choose a place.")
+            raise refusal("township", "Choose a place.")
         return answer(answers.about_stations, view.but(zone=None))
 
     @app.get("/api/find")
@@ -127,16 +127,13 @@ def _explain(served: ServedArchive, request: Request, error: Exception) -> Respo
     """
     if isinstance(error, HTTPException):
         return _error(error.status_code, error.detail)
-    if isinstance(error, Refusal):
-        return JSONResponse(
-            {"error": str(error), "words": str(error), "control": error.control}, 400
-        )
+    if isinstance(error, InputError) and (control := control_of(error)):
+        return JSONResponse({"error": str(error), "words": error.public, "control": control}, 400)
     if isinstance(error, RequestValidationError | ValidationError):
         problem = error.errors()[0]
         return _error(400, f"{problem['loc'][-1]}: {problem['msg']}.", _NO_ANSWER)
     if isinstance(error, InputError):
-        message = without_paths(str(error), served.folder)
-        return _error(400, message, for_visitors(message) or _NO_ANSWER)
+        return _error(400, without_paths(str(error), served.folder), error.public or _NO_ANSWER)
     logging.getLogger("townmet").error("%s", error)
     cause = (
         error.strerror if isinstance(error, OSError) else without_paths(str(error), served.folder)

@@ -1,6 +1,7 @@
 """Downloads: the flags of `export` that a request may give, its limits, and writing the files."""
 
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import tomli_w
 from fastapi import Response
 from fastapi.responses import FileResponse
 from pydantic import Field
@@ -21,13 +21,15 @@ from starlette.background import BackgroundTask
 from starlette.exceptions import HTTPException
 
 from townmet.common.errors import InputError, TownmetError
+from townmet.common.messages import Message, gathering
 from townmet.export.crop_models import CROP_MODELS
 from townmet.export.options import REPEATABLE, Options, as_arguments, flag_types
 from townmet.export.writers import FORMATS, format_named, write_selection
 from townmet.summaries.measures import is_carried
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Selection, select
-from townmet.viewer.queries import ServedArchive, collected_warnings, for_visitors, without_paths
+from townmet.viewer import export_process
+from townmet.viewer.queries import ServedArchive, notes_of, without_paths
 
 _SMALL = 250_000  # stored values to read; a township's whole record is well within it
 _LARGE_AT_ONCE, _LARGE_WAITING = 2, 20
@@ -62,66 +64,59 @@ class Downloads:
         request = ExportRequest.of(query)
         scratch = tempfile.TemporaryDirectory(prefix="townmet")  # also goes if the visitor does
         try:
-            warnings = self._write(request, Path(scratch.name) / "files")
+            messages = self._write(request, Path(scratch.name) / "files")
             path = _as_one_file(Path(scratch.name) / "files")
         except BaseException:
             scratch.cleanup()
             raise
+        warnings = [without_paths(message.text, self._folder) for message in messages]
         return FileResponse(
             path,
             filename=path.name,
             headers={
                 "Townmet-Warnings": json.dumps(warnings[:5]),
-                "Townmet-Notes": json.dumps(list(filter(None, map(for_visitors, warnings[:5])))),
+                "Townmet-Notes": json.dumps(notes_of(messages)[:5]),
             },
             background=BackgroundTask(scratch.cleanup),
         )
 
-    def _write(self, request: "ExportRequest", into: Path) -> list[str]:
+    def _write(self, request: "ExportRequest", into: Path) -> list[Message]:
         into.mkdir()
         known = FORMATS[request.format]
         is_folder = request.format == "geotiff" or (
             request.options.per_township and request.format == "csv"
         )
         out = into / f"townmet{known.suffix}" if known.suffix and not is_folder else into
-        with collected_warnings(self._folder) as warnings:
+        with gathering(pass_on=False) as messages:
             selection = replace(request.selection(self._folder), about=self._about)
             if known.is_text and request.sizes(selection)["stored values to read"] <= _SMALL:
                 write_selection(selection, str(out), request.format, request.options)
-                return warnings
+                return messages
         if not self._admitted.acquire(blocking=False):
             raise HTTPException(503, "Too many large downloads are waiting. Try again in a minute.")
         try:
             with self._working:
-                return self._in_a_process(request, out, into.with_name("about.toml"))
+                return self._in_a_process(request, out)
         finally:
             self._admitted.release()
 
-    def _in_a_process(self, request: "ExportRequest", out: Path, config: Path) -> list[str]:
-        config.write_text(tomli_w.dumps({"about": self._about} if self._about else {}), "utf-8")
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "townmet",
-            "export",
-            str(self._folder),
-            f"--out={out}",
-            f"--config={config}",
-        ]
+    def _in_a_process(self, request: "ExportRequest", out: Path) -> list[Message]:
+        command = [sys.executable, "-P", "-m", export_process.__name__]
+        job = self._folder, request.question, self._about, str(out), request.format, request.options
         if nice := shutil.which("nice"):
             command.insert(0, nice)
         try:
             done = subprocess.run(
-                [*command, *request.flags], capture_output=True, text=True, timeout=_LONGEST_S
+                command, input=pickle.dumps(job), capture_output=True, timeout=_LONGEST_S
             )
         except subprocess.TimeoutExpired:
             raise HTTPException(413, f"That took over {_LONGEST_S} s. Ask for less.") from None
-        lines = [line.partition(": ") for line in done.stderr.splitlines()]
-        if done.returncode:
-            errors = [text for kind, _, text in lines if kind == "error"] or ["The export failed."]
-            raise (InputError if done.returncode == 2 else TownmetError)(errors[0])
-        return [without_paths(text, self._folder) for kind, _, text in lines if kind == "warning"]
+        outcome = (
+            TownmetError("The export failed.") if done.returncode else pickle.loads(done.stdout)
+        )
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
 
 
 def _as_one_file(folder: Path) -> Path:
@@ -140,7 +135,6 @@ class ExportRequest:
     format: str
     question: Question
     options: Options
-    flags: list[str]  # for the command. Each value is joined to its flag, and cannot pass for one
 
     @classmethod
     def of(cls, query: Iterable[tuple[str, str]]) -> "ExportRequest":
@@ -162,14 +156,7 @@ class ExportRequest:
         format_ = arguments.get("format", "").lower()
         if format_named(format_).is_database:
             raise InputError("The viewer loads no database. Choose a format of files.")
-        flags = []
-        for name, texts in given.items():
-            flag = "--" + name.replace("_", "-")
-            if types.get(name) is bool:
-                flags += [flag] * arguments[name]
-            else:
-                flags += [f"{flag}={text}" for text in (texts if name in REPEATABLE else [texts])]
-        return cls(format_, Question.of(arguments), Options.of(arguments), flags)
+        return cls(format_, Question.of(arguments), Options.of(arguments))
 
     def selection(self, folder: Path) -> Selection:
         """Select what is asked for.

@@ -11,6 +11,7 @@ import numpy as np
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, years_of
+from townmet.common.messages import gathering, warn
 from townmet.export.crop_models import CROP_MODELS
 from townmet.export.drawing import class_edges, class_labels, colour_limits, colour_steps
 from townmet.summaries.captions import calendar_days_in_words, credits_of
@@ -22,12 +23,12 @@ from townmet.summaries.selection import Selection, latest_day
 from townmet.townships.towns import LANDMARKS, TOWNS
 from townmet.viewer.headlines import EXTREMES, NAMES, days_in_words, decimals_known, name_in_words
 from townmet.viewer.queries import (
-    Refusal,
     ServedArchive,
     View,
     as_list,
-    collected_notes,
+    notes_of,
     offered,
+    refusal,
     without_paths,
 )
 
@@ -135,8 +136,8 @@ def _rings(outline: Any) -> list[Any]:
 
 def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
     if view.show != "value" and view.normal is None:
-        raise Refusal("show", "There is no normal to compare with, so only values can be shown.")
-    with collected_notes() as notes:
+        raise refusal("show", "There is no normal to compare with, so only values can be shown.")
+    with gathering(pass_on=False) as messages:
         show = view.show
         selection, name, values = _layer(served, view, show)
         is_frost = selection.measures[view.variable].is_yearly
@@ -146,13 +147,12 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
             and selection.timeline.to_date
             and np.isnan(values).mean() > 0.5
         ):
-            notes.append(
-                "In most places it has not come yet this year, so the map is of its normal."
-            )
+            words = "In most places it has not come yet this year, so the map is of its normal."
+            warn("normal_shown", words, public=words)
             selection, name, values = _layer(served, view, show := "normal")
         selection.warn_of_blanks()
-    if show == "normal":  # which has no such blanks
-        notes = [note for note in notes if "is blank where" not in note]
+    # The map itself shows that it is blank, and a normal has no frost that is still to come.
+    unsaid = {"all_blank", "no_frost"} if show == "normal" else {"all_blank"}
     column, period = selection.columns([view.variable])[name], selection.periods[0]
     title, days = name_in_words(selection), days_in_words(selection)
     if name != view.variable:
@@ -174,7 +174,7 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
         "classes": {"edges": class_edges(column), "labels": class_labels(column)}
         if column.classes
         else None,
-        "warnings": notes,
+        "warnings": notes_of(messages, but=unsaid),
         "download": export_flags(selection) | {"variable": name},
     }
 
@@ -184,7 +184,7 @@ def _layer(served: ServedArchive, view: View, show: str) -> tuple[Selection, str
     selection = view.but(normal=None if show == "value" else view.normal).select(served)
     name = f"{view.variable}_{show}" if selection.normal else view.variable
     if name not in selection.columns([view.variable]):
-        raise Refusal("show", "This has no percent of normal. Show its departure.")
+        raise refusal("show", "This has no percent of normal. Show its departure.")
     selection = replace(selection, question=replace(selection.question, variables=name))
     return selection, name, selection.whole([view.variable]).values[name][0].astype(float)
 

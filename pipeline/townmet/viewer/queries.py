@@ -6,8 +6,8 @@ with no path, flag or setting of the server.
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path, PurePath
@@ -22,7 +22,7 @@ from townmet.common.arrays import Array
 from townmet.common.days import date_of, day_number
 from townmet.common.errors import InputError
 from townmet.common.files import stamp_of
-from townmet.common.messages import gathering, warn
+from townmet.common.messages import Message, warn
 from townmet.elements.catalogue import products
 from townmet.settings.model import Settings
 from townmet.summaries.captions import day_in_words
@@ -31,7 +31,7 @@ from townmet.summaries.measures import has_percent_of_normal, measure_named
 from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Selection, latest_day, select_one_period
-from townmet.summaries.zones import Zones, zones_over
+from townmet.summaries.zones import ZoneFile, Zones, zones_over
 from townmet.townships.targets import position_of
 
 _LONGEST_DAYS = 366
@@ -48,8 +48,7 @@ _FOLDERS = re.compile(
     rf"(?<!{_IN_A_WORD})(?:(?:[~.]*|[A-Za-z]:)(?=[/\\]){_IN_A_WORD}*[/\\]|[/\\](?=\w)"
     rf"|{_IN_A_WORD}+[/\\](?={_IN_A_WORD}+\.[A-Za-z]))"
 )
-# What is meant for the operator: a flag, a setting, a variable's code, a file or a command.
-_TECHNICAL = re.compile(r"--\w|\w[._][a-z]|`|townmet |\b(?:[Rr]un|[Rr]ebuild|archive)\b")
+_CONTROL = "control."  # before a control's name, in the code of a refusal
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +82,9 @@ def _zones_of(served: ServedArchive, stamp: object) -> tuple[Zones, pd.DataFrame
     named = served.settings.viewer
     if named.zones is None:
         return None
-    targets = Archive.open(served.folder).targets
-    try:
-        return zones_over(targets, named.zones, named.zone_field, named.zone_layer)
-    except InputError as error:
-        words = str(error).replace("--zones", "viewer.zones").replace("--zone-", "viewer.zone_")
-        raise InputError(words) from None
+    given_as = ("viewer.zones", "viewer.zone_field", "viewer.zone_layer")
+    file = ZoneFile(named.zones, named.zone_field, named.zone_layer, given_as)
+    return zones_over(Archive.open(served.folder).targets, file)
 
 
 class View(BaseModel):
@@ -128,7 +124,7 @@ class View(BaseModel):
             view = cls.model_validate(given)
         except ValidationError as error:
             control = str(error.errors()[0]["loc"][0])
-            raise Refusal(control, _EXPECTED.get(control, "Choose one from the list.")) from None
+            raise refusal(control, _EXPECTED.get(control, "Choose one from the list.")) from None
         for control, check in (
             ("season", lambda: Season.parse(view.season)),
             ("normal", lambda: Question(normal=view.normal).normal_years),
@@ -136,7 +132,7 @@ class View(BaseModel):
             try:
                 check()
             except InputError:
-                raise Refusal(control, _EXPECTED[control]) from None
+                raise refusal(control, _EXPECTED[control]) from None
         return view
 
     def but(self, **changes: Any) -> "View":
@@ -149,7 +145,7 @@ class View(BaseModel):
         """
         archive = Archive.open(served.folder)
         if (measure := offered(archive).get(self.variable)) is None:
-            raise Refusal("variable", "That is not on record here. Choose one from the list.")
+            raise refusal("variable", "That is not on record here. Choose one from the list.")
         question, day = self._question(archive, measure)
         if (
             measure.reduction == "sum"
@@ -160,7 +156,7 @@ class View(BaseModel):
         try:
             selection = select_one_period(served.folder, question, day)
         except InputError as error:
-            if question.normal is None or not str(error).startswith("--normal"):
+            if error.code != "no_normal":
                 raise
             lacking = (
                 f"The record has too few of the years {self.normal} to give a normal for this."
@@ -181,7 +177,7 @@ class View(BaseModel):
         for control in ("start", "end", "date"):
             if (date := getattr(self, control)) and not first <= day_number(date) <= latest:
                 days = f"{day_in_words(first)} to {day_in_words(latest)}"
-                raise Refusal(control, f"The record runs from {days}. Choose a day within it.")
+                raise refusal(control, f"The record runs from {days}. Choose a day within it.")
         endings = ["once_in", "p10", "p90", *["percent"] * has_percent_of_normal(measure)]
         named = [f"{self.variable}_{ending}" for ending in endings] if self.normal else []
         question = Question(
@@ -198,9 +194,9 @@ class View(BaseModel):
         elif self.start or self.last:
             start = self.start or end - dt.timedelta((self.last or 1) - 1)
             if start > end:
-                raise Refusal("start", "The first day is after the last. Choose an earlier one.")
+                raise refusal("start", "The first day is after the last. Choose an earlier one.")
             if (end - start).days >= _LONGEST_DAYS:
-                raise Refusal("start", "Choose a year of days at most.")
+                raise refusal("start", "Choose a year of days at most.")
             if start < end:
                 span = replace(question, period="all", start=start, end=end)
                 return replace(span, statistic=self.statistic), None
@@ -220,12 +216,12 @@ def offered(archive: Archive) -> dict[str, Measure]:
 def code_of(archive: Archive, place: str, control: str = "township") -> str:
     with suppress(InputError):
         return archive.targets.index[position_of(archive.targets, place)]
-    raise Refusal(control, f"“{place}” is not on this map.")
+    raise refusal(control, f"“{place}” is not on this map.")
 
 
 def in_zone(served: ServedArchive, selection: Selection, name: str) -> Selection:
     if served.zones is None or name not in served.zones[1].index:
-        raise Refusal("zone", f"No area is known as “{name}”.")
+        raise refusal("zone", f"No area is known as “{name}”.")
     zones, table = served.zones
     which = np.array([table.index.get_loc(name)])
     own = zones[which]
@@ -238,7 +234,7 @@ def _threshold(name: str, text: str) -> float:
     with suppress(ValueError):
         if low <= (value := float(text.replace("\u2212", "-"))) <= high:
             return value
-    raise Refusal(name, f"Give a number from {low:g} to {high:g} {known.unit}.")
+    raise refusal(name, f"Give a number from {low:g} to {high:g} {known.unit}.")
 
 
 def as_list(values: Array, decimals: int = 3) -> list[Any]:
@@ -246,18 +242,14 @@ def as_list(values: Array, decimals: int = 3) -> list[Any]:
     return np.where(np.isnan(values), np.array(None), values.round(decimals)).tolist()
 
 
-class Refusal(InputError):
+def refusal(control: str, words: str) -> InputError:
     """An error in a visitor's words, which the page shows beside the named control."""
-
-    def __init__(self, control: str, words: str) -> None:
-        super().__init__(words)
-        self.control = control
+    return InputError(words, code=_CONTROL + control, public=words)
 
 
-def for_visitors(message: str) -> str:
-    """Drop the sentences of a message that are meant for the operator. None may be left."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z-])", message)
-    return " ".join(sentence for sentence in sentences if not _TECHNICAL.search(sentence))
+def control_of(error: InputError) -> str | None:
+    """The control that a `refusal` names."""
+    return error.code.removeprefix(_CONTROL) if error.code.startswith(_CONTROL) else None
 
 
 def without_paths(message: str, archive: Path, known: Iterable[str] = ()) -> str:
@@ -282,19 +274,6 @@ def _for_the_archive(found: re.Match[str]) -> str:
     return "the archive" if found.start() else "The archive"
 
 
-@contextmanager
-def collected_warnings(archive: Path) -> Iterator[list[str]]:
-    """Collect a request's warnings, without paths. They stay out of the server's log."""
-    warnings: list[str] = []
-    with gathering(pass_on=False) as notices:
-        yield warnings
-    warnings += [without_paths(message.text, archive) for message in notices]
-
-
-@contextmanager
-def collected_notes() -> Iterator[list[str]]:
-    """Collect the visitor's wording of a request's warnings, where they have one."""
-    notes: list[str] = []
-    with gathering(pass_on=False) as notices:
-        yield notes
-    notes += dict.fromkeys(notice.public for notice in notices if notice.public)
+def notes_of(messages: Iterable[Message], but: Collection[str] = ()) -> list[str]:
+    """The visitor's texts of these messages, each once, except for those with the codes `but`."""
+    return list(dict.fromkeys(m.public for m in messages if m.public and m.code not in but))

@@ -12,7 +12,7 @@ from townmet.common.errors import InputError, some
 from townmet.townships.descriptions import township_of
 from townmet.townships.targets import position_at
 from townmet.townships.towns import TOWNS
-from townmet.viewer.queries import Refusal, ServedArchive
+from townmet.viewer.queries import ServedArchive, refusal
 
 _NUMBER = r"\d{1,3}(?:\.\d+)?"
 _SIXTIETHS = r"[0-5]?\d(?:\.\d+)?"
@@ -40,7 +40,7 @@ def find_place(served: ServedArchive, text: str) -> dict[str, str]:
     ]
     if not exact and (code := _township(text)):
         if code not in targets.index:
-            raise Refusal("township", f"{text} lies in {code}, which is not on this map.")
+            raise refusal("township", f"{text} lies in {code}, which is not on this map.")
         return {"township": code}
     partly = [name for name in known if words and f" {words} " in f" {_plain(name)} "]
     starting = [name for name in partly if _plain(name).startswith(words)]
@@ -49,7 +49,7 @@ def find_place(served: ServedArchive, text: str) -> dict[str, str]:
             place = known[names[0]]
             return place if isinstance(place, dict) else _at(targets, names[0], *place)
     hint = _hint(words, partly, known)
-    raise Refusal(
+    raise refusal(
         "township",
         f"No one place is known as “{text}”.{hint} Try a town, {targets.index[0]}, "
         "NW-12-53-24-W4 or 53.55, -113.49.",
@@ -79,7 +79,7 @@ def _township(text: str) -> str | None:
     try:
         return township_of(text.translate(_MARKS))
     except InputError as error:
-        raise Refusal("township", str(error)) from None
+        raise refusal("township", str(error)) from None
 
 
 def _hint(words: str, partly: list[str], known: Iterable[str]) -> str:
@@ -106,4 +106,4 @@ def _at(targets: pd.DataFrame, text: str, lat: float, lon: float) -> dict[str, s
         return {"township": targets.index[position_at(targets, lat, lon)]}
     except InputError:
         hint = " In Alberta, longitude is negative." if lon > 0 else ""
-        raise Refusal("township", f"{text} is not on this map.{hint}") from None
+        raise refusal("township", f"{text} is not on this map.{hint}") from None
