@@ -1,7 +1,8 @@
 """The commands that read an archive: export, map and hourly."""
 
+import dataclasses
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,9 +13,9 @@ import townmet
 from townmet.cli import console
 from townmet.cli import options as o
 from townmet.common import defaults
+from townmet.summaries.parameters import WHAT, WHEN, Parameters
 
-_OUTPUT, _WHAT, _WHERE, _WHEN = "Output", "What", "Where", "When"
-_SCREENING, _BY_FORMAT = "Screening", "For some formats"
+_OUTPUT, _BY_FORMAT = "Output", "For some formats"
 _VARIABLES_HELP = (
     "Such as tmax or precip; or {indices}. "
     "With --normal also NAME_percent, NAME_once_in, NAME_p10 and NAME_p90."
@@ -25,86 +26,30 @@ def _flag(heading: str, metavar: str | None, help: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=help, rich_help_panel=heading)
 
 
-Townships = Annotated[
-    list[str] | None,
-    _flag(_WHERE, "PLACE", "Such as T053R24W4 or NW-12-53-24-W4. May be repeated.", "--township"),
-]
-At = Annotated[
-    list[str] | None, _flag(_WHERE, "LAT,LON", "The township at a place, such as 53.55,-113.49.")
-]
+def _question_flags() -> Iterator[inspect.Parameter]:
+    """The flags that `export` and `map` share."""
+    for each in dataclasses.fields(Parameters):
+        if flag := each.metadata.get("flag"):
+            name = flag.name or "--" + each.name.replace("_", "-")
+            option = _flag(flag.heading, flag.metavar, flag.help, name)
+            kind = flag.kind | None if each.default is None else flag.kind
+            yield inspect.Parameter(
+                each.name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=each.default,
+                annotation=Annotated[kind, option],
+            )
 
 
-def question_flags(
-    normal: Annotated[
-        str | None, _flag(_WHAT, "YYYY-YYYY", "Compare with these years, such as 1991-2020.")
-    ] = None,
-    base_c: Annotated[float, _flag(_WHAT, "C", "The base of gdd.")] = defaults.BASE_C,
-    frost_c: Annotated[
-        float, _flag(_WHAT, "C", "Frost is Tmin at or below this.")
-    ] = defaults.FROST_C,
-    soil_capacity_mm: Annotated[
-        float, _flag(_WHAT, "MM", "What the soil of soil_water can hold.")
-    ] = defaults.SOIL_CAPACITY_MM,
-    statistic: Annotated[
-        str | None, _flag(_WHAT, "min|max", "A period's extreme, in place of its mean or sum.")
-    ] = None,
-    townships: Townships = None,
-    at: At = None,
-    zones: Annotated[
-        Path | None, _flag(_WHERE, "FILE", "Polygons to average over, in place of townships.")
-    ] = None,
-    zone_field: Annotated[
-        str | None, _flag(_WHERE, "NAME", "The field that names the zones.")
-    ] = None,
-    zone_layer: Annotated[
-        str | None, _flag(_WHERE, "NAME", "The zones' layer, if the file has several.")
-    ] = None,
-    start: Annotated[str | None, _flag(_WHEN, "DATE", "The first day, as YYYY-MM-DD.")] = None,
-    end: Annotated[str | None, _flag(_WHEN, "DATE", "The last day, as YYYY-MM-DD.")] = None,
-    latest: Annotated[
-        bool, _flag(_WHEN, None, "Only the last day with data, or its period so far.", "--latest")
-    ] = False,
-    last: Annotated[
-        int | None, _flag(_WHEN, "N", "One period of N days, up to --end or the latest day.")
-    ] = None,
-    until_frost: Annotated[
-        float | None, _flag(_WHEN, "C", "End sums before autumn's first night at or below C.")
-    ] = None,
-    period: Annotated[
-        str, _flag(_WHEN, "NAME", "day; or month, year, season or all, for means and sums.")
-    ] = defaults.PERIOD,
-    season: Annotated[
-        str | None, _flag(_WHEN, "MM-DD:MM-DD", "That span of each year, such as 05-01:08-31.")
-    ] = None,
-    accumulate: Annotated[
-        bool,
-        _flag(
-            _WHEN,
-            None,
-            "Running totals by day, from the start of the period or span.",
-            "--accumulate",
-        ),
-    ] = False,
-    allow_missing: Annotated[
-        int, _flag(_SCREENING, "N", "Give a sum that lacks up to N days, with its count of days.")
-    ] = 0,
-    min_stations: Annotated[
-        int | None, _flag(_SCREENING, "N", "Blank values that rest on fewer stations.")
-    ] = None,
-    max_closest_km: Annotated[
-        float | None, _flag(_SCREENING, "KM", "Blank values whose C is larger.")
-    ] = None,
-    max_farthest_km: Annotated[
-        float | None, _flag(_SCREENING, "KM", "Blank values whose F is larger.")
-    ] = None,
-) -> None:
-    """Only its signature is used: the flags that `export` and `map` share."""
+_SHARED = {flag.name: flag for flag in _question_flags()}
+Townships: Any = _SHARED["townships"].annotation
+At: Any = _SHARED["at"].annotation
 
 
 def _with_question_flags(command: Any) -> Callable[..., None]:
     """Typer sees the shared flags in place of the command's `**flags`, which then takes them."""
     own = list(inspect.signature(command).parameters.values())[:-1]
-    shared = inspect.signature(question_flags).parameters.values()
+    shared = _SHARED.values()
     command.__signature__ = inspect.Signature([*own, *shared])
     command.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
     return command
@@ -143,7 +88,7 @@ class QuestionCommand(o.GroupedHelp):
 
 def _threshold_flag(known: Any) -> Any:
     """Typer makes flags only from a function's signature."""
-    described = Annotated[float, _flag(_WHAT, "NUMBER", f"{known.title}, in {known.unit}.")]
+    described = Annotated[float, _flag(WHAT, "NUMBER", f"{known.title}, in {known.unit}.")]
     kind = inspect.Parameter.KEYWORD_ONLY
     parameter = inspect.Parameter(known.name, kind, default=known.default, annotation=described)
     command: Any = lambda: None  # noqa: E731
@@ -172,7 +117,7 @@ def export(
         _flag(_OUTPUT, "PATH_OR_URL", "A file or folder; for postgis, postgresql://USER@HOST/DB."),
     ],
     archive: o.Archive = None,
-    variable: Annotated[list[str] | None, _flag(_WHAT, "NAME,...", _VARIABLES_HELP)] = None,
+    variable: Annotated[list[str] | None, _flag(WHAT, "NAME,...", _VARIABLES_HELP)] = None,
     with_place: Annotated[
         bool,
         _flag(_BY_FORMAT, None, "Tables: add latitude, longitude and elevation.", "--with-place"),
@@ -196,6 +141,9 @@ def export(
     table_prefix: Annotated[
         str, _flag(_BY_FORMAT, "TEXT", "postgis: the start of table names.")
     ] = defaults.TABLE_PREFIX,
+    schema: Annotated[
+        str | None, _flag(_BY_FORMAT, "NAME", "postgis: by default the search path's first.")
+    ] = None,
     config: o.Config = None,
     **flags: Any,
 ) -> None:
@@ -212,6 +160,7 @@ def export(
         crs=crs,
         resolution_m=resolution_m,
         table_prefix=table_prefix,
+        schema=schema,
         about=o.about_in(config),
         **_as_arguments(flags, context),
     )
@@ -228,12 +177,12 @@ def draw_map(
         str | None, _flag(_OUTPUT, "LOW:HIGH", "Fix the ends of the colour scale.")
     ] = None,
     variable: Annotated[
-        str, _flag(_WHAT, "NAME", "Such as tmax or its flag tmax_c; or {indices}.")
+        str, _flag(WHAT, "NAME", "Such as tmax or its flag tmax_c; or {indices}.")
     ] = "rs",
     date: Annotated[
         str | None,
         _flag(
-            _WHEN, "DATE", "A day, or any day of a period; by default the last with data.", "--date"
+            WHEN, "DATE", "A day, or any day of a period; by default the last with data.", "--date"
         ),
     ] = None,
     config: o.Config = None,

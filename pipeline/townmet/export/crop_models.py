@@ -299,6 +299,14 @@ def _weather_by_target(
             yield _with_fallbacks(_with_et0(weather), model.may_assume)
 
 
+def reads_all_days(format: str, days: range) -> bool:
+    """Whether a format's files for these days hold the climate of the whole archive."""
+    if format not in CROP_MODELS or not CROP_MODELS[format].with_climate:
+        return False
+    monthly = _monthly_means(days, dict.fromkeys(["tmax", "tmin"], np.zeros((len(days), 1))))
+    return bool(np.isnan(monthly).all(axis=0).any())
+
+
 def _monthly_means(days: range, values: dict[str, Array]) -> Array:
     """Mean temperature on (year, month, target); NaN for a month with too few days."""
     years = years_of(days)

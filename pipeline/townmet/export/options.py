@@ -14,7 +14,7 @@ from townmet.archive.layout import year_paths
 from townmet.common import defaults
 from townmet.common.errors import InputError, suggestion
 from townmet.summaries.index_table import all_thresholds
-from townmet.summaries.question import Question
+from townmet.summaries.parameters import Parameters
 
 # Flags that may be repeated, and the arguments that they become.
 REPEATABLE = {"variable": "variables", "township": "townships", "at": "at"}
@@ -28,6 +28,7 @@ class Options:
     crs: str = defaults.CRS
     resolution_m: float = defaults.RESOLUTION_M
     table_prefix: str = defaults.TABLE_PREFIX
+    schema: str | None = None
     with_place: bool = False
 
     @classmethod
@@ -43,7 +44,7 @@ def refuse_archive_file(path: Path) -> None:
 
 def flag_types() -> dict[str, Any]:
     """Each flag of a question or a format, with underscores for dashes."""
-    types = get_type_hints(Question) | get_type_hints(Options) | {"zones": Path}
+    types = get_type_hints(Parameters) | get_type_hints(Options) | {"zones": Path}
     for argument in (*REPEATABLE.values(), "thresholds"):
         del types[argument]
     types |= dict.fromkeys(REPEATABLE, list[str] | str) | dict.fromkeys(("start", "end"), Any)

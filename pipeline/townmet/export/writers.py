@@ -85,6 +85,7 @@ def export_archive(
     allow_missing: int = 0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
     about: Mapping[str, str] | None = None,
+    schema: str | None = None,
 ) -> list[str]:
     """Export an archive as a table, a layer, a raster, crop-model weather or into PostGIS.
 
@@ -127,8 +128,9 @@ def export_archive(
         For `csv`: `acis` or `tidy`; a folder with a file for each township; the text's encoding.
     crs, resolution_m
         For rasters: a projection in metres, and the size of a pixel [m].
-    table_prefix
-        For `postgis`: the start of the tables' names.
+    table_prefix, schema
+        For `postgis`: the start of the tables' names, and their schema. That is by default the
+        first of the search path.
     about
         A `title`, `credit` and `disclaimer`. By default the `[about]` of the archive's last run.
 

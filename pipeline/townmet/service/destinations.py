@@ -28,7 +28,7 @@ from townmet.summaries.captions import credits_of
 from townmet.summaries.measures import is_carried, names_asked, split_normal_column
 from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
-from townmet.summaries.selection import period_holding
+from townmet.summaries.resolving import period_holding
 
 _UNITS = ("date", "month", "year")  # the finest first
 _WHOLE = "all"  # the label of a destination's only part

@@ -21,7 +21,7 @@ from townmet.formulas.weather import Weather
 from townmet.ingest.checked_input import YearObservations
 from townmet.interpolation.climatology import on_days
 from townmet.settings.model import Settings
-from townmet.summaries.selection import latest_day
+from townmet.summaries.resolving import latest_day
 from townmet.townships.targets import (
     Point,
     lat_lon,

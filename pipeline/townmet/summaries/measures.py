@@ -9,6 +9,7 @@ from townmet.common.errors import InputError, suggestion
 from townmet.common.messages import warn
 from townmet.elements.catalogue import extra_names, products, variable_named
 from townmet.elements.definition import Variable
+from townmet.elements.registry import ELEMENTS
 from townmet.formulas import indices
 from townmet.summaries.index_table import DAY_OF_YEAR, INDICES, Measure
 from townmet.summaries.normals import Normal
@@ -24,6 +25,9 @@ _DEPARTURE_COLOURS = dict.fromkeys(
     ["precip", "water_balance", "vp", "rh", "swe", "soil_water"], "BrBG"
 )
 _DEPARTURE_COLOURS |= dict.fromkeys(["frost_days", "frost_chance", "last_frost"], "RdBu")
+# How often the way to work out a variable, an index or a column's ending has been corrected; "" is
+# for all. Raising a count makes `publish` write again whatever holds those values.
+_CORRECTED = {"p10": 1, "p90": 1}
 _RARITIES = (3, 6, 12, 25, 50)  # years: the classes of the province's moisture updates
 
 
@@ -78,10 +82,21 @@ def names_asked(question: Question) -> list[str]:
     return [name.strip().lower() for text in texts for name in text.split(",")]
 
 
+def subjects_asked(question: Question) -> set[str]:
+    """The variables and indices that are named: `gdd` also for `gdd_anomaly`."""
+    return {split_normal_column(name)[0] for name in names_asked(question)}
+
+
+def corrections_of(question: Question) -> list[tuple[str, int]]:
+    """The entries of `_CORRECTED` that bear on a question."""
+    named = {"", *(part for name in names_asked(question) for part in split_normal_column(name))}
+    named |= set() if question.variables else {*ELEMENTS}
+    return sorted((name, count) for name, count in _CORRECTED.items() if name in named)
+
+
 def is_carried(question: Question) -> bool:
     """Whether the question asks for snow or soil water, which rest on all earlier days."""
-    subjects = {split_normal_column(name)[0] for name in names_asked(question)}
-    return any(INDICES[name].is_carried for name in subjects & INDICES.keys())
+    return any(INDICES[name].is_carried for name in subjects_asked(question) & INDICES.keys())
 
 
 def has_percent_of_normal(measure: Measure) -> bool:

@@ -37,7 +37,7 @@ _FEW_YEARS = 10
 _CELLS_FOR_THREADS = 50_000  # with less to read in a year, threads only wait for each other
 _OTHER_SHARE = 0.1  # of the days with an input, by which a period may differ from its normal
 _OTHER_DENSITY = 1.75  # times as many stations
-_REDONE = ("rs", "et0_pm")
+REDONE = ("rs", "et0_pm")
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,8 @@ class Normal:
                 raise InputError(
                     f"--normal {self} needs {self.years_needed} of its "
                     f"{counted(len(self.years), 'year')}, but {archive.folder} has {name} for all "
-                    f"these days in {most}. Run the years that it lacks, or name years that it has.",
+                    f"these days in {most}. Run the years that it lacks, or name years that it "
+                    "has.",
                     code="no_normal",
                 )
         if len(self.years) < _FEW_YEARS:
@@ -280,7 +281,7 @@ class Comparability:
         return mean_of([[period] for period in self.periods]), mean_of(self.in_other_years)
 
     def _optional_inputs(self, measure: Measure) -> list[str]:
-        if not set(measure.inputs) & set(_REDONE):
+        if not set(measure.inputs) & set(REDONE):
             return []
         model = self._methods.radiation
         names = {*model.fields} - {*model.required_fields, *INTERNAL, "tmax", "tmin"}
@@ -375,7 +376,7 @@ class _ArchiveWithout(Archive):
             {name: cells.T for name, cells in stored.items()}, places, np.array(around)
         )
         derived = derive_values(self.methods, weather)
-        for name in values.keys() & _REDONE:
+        for name in values.keys() & REDONE:
             values[name] = (
                 derived[name].T[position(days, around)].round(variable_named(name).decimals)
             )

@@ -21,6 +21,7 @@ PERIOD_NAMES = {
     "all": "period",
 }
 RUNNING_NAME = "running"
+NO_DAYS = "no_days"  # the code of the error that the archive has none of a question's days
 _LEAP_YEAR = 2000
 
 
@@ -104,6 +105,25 @@ class Timeline:
             self.kind, f"{first}/{last}"
         )
 
+    @property
+    def key_columns(self) -> tuple[str, ...]:
+        """Those of `columns` that tell a place's rows apart.
+
+        A season's end is not among them: its row to date gives way to a later one.
+        """
+        if self.is_running:
+            return ("date", "since")
+        return {"day": ("date",), "season": ("date", "season")}.get(self.kind, ("date", "end_date"))
+
+    def key(self, period: range) -> str:
+        """The values of a row's `key_columns`, joined by slashes."""
+        first, last = date_of(period[0]), date_of(period[-1])
+        if self.is_running:
+            return f"{last}/{first}"
+        if self.is_daily:
+            return str(first)
+        return f"{first}/{self.season if self.kind == 'season' else last}"
+
     def columns(self, periods: Sequence[range]) -> dict[str, Array]:
         """A table's columns of time, such as `date` and `days`, each on (period, 1)."""
         first, last = (np.array([[period[end]] for period in periods]) for end in (0, -1))
@@ -146,7 +166,8 @@ def whole_periods(kind: str, days: range, season: Season | None) -> list[range]:
     found = [whole for whole in around if overlap(whole, days)]
     if not found:
         raise InputError(
-            f"--season {season} has no day from {date_of(days[0])} to {date_of(days[-1])}."
+            f"--season {season} has no day from {date_of(days[0])} to {date_of(days[-1])}.",
+            code=NO_DAYS,
         )
     return found
 

@@ -1,6 +1,7 @@
 """What a user asks of an archive, including the limits on stations that blank a value.
 
-The checks here need no archive. `selection.py` answers the question.
+The checks here need no archive. `resolving.py` finds the question's days, and `selection.py`
+answers it.
 """
 
 import re
@@ -13,55 +14,29 @@ from typing import Any
 import numpy as np
 
 from townmet.archive.opening import Archive
-from townmet.common import defaults
 from townmet.common.arrays import Array
-from townmet.common.days import DateLike
 from townmet.common.errors import InputError
-from townmet.common.files import PathLike
 from townmet.elements.catalogue import made_from
 from townmet.elements.definition import flags_of
 from townmet.elements.registry import ELEMENTS
 from townmet.summaries.index_table import Reduction, Threshold, all_thresholds
-from townmet.summaries.periods import PERIOD_NAMES
-from townmet.townships.targets import Point
+from townmet.summaries.parameters import Parameters
+from townmet.summaries.periods import PERIOD_NAMES, Season
 
 _MOST_NORMAL_YEARS, _MOST_DAYS = 150, 36_600
 STATISTICS: dict[str, Reduction] = {"min": "minimum", "max": "maximum"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Question:
-    """The arguments of `townmet.summarise`, which describes them."""
-
-    start: DateLike | None = None
-    end: DateLike | None = None
-    latest: bool = False
-    townships: Iterable[str] | None = None
-    at: Iterable[Point] | Point | None = None
-    zones: PathLike | None = None
-    zone_field: str | None = None
-    zone_layer: str | None = None
-    variables: Iterable[str] | None = None
-    base_c: float = defaults.BASE_C
-    frost_c: float = defaults.FROST_C
-    period: str = defaults.PERIOD
-    season: str | None = None
-    accumulate: bool = False
-    normal: str | tuple[int, int] | None = None
-    thresholds: Mapping[str, float] | None = None
-    min_stations: int | None = None
-    max_closest_km: float | None = None
-    max_farthest_km: float | None = None
-    last: int | None = None
-    statistic: str | None = None
-    until_frost: float | None = None
-    allow_missing: int = 0
-    soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM
+class Question(Parameters):
+    """Parameters that have been checked against each other."""
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Question":
         """From a public function's arguments, which may hold others too."""
-        return cls(**{name: arguments[name] for name in arguments.keys() & cls.__annotations__})
+        return cls(
+            **{name: arguments[name] for name in arguments.keys() & Parameters.__annotations__}
+        )
 
     def __post_init__(self) -> None:
         if self.period not in PERIOD_NAMES:
@@ -133,6 +108,10 @@ class Question:
     @cached_property
     def screen(self) -> "Screen":
         return Screen(self.min_stations, self.max_closest_km, self.max_farthest_km)
+
+    @cached_property
+    def season_asked(self) -> Season | None:
+        return None if self.season is None else Season.parse(self.season)
 
     @property
     def normal_years(self) -> range | None:

@@ -1,7 +1,8 @@
 """Answering a question from an archive.
 
-`select` finds the days, places and measures, and reads no values. The `Selection` that it returns
-then gives the values, a bounded number at a time, to an export, a map or the viewer.
+`select` resolves the question and finds its places and measures, but reads no values. The
+`Selection` that it returns then gives the values, a bounded number at a time, to an export, a map
+or the viewer.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,17 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import (
     DateLike,
-    as_date,
-    as_span,
-    date_of,
-    day_number,
-    days_of_year,
-    overlap,
     years_of,
 )
 from townmet.common.errors import InputError
@@ -58,8 +52,9 @@ from townmet.summaries.normals import (
     remark_on_no_normal,
     remark_on_unshared_inputs,
 )
-from townmet.summaries.periods import Season, Timeline, timeline_of, whole_periods
+from townmet.summaries.periods import Timeline
 from townmet.summaries.question import Question, listed
+from townmet.summaries.resolving import Extent, Resolved, resolve
 from townmet.summaries.stores import WaterStore
 from townmet.summaries.totals import CELLS_AT_ONCE, MeasureReader, Summary
 from townmet.summaries.zones import ZoneFile, Zones, zones_over
@@ -68,24 +63,20 @@ from townmet.townships.targets import lat_lon, position_at, position_of
 _YEARLY_CELLS_AT_ONCE = 12_000_000  # of a normal's years, which are held together
 
 
-def select(folder: PathLike, question: Question, any_period_to_date: bool = False) -> "Selection":
-    """Find the days, places and measures that answer a question.
+def select(folder: PathLike, question: Question) -> "Selection":
+    """Find the days, places and measures that answer a question."""
+    return _selection(folder, resolve(question, Extent.of_folder(folder)))
 
-    A season under way is given to date. With `any_period_to_date`, so is a month or a year.
-    """
-    season = None if question.season is None else Season.parse(question.season)
+
+def select_one_period(folder: PathLike, question: Question, date: DateLike | None) -> "Selection":
+    """Select the one period that a map shows, as `resolve` describes it."""
+    return _selection(folder, resolve(question, Extent.of_folder(folder), True, date))
+
+
+def _selection(folder: PathLike, resolved: Resolved) -> "Selection":
+    question, days, timeline = resolved.question, resolved.days, resolved.timeline
     normal = Normal(years) if (years := question.normal_years) else None
-    points = [lat_lon(point) for point in listed(question.at, "at")]
-    if question.last:
-        question = _of_last_days(folder, question, question.last)
-    if question.latest:
-        question = _as_of(question, season, latest_day(folder))
-    wanted = as_span(question.start, question.end)
-    archive = Archive.open(folder, wanted)
-    days = overlap(wanted, archive.days)
-    timeline = _timeline(folder, question, season, days, any_period_to_date)
-    if normal or timeline.is_running or is_carried(question):
-        archive = Archive.open(folder)  # these read beyond the days asked for
+    archive = Archive.open(folder, None if resolved.reads_other_days else days)
     measures = measures_asked(archive, question)
     _check_frost_periods(measures, timeline)
     if question.until_frost is not None and max(map(len, timeline.periods)) > 366:
@@ -95,104 +86,23 @@ def select(folder: PathLike, question: Question, any_period_to_date: bool = Fals
     )
     if normal:
         normal.check(archive, timeline, measures, question.until_frost is not None)
-    targets, zones = archive.targets, None
-    if question.zones is None:
-        positions = _positions(targets, listed(question.townships, "townships"), points)
-        targets = targets.iloc[positions]
-    else:
-        file = ZoneFile(as_path(question.zones), question.zone_field, question.zone_layer)
-        zones, targets = zones_over(targets, file)
-        positions = zones.positions
+    targets, positions, zones = places_asked(question, archive.targets)
     _refuse_southern_hemisphere(question, measures, archive.contents.targets.iloc[positions])
     return Selection(archive, question, targets, positions, days, timeline, measures, normal, zones)
 
 
-def select_one_period(folder: PathLike, question: Question, date: DateLike | None) -> "Selection":
-    """Select the one period that a map shows.
-
-    That is the period that holds `date`, or the last from the question's start to its end, or else
-    the latest with data.
-    """
-    if question.latest and date is not None:
-        raise InputError("Give --date or --latest, but not both.")
-    question = replace(question, latest=False)  # the default here
-    has_span = question.start is not None or question.end is not None
-    if has_span and date is not None:
-        raise InputError("Give --date, or --start and --end, but not both.")
-    if question.last:
-        question = replace(question, period="all")
-    elif question.period == "day" and not question.accumulate:
-        if question.season:
-            question = replace(question, period="season")
-        elif question.start is not None and question.start != question.end:
-            question = replace(question, period="all")
-    if not has_span and question.period != "all":
-        day = latest_day(folder) if date is None else day_number(as_date(date, "--date"))
-        season = None if question.season is None else Season.parse(question.season)
-        period = period_holding(day, question.period, season)
-        if question.accumulate and question.period == "day" and season is None:
-            raise InputError(
-                "--accumulate needs a start: --start, --season, or --period month or year."
-            )
-        last = min(day, period[-1]) if question.accumulate else period[-1]
-        question = replace(question, start=date_of(period[0]), end=date_of(last))
-    elif date is not None:
-        question = replace(question, end=as_date(date, "--date"))
-    selection = select(folder, question, any_period_to_date=True)
-    return replace(selection, timeline=replace(selection.timeline, periods=selection.periods[-1:]))
-
-
-def latest_day(folder: PathLike) -> int:
-    """The last day on which a station in range had Tmax."""
-    for year in reversed(year_paths(as_path(folder))):
-        if len(days := Archive.open(folder, days_of_year(year)).days_with("tmax")):
-            return int(days[-1])
-    raise InputError(f"{Archive.open(folder).folder} has no day with data.")
-
-
-def period_holding(day: int, kind: str, season: Season | None) -> range:
-    """The day, month, year or season that holds a day. Between seasons, the one before."""
-    if season is not None:
-        return season.latest_by(day)
-    alone = range(day, day + 1)
-    return alone if kind in ("day", "all") else whole_periods(kind, alone, None)[0]
-
-
-def _of_last_days(folder: PathLike, question: Question, count: int) -> Question:
-    last = latest_day(folder) if question.end is None else as_span(None, question.end)[-1]
-    start, end = date_of(last + 1 - count), date_of(last)
-    return replace(question, last=None, latest=False, period="all", start=start, end=end)
-
-
-def _as_of(question: Question, season: Season | None, day: int) -> Question:
-    """Turn `latest` into a start and an end: the period that holds `day`, up to that day."""
-    period = period_holding(day, question.period, season)
-    last = min(day, period[-1])
-    is_one_day = question.period == "day" and not question.accumulate
-    first = last if is_one_day else period[0]
-    return replace(question, latest=False, start=date_of(first), end=date_of(last))
-
-
-def _timeline(
-    folder: PathLike, question: Question, season: Season | None, days: range, any_to_date: bool
-) -> Timeline:
-    wanted = as_span(question.start, question.end)
-    asked = range(
-        days.start if question.start is None else wanted.start,
-        days.stop if question.end is None else wanted.stop,
-    )
-    under_way_on = None
-    if question.period == "season" or (any_to_date and question.period != "all"):
-        under_way_on = min(wanted[-1], latest_day(folder))
-    return timeline_of(question.period, season, question.accumulate, days, asked, under_way_on)
-
-
-def _positions(
-    targets: pd.DataFrame, codes: Sequence[str], points: Sequence[tuple[float, float]]
-) -> Array:
-    positions = [position_of(targets, code) for code in codes]
-    positions += [position_at(targets, *point) for point in points]
-    return np.array(list(dict.fromkeys(positions)) or range(len(targets)))
+def places_asked(
+    question: Question, targets: pd.DataFrame
+) -> tuple[pd.DataFrame, Array, Zones | None]:
+    """The table of a question's places, the positions of the `targets` read, and any zones."""
+    if question.zones is not None:
+        file = ZoneFile(as_path(question.zones), question.zone_field, question.zone_layer)
+        zones, table = zones_over(targets, file)
+        return table, zones.positions, zones
+    named = [position_of(targets, code) for code in listed(question.townships, "townships")]
+    named += [position_at(targets, *lat_lon(point)) for point in listed(question.at, "at")]
+    positions = np.array(list(dict.fromkeys(named)) or range(len(targets)))
+    return targets.iloc[positions], positions, None
 
 
 def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) -> None:

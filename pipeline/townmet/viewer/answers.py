@@ -24,7 +24,8 @@ from townmet.summaries.measures import measure_named
 from townmet.summaries.normals import Normal, mean_of_years
 from townmet.summaries.periods import Season, timeline_of
 from townmet.summaries.question import screened_by
-from townmet.summaries.selection import Selection, latest_day
+from townmet.summaries.resolving import latest_day
+from townmet.summaries.selection import Selection
 from townmet.townships.towns import TOWNS
 from townmet.viewer.headlines import NAMES, decimals_known, headline, key_day
 from townmet.viewer.overview import export_flags

@@ -42,7 +42,7 @@ _MOST = {
 }
 _KM_PER_DEGREE = 111.2
 # No flag may name a file or a database. A PROJ string could, so `crs` is a code.
-_REFUSED = ("zones", "zone_field", "zone_layer", "table_prefix")
+_REFUSED = ("zones", "zone_field", "zone_layer", "table_prefix", "schema")
 _NARROWED = {
     "format": str,
     "encoding": Annotated[str, Field(pattern=r"^[\w-]+$")],

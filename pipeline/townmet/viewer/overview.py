@@ -19,7 +19,8 @@ from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
 from townmet.summaries.measures import evapotranspiration_in, frost_year, has_percent_of_normal
 from townmet.summaries.normals import Normal
 from townmet.summaries.periods import whole_periods
-from townmet.summaries.selection import Selection, latest_day
+from townmet.summaries.resolving import latest_day
+from townmet.summaries.selection import Selection
 from townmet.townships.towns import LANDMARKS, TOWNS
 from townmet.viewer.headlines import EXTREMES, NAMES, days_in_words, decimals_known, name_in_words
 from townmet.viewer.queries import (

@@ -30,7 +30,8 @@ from townmet.summaries.index_table import INDICES, Measure, all_thresholds
 from townmet.summaries.measures import has_percent_of_normal, measure_named
 from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Selection, latest_day, select_one_period
+from townmet.summaries.resolving import latest_day
+from townmet.summaries.selection import Selection, select_one_period
 from townmet.summaries.zones import ZoneFile, Zones, zones_over
 from townmet.townships.targets import position_of
 
