@@ -1,13 +1,14 @@
 import os
 import re
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from support import PASSWORD, free_port, output_of, program, write
+from support import PASSWORD, free_port, is_listening, output_of, program, wait_for, write
 
 
 def pytest_collection_modifyitems(items):
@@ -49,6 +50,30 @@ def database():
             yield f"postgresql://gis:{PASSWORD.replace('/', '%2F')}@127.0.0.1:{port}/postgres"
         finally:
             output_of(*control, "-m", "immediate", "stop", cwd=folder, **owner)
+
+
+@pytest.fixture(scope="module")
+def pooled(database):
+    """The same database through PgBouncer, whose clients all share one session."""
+    server, port = database.rpartition(":")[2].partition("/")[0], free_port()
+    owner = {"user": "postgres"} if os.geteuid() == 0 else {}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        users = write(Path(folder) / "users", f'"gis" "{PASSWORD}"\n')
+        config = write(
+            Path(folder) / "pgbouncer.ini",
+            f"[databases]\npostgres = host=127.0.0.1 port={server}\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = scram-sha-256\nauth_file = {users}\n"
+            "pool_mode = transaction\ndefault_pool_size = 1\n",
+        )
+        command = [program("pgbouncer", "usr/sbin/pgbouncer"), "-q", config]
+        with subprocess.Popen(command, cwd=folder, **owner) as pooler:
+            try:
+                wait_for(lambda: is_listening(port))
+                yield database.replace(f":{server}/", f":{port}/")
+            finally:
+                pooler.kill()
 
 
 @pytest.fixture

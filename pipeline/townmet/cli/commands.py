@@ -173,10 +173,18 @@ def daily(
 
 
 @app.command()
-def publish(config: o.Config = None, set_: o.Set = None) -> None:
+def publish(
+    config: o.Config = None,
+    verify: Annotated[
+        bool,
+        Option("--verify", help="Compare the real rows and files, and mend those that differ."),
+    ] = False,
+    set_: o.Set = None,
+) -> None:
     """Bring every [[publish]] destination into line with the archive."""
     with console.progress_bar() as progress:
-        summary = townmet.publish(townmet.load_settings(config, set_ or ()), progress=progress)
+        settings = townmet.load_settings(config, set_ or ())
+        summary = townmet.publish(settings, verify=verify, progress=progress)
     print(
         f"Revision {summary.revision}. Written: "
         f"{some(summary.written) or 'nothing; all is current'}"

@@ -2,24 +2,27 @@
 
 import json
 import re
-import urllib.parse
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from townmet.archive.compatibility import differences_of_settings
+from townmet.archive.identity import identity_of
 from townmet.archive.layout import SYNTHETIC_NOTE, TARGET_COLUMNS
 from townmet.archive.opening import Archive
 from townmet.common.days import day_number
-from townmet.common.errors import InputError, TownmetError, require_extra
+from townmet.common.errors import InputError
 from townmet.common.messages import warn
+from townmet.export.database import Database, comments_of, connected, has_rows, one, table_exists
 from townmet.export.options import Options
 from townmet.export.outlines import geometry_type, well_known_texts
 from townmet.export.tables import as_lines, number_texts, quoted, text_columns
 from townmet.summaries.selection import Excerpt, Selection
 
+SITE = "site"  # the `content` of the row of `PREFIX_published` that names the tables' site
 _TIME_TYPES = {
     "date": "date",
     "since": "date",
@@ -50,9 +53,19 @@ class _Table(NamedTuple):
 def load_postgis(selection: Selection, out: str, options: Options) -> list[str]:
     """Load a selection into PostGIS. Rows of the same township and period are replaced."""
     places, values = table_names(selection.timeline.name, selection.zones is not None, options)
-    with connected(out) as connection, one_load(connection) as cursor:
-        load_places(cursor, places, selection, options)
-        load_rows(cursor, values, places, selection, options)
+    published = f"{options.table_prefix}published"
+    with (
+        connected(out, options.schema) as database,
+        loading(database, selection, options) as cursor,
+    ):
+        _refuse_other_zones(cursor, places, selection)
+        load_places(cursor, selection, options)
+        load_rows(cursor, selection, options)
+        if _may(cursor, "UPDATE", published):  # `publish` can no longer vouch for these rows
+            cursor.execute(
+                f"UPDATE {published} SET fingerprint = '' WHERE table_name = %s AND part = ANY(%s)",
+                [values, list(map(selection.timeline.key, selection.periods))],
+            )
     return [places, values]
 
 
@@ -70,77 +83,109 @@ def table_names(period: str, by_zone: bool, options: Options) -> tuple[str, str]
     )
 
 
-@contextmanager
-def connected(out: str) -> Iterator[Any]:
-    """Connect to the database. No message repeats `out`, which may hold a password."""
-    require_extra("postgis", "psycopg")
-    import psycopg
-
-    try:
-        parts = psycopg.conninfo.conninfo_to_dict(out)
-    except psycopg.Error:
-        parts = {}
-    # An unescaped @ or / in a password turns a piece of it into a host, port or database, which
-    # errors quote.
-    if not parts or (
-        "://" in out and re.search(r"[@/].*@", out.partition("://")[2].partition("?")[0])
-    ):
-        raise InputError(
-            "--out should be a URL such as postgresql://USER@HOST/DATABASE. "
-            "In a password, write @ as %40, "
-            "/ as %2F and % as %25, or put it in PGPASSWORD or ~/.pgpass."
-        )
-    timeout = parts.get("connect_timeout") or 20
-    try:
-        with psycopg.connect(out, connect_timeout=timeout, autocommit=True) as connection:
-            yield connection
-    except psycopg.errors.DiskFull:
-        raise TownmetError("Nothing was loaded into PostGIS: the server's disk is full.") from None
-    except psycopg.Error as error:
-        cause = _without(error.diag.message_primary or str(error), parts.get("password"))
-        raise TownmetError(f"Nothing was loaded into PostGIS: {cause}") from None
+def _names(selection: Selection, options: Options) -> tuple[str, str]:
+    return table_names(selection.timeline.name, selection.zones is not None, options)
 
 
 @contextmanager
-def one_load(connection: Any) -> Iterator[Any]:
-    """A transaction, for which other loads wait."""
-    with connection.transaction():
-        cursor = connection.cursor()
-        cursor.execute("SELECT pg_advisory_xact_lock(hashtext('townmet'))")
-        cursor.execute("CREATE EXTENSION IF NOT EXISTS postgis")
+def loading(database: Database, selection: Selection, options: Options) -> Iterator[Any]:
+    """The transaction of one load, into tables that are this archive's and have its columns."""
+    places, values = _names(selection, options)
+
+    def check(cursor: Any) -> None:
+        refuse_another_site(cursor, options.table_prefix, selection.archive.folder)
+        for table in (places, values):
+            _refuse_another_kind(cursor, table, selection, options)
+
+    def add_columns(cursor: Any) -> None:
+        check(cursor)
+        _add_columns(cursor, _places_table(places, selection))
+        if _add_columns(cursor, _values_table(values, selection)) and table_exists(cursor, places):
+            _describe(cursor, values, places, selection, has_grown=True)
+
+    database.alter(add_columns)
+    with database.transaction() as cursor:
+        check(cursor)
         yield cursor
+        for table in (places, values):
+            _mark_kind(cursor, table, selection.archive.is_synthetic)
+    database.has_loaded = True
 
 
-def load_places(cursor: Any, table: str, selection: Selection, options: Options) -> None:
-    with _of_one_kind(cursor, table, selection, options):
-        _load_townships(cursor, table, selection)
+def refuse_another_site(cursor: Any, prefix: str, folder: Path) -> None:
+    published = f"{prefix}published"
+    query = f"SELECT fingerprint FROM {published} WHERE table_name = '' AND content = %s"
+    owner = one(cursor, query, SITE) if _may(cursor, "SELECT", published) else None
+    if owner not in (None, identity_of(folder)):
+        raise InputError(
+            f"The tables {prefix}* belong to another site than {folder}. Use another table_prefix "
+            f"or schema; or, to take them over, run in the database: DELETE FROM "
+            f"{one(cursor, 'SELECT quote_ident(current_schema())')}.{published}"
+        )
 
 
-def load_rows(cursor: Any, table: str, places: str, selection: Selection, options: Options) -> None:
-    with _of_one_kind(cursor, table, selection, options):
-        _load_values(cursor, table, selection)
-    _describe(cursor, table, places, selection)
-    _record_settings(cursor, f"{options.table_prefix}settings", table, selection)
+def _may(cursor: Any, right: str, table: str) -> bool:
+    query = "SELECT has_table_privilege(%s, %s)"
+    return table_exists(cursor, table) and one(cursor, query, table, right)
 
 
-@contextmanager
-def _of_one_kind(cursor: Any, table: str, selection: Selection, options: Options) -> Iterator[None]:
-    """Refuse to mix synthetic and real data in a table. The table's comment says which it holds."""
-    is_synthetic, holds_synthetic = selection.archive.is_synthetic, False
-    if table_exists(cursor, table):
-        comment = cursor.execute("SELECT obj_description(%s::regclass)", [table]).fetchone()[0]
-        holds_synthetic = comment == SYNTHETIC_NOTE
-        is_other = is_synthetic != holds_synthetic and has_rows(cursor, table)
-        if is_other and not (is_synthetic and _came_from(cursor, selection, options)):
-            kinds = ("synthetic", "real") if is_synthetic else ("real", "synthetic")
-            raise InputError(
-                f"Nothing was loaded: {selection.archive.folder} is {kinds[0]}, and {table} holds "
-                f"{kinds[1]} data. Name the right archive or config, or use another --table-prefix"
-                f"{'' if is_synthetic else ', or drop the synthetic tables'}."
-            )
-    yield
-    if is_synthetic != holds_synthetic:
-        cursor.execute(f"COMMENT ON TABLE {table} IS '{SYNTHETIC_NOTE * is_synthetic}'")
+def _marks(cursor: Any, table: str) -> tuple[str | None, str | None, str | None]:
+    """A table's comment, and the name and comment of its primary key's index.
+
+    Both comments mark synthetic data: the first for people, and the second in case they change it.
+    """
+    return cursor.execute(
+        "SELECT obj_description(own.oid, 'pg_class'), indexrelid::regclass::text, "
+        "obj_description(indexrelid, 'pg_class') FROM pg_class own LEFT JOIN pg_index "
+        "ON indrelid = own.oid AND indisprimary WHERE own.oid = %s::regclass",
+        [table],
+    ).fetchone()
+
+
+def _refuse_another_kind(cursor: Any, table: str, selection: Selection, options: Options) -> None:
+    """Refuse to mix synthetic and real data in a table."""
+    if not has_rows(cursor, table):
+        return
+    is_synthetic = selection.archive.is_synthetic
+    is_other = is_synthetic != any(SYNTHETIC_NOTE in (mark or "") for mark in _marks(cursor, table))
+    if is_other and not (is_synthetic and _came_from(cursor, selection, options)):
+        kinds = ("synthetic", "real") if is_synthetic else ("real", "synthetic")
+        raise InputError(
+            f"Nothing was loaded: {selection.archive.folder} is {kinds[0]}, and {table} holds "
+            f"{kinds[1]} data. Name the right archive or config, or use another --table-prefix"
+            f"{'' if is_synthetic else ', or drop the synthetic tables'}."
+        )
+
+
+def _mark_kind(cursor: Any, table: str, is_synthetic: bool) -> None:
+    comment, index, of_index = _marks(cursor, table)
+    query = "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = %s::regclass"
+    if is_synthetic and comment == SYNTHETIC_NOTE and not one(cursor, query, table):
+        return  # its owner has marked it, and this role cannot add to that
+    old, new = (None, f"'{SYNTHETIC_NOTE}'") if is_synthetic else (SYNTHETIC_NOTE, "NULL")
+    if comment == old:
+        cursor.execute(f"COMMENT ON TABLE {table} IS {new}")
+    if index and is_synthetic != (of_index == SYNTHETIC_NOTE):
+        cursor.execute(f"COMMENT ON INDEX {index} IS {new}")
+
+
+def _refuse_other_zones(cursor: Any, table: str, selection: Selection) -> None:
+    """Refuse to give a zone another outline, since rows that are not replaced rest on its own."""
+    if selection.zones is None or not table_exists(cursor, table):
+        return
+    name = one(
+        cursor,
+        f"SELECT zone_id FROM {table} JOIN unnest(%s::text[], %s::text[]) AS new (zone_id, shape) "
+        "USING (zone_id) WHERE ST_Area(ST_SymDifference(ST_MakeValid(geom), "
+        "ST_MakeValid(ST_GeomFromText(shape, 4269)))) > 0.001 * ST_Area(geom)",
+        list(selection.targets.index),
+        list(well_known_texts(selection.targets)),
+    )
+    if name is not None:
+        raise InputError(
+            f"Nothing was loaded: {table} has another outline for the zone {name!r}. Use another "
+            "--table-prefix; or, if the zone was redrawn, first delete its rows from all tables."
+        )
 
 
 def _came_from(cursor: Any, selection: Selection, options: Options) -> bool:
@@ -162,69 +207,73 @@ def _came_from(cursor: Any, selection: Selection, options: Options) -> bool:
     return bool(is_same) and all(is_same)
 
 
-def has_rows(cursor: Any, table: str) -> bool:
-    return (
-        table_exists(cursor, table) and cursor.execute(f"SELECT FROM {table} LIMIT 1").rowcount > 0
-    )
-
-
-def _without(message: str, password: object) -> str:
-    for form in (str(password), urllib.parse.quote(str(password), safe="")) if password else ():
-        message = message.replace(form, "***")
-    return message.strip()
-
-
 def _ids(selection: Selection) -> Any:
     return np.array([quoted(code) for code in selection.targets.index], object)
 
 
-def _load_townships(cursor: Any, table: str, selection: Selection) -> None:
+def _places_table(name: str, selection: Selection) -> _Table:
     targets = selection.targets
-    names = [name for name in TARGET_COLUMNS if name in targets]
-    decimals = {name: 8 * (TARGET_COLUMNS[name][0] == "f8") for name in names}
-    texts = [number_texts(targets[name].to_numpy(), decimals[name]) for name in names]
-    shapes = np.array([f'"SRID=4269;{shape}"' for shape in well_known_texts(targets)], object)
-    columns = {name: _number_type(decimals[name]) for name in names}
-    columns["geom"] = f"geometry({geometry_type(targets)}, 4269)"
-    definition = _Table(table, {selection.id_name: "text"}, columns, "USING gist (geom)")
-    _upsert(cursor, definition, [as_lines([_ids(selection), *texts, shapes])])
-
-
-def _load_values(cursor: Any, table: str, selection: Selection) -> None:
-    """A season's end is no part of its key: the row to date gives way to a later one."""
-    names, ids = selection.with_flags(), _ids(selection)
-    times = list(selection.timeline.columns(selection.periods[:1]))
-    keyed = ("date", "season") if "season" in times else ("date", "since", "end_date")
-    key = {selection.id_name: "text"} | {name: _TIME_TYPES[name] for name in times if name in keyed}
-    columns = {name: _TIME_TYPES[name] for name in times if name not in keyed}
-    columns |= {
-        name: _number_type(column.decimals) for name, column in selection.columns(names).items()
+    columns = {
+        column: _number_type(kind == "f8")
+        for column, (kind, *_) in TARGET_COLUMNS.items()
+        if column in targets
     }
+    columns["geom"] = f"geometry({geometry_type(targets)}, 4269)"
+    return _Table(name, {selection.id_name: "text"}, columns, "USING gist (geom)")
+
+
+def _values_table(name: str, selection: Selection) -> _Table:
+    timeline = selection.timeline
+    key = {selection.id_name: "text"} | {each: _TIME_TYPES[each] for each in timeline.key_columns}
+    times = timeline.columns(selection.periods[:1])
+    columns = {each: _TIME_TYPES[each] for each in times if each not in key}
+    for each, column in selection.columns(selection.with_flags()).items():
+        columns[each] = _number_type(column.decimals)
+    return _Table(name, key, columns, "(date)")
+
+
+def load_places(cursor: Any, selection: Selection, options: Options) -> int:
+    """Load the townships or zones. Returns the number of rows that were added or changed."""
+    table, targets = _places_table(_names(selection, options)[0], selection), selection.targets
+    texts = [
+        number_texts(targets[name].to_numpy(), 8 * (kind != "integer"))
+        for name, kind in table.columns.items()
+        if name != "geom"
+    ]
+    shapes = np.array([f'"SRID=4269;{shape}"' for shape in well_known_texts(targets)], object)
+    return _upsert(cursor, table, [as_lines([_ids(selection), *texts, shapes])])
+
+
+def load_rows(cursor: Any, selection: Selection, options: Options, of_all: bool = False) -> int:
+    """Load the values. Returns the number of rows that were added or changed.
+
+    `of_all` says that the other rows follow, so that a change of settings leaves no mix.
+    """
+    places, name = _names(selection, options)
+    table, ids = _values_table(name, selection), _ids(selection)
 
     def lines(excerpt: Excerpt) -> list[str]:
         texts = {selection.id_name: ids, **text_columns(selection, excerpt, Options())}
-        return as_lines(texts[name] for name in (*key, *columns))
+        return as_lines(texts[name] for name in (*table.key, *table.columns))
 
-    _upsert(
-        cursor, _Table(table, key, columns, "(date)"), map(lines, selection.by_time(names, 200_000))
-    )
+    changed = _upsert(cursor, table, map(lines, selection.by_time(selection.with_flags(), 200_000)))
+    _describe(cursor, name, places, selection)
+    _record_settings(cursor, f"{options.table_prefix}settings", name, selection, not of_all)
+    return changed
 
 
-def _describe(cursor: Any, table: str, places: str, selection: Selection) -> None:
+def _describe(
+    cursor: Any, table: str, places: str, selection: Selection, has_grown: bool = False
+) -> None:
     """Give each column a comment, and the table a view with geometry, if this role may.
 
     A comment holds the column's threshold or normal, so it also shows when those have changed.
+    Replacing the view shuts its readers out, so that is done only when the table `has_grown`.
     """
     import psycopg
     from psycopg import sql
 
-    stored = dict(
-        cursor.execute(
-            "SELECT attname, col_description(attrelid, attnum) FROM pg_attribute "
-            "WHERE attrelid = %s::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum",
-            [table],
-        ).fetchall()
-    )
+    stored = comments_of(cursor, table)
     comments = {
         name: column.title for name, column in selection.columns(selection.with_flags()).items()
     }
@@ -238,7 +287,8 @@ def _describe(cursor: Any, table: str, places: str, selection: Selection) -> Non
     comments = {name: text for name, text in (_TIME_COMMENTS | comments).items() if name in stored}
     comments = {name: text for name, text in comments.items() if stored[name] != text}
     view = f"{table}_map"
-    if not comments and table_exists(cursor, view):
+    needs_view = has_grown or not table_exists(cursor, view)
+    if not comments and not needs_view:
         return
     keys = ", ".join(
         name
@@ -250,11 +300,12 @@ def _describe(cursor: Any, table: str, places: str, selection: Selection) -> Non
             for name, text in comments.items():
                 cursor.execute(sql.SQL(f'COMMENT ON COLUMN {table}."{name}" IS {{}}').format(text))
             # GIS programs want one unique column. New columns come last, as a replaced view needs.
-            cursor.execute(
-                f"CREATE OR REPLACE VIEW {view} AS "
-                f"SELECT concat_ws(' ', {keys}) AS id, geom, {table}.* "
-                f"FROM {table} JOIN {places} USING ({selection.id_name})"
-            )
+            if needs_view:
+                cursor.execute(
+                    f"CREATE OR REPLACE VIEW {view} AS "
+                    f"SELECT concat_ws(' ', {keys}) AS id, geom, {table}.* "
+                    f"FROM {table} JOIN {places} USING ({selection.id_name})"
+                )
     except psycopg.errors.InsufficientPrivilege:
         warn("not_owner", f"{table} has no new comments or view: this role does not own it.")
 
@@ -263,12 +314,15 @@ def _number_type(decimals: int) -> str:
     return "double precision" if decimals else "integer"
 
 
-def table_exists(cursor: Any, table: str) -> bool:
-    """Even with IF NOT EXISTS, creating needs rights that a role which only loads may lack."""
-    return cursor.execute("SELECT to_regclass(%s)", [table]).fetchone()[0] is not None
+def _add_columns(cursor: Any, table: _Table) -> bool:
+    present = comments_of(cursor, table.name)
+    lacking = [column for column in table.columns if present and column not in present]
+    for column in lacking:
+        cursor.execute(f'ALTER TABLE {table.name} ADD COLUMN "{column}" {table.columns[column]}')
+    return bool(lacking)
 
 
-def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
+def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> int:
     name, every = table.name, {**table.key, **table.columns}
     definitions = ", ".join(f'"{column}" {kind}' for column, kind in every.items())
     names = ", ".join(f'"{column}"' for column in every)
@@ -277,14 +331,10 @@ def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
         # Indexes are built far faster afterwards than row by row.
         cursor.execute(f"CREATE TABLE {name} ({definitions})")
         _copy(cursor, name, batches)
+        added = cursor.rowcount
         cursor.execute(f"ALTER TABLE {name} ADD PRIMARY KEY ({keys})")
         cursor.execute(f"CREATE INDEX ON {name} {table.indexed}")
-        return
-    present = {
-        column.name for column in cursor.execute(f"SELECT * FROM {name} LIMIT 0").description
-    }
-    for column in [column for column in table.columns if column not in present]:
-        cursor.execute(f'ALTER TABLE {name} ADD COLUMN "{column}" {table.columns[column]}')
+        return added
     cursor.execute(f"CREATE TEMPORARY TABLE incoming_{name} ({definitions}) ON COMMIT DROP")
     _copy(cursor, f"incoming_{name}", batches)
     same_key = " AND ".join(f'stored."{column}" = incoming."{column}"' for column in table.key)
@@ -303,13 +353,16 @@ def _upsert(cursor: Any, table: _Table, batches: Iterable[list[str]]) -> None:
     changes = " OR ".join(
         f'stored."{column}" IS DISTINCT FROM incoming."{column}"' for column in table.columns
     )
-    cursor.execute(
+    changed = cursor.execute(
         f"UPDATE {name} stored SET {updates} FROM incoming_{name} incoming "
         f"WHERE {same_key} AND ({changes})"
-    )
-    cursor.execute(
-        f"INSERT INTO {name} ({names}) SELECT * FROM incoming_{name} incoming "
-        f"WHERE NOT EXISTS (SELECT FROM {name} stored WHERE {same_key})"
+    ).rowcount
+    return (
+        changed
+        + cursor.execute(
+            f"INSERT INTO {name} ({names}) SELECT * FROM incoming_{name} incoming "
+            f"WHERE NOT EXISTS (SELECT FROM {name} stored WHERE {same_key})"
+        ).rowcount
     )
 
 
@@ -323,7 +376,9 @@ def _copy(cursor: Any, table: str, batches: Iterable[list[str]]) -> None:
             copy.write(("\n".join(lines) + "\n").encode())
 
 
-def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection) -> None:
+def _record_settings(
+    cursor: Any, table: str, loaded: str, selection: Selection, warns: bool
+) -> None:
     """Keep a row for each change of the settings behind a table's values, and warn of it."""
     import psycopg
 
@@ -339,7 +394,7 @@ def _record_settings(cursor: Any, table: str, loaded: str, selection: Selection)
                 [loaded],
             ).fetchone()
             changes = differences_of_settings(last[0], settings) if last else []
-            if changes:
+            if changes and warns:
                 warn(
                     "settings_changed",
                     f"{loaded} was last loaded with other settings: {'; '.join(changes)}. Its rows "

@@ -1,293 +1,185 @@
-"""The `[[publish]]` entries: the parts that each consists of, and which of them are out of date.
+"""Reading the `[[publish]]` entries, and finding those whose keys overlap.
 
-A part is a file, or some rows of a table. Its fingerprint covers the entry and the revisions of all
-days that its values rest on. So a destination equals the archive when its fingerprints do, also
-after a backup of either has been restored.
+A file's key is its path. A cell's key is its table, variable, place and period.
 """
 
-import hashlib
+import datetime as dt
 import os
 import re
-import string
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
-from typing import Any
+from itertools import combinations, product
+from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 from townmet.archive.opening import Archive
-from townmet.common.days import as_span, date_of, days_of_year, overlap, split_days
+from townmet.common.days import as_date, day_number
 from townmet.common.errors import InputError, TownmetError
-from townmet.common.files import as_path, stamp_of
-from townmet.export.options import Options, as_arguments, flag_types
-from townmet.export.writers import format_named
+from townmet.common.messages import gathering
+from townmet.export.database import parts_of
+from townmet.service.entries import UNITS, Destination
+from townmet.service.to_postgis import rows_of
 from townmet.settings.model import Settings
-from townmet.summaries.captions import credits_of
-from townmet.summaries.measures import is_carried, names_asked, split_normal_column
-from townmet.summaries.periods import Season
 from townmet.summaries.question import Question
-from townmet.summaries.resolving import period_holding
+from townmet.summaries.resolving import Extent
+from townmet.summaries.selection import places_asked
+from townmet.townships.targets import load_targets
 
-_UNITS = ("date", "month", "year")  # the finest first
-_WHOLE = "all"  # the label of a destination's only part
-
-
-@dataclass(frozen=True)
-class Part:
-    label: str  # its day, month or year
-    days: range  # that it shows
-    fingerprint: str
-
-
-@dataclass(frozen=True)
-class Destination:
-    number: int
-    format: str
-    out: str  # as the config has it
-    arguments: Mapping[str, Any]  # of `export_archive` or `draw_map`
-
-    @property
-    def is_database(self) -> bool:
-        return self.format != "map" and format_named(self.format).is_database
-
-    def __str__(self) -> str:
-        """A database's address may hold a password."""
-        return (
-            f"Destination {self.number} "
-            f"({self.format}{'' if self.is_database else ', ' + self.out})"
-        )
-
-    @cached_property
-    def question(self) -> Question:
-        return Question.of({"variables": self.arguments.get("variable"), **self._asked})
-
-    @property
-    def _asked(self) -> dict[str, Any]:
-        """Beside `last`, `start` is only the first day for which there is a part."""
-        return {**self.arguments, **({"start": None} if self.arguments.get("last") else {})}
-
-    @cached_property
-    def season(self) -> Season | None:
-        return None if self.question.season is None else Season.parse(self.question.season)
-
-    @property
-    def unit(self) -> str | None:
-        """What it has a part for each of."""
-        if not self.is_database:
-            return next((unit for unit in _UNITS if f"{{{unit}}}" in self.out), None)
-        if self.question.last:
-            return None if self.question.end else "date"
-        if self.question.accumulate or self.question.period == "day":
-            return "date"
-        return {"month": "month", "all": None}.get(self.question.period, "year")
-
-    @property
-    def shows_latest(self) -> bool:
-        asked = self.question
-        is_open = self.unit is None and asked.start is None and asked.end is None
-        has_no_start = self.is_database and self.arguments.get("start") is None
-        if asked.last and asked.end is None and (self.unit is None or has_no_start):
-            return True
-        return asked.latest or (is_open and self.format == "map")
-
-    def address(self, part: Part | None = None) -> str:
-        """`out`, with the part's date and what it takes from the environment."""
-        out = self.out
-        if part and self.unit and not self.is_database:
-            date = str(date_of(part.days[0]))
-            names = {"date": date, "month": date[:7], "year": part.label[:4]}
-            out = re.sub(r"\{(date|month|year)\}", lambda found: names[found[1]], out)
-        if not out.startswith("$"):
-            return out
-        try:
-            return string.Template(out).substitute({k: v for k, v in os.environ.items() if v})
-        except (KeyError, ValueError) as error:
-            raise TownmetError(
-                f"The environment has no variable {error}. Only systemd reads townmet.env; in a "
-                f"shell or cron, set it yourself."
-            ) from None
-
-    def arguments_for(self, days: range) -> dict[str, Any]:
-        """Those that give these days' part."""
-        if self.unit is None:
-            return self._asked
-        asked, span = self.question, {"latest": False, "end": date_of(days[-1])}
-        if asked.last:
-            return {**self._asked, **span}
-        is_as_of = asked.period in ("month", "year", "season") and not asked.accumulate
-        has_own_start = asked.accumulate and asked.period in ("day", "all") and not self.season
-        first = self._start_of_period(days.start) if is_as_of else days.start
-        if not has_own_start:
-            span["start"] = date_of(max(first, as_span(asked.start, None).start))
-        if (
-            self.format == "map"
-            and self.unit != "date"
-            and asked.period == "day"
-            and not self.season
-        ):
-            span["period"] = self.unit
-        return {**self.arguments, **span}
-
-    def parts(
-        self, archive: Archive, about: Mapping[str, str] | None, known: Collection[str]
-    ) -> list[Part]:
-        """Newest first. With `latest`, the parts that are `known` from earlier days stay too."""
-        history = _History(archive)
-        zones = self.question.zones
-        recipe: list[object] = [
-            self.format,
-            sorted(map(repr, self.arguments.items())),
-            archive.contents.variables,
-        ]
-        recipe += [archive.contents.settings, sorted(archive.sources)]
-        recipe += [
-            [credits_of(archive, about).get(key) for key in ("title", "credit", "disclaimer")]
-        ]
-        recipe += [stamp_of(as_path(zones))[1:3]] if zones and as_path(zones).exists() else []
-        if years := self.question.normal_years:
-            # A span that crosses New Year reaches into the year after the normal's last.
-            first, last = days_of_year(years[0]), days_of_year(years[-1] + self._may_cross_new_year)
-            recipe += [history.of(self._behind(range(first.start, last.stop)))]
-        shared = hashlib.sha256(repr(recipe).encode()).hexdigest()
-        spans = self._spans(archive, history.latest)
-        if self.shows_latest and self.unit:
-            newest = [label for label, days in spans.items() if days.start <= history.latest][-1:]
-            if known and not self.question.latest:  # mornings that were missed are made up
-                newest += [label for label in spans if min(known) < label < min(newest)]
-            spans = {
-                label: days for label, days in spans.items() if label in known or label in newest
-            }
-        parts = []
-        for label, days in reversed(spans.items()):
-            rests_on = (shared, days, min(days[-1], history.latest), history.of(self._behind(days)))
-            parts.append(
-                Part(label, days, hashlib.sha256(repr(rests_on).encode()).hexdigest()[:16])
-            )
-        return parts
-
-    def _spans(self, archive: Archive, latest: int) -> dict[str, range]:
-        days = overlap(archive.days, as_span(self.arguments.get("start"), self.question.end))
-        if self.unit is None:
-            days = range(latest, latest + 1) if self.shows_latest else days
-            return {_WHOLE: days} if days else {}
-        spans: dict[str, range] = {}
-        for stretch in self._stretches(archive, days):
-            if self.unit == "year":
-                year = date_of(
-                    self._start_of_period(stretch.start) if self.season else stretch.start
-                ).year
-                spans[str(year)] = range(spans.get(str(year), stretch).start, stretch.stop)
-            elif self.unit == "month":
-                spans |= {
-                    str(date_of(month.start))[:7]: month for month in split_days(stretch, "M")
-                }
-            else:
-                spans |= {str(date_of(day)): range(day, day + 1) for day in stretch}
-        return spans
-
-    def _stretches(self, archive: Archive, days: range) -> list[range]:
-        """Each file's days among these, and within the season if there is one."""
-        found = [overlap(file.provenance.days, days) for file in archive.files]
-        if season := self.season:
-            found = [
-                overlap(own, season.starting_in(date_of(own.start).year + step))
-                for own in found
-                for step in (-1, 0)
-            ]
-        return list(filter(None, found))
-
-    @property
-    def _may_cross_new_year(self) -> bool:
-        if self.season:
-            return self.season.last < self.season.first
-        return bool(self.question.last or self.question.start) or self.question.period == "all"
-
-    def _start_of_period(self, day: int) -> int:
-        return period_holding(day, self.question.period, self.season).start
-
-    def _behind(self, days: range) -> range:
-        """These days, and those before them that their sums start on."""
-        asked, start = self.question, days.start
-        if is_carried(asked):
-            start = as_span(None, None).start
-        elif asked.last:
-            start = min(start, days.stop - asked.last)
-        elif asked.accumulate and asked.period in ("day", "all") and not self.season:
-            start = min(start, as_span(asked.start, None).start)
-        elif asked.accumulate or asked.period != "day" or self.format == "map":
-            start = self._start_of_period(start)
-        return range(start, days.stop)
-
-
-class _History:
-    """A number for any span of days, which changes whenever one of their values does."""
-
-    def __init__(self, archive: Archive) -> None:
-        self._days = archive.days
-        with_data = archive.days_with("tmax")
-        self.latest = int(with_data[-1]) if len(with_data) else archive.days[-1]
-        stamps = archive.by_day(lambda stored: stored.changed_at * 1000 + stored.revisions)
-        self._sums = np.append(np.uint64(0), stamps.astype("uint64")).cumsum()
-
-    def of(self, days: range) -> int:
-        days = overlap(days, self._days) or self._days[:0]
-        start, stop = days.start - self._days.start, days.stop - self._days.start
-        return int(self._sums[stop]) - int(self._sums[start])
+_YEARS_AROUND = 2 * 366  # days in which any two entries that are still open will have met
+_PATTERNS = dict(zip(UNITS, (r"\d{4}-\d\d-\d\d", r"\d{4}-\d\d", r"\d{4}"), strict=True))
 
 
 def destinations_of(settings: Settings) -> list[Destination]:
-    found = []
+    """All entries. Raises InputError if any is wrong, or conflicts with another."""
+    sound, faults = sort_entries(settings)
+    if faults:
+        raise InputError("\n".join(dict.fromkeys(faults.values())))
+    return sound
+
+
+def sort_entries(settings: Settings) -> tuple[list[Destination], dict[int, str]]:
+    """The sound entries, and by its number what is wrong with each of the others."""
+    entries, faults = [], {}
     for number, entry in enumerate(settings.publish, 1):
         try:
-            found.append(_destination(number, dict(entry)))
+            entries.append(Destination.of(number, entry, settings._config))
         except InputError as error:
-            raise InputError(f"[[publish]] number {number}: {error}") from None
-    outs = [each.out for each in found if not each.is_database and each.format != "geotiff"]
-    if twice := [out for out in outs if outs.count(out) > 1]:
-        raise InputError(f"Two [[publish]] entries write to {twice[0]}.")
-    for one, other in combinations((each for each in found if each.is_database), 2):
-        if _cells_of(one) & _cells_of(other):
-            raise InputError(
-                f"[[publish]] numbers {one.number} and {other.number} fill the same column of one "
-                f"table. Give one of them a table_prefix of its own."
-            )
-    return found
+            faults[number] = f"[[publish]] number {number}: {error}"
+    keys = _Keys(settings)
+    for one, other in combinations(entries, 2):
+        # An entry whose address or places cannot be found fails by itself, and writes nothing.
+        with suppress(TownmetError), gathering(pass_on=False):
+            if conflict := keys.conflict(one, other):
+                text = f"[[publish]] numbers {one.number} and {other.number} {conflict}"
+                faults = {one.number: text, other.number: text} | faults
+    return [entry for entry in entries if entry.number not in faults], dict(sorted(faults.items()))
 
 
-def _cells_of(entry: Destination) -> set[str]:
-    """For each variable of a database's entry, what tells its table and rows from others'."""
-    asked, prefix = entry.question, Options.of(entry.arguments).table_prefix
-    rows = [asked.period, asked.accumulate, asked.season, asked.last, asked.start, asked.end]
-    rows += [asked.townships, asked.at, asked.zones]
-    names = {split_normal_column(name)[0] for name in names_asked(asked)} or {"the usual ones"}
-    return {repr([entry.out, prefix, rows, name]) for name in names}
+def share_tables(one: Destination, other: Destination) -> bool:
+    """Whether two entries write to the same database and schema, with the same prefix."""
+
+    def whereabouts(entry: Destination) -> object:
+        try:
+            parts = {"port": "5432"} | parts_of(entry.address())
+        except TownmetError:
+            parts = {"host": entry.out}
+        first = re.search(r"search_path=([^, ]+)", parts.get("options", ""))
+        schema = entry.options.schema or (first[1] if first else "public")
+        return [parts.get(key) for key in ("host", "port", "dbname", "service")], schema
+
+    has_one_prefix = one.options.table_prefix == other.options.table_prefix
+    are_databases = one.is_database and other.is_database
+    return are_databases and has_one_prefix and whereabouts(one) == whereabouts(other)
 
 
-def _destination(number: int, flags: dict[str, Any]) -> Destination:
-    format_, out = str(flags.pop("format", "")).lower(), str(flags.pop("out", ""))
-    if not (format_ and out):
-        raise InputError("it needs a format and an out.")
-    types = flag_types()
-    if format_ == "map":
-        types = {name: kind for name, kind in types.items() if name not in Options.__annotations__}
-        types |= {"title": str, "colour_range": str | tuple[float, float]}
-    arguments = as_arguments(flags, types)
-    if format_ == "map" and "variables" in arguments:
-        arguments["variable"] = arguments.pop("variables")
-    destination = Destination(number, format_, out, arguments)
-    if not destination.is_database and (
-        odd := set(re.findall(r"(?<!\$)\{(\w*)\}", out)) - {*_UNITS}
-    ):
-        raise InputError(
-            f"out has {{{odd.pop()}}}, but only {{date}}, {{month}} and {{year}} stand for "
-            "something."
+@dataclass
+class _Keys:
+    """Compares entries against the archive, or what the settings say of it if there is none yet."""
+
+    settings: Settings
+
+    @cached_property
+    def _archive(self) -> Archive | None:
+        with suppress(TownmetError):
+            return Archive.open(self.settings.output_path(None))
+        return None
+
+    @cached_property
+    def _targets(self) -> pd.DataFrame:
+        if self._archive:
+            return self._archive.targets
+        return load_targets(self.settings.targets, None, self.settings.input.encoding)
+
+    def _subjects(self, entry: Destination) -> set[str]:
+        stored = self._archive.contents.extra if self._archive else ()
+        return entry.subjects({*stored, *self.settings.output.extra})
+
+    def conflict(self, one: Destination, other: Destination) -> str:
+        """Say how two entries would overwrite each other; empty if they would not."""
+        if one.is_database or other.is_database:
+            conflict = self._in_tables(one, other) if share_tables(one, other) else ""
+            return conflict and f"{conflict}. Give one of them a table_prefix of its own."
+        for paths in product(self._paths(one), self._paths(other)):
+            if _stands_for(*paths) or _stands_for(*reversed(paths)):
+                return f"both write to {paths[0]}. Give one of them another out."
+        return ""
+
+    def _paths(self, entry: Destination) -> Iterator[str]:
+        """The paths that an entry writes. GeoTIFF entries may share a folder."""
+        out, subjects = entry.out, self._subjects(entry)
+        with suppress(TownmetError):
+            out = entry.address()
+        path = os.path.realpath(Path(out).expanduser())
+        is_folder = len(subjects) > 1 or out.endswith("/") or Path(path).is_dir()
+        if entry.format == "geotiff" and is_folder:
+            yield from (str(Path(path, f"{name}.tif")) for name in sorted(subjects))
+        else:
+            yield path
+
+    def _in_tables(self, one: Destination, other: Destination) -> str:
+        if one.tables[0] != other.tables[0] or (
+            one.tables != other.tables and not one.question.zones
+        ):
+            return ""
+        places, others = (places_asked(each.question, self._targets)[0] for each in (one, other))
+        shared = places.index.intersection(others.index)
+        for name in shared if one.question.zones else ():
+            if not places["outline"][name].equals(others["outline"][name]):
+                return f"give the zone {name!r} different outlines"
+        columns, table = self._subjects(one) & self._subjects(other), one.tables[1]
+        is_seasonal = one.question.period == "season"
+        if table != other.tables[1] or not len(shared) or not (columns or is_seasonal):
+            return ""
+        extent = self._all_times(one, other)
+        rows, other_rows = (rows_of(each, extent, None) for each in (one, other))
+        keys = rows.keys() & other_rows.keys()
+        if keys and columns and not _agree_where_they_meet(one.question, other.question):
+            return f"fill the same column of one table: {min(columns)} in {table}"
+        if cut := [key for key in keys if rows[key].period != other_rows[key].period]:
+            return f"end the season that starts on {min(cut)[:10]} on different days in {table}"
+        return ""
+
+    def _all_times(self, *entries: Destination) -> Extent:
+        """The archive as it will be once it has passed the entries' dates."""
+        given = (entry.arguments.get(name) for entry in entries for name in ("start", "end"))
+        today = day_number(dt.date.today())
+        days = [today, *(day_number(as_date(date, "A date")) for date in given if date)]
+        first = (
+            self._archive.days.start if self._archive else max(min(days), -50_000) - _YEARS_AROUND
         )
-    # Working these out checks them.
-    _ = (
-        destination.season,
-        destination.question.normal_years,
-        as_span(arguments.get("start"), arguments.get("end")),
-    )
-    return destination
+        last = min(max(days), today + 5 * _YEARS_AROUND) + _YEARS_AROUND
+        return Extent.of_spans([range(first, last + 1)], last)
+
+
+def _stands_for(template: str, path: str) -> bool:
+    """Whether a path is among those that an `out` with `UNITS` may become."""
+    pattern = re.escape(template)
+    for unit, digits in _PATTERNS.items():
+        pattern = pattern.replace(re.escape(f"{{{unit}}}"), digits)
+        path = path.replace(
+            f"{{{unit}}}", "2000-01-01"[: {"date": 10, "month": 7, "year": 4}[unit]]
+        )
+    return re.fullmatch(pattern, path) is not None
+
+
+def _agree_where_they_meet(one: Question, other: Question) -> bool:
+    """Whether two kinds of span, which now and then are the same days, give the same values then.
+
+    The last 7 days are once also the days since 1 May, and each January the month's running total
+    is the year's.
+    """
+
+    def kind(asked: Question) -> object:
+        if asked.accumulate or asked.last or asked.period == "all":
+            return asked.period, asked.season, asked.last, asked.period == "all" and not asked.end
+        return None
+
+    def values(asked: Question) -> object:
+        unset = ("start", "end", "last", "season", "variables", "townships", "at", "normal")
+        return replace(asked, period="day", latest=False, **dict.fromkeys(unset))
+
+    normals = {one.normal_years, other.normal_years} - {None}
+    return kind(one) != kind(other) and values(one) == values(other) and len(normals) < 2

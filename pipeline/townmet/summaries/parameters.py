@@ -4,6 +4,8 @@ The flags of `export` and `map`, the keys of `[[publish]]` and the viewer's down
 here. It imports no heavy library, so that the command line starts quickly.
 """
 
+# ruff: noqa: RUF009, since `_flag` gives a dataclass field
+
 import datetime as dt
 import os
 from collections.abc import Iterable, Mapping

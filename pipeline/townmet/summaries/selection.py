@@ -54,7 +54,7 @@ from townmet.summaries.normals import (
 )
 from townmet.summaries.periods import Timeline
 from townmet.summaries.question import Question, listed
-from townmet.summaries.resolving import Extent, Resolved, resolve
+from townmet.summaries.resolving import Extent, resolve
 from townmet.summaries.stores import WaterStore
 from townmet.summaries.totals import CELLS_AT_ONCE, MeasureReader, Summary
 from townmet.summaries.zones import ZoneFile, Zones, zones_over
@@ -65,17 +65,23 @@ _YEARLY_CELLS_AT_ONCE = 12_000_000  # of a normal's years, which are held togeth
 
 def select(folder: PathLike, question: Question) -> "Selection":
     """Find the days, places and measures that answer a question."""
-    return _selection(folder, resolve(question, Extent.of_folder(folder)))
+    return _selection(folder, question, False, None)
 
 
 def select_one_period(folder: PathLike, question: Question, date: DateLike | None) -> "Selection":
     """Select the one period that a map shows, as `resolve` describes it."""
-    return _selection(folder, resolve(question, Extent.of_folder(folder), True, date))
+    return _selection(folder, question, True, date)
 
 
-def _selection(folder: PathLike, resolved: Resolved) -> "Selection":
-    question, days, timeline = resolved.question, resolved.days, resolved.timeline
+def _selection(
+    folder: PathLike, question: Question, one_period: bool, date: DateLike | None
+) -> "Selection":
     normal = Normal(years) if (years := question.normal_years) else None
+    points = [lat_lon(point) for point in listed(question.at, "at")]
+    resolved = resolve(
+        replace(question, at=points or None), Extent.of_folder(folder), one_period, date
+    )
+    question, days, timeline = resolved.question, resolved.days, resolved.timeline
     archive = Archive.open(folder, None if resolved.reads_other_days else days)
     measures = measures_asked(archive, question)
     _check_frost_periods(measures, timeline)

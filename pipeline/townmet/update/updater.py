@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from townmet.archive.identity import keep_identity
 from townmet.archive.journal import Journal
 from townmet.archive.layout import SYNTHETIC, Contents
 from townmet.archive.reading import YearFile
@@ -223,6 +224,7 @@ class Updater:
             climatology.keep_in(self.folder)
         if self.checked.kept is not None:  # first, since a file may be gone by the next run
             self.checked.kept.save(self.folder)
+        keep_identity(self.folder, rebuilding)
         self.journal.writing, self.journal.rebuilding = self.revision, rebuilding
         self.note_stored([year.year for year in self.plan.years if year.current])
 
