@@ -312,3 +312,22 @@ def test_a_downloads_notes_are_the_visitors_words_of_its_warnings(client, kind):
     assert json.loads(headers["Townmet-Warnings"]) == [
         f"{words} To have all of it, give an earlier --start."
     ]
+
+
+@pytest.mark.parametrize(
+    ("days", "earlier", "later"),
+    [
+        ("date=2004-03-01", "2004-02-29", "2004-03-02"),
+        ("date=2004-03-10&last=7", "2004-03-03", "2004-03-17"),
+        ("date=2004-03-31&period=month", "2004-02-01", "2004-04-01"),
+        ("date=2004-02-01&period=season&season=09-01:04-30", "2002-09-01", "2004-09-01"),
+        ("date=1999-05-01&period=year", None, "2000-01-01"),
+        ("period=month", "2010-05-01", None),
+    ],
+)
+def test_the_map_comes_with_the_dates_of_the_periods_beside_it(client, days, earlier, later):
+    layer = client.get(f"map?{days}").json()
+    assert [layer[step] and layer[step]["date"] for step in ("earlier", "later")] == [
+        earlier,
+        later,
+    ]

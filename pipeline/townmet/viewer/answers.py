@@ -11,7 +11,7 @@ import pandas as pd
 
 from townmet.archive.history import stored_observations
 from townmet.common.arrays import Array
-from townmet.common.days import date_of, day_number, days_of_year, overlap
+from townmet.common.days import date_of, dates_of, day_number, days_of_year, overlap
 from townmet.common.errors import InputError, counted
 from townmet.common.geodesy import Places, distances_km
 from townmet.common.messages import gathering
@@ -76,6 +76,7 @@ def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
         "headline": said,
         "others": others,
         "first_day": str(date_of(span[0])),
+        "dates": dates_of(span).astype(str).tolist(),
         "charts": charts,
         "trust": [] if is_zone else trust_in_words(answer),
         "warnings": notes_of([*messages, *answer.remarks], but=unsaid),

@@ -10,7 +10,7 @@ import numpy as np
 
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
-from townmet.common.days import date_of, years_of
+from townmet.common.days import date_of, dates_of, days_of_year, years_of
 from townmet.common.messages import gathering, warn
 from townmet.export.crop_models import CROP_MODELS
 from townmet.export.drawing import class_edges, class_labels, colour_limits, colour_steps
@@ -18,8 +18,8 @@ from townmet.summaries.captions import calendar_days_in_words, credits_of
 from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
 from townmet.summaries.measures import evapotranspiration_in, frost_year, has_percent_of_normal
 from townmet.summaries.normals import Normal
-from townmet.summaries.periods import whole_periods
-from townmet.summaries.resolving import latest_day
+from townmet.summaries.periods import whole_periods, years_later
+from townmet.summaries.resolving import latest_day, period_holding
 from townmet.summaries.selection import Selection
 from townmet.townships.towns import LANDMARKS, TOWNS
 from townmet.viewer.headlines import EXTREMES, NAMES, days_in_words, decimals_known, name_in_words
@@ -51,6 +51,7 @@ def about_archive(served: ServedArchive) -> dict[str, Any]:
         "about": credits_of(archive, served.settings.publishers_words),
         "first_day": str(date_of(archive.days[0])),
         "latest_day": str(date_of(latest)),
+        "frost_date": _frost_date(archive, latest),
         "stations": int(archive.station_counts["tmax"][latest - archive.days.start]),
         "variables": [
             {
@@ -73,6 +74,16 @@ def about_archive(served: ServedArchive) -> dict[str, Any]:
         "normal": _usual_normal(archive),
         "run": _last_run(served.folder) if served.settings.viewer.show_warnings else None,
     }
+
+
+def _frost_date(archive: Archive, latest: int) -> str:
+    """The date at which to open an autumn frost; empty for the latest.
+
+    Before autumn, and with no normal, there would be nothing to show of this year.
+    """
+    last_year = days_of_year(date_of(latest).year - 1)[-1]
+    is_too_early = date_of(latest).month < 9 and not _usual_normal(archive)
+    return str(date_of(last_year)) if is_too_early and last_year in archive.days else ""
 
 
 def _usual_normal(archive: Archive) -> str | None:
@@ -161,6 +172,7 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
     if name.endswith("_normal"):
         days = "" if is_frost else calendar_days_in_words(period)
     limits = _steady_limits(selection, name, values)
+    year = frost_year(name, period) if column.label == DAY_OF_YEAR else None
     return {
         "title": title,
         "period": days,
@@ -168,7 +180,10 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
         "unit": column.label,
         "is_anomaly": name.endswith("_anomaly"),
         "decimals": decimals_known(column, 1 if len(period) == 1 else max(map(abs, limits))),
-        "year_of_dates": frost_year(name, period) if column.label == DAY_OF_YEAR else None,
+        "year_of_dates": year,
+        "dates": year and _dates_by_number(year, limits),
+        "earlier": _step(selection, view, -1),
+        "later": _step(selection, view, 1),
         "values": as_list(values),
         "limits": limits,
         "colours": colour_steps(column, len(column.classes) + 1 if column.classes else 64),
@@ -178,6 +193,35 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
         "warnings": notes_of(messages, but=unsaid),
         "download": export_flags(selection) | {"variable": name},
     }
+
+
+def _dates_by_number(year: int, limits: tuple[float, float]) -> dict[int, str]:
+    """The date of each day of the year that a value or the legend may have."""
+    numbers = np.arange(min(1, int(limits[0])), max(366, int(limits[1])) + 1)
+    dates = dates_of(days_of_year(year).start - 1 + numbers).astype(str)
+    return dict(zip(numbers.tolist(), dates.tolist(), strict=True))
+
+
+def _step(selection: Selection, view: View, steps: int) -> dict[str, str] | None:
+    """The changes of the page's address that give the period before or after; None at the ends."""
+    period, kind = selection.periods[0], selection.timeline.kind
+    first, latest = selection.archive.days[0], latest_day(selection.archive.folder)
+    if period[0] <= first if steps < 0 else period[-1] >= latest:
+        return None
+
+    def within(day: int) -> str:
+        return str(date_of(min(max(day, first), latest)))
+
+    shift = steps * len(period)
+    if kind == "month":
+        day = period_holding(period[0] - 1, kind, None).start if steps < 0 else period.stop
+    elif kind in ("year", "season"):
+        day = years_later(period[0], steps) or period[0] + 365 * steps
+    elif view.start:
+        return {"start": within(period[0] + shift), "end": within(period[-1] + shift), "date": ""}
+    else:
+        day = period[-1] + shift
+    return {"date": within(day), "end": ""}
 
 
 def _layer(served: ServedArchive, view: View, show: str) -> tuple[Selection, str, Array]:

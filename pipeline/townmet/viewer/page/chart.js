@@ -1,6 +1,6 @@
 // A chart of days, beside the normal and the range of its years. Gaps stay gaps.
 
-import { dateOf, dayInWords, element, numberInWords, roundTicks, table, valueInWords } from "./words.js";
+import { dayInWords, element, numberInWords, roundTicks, table, valueInWords } from "./words.js";
 
 const HEIGHT = 170;
 const MARGIN = { left: 44, right: 6, top: 8, bottom: 20 };
@@ -34,7 +34,7 @@ function scalesFor(chart, width) {
   return { low, high, step, bottom, x, y };
 }
 
-function axes(chart, firstDay, width, { low, high, step, bottom, x, y }) {
+function axes(chart, dates, width, { low, high, step, bottom, x, y }) {
   const { ticks, decimals } = roundTicks(low, high, 5, chart.decimals ? 0 : 1);
   const parts = ticks.flatMap((tick) => [
     shape("path", { class: "grid", d: `M${MARGIN.left},${y(tick)}H${width - MARGIN.right}` }),
@@ -42,10 +42,10 @@ function axes(chart, firstDay, width, { low, high, step, bottom, x, y }) {
   ]);
   const isShort = chart.values.length < 45;
   const everyMonths = step * 30 < 34 ? 2 : 1;
-  chart.values.forEach((_, at) => {
-    const date = dateOf(firstDay + at);
-    if (isShort ? at % (chart.values.length < 9 ? 2 : step * 7 < 50 ? 14 : 7) : date.getUTCDate() > 1 || date.getUTCMonth() % everyMonths) return;
-    const label = dayInWords(firstDay + at, isShort ? undefined : { month: "short" });
+  dates.forEach((date, at) => {
+    const [, month, day] = date.split("-").map(Number);
+    if (isShort ? at % (chart.values.length < 9 ? 2 : step * 7 < 50 ? 14 : 7) : day > 1 || (month - 1) % everyMonths) return;
+    const label = dayInWords(date, isShort ? undefined : { month: "short" });
     parts.push(shape("path", { class: "grid", d: `M${x(at)},${MARGIN.top}V${bottom + 4}` }));
     if (x(at) + 6.5 * label.length < width) parts.push(shape("text", { x: x(at), y: HEIGHT - 4 }, label));
   });
@@ -72,11 +72,11 @@ function curves(chart, daysSoFar, { step, bottom, x, y }) {
   ];
 }
 
-function tableOf(chart, firstDay) {
+function tableOf(chart, dates) {
   const hasNormal = chart.normal.some((value) => value !== null);
   const columns = [{ label: "Value", values: chart.values }, ...(hasNormal ? [{ label: "Normal", values: chart.normal }] : []), ...chart.others];
   const rows = chart.values.map((_, at) => [
-    dayInWords(firstDay + at),
+    dayInWords(dates[at]),
     ...columns.map(({ values }) => (values[at] === null ? "" : numberInWords(values[at], chart.decimals))),
   ]);
   const folded = element("details");
@@ -84,13 +84,14 @@ function tableOf(chart, firstDay) {
   return folded;
 }
 
-// `days` has the chart's `first`, the archive's `latest`, and the one `chosen`.
+// `days` has the chart's `dates`, the archive's `latest`, and the one `chosen`.
 export function chartFigure(chart, days, width) {
   const scales = scalesFor(chart, width);
   const svg = shape("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", tabindex: 0, "aria-label": `${chart.title}. Arrow keys read the days.` });
   const [marker, keys] = [shape("path", { class: "marker" }), element("p")];
-  const daysSoFar = days.latest - days.first + 1;
-  svg.append(...axes(chart, days.first, width, scales), ...curves(chart, daysSoFar, scales), marker);
+  const daysSoFar = days.dates.filter((date) => date <= days.latest).length;
+  const chosen = days.dates.filter((date) => date < days.chosen).length;
+  svg.append(...axes(chart, days.dates, width, scales), ...curves(chart, daysSoFar, scales), marker);
   const hasGaps = chart.values.slice(0, daysSoFar).includes(null);
 
   let at;
@@ -99,7 +100,7 @@ export function chartFigure(chart, days, width) {
     const key = (kind, text) => element("span", text, { className: `key ${kind}` });
     const rounded = (values) => numberInWords(values[at], chart.decimals);
     marker.setAttribute("d", `M${scales.x(at)},${MARGIN.top}V${scales.bottom}`);
-    keys.replaceChildren(key("values", `${dayInWords(days.first + at)}: ${valueInWords(chart.values[at], chart)}`));
+    keys.replaceChildren(key("values", `${dayInWords(days.dates[at])}: ${valueInWords(chart.values[at], chart)}`));
     if (chart.normal[at] !== null) {
       keys.append(key("normal", `Normal ${rounded(chart.normal)}`));
       keys.append(key("range", `Range ${rounded(chart.lowest)} to ${rounded(chart.highest)}`));
@@ -113,7 +114,7 @@ export function chartFigure(chart, days, width) {
   svg.onpointerdown = svg.onpointermove = (event) =>
     readOff(Math.floor((event.clientX - svg.getBoundingClientRect().left - MARGIN.left) / scales.step));
   // A finger also leaves when it lifts, and then its reading stays.
-  svg.onpointerleave = (event) => event.pointerType === "mouse" && readOff(days.chosen - days.first);
+  svg.onpointerleave = (event) => event.pointerType === "mouse" && readOff(chosen);
   svg.onkeydown = (event) => {
     const steps = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     if (!steps) return;
@@ -121,9 +122,9 @@ export function chartFigure(chart, days, width) {
     keys.ariaLive = "polite";
     readOff(at + steps);
   };
-  readOff(days.chosen - days.first);
+  readOff(chosen);
 
   const figure = element("figure");
-  figure.append(element("figcaption", `${chart.title} (${chart.unit})`), keys, svg, tableOf(chart, days.first));
+  figure.append(element("figcaption", `${chart.title} (${chart.unit})`), keys, svg, tableOf(chart, days.dates));
   return figure;
 }

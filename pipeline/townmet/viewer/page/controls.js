@@ -1,5 +1,5 @@
 // The question's controls: showing a view in them, and what each of them changes in the address.
-import { byId, dateOf, dayOf, element, isoDateOf } from "./words.js";
+import { byId, element } from "./words.js";
 
 const NO_DAYS = { period: "", season: "", last: "", start: "", end: "", date: "" };
 const USUAL_SEASON = "05-01:08-31";
@@ -32,8 +32,6 @@ export class Controls {
     byId("zone-label").hidden = !zones.length;
     byId("controls").onchange = control("show").onchange = ({ target }) => this.changed(target);
     byId("controls").onsubmit = (event) => event.preventDefault();
-    byId("earlier").onclick = () => this.step(-1);
-    byId("later").onclick = () => this.step(1);
   }
 
   offer(archive) {
@@ -97,14 +95,15 @@ export class Controls {
     if (view.other_year || view.other_place) byId("more").open = true;
   }
 
-  // `days` are the first and the last that the server took; null if it refused the view.
-  showDays(days) {
+  // `layer` is the server's map, with its days and the steps from them; null if it refused the view.
+  showDays(layer) {
     const { view, archive } = this;
     const last = view.end ?? view.date ?? archive.latest_day;
-    this.days = days ?? [view.start ?? last, last];
+    this.days = layer?.days ?? [view.start ?? last, last];
     this.fill({ start: this.days[0], end: this.days[1], year: String(yearOf(this.days[0])) });
-    byId("earlier").disabled = !days || days[0] <= archive.first_day;
-    byId("later").disabled = !days || days[1] >= archive.latest_day;
+    for (const step of ["earlier", "later"]) {
+      Object.assign(byId(step), { disabled: !layer?.[step], onclick: () => this.change(layer[step]) });
+    }
   }
 
   fill(values) {
@@ -174,34 +173,13 @@ export class Controls {
     if (view.show === "percent" && !variable.has_percent) changes.show = "anomaly";
     const days = { ...NO_DAYS, date: view.end ?? view.date ?? "" };
     if (variable.is_yearly) {
-      // Before autumn, and with no normal, there would be nothing to show of this year.
-      const { normal, first_day: first, latest_day: latest } = this.archive;
-      const isTooEarly = !days.date && !normal && name !== "last_frost" && latest.slice(5) < "09" && yearOf(first) < yearOf(latest);
-      return { ...changes, ...days, period: "year", ...(isTooEarly && { date: `${yearOf(latest) - 1}-12-31` }) };
+      return { ...changes, ...days, period: "year", date: days.date || (name === "last_frost" ? "" : this.archive.frost_date) };
     }
     if (["swe", "soil_water"].includes(name) && !["swe", "soil_water"].includes(view.variable)) return { ...changes, ...days };
     if (presetOf(view) !== "day" && !was?.is_yearly) return changes;
     const month = Number((days.date || this.archive.latest_day).slice(5, 7));
     const longer = (month >= 5 && month <= 10) || ["gdd", "chu"].includes(name) ? "growing" : "last30";
     return { ...changes, ...days, ...PRESETS[changes.statistic ? "last7" : variable.is_total ? longer : "day"][1] };
-  }
-
-  step(steps) {
-    const { view, archive } = this;
-    const [first, last] = this.days.map(dayOf);
-    const within = (day) => isoDateOf(Math.min(Math.max(day, dayOf(archive.first_day)), dayOf(archive.latest_day)));
-    const isYearly = this.variableNamed(view.variable)?.is_yearly;
-    if (view.start && !isYearly) {
-      const shift = steps * (last - first + 1);
-      return this.change({ start: within(first + shift), end: within(last + shift), date: "" });
-    }
-    let day = last + steps * (view.last ? last - first + 1 : 1);
-    if (!view.last && (view.period !== "day" || isYearly)) {
-      const from = dateOf(first);
-      from.setUTCMonth(from.getUTCMonth() + steps * (view.period === "month" ? 1 : 12));
-      day = dayOf(from.toISOString());
-    }
-    this.change({ date: within(day), end: "" });
   }
 }
 

@@ -3,7 +3,7 @@ import { Controls } from "./controls.js";
 import { TownshipMap } from "./map.js";
 import { showAnswer, showCharts, showDownloads, showSite, showStations } from "./panels.js";
 import { ask, queryOf } from "./server.js";
-import { byId, dayOf, element, showList } from "./words.js";
+import { byId, element, showList } from "./words.js";
 
 const LOOK_FOR_A_RUN_MS = 60000;
 let archive, controls, map, place;
@@ -61,7 +61,7 @@ function showMap(layer) {
 function showPlace(found, layer) {
   place = found;
   showAnswer(place, layer, archive);
-  showCharts(place, dayOf(archive.latest_day));
+  showCharts(place, archive.latest_day);
   showDownloads(layer, place, archive.crop_models);
   showStations(null);
   map.mark(place?.township, place && !place.township ? place.name : null, []);
@@ -83,7 +83,7 @@ async function refresh() {
   const layer = await reply("map", { ...view, township: null, zone: null });
   if (number !== refreshes) return;
   showMap(layer);
-  controls.showDays(layer?.days ?? null);
+  controls.showDays(layer);
   setBusy(false, "map-panel");
   const found = await placeReply;
   if (number !== refreshes) return;
@@ -147,7 +147,7 @@ async function start() {
   setInterval(lookForARun, LOOK_FOR_A_RUN_MS);
   let width = innerWidth; // a phone also reports a resize when its address bar slides away
   addEventListener("resize", () => {
-    if (width !== innerWidth) showCharts(place, dayOf(archive.latest_day));
+    if (width !== innerWidth) showCharts(place, archive.latest_day);
     width = innerWidth;
   });
   await offer(about);

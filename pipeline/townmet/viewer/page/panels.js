@@ -1,7 +1,7 @@
 // The parts around the map: the publisher's words, the answer, its stations, and the downloads.
 import { chartFigure } from "./chart.js";
 import { download } from "./server.js";
-import { byId, dayInWords, dayOf, element, numberInWords, showList, table } from "./words.js";
+import { byId, dayInWords, element, numberInWords, showList, table } from "./words.js";
 
 const USUAL_TITLE = "Weather by township";
 const CROP_FILES = {
@@ -17,7 +17,7 @@ const inOneLine = ({ subject, number, against_normal: against }) => `${subject}:
 export function showSite({ about, run, stations, latest_day: latest }) {
   byId("site-title").textContent = about.title ?? USUAL_TITLE;
   byId("latest").textContent =
-    `Data to ${dayInWords(dayOf(latest), { dateStyle: "medium" })}, from ${stations.toLocaleString("en-CA")} station${stations === 1 ? "" : "s"}`;
+    `Data to ${dayInWords(latest, { dateStyle: "medium" })}, from ${stations.toLocaleString("en-CA")} station${stations === 1 ? "" : "s"}`;
   Object.assign(byId("synthetic"), { hidden: !about.synthetic, textContent: sentence(about.synthetic ?? "") });
   byId("credit").textContent = [about.credit, about.disclaimer].filter(Boolean).map(sentence).join(" ");
   byId("method").textContent = `${about.method}. Made with townmet ${about.townmet_version}.`;
@@ -60,7 +60,7 @@ export function showAnswer(place, layer, { about }) {
 
 export function showCharts(place, latestDay) {
   if (!place) return;
-  const days = { first: dayOf(place.first_day), chosen: dayOf(place.headline.day), latest: latestDay };
+  const days = { dates: place.dates, chosen: place.headline.day, latest: latestDay };
   const width = byId("charts").clientWidth;
   byId("charts").replaceChildren(...place.charts.map((chart) => chartFigure(chart, days, width)));
 }

@@ -1,7 +1,5 @@
 // Numbers, dates and elements. Text always goes into the page as text, never as HTML.
 
-const DAY_MS = 86400000;
-
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, text = "", properties = {}) {
@@ -24,13 +22,9 @@ export function table(caption, titles, rows) {
   return made;
 }
 
-// Days are whole numbers since 1970, in UTC, so that the visitor's time zone cannot shift them.
-export const dayOf = (isoDate) => Date.parse(isoDate) / DAY_MS;
-export const dateOf = (day) => new Date(day * DAY_MS);
-export const isoDateOf = (day) => dateOf(day).toISOString().slice(0, 10);
-
-export function dayInWords(day, parts = { day: "numeric", month: "short" }) {
-  return dateOf(day).toLocaleDateString("en-GB", { ...parts, timeZone: "UTC" });
+// The server gives every date. It is shown in UTC, so that the visitor's time zone cannot shift it.
+export function dayInWords(isoDate, parts = { day: "numeric", month: "short" }) {
+  return new Date(isoDate).toLocaleDateString("en-GB", { ...parts, timeZone: "UTC" });
 }
 
 export function numberInWords(value, decimals) {
@@ -44,7 +38,7 @@ export const classOf = (value, { edges }) => edges.filter((edge) => value > edge
 export function valueInWords(value, about) {
   if (value === null) return "No value";
   if (about.classes) return about.classes.labels[classOf(value, about.classes)];
-  if (about.year_of_dates) return dayInWords(dayOf(`${about.year_of_dates}-01-01`) + Math.round(value) - 1);
+  if (about.year_of_dates) return dayInWords(about.dates[Math.round(value)]);
   const sign = about.is_anomaly && value > 0 ? "+" : "";
   return `${sign}${numberInWords(value, about.decimals)} ${about.unit}`.replace(" %", "%");
 }
