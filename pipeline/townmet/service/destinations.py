@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -178,8 +179,9 @@ def _agree_where_they_meet(one: Question, other: Question) -> bool:
         return None
 
     def values(asked: Question) -> object:
-        unset = ("start", "end", "last", "season", "variables", "townships", "at", "normal")
-        return replace(asked, period="day", latest=False, **dict.fromkeys(unset))
+        names = ("start", "end", "last", "season", "variables", "townships", "at", "normal")
+        unset: dict[str, Any] = dict.fromkeys(names)
+        return replace(asked, period="day", latest=False, **unset)
 
     normals = {one.normal_years, other.normal_years} - {None}
     return kind(one) != kind(other) and values(one) == values(other) and len(normals) < 2
