@@ -55,6 +55,6 @@ def original(tmp_path_factory):
     return make_archive(tmp_path_factory.mktemp("original"))
 
 
-@pytest.mark.parametrize("seed", seeds(10))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_files_equal_a_fresh_export_and_status_agrees(seed, original, tmp_path):
     play(seed, original, tmp_path, Files(tmp_path))

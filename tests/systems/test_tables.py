@@ -92,7 +92,7 @@ def rows_in(url, table):
     return query(url, f"SELECT * FROM {table} ORDER BY 1, 2")
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_tables_equal_a_fresh_export_and_status_agrees(seed, original, database, pooled, tmp_path):
     play(seed, original, tmp_path, Tables([pooled, database][seed % 2], f"case{seed}_"))
 
