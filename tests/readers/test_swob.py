@@ -138,7 +138,8 @@ def test_a_report_a_day_is_not_taken_for_the_days_extremes(tmp_path):
 def test_hourly_totals_that_come_every_third_hour_make_no_days_sum(tmp_path):
     farm_day(tmp_path, DAY[2::3], pcpn_amt_pst1hr=0.5)
     day, _ = the_day(tmp_path)
-    assert day["tmin"] == 3.7 and np.isnan(day.get("precip", np.nan))
+    assert day["tmin"] == min(farm_weather(moment)["min_air_temp_pst1hr"] for moment in DAY[2::3])
+    assert np.isnan(day.get("precip", np.nan))
 
 
 def test_cut_and_foreign_files_are_reported_and_passed_over(tmp_path):
