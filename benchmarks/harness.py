@@ -14,7 +14,7 @@ import pandas as pd
 
 SAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "data_samples" / "make_sample.py"))
 LAST_YEAR = 2023
-_LAST_RELEASE = "0c9c329"
+_LAST_RELEASE = "2a73a34"
 # A child inherits its parent's peak memory, so a small launcher starts and measures each command.
 _LAUNCHER = """import os, subprocess, sys, time
 started = time.perf_counter()
@@ -57,7 +57,7 @@ def measure(
 
 
 def last_release(work: Path) -> Path:
-    """The code of release 1.1.0, from the history of this clone."""
+    """The code of release 1.2.0, from the history of this clone."""
     if not (work / "pipeline").exists():
         command = ["git", "-C", Path(__file__).parents[1], "archive", _LAST_RELEASE, "pipeline"]
         packed = subprocess.run(command, check=True, capture_output=True).stdout

@@ -125,7 +125,7 @@ def one_kilometre(work: Path) -> str:
 
 
 def full_kriging(work: Path) -> str:
-    """Kriging a year of 1,500 stations with every element, against release 1.1.0."""
+    """Kriging a year of 1,500 stations with every element, against release 1.2.0."""
     files = network(work, 1, 1500, more=("precip", "rh_mean", "wind"))
     extra = ("--set", "output.extra=precip,vp,rh,wind,et0,et0_pm", *_KRIGING)
     released = run(work, files, *extra, repeats=2, code=last_release(work))

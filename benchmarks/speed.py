@@ -21,6 +21,7 @@ import peer
 import viewer_load
 import xarray as xr
 from harness import LAST_YEAR, Cost, best_time, last_release, measure, network, run
+from mornings import feed, ledger
 from scaling import (
     cluster,
     crowd,
@@ -72,7 +73,7 @@ def decade(work: Path) -> str:
         raise SystemExit(f"townmet and the peer disagree: by {gaps.mean():.3f} C on average.")
     return (
         f"{theirs.seconds / ours.seconds:.1f}x the peer: {ours} against {theirs}; "
-        f"{released.seconds / ours.seconds:.2f}x as fast as release 1.1.0; "
+        f"{released.seconds / ours.seconds:.2f}x as fast as release 1.2.0; "
         f"{writing_share(work, ours)}; "
         f"temperatures differ by {gaps.mean():.4f} C on average, "
         f"{(gaps > 0.05).mean():.2%} by over 0.05 C"
@@ -271,7 +272,7 @@ def exports(work: Path) -> str:
         year, day = measure(*command), measure(*command, "--latest", repeats=2)
         lines.append(
             f"\n  {name}: a day {day}; a year {year}, "
-            f"{year.seconds / released.seconds:.2f}x release 1.1.0"
+            f"{year.seconds / released.seconds:.2f}x release 1.2.0"
         )
     return "".join(lines)
 
@@ -326,6 +327,8 @@ CASES = (
     reading,
     exports,
     idle_publish,
+    feed,
+    ledger,
 )
 
 if __name__ == "__main__":

@@ -61,6 +61,10 @@ def farm_weather(time, mean=10.0):
         "dwpt_temp": round(mean - 8, 1),
         "avg_wnd_spd_10m_pst1hr": 18,
         "avg_wnd_dir_10m_pst1hr": 270,
+        "avg_air_temp_pst1hr": round((before + now) / 2, 1),
+        "avg_rel_hum_pst1hr": humidity,
+        "avg_wnd_spd_pcpn_gag_pst1hr": 12,
+        "max_wnd_spd_2m_pst1hr": 25,
     }
 
 

@@ -3,7 +3,6 @@
 A fault stops the work. Only in `daily` is the file set aside instead, and the others go on.
 """
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from townmet.common.errors import InputError
 from townmet.elements.catalogue import measures_of
 from townmet.ingest.checked_input import Delivery, FileSpan
 from townmet.ingest.input_files import InputFile, report_idle_settings
-from townmet.ingest.kept_readings import KeptReadings
+from townmet.ingest.kept_readings import KeptReadings, full_name
 from townmet.ingest.long_records import join_files_in_doubt, regroup_by_station
 from townmet.ingest.reading import FilesRead, ReadOptions
 from townmet.settings.model import Settings
@@ -152,7 +151,7 @@ class FileChecks:
         if self.how.kept is not None:
             # Kept readings come just before their source's files, which are the later delivery.
             self.kept = self.how.kept.without_those_of(list(readings.values()))
-            names = {os.path.abspath(file.path): str(file.path) for file in self.inputs}  # noqa: PTH100
+            names = {full_name(str(file.path)): str(file.path) for file in self.inputs}
             for entry, part in self.kept.as_records(names):
                 readings[k := parts.append(part)], entries[k] = part, entry
             parts.sort(lambda k: (entries[k], k in file_of_part))

@@ -40,9 +40,11 @@ def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFi
         )
     real_folder = cache(os.path.realpath)
 
-    def real(path: Path) -> str:
+    @cache
+    def real(path: str) -> str:
         folder, name = os.path.split(path)
-        return os.path.realpath(path) if path.is_symlink() else f"{real_folder(folder)}/{name}"
+        is_link = os.path.islink(path)  # noqa: PTH114, since a feed has very many files
+        return os.path.realpath(path) if is_link else f"{real_folder(folder)}/{name}"
 
     def meant(path: Path) -> list[Path]:
         """The overrides file may lie in a folder of inputs."""
@@ -53,18 +55,18 @@ def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFi
                 raise
             return []
         if own := settings.overrides:
-            return [file for file in found if file.name != own.name or real(file) != real(own)]
+            return [
+                file for file in found if file.name != own.name or real(str(file)) != real(str(own))
+            ]
         return found
 
     inputs = [(file, entry) for entry, path in enumerate(settings.inputs) for file in meant(path)]
     lists = [(file, -1) for path in settings.stations for file in meant(path)]
     sources_of: dict[str, tuple[int, ...]] = {}
-    named = {real(path) for path, _ in [*inputs, *lists]} if settings.sources else set()
+    named = {real(str(path)) for path, _ in [*inputs, *lists]} if settings.sources else set()
     for number, source in enumerate(settings.sources):
-        is_read, paths = (
-            source.path in settings.all_inputs,
-            {real(p): p for p in meant(source.path)},
-        )
+        is_read = source.path in settings.all_inputs
+        paths = {real(str(path)): path for path in meant(source.path)}
         for key, path in paths.items():
             sources_of[key] = (*sources_of.get(key, ()), number)
             if is_read and key not in named:
@@ -84,7 +86,7 @@ def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFi
 
     files, frames = [], settings.frames
     for path, entry in [*inputs, *lists]:
-        numbers = sources_of.get(real(path), ()) if sources_of else ()
+        numbers = sources_of.get(real(str(path)), ()) if sources_of else ()
         frame = frames.get(path) if frames else None
         files.append(InputFile(path, options_of(numbers), numbers, entry < 0, frame, entry))
     return files

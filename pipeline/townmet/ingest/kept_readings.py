@@ -71,7 +71,7 @@ class KeptReadings:
 
     def holds(self, file: Path) -> bool:
         """Whether all of a file's readings are here, so that it need not be read again."""
-        return _full_name(file) in self.whole_files
+        return full_name(str(file)) in self.whole_files
 
     def without_those_of(self, parts: Sequence[Records]) -> "KeptReadings":
         """Drop the readings that their own file, read again, still spans and so speaks for."""
@@ -143,8 +143,10 @@ class KeptReadings:
         return found
 
 
-def _full_name(file: Path | str) -> str:
-    return os.path.abspath(file)  # noqa: PTH100, since links are not to be followed
+def full_name(file: str) -> str:
+    """Links are not followed. A feed's many names are mostly full already."""
+    is_full = file.startswith("/") and "/." not in file
+    return file if is_full else os.path.abspath(file)  # noqa: PTH100
 
 
 def _stamps(rows: pd.DataFrame) -> pd.Series:
@@ -164,7 +166,7 @@ def _table_of(parts: Sequence[tuple[int, Records]]) -> pd.DataFrame:
             "stamped_at_end": part.stamped_at_end,
             "credit": part.credit,
         }
-        files = np.array([_full_name(name) for name in part.files or [part.file]], object)
+        files = np.array([full_name(name) for name in part.files or [part.file]], object)
         own = {
             "file": files[part.line - 1] if part.files else files[0],
             "kind": np.array(json.dumps(about), object),
