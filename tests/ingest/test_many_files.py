@@ -10,7 +10,7 @@ import pytest
 
 import townmet
 from support import HEADER, assert_same_archive, few_townships, load, sample, tidy, write
-from townmet.ingest import reading
+from townmet.ingest import day_index, reading
 
 # Each changes one line of a real file.
 SLIPS = [
@@ -87,7 +87,7 @@ def test_one_file_does_not_settle_anothers_dates_or_decimals(tmp_path):
 @pytest.fixture
 def history(tmp_path, monkeypatch):
     """A file for each of 12 years, and a function that runs 1 June 2021 and names those read."""
-    monkeypatch.setattr(reading, "_SETTLING_NS", 0)
+    monkeypatch.setattr(day_index, "_SETTLING_NS", 0)
     monkeypatch.setattr(reading, "_BATCH_BYTES", 100)
     for year in range(2010, 2022):
         rows = f"A,{year}-06-01,53,-113,20,5\nA,{year}-06-02,53,-113,5,20\n"

@@ -5,17 +5,12 @@ parsing a year of rows under it. The joined table is used only if each file come
 would by itself; otherwise they are read one by one.
 """
 
-import datetime as dt
 import hashlib
-import json
 import math
-import time
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,10 +21,10 @@ from townmet.checks.single_values import STUCK_DAYS
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.days import as_span, overlap
-from townmet.common.errors import InputError, TownmetError
-from townmet.common.files import replacing, stamp_of
+from townmet.common.errors import InputError
 from townmet.common.messages import Progress
 from townmet.common.spill import SpillStore
+from townmet.ingest.day_index import DayIndex
 from townmet.ingest.input_files import FileRead, FileResult, InputFile
 from townmet.ingest.kept_readings import KeptReadings
 from townmet.parsing.dates import NO_DAY
@@ -39,11 +34,6 @@ from townmet.readers.dispatch import read_contents, read_frame, read_text
 from townmet.readers.evidence import ReadContext, with_days_settled
 from townmet.stations.findings import Findings
 from townmet.stations.records import SWOB, FileContents, Records, Site, span_of_readings
-from townmet.version import __version__
-
-_WORTH_KEEPING = 10  # files
-# A file changed this lately could change again with no new time stamp, on a coarse clock.
-_SETTLING_NS = 2 * 10**9
 
 _LONGEST_HEADER = 4096
 _ALL_DAYS = as_span(None, None)
@@ -52,74 +42,6 @@ _LARGE_BYTES = _STRETCH_BYTES = 16_000_000
 _MUCH_BYTES = 64_000_000  # with more input, rows wait on disk, and a file is read in stretches
 _BATCH_BYTES = 1_900_000  # about what `parsing.cells` splits at once
 _BATCHES_PER_THREAD = 8  # in memory at once
-
-
-class DayIndex:
-    """The days that each file held when it was last read, so that a run can pass over old ones.
-
-    A file is known by its path, its settings, and a stamp that any rewriting changes.
-    """
-
-    def __init__(self, path: Path, fewest_files: int = _WORTH_KEEPING) -> None:
-        self._path, self._fewest_files = path, fewest_files
-        self._edition = f"{__version__}, form 2, in {dt.date.today().year}"  # see two-digit years
-        self._before: dict[str, Any] = {}  # by path: its state, and its result if that is certain
-        self._now: dict[str, Any] = {}
-        self._states: dict[Path, tuple[str, bool]] = {}
-        self._settings: dict[int, int] = {}
-        with suppress(OSError, ValueError, KeyError, zlib.error):
-            self._before = json.loads(zlib.decompress(path.read_bytes()))[self._edition]
-
-    def _state(self, file: InputFile) -> tuple[str, bool]:
-        """Its stamp and settings before it is read; and whether it has been left alone a while."""
-        if file.path not in self._states:
-            if id(file.options) not in self._settings:
-                text = file.options.model_dump_json(exclude_defaults=True)
-                self._settings[id(file.options)] = zlib.crc32(text.encode())
-            try:
-                stamp = stamp_of(file.path)
-            except OSError:
-                return "", False
-            is_settled = max(stamp[-2:]) <= time.time_ns() - _SETTLING_NS
-            self._states[file.path] = f"{stamp} {self._settings[id(file.options)]}", is_settled
-        return self._states[file.path]
-
-    def is_new(self, file: InputFile) -> bool | None:
-        """Whether the file has come or changed since the index was saved; None with no index."""
-        state = self._state(file)[0]
-        return self._before.get(str(file.path), [""])[0] != state if self._before else None
-
-    def recall(self, file: InputFile) -> FileResult | None:
-        state, is_settled = self._state(file)
-        before, *result = entry = self._before.get(str(file.path), [""])
-        if file.is_station_list or before != state or not (is_settled and result):
-            return None
-        self._now[str(file.path)] = entry
-        start, stop, summary, obeyed, newest = result
-        days = range(start, stop)
-        return FileResult(FileRead(*summary), [], Findings(), set(obeyed), days, True, newest)
-
-    def note(self, file: InputFile, result: FileResult) -> None:
-        state, is_settled = self._state(file)
-        self._now[str(file.path)] = entry = list[Any]([state])
-        if is_settled and (days := result.days) and result.only_dated:
-            entry += [
-                days.start,
-                days.stop,
-                list(result.summary),
-                sorted(result.obeyed),
-                result.newest,
-            ]
-
-    def forget(self, path: Path) -> None:
-        self._now.pop(str(path), None)
-
-    def save(self) -> None:
-        """A run does not fail for want of its index."""
-        if len(self._now) >= self._fewest_files and self._now != self._before:
-            with suppress(TownmetError), replacing(self._path) as partial:
-                content = json.dumps({self._edition: self._now}).encode()
-                partial.write_bytes(zlib.compress(content, 1))
 
 
 class LoadedFile(NamedTuple):

@@ -17,8 +17,9 @@ from townmet.common.errors import InputError, MisreadFile, TownmetError
 from townmet.common.files import write_text
 from townmet.common.messages import Message, Progress, gathering, quietly, tell, warn
 from townmet.download.fetch import fetch
+from townmet.ingest.day_index import DayIndex
 from townmet.ingest.input_files import input_files
-from townmet.ingest.reading import DayIndex, ReadOptions
+from townmet.ingest.reading import ReadOptions
 from townmet.ingest.steps import overrides_of
 from townmet.service.alarms import ALARMS, AT_ONCE, DOWNLOAD, alarms_of, latest_day, notices_of
 from townmet.service.publish import publish_each

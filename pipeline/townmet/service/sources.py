@@ -9,8 +9,8 @@ from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import EmptyFile, InputError, counted
 from townmet.common.messages import Message, warn
 from townmet.ingest.checked_input import Delivery
+from townmet.ingest.day_index import DayIndex
 from townmet.ingest.input_files import InputFile
-from townmet.ingest.reading import DayIndex
 from townmet.parsing.dates import NO_DAY
 from townmet.service.alarms import DOWNLOAD
 from townmet.service.state import ServiceState

@@ -10,8 +10,9 @@ from townmet.common.locking import locked
 from townmet.common.messages import Progress, quietly
 from townmet.common.workers import start_workers
 from townmet.ingest.checked_input import CheckedInput
+from townmet.ingest.day_index import DayIndex
 from townmet.ingest.kept_readings import KeptReadings
-from townmet.ingest.reading import DayIndex, ReadOptions
+from townmet.ingest.reading import ReadOptions
 from townmet.ingest.steps import check, overrides_of, read
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.townships.targets import load_targets
