@@ -28,6 +28,12 @@ def feed(work: Path) -> str:
     (config := work / "feed.toml").write_text('out = "fed"\n[[sources]]\npath = "feed"\n')
     days = pd.date_range(f"{LAST_YEAR}-07-01", periods=14)
     daily = ("-m", "townmet", "daily", "--config", config, "--date")
+    # Earlier weeks have been cleared away, but the archive still keeps their readings.
+    for week in pd.date_range(end=days[0] - pd.Timedelta(days=1), periods=3, freq="7D"):
+        for day in pd.date_range(end=week, periods=7):
+            deliver_a_day(work / "feed", stations, day)
+        measure(*daily, week.date())
+        shutil.rmtree(work / "feed")
     for day in days[:-1]:
         deliver_a_day(work / "feed", stations, day)
     time.sleep(2)  # until then, townmet does not trust a file to stay as it is
@@ -37,7 +43,7 @@ def feed(work: Path) -> str:
     return (
         f"{ours.seconds / theirs.seconds:.2f}x ElementTree: {ours} against {theirs}; "
         f"by processor time {ours.cpu_seconds / theirs.cpu_seconds:.2f}x; "
-        f"a first morning, which reads them all, {first}"
+        f"a morning that finds them all new, {first}"
     )
 
 

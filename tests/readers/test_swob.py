@@ -209,4 +209,4 @@ def test_mornings_of_a_feed_equal_one_run_on_all_that_was_delivered(tmp_path):
         townmet.run(everything, fresh, targets=tmp_path / "codes.txt", settings=settings())
         stored, expected = (townmet.open_observations(f) for f in (tmp_path / "out", fresh))
         pd.testing.assert_frame_equal(stored, expected)
-    assert len(list(feed.rglob("*.xml"))) < 80
+    assert len(list(feed.rglob("*.xml"))) < 80 and not (feed / "20260702").exists()

@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from glob import has_magic
+from itertools import takewhile
+from pathlib import Path
 
 from townmet.common.days import SECONDS_A_DAY
 from townmet.common.errors import EmptyFile, InputError, counted
@@ -49,17 +51,23 @@ def clear_away(deliveries: Sequence[Delivery], stored: range, settings: Settings
     for file, days, newest, is_taken_whole in deliveries:
         if not (file.is_due and days and is_taken_whole and _is_old_enough(file, settings)):
             continue
-        slack = (
-            1 if file.options.day_ends or days.stop > (newest or 0) + 1 else 0
-        )  # see `Records.span`
-        if days.start + slack >= stored.start and (newest or NO_DAY) < stored.stop:
-            try:
-                file.path.unlink(missing_ok=True)
-            except OSError as error:
-                text = (
-                    f"{file.path} is past its keep_days, but cannot be deleted: {error.strerror}."
-                )
-                warn("not_deleted", text, str(file.path.parent))
+        # The span of readings begins a day before their first date: see `span_of_readings`.
+        are_readings = file.options.day_ends or days.stop > (newest or 0) + 1
+        first = days.start + 1 if are_readings else days.start
+        if first >= stored.start and (newest or NO_DAY) < stored.stop:
+            _delete(file.path, settings.sources[file.sources[0]].path)
+
+
+def _delete(path: Path, source: Path) -> None:
+    """Folders within the source go with their last file, since a feed makes new ones each day."""
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        text = f"{path} is past its keep_days, but cannot be deleted: {error.strerror}."
+        warn("not_deleted", text, str(path.parent))
+    with suppress(OSError):
+        for folder in takewhile(lambda folder: source in folder.parents, path.parents):
+            folder.rmdir()
 
 
 def note_newest(deliveries: Sequence[Delivery], settings: Settings, state: ServiceState) -> None:
