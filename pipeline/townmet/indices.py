@@ -1,8 +1,8 @@
 """Agronomic indices. Temperatures are in degrees C, and a missing day is NaN, never zero.
 
-The daily ones take numbers, numpy arrays or xarray objects, and lazy arrays stay lazy. The frost
-dates, snow and soil take arrays with the days along the first axis. `townmet.summarise` applies
-all of them to an archive.
+They take numbers, numpy arrays or DataArrays. A DataArray comes back with the result's own name and
+units, and a lazy one stays lazy. The frost dates, snow and soil find its time on any axis; a numpy
+array has the days first. `townmet.summarise` applies all of them to an archive or a Dataset.
 """
 
 from townmet.formulas.indices import (

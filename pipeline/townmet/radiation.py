@@ -1,6 +1,7 @@
 """Solar geometry, radiation models and reference evapotranspiration.
 
-Every function takes numbers, numpy arrays or xarray objects, and lazy arrays stay lazy.
+Every function takes numbers, numpy arrays or xarray objects, and lazy arrays stay lazy. A
+DataArray comes back with the result's own name, units and CF attributes.
 Temperatures are in degrees C, radiation in MJ m-2 day-1, latitudes in degrees and elevations in
 metres. No model is capped here.
 """

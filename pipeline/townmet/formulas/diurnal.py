@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from townmet.common.arrays import Array
+from townmet.formulas.labels import labelled
 from townmet.formulas.solar import Values, solar_noon, sunset_angle
 
 # Table 13 (ASHRAE): the share of the daily range at 01:00 to 24:00.
@@ -18,8 +19,9 @@ _SHARE_OF_RANGE = np.array(
 _HOURS = np.arange(24)
 
 
+@labelled("radiation_share")
 def hourly_radiation_shares(
-    lat: Values, lon: Values, day_of_year: Values, utc_offset: float = -7
+    lat: Values | float, lon: Values | float, day_of_year: Values | float, utc_offset: float = -7
 ) -> Values:
     """The share of the day's radiation in each clock hour.
 
@@ -54,8 +56,13 @@ def hourly_radiation_shares(
     )
 
 
+@labelled("temperature")
 def hourly_temperatures(
-    tmax: Values, tmin: Values, lon: Values, day_of_year: Values, utc_offset: float = -7
+    tmax: Values | float,
+    tmin: Values | float,
+    lon: Values | float,
+    day_of_year: Values | float,
+    utc_offset: float = -7,
 ) -> Values:
     """The temperature in each clock hour.
 
@@ -87,7 +94,7 @@ def hourly_temperatures(
     return _by_hour(_temperatures, tmax, tmin, solar_noon(lon, day_of_year, utc_offset))
 
 
-def _by_hour(function: Callable[..., Array], *arguments: Values) -> Values:
+def _by_hour(function: Callable[..., Array], *arguments: Values | float) -> Values:
     """Apply a function that adds an axis of 24 hours. Lazy arrays stay lazy."""
 
     def with_hours(*arrays: Array) -> Array:
@@ -100,6 +107,7 @@ def _by_hour(function: Callable[..., Array], *arguments: Values) -> Values:
         output_core_dims=[["hour"]],
         dask="parallelized",
         output_dtypes=[float],
+        keep_attrs=True,  # those of the coordinates
         dask_gufunc_kwargs=sizes,
     )
 

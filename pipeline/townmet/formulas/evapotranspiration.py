@@ -4,6 +4,7 @@ import numpy as np
 
 from townmet.formulas.elementwise import daily_range, known_or
 from townmet.formulas.humidity import saturation_vapour_pressure
+from townmet.formulas.labels import labelled
 from townmet.formulas.solar import Values, clear_sky_radiation
 
 _MM_PER_MJ = 0.408  # the depth of water that 1 MJ m-2 evaporates
@@ -14,7 +15,10 @@ _STEFAN_BOLTZMANN = 4.903e-9  # MJ K-4 m-2 day-1
 USUAL_WIND = 2.0  # m s-1
 
 
-def reference_evapotranspiration(tmax: Values, tmin: Values, ra: Values) -> Values:
+@labelled("et0")
+def reference_evapotranspiration(
+    tmax: Values | float, tmin: Values | float, ra: Values | float
+) -> Values:
     """Reference evapotranspiration from temperature alone.
 
         ET0 = 0.0023 (Tmean + 17.8) sqrt(Tmax - Tmin) 0.408 Ra,  Tmean = (Tmax + Tmin) / 2
@@ -45,14 +49,15 @@ def reference_evapotranspiration(tmax: Values, tmin: Values, ra: Values) -> Valu
     return np.maximum(et0, 0)
 
 
+@labelled("et0_pm")
 def penman_monteith(
-    tmax: Values,
-    tmin: Values,
-    rs: Values,
-    ra: Values,
-    elevation: Values,
-    vp: Values = np.nan,
-    wind: Values = np.nan,
+    tmax: Values | float,
+    tmin: Values | float,
+    rs: Values | float,
+    ra: Values | float,
+    elevation: Values | float,
+    vp: Values | float = np.nan,
+    wind: Values | float = np.nan,
 ) -> Values:
     """FAO-56 Penman-Monteith evapotranspiration of the grass reference, for a day.
 
@@ -96,7 +101,13 @@ def penman_monteith(
     )
 
 
-def _net_longwave(tmax: Values, tmin: Values, vp: Values, rs: Values, clear_sky: Values) -> Values:
+def _net_longwave(
+    tmax: Values | float,
+    tmin: Values | float,
+    vp: Values | float,
+    rs: Values | float,
+    clear_sky: Values | float,
+) -> Values:
     """What the surface loses [MJ m-2 day-1]: FAO-56 equation 39."""
     fourth_powers = np.square(np.square(tmax + 273.16)) + np.square(np.square(tmin + 273.16))
     emitted = _STEFAN_BOLTZMANN * fourth_powers / 2

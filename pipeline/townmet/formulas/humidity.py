@@ -3,13 +3,15 @@
 import numpy as np
 
 from townmet.formulas.elementwise import choose, known_or
+from townmet.formulas.labels import labelled
 from townmet.formulas.solar import Values
 
 # Of FAO-56's equation 11.
 _AT_FREEZING_KPA, _SLOPE, _OFFSET_C = 0.6108, 17.27, 237.3
 
 
-def saturation_vapour_pressure(temperature: Values) -> Values:
+@labelled("saturation_vp")
+def saturation_vapour_pressure(temperature: Values | float) -> Values:
     """e°(T) = 0.6108 exp(17.27 T / (T + 237.3)): FAO-56 equation 11.
 
     Parameters
@@ -29,19 +31,20 @@ def saturation_vapour_pressure(temperature: Values) -> Values:
     return _AT_FREEZING_KPA * np.exp(_SLOPE * temperature / (temperature + _OFFSET_C))
 
 
-def dew_point(vp: Values) -> Values:
+def dew_point(vp: Values | float) -> Values:
     """The temperature [C] at which `vp` [kPa] saturates the air; NaN unless `vp` is above zero."""
     ratio = np.log(choose(vp > 0, vp, np.nan) / _AT_FREEZING_KPA)
     return _OFFSET_C * ratio / (_SLOPE - ratio)
 
 
+@labelled("vp")
 def vapour_pressure(
-    tmax: Values,
-    tmin: Values,
-    tdew: Values = np.nan,
-    rh_max: Values = np.nan,
-    rh_min: Values = np.nan,
-    rh_mean: Values = np.nan,
+    tmax: Values | float,
+    tmin: Values | float,
+    tdew: Values | float = np.nan,
+    rh_max: Values | float = np.nan,
+    rh_min: Values | float = np.nan,
+    rh_mean: Values | float = np.nan,
 ) -> Values:
     """The day's vapour pressure from the best measure that there is, in FAO-56's order.
 
@@ -67,7 +70,8 @@ def vapour_pressure(
     return known_or(saturation_vapour_pressure(tdew), from_relative)
 
 
-def relative_humidity(vp: Values, tmax: Values, tmin: Values) -> Values:
+@labelled("rh")
+def relative_humidity(vp: Values | float, tmax: Values | float, tmin: Values | float) -> Values:
     """RH = 100 vp / mean(e°(Tmax), e°(Tmin)), at most 100: FAO-56 equation 19, turned round.
 
     Parameters
@@ -86,12 +90,12 @@ def relative_humidity(vp: Values, tmax: Values, tmin: Values) -> Values:
 
 
 def mean_relative_humidity(
-    tmax: Values,
-    tmin: Values,
-    vp: Values = np.nan,
-    tdew: Values = np.nan,
-    rh_max: Values = np.nan,
-    rh_min: Values = np.nan,
+    tmax: Values | float,
+    tmin: Values | float,
+    vp: Values | float = np.nan,
+    tdew: Values | float = np.nan,
+    rh_max: Values | float = np.nan,
+    rh_min: Values | float = np.nan,
 ) -> Values:
     """The day's mean relative humidity at a station that does not measure it.
 
@@ -116,7 +120,7 @@ def mean_relative_humidity(
     return known_or((rh_max + rh_min) / 2, relative_humidity(best_vp, tmax, tmin))
 
 
-def at_most_saturated(vp: Values, tmax: Values) -> Values:
+def at_most_saturated(vp: Values | float, tmax: Values | float) -> Values:
     """`vp` [kPa], but not above saturation at `tmax` [C], also once it is rounded to 0.001."""
     ceiling = np.floor(1000 * saturation_vapour_pressure(tmax)) / 1000
     return choose(vp > ceiling, ceiling, vp)

@@ -1,6 +1,7 @@
 """Agronomic indices: what each day adds to a season's total, and the dates of frost."""
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,16 @@ from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.days import calendar_of
 from townmet.formulas.elementwise import choose
+from townmet.formulas.labels import Daily, Dates, along_days, labelled
 from townmet.formulas.solar import Values
 
 _JULY_15 = 196  # its day of the year, in a year of 365 days
 
 
-def growing_degree_days(tmax: Values, tmin: Values, *, base_c: float = defaults.BASE_C) -> Values:
+@labelled("gdd")
+def growing_degree_days(
+    tmax: Values | float, tmin: Values | float, *, base_c: float = defaults.BASE_C
+) -> Values:
     """A day's growing degree days: max(0, (Tmax + Tmin) / 2 - base).
 
     Parameters
@@ -35,7 +40,8 @@ def growing_degree_days(tmax: Values, tmin: Values, *, base_c: float = defaults.
     return np.maximum((tmax + tmin) / 2 - base_c, 0)
 
 
-def corn_heat_units(tmax: Values, tmin: Values) -> Values:
+@labelled("chu")
+def corn_heat_units(tmax: Values | float, tmin: Values | float) -> Values:
     """A day's corn heat units: (Ymax + Ymin) / 2, where neither term is below zero.
 
         Ymax = 3.33 (Tmax - 10) - 0.084 (Tmax - 10)^2,  Ymin = 1.8 (Tmin - 4.4)
@@ -64,7 +70,8 @@ def corn_heat_units(tmax: Values, tmin: Values) -> Values:
     return (by_day + by_night) / 2
 
 
-def frost_days(tmin: Values, *, frost_c: float = defaults.FROST_C) -> Values:
+@labelled("frost_days")
+def frost_days(tmin: Values | float, *, frost_c: float = defaults.FROST_C) -> Values:
     """1 for a day with Tmin at or below the threshold, as Alberta defines frost; else 0.
 
     Parameters
@@ -86,7 +93,10 @@ def frost_days(tmin: Values, *, frost_c: float = defaults.FROST_C) -> Values:
     return choose(np.isnan(tmin), np.nan, 1.0 * (tmin <= frost_c))
 
 
-def frost_chance(tmin: Values, tmin_sd: Values, *, frost_c: float = defaults.FROST_C) -> Values:
+@labelled("frost_chance")
+def frost_chance(
+    tmin: Values | float, tmin_sd: Values | float, *, frost_c: float = defaults.FROST_C
+) -> Values:
     """The chance that a thermometer fell to the threshold: Phi((threshold - Tmin) / deviation).
 
     Parameters
@@ -110,7 +120,8 @@ def frost_chance(tmin: Values, tmin_sd: Values, *, frost_c: float = defaults.FRO
     return 100 * ndtr((frost_c - tmin) / np.maximum(tmin_sd, 1e-6))
 
 
-def water_balance(precip: Values, et0: Values) -> Values:
+@labelled("water_balance")
+def water_balance(precip: Values | float, et0: Values | float) -> Values:
     """Precipitation less reference evapotranspiration.
 
     Parameters
@@ -130,13 +141,16 @@ def water_balance(precip: Values, et0: Values) -> Values:
     return precip - et0
 
 
-def last_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> Array:
+@labelled("last_frost")
+def last_frost(
+    tmin: Daily | Sequence[float], dates: Dates, *, frost_c: float = defaults.FROST_C
+) -> Daily:
     """The last frost of spring: the last up to 15 July.
 
     Parameters
     ----------
     tmin
-        Daily minima [C], with the days along the first axis.
+        Daily minima [C]: a DataArray with time on any axis, or an array with the days first.
     dates
         Their dates, in order, which meet one spring at most.
     frost_c
@@ -151,16 +165,21 @@ def last_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> A
     >>> float(last_frost([-2, -1, 3], ["2023-05-22", "2023-05-23", "2023-05-24"]))
     143.0
     """
-    return _frost_date(tmin, dates, frost_c, in_spring=True)
+    return along_days(
+        partial(_frost_date, dates, frost_c, True), [tmin], dates=dates, is_daily=False
+    )
 
 
-def first_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> Array:
+@labelled("first_frost")
+def first_frost(
+    tmin: Daily | Sequence[float], dates: Dates, *, frost_c: float = defaults.FROST_C
+) -> Daily:
     """The first frost of autumn: the first after 15 July.
 
     Parameters
     ----------
     tmin
-        Daily minima [C], with the days along the first axis.
+        Daily minima [C]: a DataArray with time on any axis, or an array with the days first.
     dates
         Their dates, in order, which meet one autumn at most.
     frost_c
@@ -175,16 +194,21 @@ def first_frost(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> 
     >>> float(first_frost([3, -1, -2], ["2023-09-14", "2023-09-15", "2023-09-16"]))
     258.0
     """
-    return _frost_date(tmin, dates, frost_c, in_spring=False)
+    return along_days(
+        partial(_frost_date, dates, frost_c, False), [tmin], dates=dates, is_daily=False
+    )
 
 
-def frost_free_days(tmin: Any, dates: Any, *, frost_c: float = defaults.FROST_C) -> Array:
+@labelled("frost_free_days")
+def frost_free_days(
+    tmin: Daily | Sequence[float], dates: Dates, *, frost_c: float = defaults.FROST_C
+) -> Daily:
     """The days between the last frost and the first: 23 May and 15 September give 114.
 
     Parameters
     ----------
     tmin
-        Daily minima [C], with the days along the first axis.
+        Daily minima [C]: a DataArray with time on any axis, or an array with the days first.
     dates
         Their dates, in order, within one calendar year.
     frost_c
@@ -205,8 +229,7 @@ def is_spring(days: Array | range) -> Array:
     return day_of_year <= _JULY_15 + (year_length - 365)
 
 
-def _frost_date(tmin: Any, dates: Any, frost_c: float, in_spring: bool) -> Array:
-    tmin = np.asarray(tmin, float)
+def _frost_date(dates: Dates, frost_c: float, in_spring: bool, tmin: Array) -> Array:
     days = np.asarray(dates, "datetime64[D]").astype(int)
     if len(tmin) != len(days):
         raise ValueError("The first axis of tmin should have one value for each of the dates.")

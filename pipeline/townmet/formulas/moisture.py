@@ -1,9 +1,10 @@
 """Snow water and soil water: two stores that carry water from day to day.
 
-Each function takes arrays with the days along the first axis. The snow's five constants were
-chosen on mountain snow pillows and Alberta's modelled snowpack; docs/accuracy.md has the skill.
+The snow's five constants were chosen on mountain snow pillows and Alberta's modelled snowpack;
+docs/accuracy.md has the skill.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,22 @@ import numpy as np
 from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.days import calendar_of
+from townmet.formulas.labels import Daily, Dates, along_days, labelled
 
 _HALF_SNOW_C, _MIXED_RANGE_C = 0.5, 4.0
 _MELT_MM_PER_DEGREE_DAY, _MELT_SWING, _EQUINOX = 1.0, 0.9, 81
 _AUGUST_31 = 243  # its day of the year, in a year of 365 days
 
 
-def snow_water(tmax: Any, tmin: Any, precip: Any, dates: Any, *, start_mm: Any = 0.0) -> Array:
+@labelled("swe")
+def snow_water(
+    tmax: Daily | Sequence[float],
+    tmin: Daily | Sequence[float],
+    precip: Daily | Sequence[float],
+    dates: Dates,
+    *,
+    start_mm: Daily | float = 0.0,
+) -> Daily:
     """The water in the snowpack at each day's end, north of the equator.
 
         pack = max(0, pack before + snowfall - melt)
@@ -29,7 +39,8 @@ def snow_water(tmax: Any, tmin: Any, precip: Any, dates: Any, *, start_mm: Any =
     Parameters
     ----------
     tmax, tmin, precip
-        Daily extremes [C] and precipitation [mm], with the days along the first axis.
+        Daily extremes [C] and precipitation [mm]: DataArrays with time on any axis, or arrays with
+        the days first.
     dates
         Their dates, one after the other.
     start_mm
@@ -46,20 +57,24 @@ def snow_water(tmax: Any, tmin: Any, precip: Any, dates: Any, *, start_mm: Any =
     array([10.,  6.])
     """
     days = np.asarray(dates, "datetime64[D]").astype(int)
-    tmax, tmin, precip = (np.asarray(each, float) for each in (tmax, tmin, precip))
-    gains = snow_gains(tmax, tmin, precip, days)
-    return packs_after(np.broadcast_to(start_mm, gains.shape[1:]), gains, days)
+
+    def packs(tmax: Array, tmin: Array, precip: Array, start: Array) -> Array:
+        gains = snow_gains(tmax, tmin, precip, days)
+        return packs_after(np.broadcast_to(start, gains.shape[1:]), gains, days)
+
+    return along_days(packs, [tmax, tmin, precip], [start_mm], dates=dates, is_daily=True)
 
 
+@labelled("soil_water")
 def soil_water(
-    precip: Any,
-    swe: Any,
-    et0: Any,
+    precip: Daily | Sequence[float],
+    swe: Daily | Sequence[float],
+    et0: Daily | Sequence[float],
     *,
-    start_mm: Any,
-    start_swe_mm: Any = 0.0,
+    start_mm: Daily | float,
+    start_swe_mm: Daily | float = 0.0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
-) -> Array:
+) -> Daily:
     """The water that plants can draw from the soil at each day's end.
 
         soil = min(capacity, soil before (1 - ET0 / capacity) + rain + melt)
@@ -70,8 +85,8 @@ def soil_water(
     Parameters
     ----------
     precip, swe, et0
-        Precipitation, the result of `snow_water` and reference evapotranspiration [mm], with the
-        days along the first axis.
+        Precipitation, the result of `snow_water` and reference evapotranspiration [mm]: DataArrays
+        with time on any axis, or arrays with the days first.
     start_mm, start_swe_mm
         The soil's water and the snow's before the first day [mm].
     soil_capacity_mm
@@ -86,9 +101,12 @@ def soil_water(
     >>> soil_water([0, 100], [0, 0], [6, 0], start_mm=75)
     array([ 72., 150.])
     """
-    precip, swe, et0 = (np.asarray(each, float) for each in (precip, swe, et0))
-    kept, inflow = soil_terms(precip, swe, start_swe_mm, et0, soil_capacity_mm)
-    return soils_after(np.broadcast_to(start_mm, kept.shape[1:]), kept, inflow, soil_capacity_mm)
+
+    def soils(precip: Array, swe: Array, et0: Array, start: Array, start_swe: Array) -> Array:
+        kept, inflow = soil_terms(precip, swe, start_swe, et0, soil_capacity_mm)
+        return soils_after(np.broadcast_to(start, kept.shape[1:]), kept, inflow, soil_capacity_mm)
+
+    return along_days(soils, [precip, swe, et0], [start_mm, start_swe_mm], is_daily=True)
 
 
 def snow_gains(tmax: Array, tmin: Array, precip: Array, days: Array) -> Array:

@@ -1,29 +1,34 @@
 """Solar geometry. Arguments are numbers, arrays or xarray objects; latitudes are degrees."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from townmet.common.arrays import Array
 from townmet.common.days import calendar_of
+from townmet.formulas.labels import labelled
 
-Values: TypeAlias = Any  # a number, a numpy array or an xarray.DataArray, lazy or not
+# A formula gives the kind that it is given: a numpy array or a DataArray, lazy or not. Numbers may
+# stand beside those, and alone give a number. The bound is open for dask's and pandas' arrays.
+Values = TypeVar("Values", bound=Any, default=float)
 
 _SOLAR_CONSTANT = 0.082  # MJ m-2 min-1
 
 
-def declination(day_of_year: Values) -> Values:
+def declination(day_of_year: Values | float) -> Values:
     """Solar declination [radians]: FAO-56 equation 24."""
     return 0.409 * np.sin(2 * np.pi * day_of_year / 365 - 1.39)
 
 
-def sunset_angle(lat: Values, day_of_year: Values) -> Values:
+def sunset_angle(lat: Values | float, day_of_year: Values | float) -> Values:
     """Sunset hour angle [radians], 0 in polar night and pi in polar day: FAO-56 equation 25."""
     cosine = -np.tan(np.radians(lat)) * np.tan(declination(day_of_year))
     return np.arccos(np.minimum(np.maximum(cosine, -1), 1))
 
 
-def daylight_hours(lat: Values, day_of_year: Values) -> Values:
+@labelled("daylight_hours")
+def daylight_hours(lat: Values | float, day_of_year: Values | float) -> Values:
     """The time from sunrise to sunset.
 
         N0 = 24 ws / pi
@@ -54,8 +59,9 @@ def daylight_hours(lat: Values, day_of_year: Values) -> Values:
     return 24 / np.pi * sunset_angle(lat, day_of_year)
 
 
+@labelled("ra")
 def extraterrestrial_radiation(
-    lat: Values, day_of_year: Values, days_in_year: Values = 365
+    lat: Values | float, day_of_year: Values | float, days_in_year: Values | float = 365
 ) -> Values:
     """Radiation at the top of the atmosphere.
 
@@ -100,7 +106,8 @@ def ra_on_days(lat: Array, days: Array) -> Array:
     return extraterrestrial_radiation(lat, *calendar_of(days))
 
 
-def clear_sky_radiation(ra: Values, elevation: Values) -> Values:
+@labelled("rso")
+def clear_sky_radiation(ra: Values | float, elevation: Values | float) -> Values:
     """Radiation at the ground under a clear sky.
 
         Rso = (0.75 + 2e-5 z) Ra
@@ -129,7 +136,7 @@ def clear_sky_radiation(ra: Values, elevation: Values) -> Values:
     return (0.75 + 2e-5 * elevation) * ra
 
 
-def solar_noon(lon: Values, day_of_year: Values, utc_offset: float) -> Values:
+def solar_noon(lon: Values | float, day_of_year: Values | float, utc_offset: float) -> Values:
     """Clock time [h] of solar noon at `lon` [degrees east], `utc_offset` [h] ahead of UTC.
 
     FAO-56 equations 31 to 33.

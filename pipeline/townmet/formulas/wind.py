@@ -3,10 +3,12 @@
 import numpy as np
 
 from townmet.formulas.elementwise import choose
+from townmet.formulas.labels import labelled
 from townmet.formulas.solar import Values
 
 
-def wind_at_2_m(wind: Values, height_m: Values) -> Values:
+@labelled("wind", unit_from="wind")
+def wind_at_2_m(wind: Values | float, height_m: Values | float) -> Values:
     """u2 = uz 4.87 / ln(67.8 z - 5.42), for short grass: FAO-56 equation 47.
 
     Parameters

@@ -1,10 +1,11 @@
 """Models made for monthly means. They give mean daily radiation Rs [MJ m-2 day-1]."""
 
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from townmet.formulas.elementwise import choose, daily_range
+from townmet.formulas.labels import labelled, relabel
 from townmet.formulas.radiation.registry import model
 from townmet.formulas.solar import Values
 
@@ -26,7 +27,15 @@ _TMAX_FROM_KWH: _Table = {
 
 
 @model(monthly=True, a=0.0, b=0.1)
-def dumas(tmax: Values, tmin: Values, daylight_hours: Values, *, a: Values, b: Values) -> Values:
+@labelled("rs")
+def dumas(
+    tmax: Values | float,
+    tmin: Values | float,
+    daylight_hours: Values | float,
+    *,
+    a: Values | float,
+    b: Values | float,
+) -> Values:
     """A month's radiation from its temperature range and day length.
 
         Rs = a + b N0 (Tmax - Tmin)
@@ -53,7 +62,8 @@ def dumas(tmax: Values, tmin: Values, daylight_hours: Values, *, a: Values, b: V
 
 
 @model(monthly=True, a=0.0, b=2.0)
-def albrecht(sunshine_h: Values, *, a: Values, b: Values) -> Values:
+@labelled("rs")
+def albrecht(sunshine_h: Values | float, *, a: Values | float, b: Values | float) -> Values:
     """A month's radiation from its sunshine.
 
         Rs = a + b n
@@ -78,17 +88,18 @@ def albrecht(sunshine_h: Values, *, a: Values, b: Values) -> Values:
 
 
 @model(monthly=True, a=2.211, b=0.123, c=0.005, a_late=0.955, b_late=0.078, c_late=0.005)
+@labelled("rs")
 def gago(
-    tmean: Values,
-    lat: Values,
-    month: Values,
+    tmean: Values | float,
+    lat: Values | float,
+    month: Values | float,
     *,
-    a: Values = None,
-    b: Values = None,
-    c: Values = None,
-    a_late: Values = None,
-    b_late: Values = None,
-    c_late: Values = None,
+    a: Values | float | None = None,
+    b: Values | float | None = None,
+    c: Values | float | None = None,
+    a_late: Values | float | None = None,
+    b_late: Values | float | None = None,
+    c_late: Values | float | None = None,
 ) -> Values:
     """A month's radiation from its mean temperature.
 
@@ -120,7 +131,9 @@ def gago(
     Gago et al. (2010), table 10.
     """
 
-    def in_season(early: Values, late: Values, from_table: Values) -> Values:
+    def in_season(
+        early: Values | float | None, late: Values | float | None, from_table: Values | float
+    ) -> Values:
         early = from_table if early is None else early
         late = from_table if late is None else late
         return choose(month <= 6, early, late)
@@ -132,13 +145,15 @@ def gago(
     return _MJ_PER_KWH * (a + b * tmean + c * tmean**2)
 
 
-class MonthlyMeans(NamedTuple):
+class MonthlyMeans(NamedTuple, Generic[Values]):
     rs: Values
     tmax: Values
     tmin: Values
 
 
-def gago_from_mean_temperature(tmean: Values, lat: Values, month: Values) -> MonthlyMeans:
+def gago_from_mean_temperature(
+    tmean: Values | float, lat: Values | float, month: Values | float
+) -> MonthlyMeans[Values]:
     """Radiation, Tmax and Tmin from a month's mean temperature alone.
 
         Tmax = a + b (Rs / 3.6) + c (Rs / 3.6)^2,  Tmin = 2 Tmean - Tmax
@@ -166,12 +181,12 @@ def gago_from_mean_temperature(tmean: Values, lat: Values, month: Values) -> Mon
     rs = gago(tmean, lat, month)
     a, b, c = _coefficients(_TMAX_FROM_KWH, lat, month)
     tmax = a + b * rs / _MJ_PER_KWH + c * (rs / _MJ_PER_KWH) ** 2
-    return MonthlyMeans(rs, tmax, 2 * tmean - tmax)
+    return MonthlyMeans(rs, relabel(tmax, "tmax"), relabel(2 * tmean - tmax, "tmin"))
 
 
-def _coefficients(table: _Table, lat: Values, month: Values) -> list[Values]:
+def _coefficients(table: _Table, lat: Values | float, month: Values | float) -> list[Values]:
     """The table's three terms for each latitude and month; NaN outside its bands."""
-    found: list[Values] = [np.nan] * 3
+    found: list[Any] = [np.nan] * 3
     for north, (early, late) in table.items():
         inside = (lat >= north - _BAND_DEGREES) & (lat <= north)
         found = [choose(inside, choose(month <= 6, early[k], late[k]), found[k]) for k in range(3)]

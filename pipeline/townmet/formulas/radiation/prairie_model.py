@@ -6,6 +6,7 @@
 import numpy as np
 
 from townmet.formulas.elementwise import choose, daily_range, known_or
+from townmet.formulas.labels import labelled
 from townmet.formulas.radiation.registry import model
 from townmet.formulas.solar import Values, clear_sky_radiation
 
@@ -13,34 +14,35 @@ _TINY = 1e-9  # keeps the odds of a clear sky finite in polar night
 
 
 @model()
+@labelled("rs")
 def prairie(
-    tmax: Values,
-    tmin: Values,
-    ra: Values,
-    elevation: Values,
-    precip: Values = np.nan,
-    precip_previous: Values = np.nan,
-    tmax_previous: Values = np.nan,
-    tmax_next: Values = np.nan,
-    tmin_next: Values = np.nan,
-    range_30_days: Values = np.nan,
-    tmax_30_days: Values = np.nan,
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
+    elevation: Values | float,
+    precip: Values | float = np.nan,
+    precip_previous: Values | float = np.nan,
+    tmax_previous: Values | float = np.nan,
+    tmax_next: Values | float = np.nan,
+    tmin_next: Values | float = np.nan,
+    range_30_days: Values | float = np.nan,
+    tmax_30_days: Values | float = np.nan,
     *,
-    constant: Values = -2.085,
-    root_range: Values = 1.502,
-    full_range: Values = -1.608,
-    usual_range: Values = -0.516,
-    next_range: Values = 0.155,
-    warmth: Values = 1.275,
-    mild_night: Values = -1.028,
-    snow: Values = 1.653,
-    warming: Values = 0.113,
-    change_ahead: Values = -0.136,
-    dry: Values = 0.452,
-    dry_range: Values = -0.083,
-    wet: Values = -0.431,
-    amount: Values = -0.043,
-    wet_before: Values = 0.145,
+    constant: Values | float = -2.085,
+    root_range: Values | float = 1.502,
+    full_range: Values | float = -1.608,
+    usual_range: Values | float = -0.516,
+    next_range: Values | float = 0.155,
+    warmth: Values | float = 1.275,
+    mild_night: Values | float = -1.028,
+    snow: Values | float = 1.653,
+    warming: Values | float = 0.113,
+    change_ahead: Values | float = -0.136,
+    dry: Values | float = 0.452,
+    dry_range: Values | float = -0.083,
+    wet: Values | float = -0.431,
+    amount: Values | float = -0.043,
+    wet_before: Values | float = 0.145,
 ) -> Values:
     """Radiation on the northern prairie, as a share of that under a clear sky.
 
@@ -117,26 +119,27 @@ def prairie(
 
 
 @model()
+@labelled("rs")
 def prairie_humidity(
-    tmax: Values,
-    tmin: Values,
-    ra: Values,
-    elevation: Values,
-    precip: Values = np.nan,
-    precip_previous: Values = np.nan,
-    tmax_previous: Values = np.nan,
-    tmax_next: Values = np.nan,
-    tmin_next: Values = np.nan,
-    range_30_days: Values = np.nan,
-    tmax_30_days: Values = np.nan,
-    rh: Values = np.nan,
-    rh_previous: Values = np.nan,
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
+    elevation: Values | float,
+    precip: Values | float = np.nan,
+    precip_previous: Values | float = np.nan,
+    tmax_previous: Values | float = np.nan,
+    tmax_next: Values | float = np.nan,
+    tmin_next: Values | float = np.nan,
+    range_30_days: Values | float = np.nan,
+    tmax_30_days: Values | float = np.nan,
+    rh: Values | float = np.nan,
+    rh_previous: Values | float = np.nan,
     *,
-    level: Values = 0.792,
-    trust: Values = 0.635,
-    humid: Values = -0.794,
-    near_saturation: Values = -2.03,
-    moistening: Values = -1.875,
+    level: Values | float = 0.792,
+    trust: Values | float = 0.635,
+    humid: Values | float = -0.794,
+    near_saturation: Values | float = -2.03,
+    moistening: Values | float = -1.875,
 ) -> Values:
     """Rs = Rso / (1 + exp(-y)), where y adds humidity to the x of `prairie`.
 

@@ -6,17 +6,16 @@ A model is a plain function: its parameters name its inputs and its coefficients
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from townmet.common.errors import InputError, suggestion
-from townmet.formulas.solar import Values
 
-Function = TypeVar("Function", bound=Callable[..., Values])
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
 class Model:
-    function: Callable[..., Values]
+    function: Callable[..., Any]
     inputs: tuple[str, ...]  # names that `weather.Weather` knows
     optional: tuple[str, ...]  # the inputs that it can do without
     start: Mapping[str, float]  # every coefficient, with the value from which a fit starts

@@ -3,13 +3,22 @@
 import numpy as np
 
 from townmet.formulas.elementwise import daily_range
+from townmet.formulas.labels import labelled
 from townmet.formulas.radiation.registry import model
 from townmet.formulas.solar import Values
 
 
 @model(a=0.07, b=0.45, c=0.0)
+@labelled("rs")
 def supit_van_kappel(
-    tmax: Values, tmin: Values, ra: Values, cloud_okta: Values, *, a: Values, b: Values, c: Values
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
+    cloud_okta: Values | float,
+    *,
+    a: Values | float,
+    b: Values | float,
+    c: Values | float,
 ) -> Values:
     """Radiation from the temperature range and cloud cover.
 
@@ -42,8 +51,14 @@ def supit_van_kappel(
 
 
 @model()
+@labelled("rs")
 def angstrom_prescott(
-    sunshine_h: Values, daylight_hours: Values, ra: Values, *, a: Values = 0.25, b: Values = 0.50
+    sunshine_h: Values | float,
+    daylight_hours: Values | float,
+    ra: Values | float,
+    *,
+    a: Values | float = 0.25,
+    b: Values | float = 0.50,
 ) -> Values:
     """Radiation from hours of sunshine.
 

@@ -6,12 +6,16 @@ Where Tmin is above Tmax the result is NaN.
 import numpy as np
 
 from townmet.formulas.elementwise import daily_range, known_or
+from townmet.formulas.labels import labelled
 from townmet.formulas.radiation.registry import model
 from townmet.formulas.solar import Values
 
 
 @model()
-def hargreaves_samani(tmax: Values, tmin: Values, ra: Values, *, kt: Values = 0.16) -> Values:
+@labelled("rs")
+def hargreaves_samani(
+    tmax: Values | float, tmin: Values | float, ra: Values | float, *, kt: Values | float = 0.16
+) -> Values:
     """Radiation from the daily temperature range: the published Alberta method.
 
         Rs = Kt Ra sqrt(dT),  dT = Tmax - Tmin
@@ -43,8 +47,14 @@ def hargreaves_samani(tmax: Values, tmin: Values, ra: Values, *, kt: Values = 0.
 
 
 @model()
+@labelled("rs")
 def annandale(
-    tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kt: Values = 0.16
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
+    elevation: Values | float,
+    *,
+    kt: Values | float = 0.16,
 ) -> Values:
     """Hargreaves-Samani under thinner air.
 
@@ -74,8 +84,14 @@ def annandale(
 
 
 @model()
+@labelled("rs")
 def allen(
-    tmax: Values, tmin: Values, ra: Values, elevation: Values, *, kra: Values = 0.17
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
+    elevation: Values | float,
+    *,
+    kra: Values | float = 0.17,
 ) -> Values:
     """Hargreaves-Samani scaled by pressure.
 
@@ -107,14 +123,15 @@ def allen(
 
 
 @model()
+@labelled("rs")
 def samani(
-    tmax: Values,
-    tmin: Values,
-    ra: Values,
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
     *,
-    a: Values = 0.00185,
-    b: Values = -0.0433,
-    c: Values = 0.4023,
+    a: Values | float = 0.00185,
+    b: Values | float = -0.0433,
+    c: Values | float = 0.4023,
 ) -> Values:
     """Hargreaves-Samani with Kt as a parabola in the range.
 
@@ -145,16 +162,17 @@ def samani(
 
 
 @model(at_most={"a": 1.0}, b=0.01)
+@labelled("rs")
 def bristow_campbell(
-    tmax: Values,
-    tmin: Values,
-    ra: Values,
-    tmin_next: Values = np.nan,
-    range_30_days: Values = np.nan,
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
+    tmin_next: Values | float = np.nan,
+    range_30_days: Values | float = np.nan,
     *,
-    a: Values = 0.7,
-    b: Values = None,
-    c: Values = 2.4,
+    a: Values | float = 0.7,
+    b: Values | float | None = None,
+    c: Values | float = 2.4,
 ) -> Values:
     """Radiation that levels off as the temperature range widens.
 
@@ -196,15 +214,16 @@ def bristow_campbell(
 
 
 @model(at_most={"a": 1.0}, b=0.01)
+@labelled("rs")
 def bristow_campbell_same_day(
-    tmax: Values,
-    tmin: Values,
-    ra: Values,
-    range_30_days: Values = np.nan,
+    tmax: Values | float,
+    tmin: Values | float,
+    ra: Values | float,
+    range_30_days: Values | float = np.nan,
     *,
-    a: Values = 0.7,
-    b: Values = None,
-    c: Values = 2.4,
+    a: Values | float = 0.7,
+    b: Values | float | None = None,
+    c: Values | float = 2.4,
 ) -> Values:
     """`bristow_campbell` on the same day's range.
 
