@@ -258,3 +258,37 @@ def check_garbled(folder, whole, damage, stations=None):
         assert "in.csv" in str(error)
     else:
         assert summary.rows > 0 and not abs(summary.values["mean"]["tmax"]) > 90
+
+
+# A reference system, the corner of the first pixel, and the steps in x and y. All are by Edmonton.
+DEMS = {
+    "utm": ("EPSG:26912", 300_000, 5_980_000, 9000, -8000),
+    "degrees": ("EPSG:4326", -114.2, 54.0, 0.15, -0.1),
+    "lambert from the south": ("EPSG:3978", -1_250_000, 640_000, 9000, 9000),
+}
+
+
+def synthetic_dem(path, name="utm", width=7, **changes):
+    """Invented heights in 9 rows. The first two have no value, nor has one pixel in the middle."""
+    import rasterio
+
+    crs, left, top, x_step, y_step = DEMS[name]
+    heights = np.random.default_rng(9).integers(500, 1200, (9, width)).astype("int16")
+    heights[:2] = heights[4, 3] = -9999
+    place = rasterio.Affine(x_step * 7 / width, 0, left, 0, y_step, top)
+    profile = {"crs": crs, "transform": place, "nodata": -9999, "count": 1} | changes
+    with rasterio.open(path, "w", "GTiff", width, 9, dtype="int16", **profile) as raster:
+        raster.write(heights, 1)
+    return path
+
+
+def assert_cf(path):
+    """The IOOS checker finds nothing against CF-1.11."""
+    from compliance_checker.runner import CheckSuite, ComplianceChecker
+
+    CheckSuite.load_all_available_checkers()
+    report = path.with_suffix(".txt")
+    passed, failed = ComplianceChecker.run_checker(
+        str(path), ["cf:1.11"], 0, "strict", output_filename=str(report)
+    )
+    assert passed and not failed, report.read_text()

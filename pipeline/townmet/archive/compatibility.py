@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from townmet.archive.layout import (
 )
 from townmet.common.errors import some
 from townmet.settings.model import EARLIER_METHODS, recorded_defaults
+from townmet.townships.rasters import grid_of
 
 MERGE_KM = "qc.merge_km"  # releases up to 1.2.0 obeyed it, but did not record it as a setting
 
@@ -46,6 +48,10 @@ def _of_targets(old: pd.DataFrame, new: pd.DataFrame) -> list[str]:
         detail = f"not in both: {some(odd)}" if odd else "in another order"
         return [f"the targets are {len(old):,} there and {len(new):,} here ({detail})"]
     found = []
+    # A reference system can be worded in several ways. The pixels' places show if it is the same.
+    there, here = (grid and replace(grid, wkt="") for grid in map(grid_of, (old, new)))
+    if there != here:
+        found.append("the targets are not the pixels of one raster")
     for name in ("lat", "lon", "elevation"):
         same = np.isclose(old[name], new[name], rtol=0, atol=1e-7, equal_nan=True)
         if not same.all():

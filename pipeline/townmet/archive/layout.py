@@ -18,6 +18,7 @@ from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.catalogue import quality_variable, variable_named
 from townmet.elements.definition import companions
 from townmet.stations.records import ECCC
+from townmet.townships.rasters import grid_of
 from townmet.version import __version__
 
 FORMAT_VERSION = 1
@@ -41,9 +42,13 @@ TARGET_COLUMNS: dict[str, tuple[str, dict[str, str]]] = {
     "meridian": ("i2", {"long_name": "Number of the survey meridian to the east", "units": "1"}),
     "range": ("i2", {"long_name": "Range number, westward from the meridian", "units": "1"}),
     "township_number": ("i2", {"long_name": "Township number, northward from 49 N", "units": "1"}),
+    "row": ("i4", {"long_name": "Row of the raster, from 0", "units": "1"}),
+    "column": ("i4", {"long_name": "Column of the raster, from 0", "units": "1"}),
 }
+ID_ATTRIBUTES = {"long_name": "Township code, or the id of the target", "cf_role": "timeseries_id"}
+DAY_MEANING = "The day as the stations report it"
 _PLACING = {"coordinates": "lat lon township_id", "grid_mapping": "crs"}
-_NAD83 = {
+NAD83 = {
     "long_name": "Coordinate reference system",
     "grid_mapping_name": "latitude_longitude",
     "geographic_crs_name": "NAD83",
@@ -158,32 +163,57 @@ def target_blocks(count: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def _description(title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "source": f"townmet {__version__}: estimates from weather station observations",
+        "history": f"Written by townmet {__version__}",
+        "townmet_version": __version__,
+        "townmet_settings": json.dumps(settings, sort_keys=True),
+    }
+
+
 def describe(file: NetcdfWriter, title: str, settings: Mapping[str, Any]) -> None:
-    file.set_attributes(
-        {
-            "Conventions": "CF-1.11",
-            "title": title,
-            "source": f"townmet {__version__}: estimates from weather station observations",
-            "history": f"Written by townmet {__version__}",
-            "townmet_version": __version__,
-            "townmet_settings": json.dumps(settings, sort_keys=True),
-        }
-    )
+    file.set_attributes(_description(title, settings))
+
+
+def file_attributes(contents: Contents) -> dict[str, Any]:
+    """The global attributes that all years of an archive share."""
+    place = "pixel" if grid_of(contents.targets) else "township"
+    found = _description(f"Daily temperature and solar radiation by {place}", contents.settings)
+    found["townmet_format_version"] = np.int32(FORMAT_VERSION)
+    if known := contents.sources & {ECCC, SYNTHETIC}:
+        found["townmet_sources"] = " ".join(sorted(known))
+    if partners := contents.sources - known:
+        found["townmet_credits"] = "\n".join(sorted(partners))
+    if SYNTHETIC in contents.sources:
+        found["comment"] = SYNTHETIC_NOTE
+    return found
+
+
+def variable_attributes(name: str, stored: Sequence[str]) -> dict[str, Any]:
+    """Those of one of the `stored` variables, with its packing and its links to the others."""
+    variable = quality_variable(stored) if name == "quality" else variable_named(name)
+    found = variable.attributes() | _PLACING
+    linked = [other for other in companions(name) if other in stored]
+    if linked or name in ("rs", "et0_pm"):
+        found["ancillary_variables"] = " ".join([*linked, "quality"])
+    return found
+
+
+def time_attributes(meaning: str) -> dict[str, str]:
+    # The last came in CF-1.12. The IOOS checker asks for it in 1.11, and others pass it over.
+    named = {"long_name": meaning, "standard_name": "time", "axis": "T"}
+    return named | {"units_metadata": "leap_seconds: none"}
 
 
 def add_time(file: NetcdfWriter, starts: Array, ends: Array, unit: str, meaning: str) -> None:
     """An unlimited time axis in `unit` since 1970, stamped at each step's start, with bounds."""
     file.add_dimension("time", None)
     file.add_dimension("bounds", 2)
-    attributes = {
-        "long_name": meaning,
-        "standard_name": "time",
-        "axis": "T",
-        "bounds": "time_bounds",
-    }
+    attributes = time_attributes(meaning) | {"bounds": "time_bounds"}
     attributes |= {"units": f"{unit} since 1970-01-01 00:00:00", "calendar": "standard"}
-    # This came in CF-1.12. The IOOS checker asks for it in 1.11, and other readers pass it over.
-    attributes["units_metadata"] = "leap_seconds: none"
     file.add_variable("time", "i4", ("time",), attributes, starts, chunksizes=(366,))
     bounds = np.c_[starts, ends]
     file.add_variable("time_bounds", "i4", ("time", "bounds"), {}, bounds, chunksizes=(366, 2))
@@ -195,11 +225,9 @@ def add_targets(file: NetcdfWriter, targets: pd.DataFrame) -> dict[str, str]:
     file.set_attributes({"featureType": "timeSeries"})
     file.add_dimension("township", len(targets))
     file.add_dimension("id_length", ids.itemsize)
-    role = {
-        "long_name": "Township code, or the id of the target",
-        "cf_role": "timeseries_id",
-        "_Encoding": "utf-8",
-    }
+    if grid := grid_of(targets):
+        file.set_attributes({"townmet_grid": grid.to_json()})
+    role = ID_ATTRIBUTES | {"_Encoding": "utf-8"}
     letters = ids.view("S1").reshape(len(ids), -1)
     file.add_variable("township_id", "S1", ("township", "id_length"), role, letters, **DEFLATED)
     for name, (kind, attributes) in TARGET_COLUMNS.items():
@@ -211,7 +239,7 @@ def add_targets(file: NetcdfWriter, targets: pd.DataFrame) -> dict[str, str]:
             file.add_variable(
                 name, kind, ("township",), attributes, values, fill_value=fill, **DEFLATED
             )
-    file.add_variable("crs", "i4", (), _NAD83, 0)
+    file.add_variable("crs", "i4", (), NAD83, 0)
     return _PLACING
 
 
@@ -221,40 +249,21 @@ def write_skeleton(
     """A year's file, complete but for the values on (time, township)."""
     days = np.array(provenance.days)
     with closing(NetcdfWriter(path)) as file:
-        describe(
-            file,
-            f"Daily temperature and solar radiation by township, {dates_of(days[0]).item().year}",
-            contents.settings,
-        )
+        shared = file_attributes(contents)
+        title = f"{shared['title']}, {dates_of(days[0]).item().year}"
         file.set_attributes(
-            {
-                "townmet_format_version": np.int32(FORMAT_VERSION),
-                "townmet_fingerprint": provenance.fingerprint,
-            }
+            shared | {"title": title, "townmet_fingerprint": provenance.fingerprint}
         )
-        if known := contents.sources & {ECCC, SYNTHETIC}:
-            file.set_attributes({"townmet_sources": " ".join(sorted(known))})
-        if partners := contents.sources - known:
-            file.set_attributes({"townmet_credits": "\n".join(sorted(partners))})
-        if SYNTHETIC in contents.sources:
-            file.set_attributes({"comment": SYNTHETIC_NOTE})
-        add_time(file, days, days + 1, "days", "The day as the stations report it")
-        placing = add_targets(file, contents.targets)
+        add_time(file, days, days + 1, "days", DAY_MEANING)
+        add_targets(file, contents.targets)
         chunks = (CHUNK_DAYS, target_blocks(len(contents.targets))[0].stop)
         for name in contents.variables:
-            is_quality = name == "quality"
-            variable = quality_variable(contents.variables) if is_quality else variable_named(name)
-            linked = [other for other in companions(name) if other in contents.variables]
-            links = (
-                {"ancillary_variables": " ".join([*linked, "quality"])}
-                if linked or name in ("rs", "et0_pm")
-                else {}
-            )
+            variable = variable_named(name)
             file.add_variable(
                 name,
                 variable.dtype,
                 ("time", "township"),
-                variable.attributes() | placing | links,
+                variable_attributes(name, contents.variables),
                 zlib=True,
                 complevel=1,
                 shuffle=True,

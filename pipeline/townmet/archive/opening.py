@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -187,8 +187,9 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
     Returns
     -------
     xarray.Dataset
-        On (time, township), to be selected as in `.sel(township="T053R24W4")`. Each variable has
-        its unit as an attribute, and NaN where it is missing. Close it, or use it in `with`.
+        On (time, township), to be selected as in `.sel(township="T053R24W4")`; or, if the targets
+        were a raster, on (time, y, x). Each variable has its unit as an attribute, and NaN where it
+        is missing. Close it, or use it in `with`.
 
     Raises
     ------
@@ -203,37 +204,23 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
     ...     float(archive["tmax"].sel(township="T053R24W4", time="2024-06-30"))
     23.91
     """
-    import xarray as xr
+    from townmet.archive.datasets import as_dataset
 
     for path in year_paths(as_path(archive)).values():
         is_sealed(path)  # xarray would not notice all damage
     opened = Archive.open(archive)
     opened.warn_of_days_not_run(opened.contents.variables)
     files = [_open_year(file) for file in opened.files]
-    fullest = max(files, key=lambda year: len(year.data_vars))
-    years = [
-        _lazy(year, part, opened.contents, fullest)
-        for year, part in zip(files, opened.parts, strict=True)
-    ]
-    dataset = xr.concat(
-        years, "time", data_vars="minimal", coords="minimal", compat="override", join="override"
-    )
-    for name in set(opened.contents.variables) - set(INTERNAL):
-        if decimals := variable_named(name).decimals:
-            # Unpacking alone gives 0.19999999999998863 for 0.2, which fails a test of >= 0.2.
-            dataset[name].data = dataset[name].data.round(decimals)
-    targets = opened.contents.targets
-    columns = {
-        name: ("township", targets[name].to_numpy(), fullest[name].attrs) for name in targets
+    values = {
+        name: _of_all_years(name, files, opened.parts)
+        for name in opened.contents.variables
+        if name not in INTERNAL
     }
-    codes = targets.index.to_numpy(object)
-    dataset = dataset.assign_coords(
-        {"township": codes, "township_id": ("township", codes), **columns}
-    )
-    dataset.attrs = fullest.attrs | {"title": fullest.attrs["title"].rpartition(",")[0]}
-    del dataset.attrs["townmet_fingerprint"], dataset["time"].attrs["bounds"]
-    # With the files' packing, values scaled in place would wrap when saved.
-    dataset = dataset.set_coords("crs").drop_encoding()
+    days = np.concatenate([part.days for part in opened.parts])
+    dataset = as_dataset(values, days, opened.contents)
+    fullest = max(files, key=lambda year: len(year.data_vars)).attrs
+    stale = ("title", "townmet_fingerprint", "townmet_grid", "featureType")
+    dataset.attrs |= {key: value for key, value in fullest.items() if key not in stale}
 
     def close() -> None:
         for year in files:
@@ -246,29 +233,26 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
 def _open_year(file: YearFile) -> "xr.Dataset":
     import xarray as xr
 
-    # The bounds' own dimension would put every row twice in a DataFrame.
-    hidden = [
-        "time_bounds",
-        "input_digest",
-        *INTERNAL,
-        *(f"{name}_stations" for name in file.provenance.counts),
-    ]
     with faults_as_damage(file.path):
         return xr.open_dataset(
-            file.path, engine="netcdf4", drop_variables=hidden, decode_timedelta=False, cache=False
+            file.path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
         )
 
 
-def _lazy(
-    year: "xr.Dataset", part: StoredPart, contents: Contents, fullest: "xr.Dataset"
-) -> "xr.Dataset":
-    """The year in chunks, with blanks for the variables that it has not been given yet."""
-    import xarray as xr
+def _of_all_years(name: str, years: Sequence["xr.Dataset"], parts: Sequence[StoredPart]) -> Any:
+    """A variable as a dask array, with blanks in the years that have not been given it yet."""
+    import dask.array as da
 
-    width = year["tmax"].encoding["preferred_chunks"]["township"]
-    year = year.chunk(time=-1, township=width, token=uuid.uuid4().hex)  # spares dask a checksum
-    for name in set(contents.variables) - {*part.variables, *INTERNAL}:
-        blank = np.nan if variable_named(name).decimals else 0
-        year[name] = xr.full_like(year["tmax"], blank, fullest[name].dtype)
-        year[name].attrs = fullest[name].attrs
-    return year
+    variable, found = variable_named(name), []
+    for year, part in zip(years, parts, strict=True):
+        shape, width = year["tmax"].shape, year["tmax"].encoding["preferred_chunks"]["township"]
+        if name in part.variables:
+            chunks = {"time": -1, "township": width}
+            # A name of its own spares dask a checksum.
+            found.append(year.variables[name].chunk(chunks, name=uuid.uuid4().hex).data)
+        else:
+            blank, kind = (np.nan, "float64") if variable.decimals else (0, variable.dtype)
+            found.append(da.full(shape, blank, dtype=kind, chunks=(-1, width)))
+    # Unpacking alone gives 0.19999999999998863 for 0.2, which fails a test of >= 0.2.
+    joined = da.concatenate(found)
+    return joined.round(variable.decimals) if variable.decimals else joined

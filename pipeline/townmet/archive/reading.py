@@ -33,6 +33,7 @@ from townmet.common.workers import on_threads
 from townmet.elements.catalogue import all_variables, variable_named
 from townmet.ingest.checked_input import YearObservations
 from townmet.settings.model import EARLIER_METHODS
+from townmet.townships.rasters import Grid, with_grid
 
 _FAULTS: Any = (
     OSError,
@@ -174,6 +175,8 @@ class YearFile:
             ):
                 raise ValueError("its variables do not span its days and townships")
             targets = pd.DataFrame(columns, pd.Index(ids, name="township_id"))
+            if "row" in targets:
+                targets = with_grid(targets, Grid.from_json(_text(file.attrs["townmet_grid"])))
             counts = {
                 name.removesuffix("_stations"): file[name][:]
                 for name in names

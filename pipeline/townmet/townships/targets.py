@@ -1,11 +1,12 @@
 """The points to estimate, and finding one of them by its code or its position.
 
-They are all townships, some of them, or a user's own points.
+They are all townships, some of them, a user's own points, or a raster's pixels.
 """
 
+import os
 import re
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,18 @@ import pandas as pd
 from townmet.common import limits
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, counted, require_extra, some
-from townmet.common.files import unguard_text
+from townmet.common.files import PathLike, as_path, guard_text, unguard_text
 from townmet.common.geodesy import Places, distances_km
 from townmet.common.messages import warn
 from townmet.parsing.headers import find_header
 from townmet.parsing.sources import FileBytes, as_text, is_workbook, load, sheets, unpack
 from townmet.parsing.table import Table
 from townmet.townships.descriptions import parse_description, township_of
+from townmet.townships.rasters import grid_of, is_raster, pixels_of_array, pixels_of_file
 from townmet.townships.survey import list_townships, sample_points, township_at
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _TITLES = {
     "id": ("id", "township_id", "code", "township", "station_id", "name"),
@@ -41,13 +46,28 @@ def places_of(targets: pd.DataFrame) -> Places:
 
 
 def load_targets(
-    path: Path | None = None, dem: Path | None = None, encoding: str | None = None
+    given: "PathLike | pd.DataFrame | xr.DataArray | None" = None,
+    dem: Path | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Targets by id, with `lat`, `lon` and `elevation`.
 
-    Townships have all the columns of `list_townships`.
+    Townships have all the columns of `list_townships`, and pixels their `row` and `column`.
     """
-    targets = list_townships() if path is None else _read_targets(path, encoding)
+    if given is None:
+        targets = list_townships()
+    elif isinstance(given, pd.DataFrame):
+        targets = _read_targets(_as_table(given))
+    elif isinstance(given, str | os.PathLike):
+        path = as_path(given)
+        targets = pixels_of_file(path) if is_raster(path) else _read_targets(_text(path, encoding))
+    elif hasattr(given, "coords") and not hasattr(given, "data_vars"):
+        targets = pixels_of_array(given)
+    else:
+        raise InputError(
+            "targets should be a file, a DataFrame or a DataArray of elevations, not a "
+            f"{type(given).__name__}."
+        )
     return with_dem(targets, dem)
 
 
@@ -55,10 +75,29 @@ def with_dem(targets: pd.DataFrame, dem: Path | None) -> pd.DataFrame:
     return targets if dem is None else targets.assign(elevation=_from_dem(targets, dem))
 
 
-def _read_targets(path: Path, encoding: str | None) -> pd.DataFrame:
-    """A user's file of points, or of township codes with or without elevations."""
+def _text(path: Path, encoding: str | None) -> FileBytes:
     source = next(unpack(load(path)))
-    source = as_text(sheets(source)[0] if is_workbook(source) else source, encoding)
+    return as_text(sheets(source)[0] if is_workbook(source) else source, encoding)
+
+
+def _as_table(frame: pd.DataFrame) -> FileBytes:
+    """A DataFrame as the file that it would be. Its index gives the ids unless a column does."""
+    titles = {str(title).lower(): title for title in frame}
+    ids = [titles[title] for title in _TITLES["id"] if title in titles]
+    if ids and str(frame.index.name).lower() not in _TITLES["id"]:
+        frame = frame.set_index(ids[0])
+    frame = frame.drop(columns=ids, errors="ignore").rename_axis("id")
+    if {"lat", "lon"} <= set(frame):
+        surveyed = list_townships().reindex(frame.index)[["lat", "lon"]]
+        if frame[["lat", "lon"]].eq(surveyed).all(axis=None):  # as from `list_townships`
+            frame = frame.drop(columns=["lat", "lon"])
+    text = frame.rename(index=lambda name: guard_text(str(name)) if pd.notna(name) else "").to_csv()
+    return FileBytes("targets", text.encode())
+
+
+def _read_targets(source: FileBytes) -> pd.DataFrame:
+    """A user's table of points, or of township codes with or without elevations."""
+    path = source.name
     lines_of_text = _lines(source)
     if lines_of_text and all(map(parse_description, lines_of_text.values())):
         return _townships(source.name, lines_of_text)
@@ -260,7 +299,7 @@ def position_of(targets: pd.DataFrame, text: str) -> int:
 
 
 def position_at(targets: pd.DataFrame, lat: float, lon: float) -> int:
-    """The township that holds the place; or, of a user's own targets, the nearest."""
+    """The township or pixel that holds the place; or, of a user's own points, the nearest."""
     hint = "Give latitude, then longitude, which is negative in Alberta: 53.55,-113.49."
     if not (abs(lat) <= 90 and abs(lon) <= 180):
         raise InputError(f"--at {lat:g},{lon:g} is no place on Earth. {hint}")
@@ -270,6 +309,12 @@ def position_at(targets: pd.DataFrame, lat: float, lon: float) -> int:
         if found < 0 or (code := list_townships().index[found]) not in targets.index:
             raise InputError(f"--at {lat:g},{lon:g} is in none of the archive's townships. {hint}")
         return position_of(targets, code)
+    if grid := grid_of(targets):
+        row, column = grid.pixel_at(lat, lon)
+        holds = ((targets["row"] == row) & (targets["column"] == column)).to_numpy()
+        if not holds.any():
+            raise InputError(f"--at {lat:g},{lon:g} is in none of the raster's pixels. {hint}")
+        return int(holds.argmax())
     km = distances_km(place, places_of(targets))[0]
     if km.min() > _NEAR_KM:
         raise InputError(
