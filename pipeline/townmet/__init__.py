@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from townmet.summaries.explaining import explain
     from townmet.townships.survey import list_townships
     from townmet.update.climatology import climatology
+    from townmet.update.lazy import interpolate
     from townmet.update.rebuild import rebuild
     from townmet.update.run import run
     from townmet.viewer.serving import serve
@@ -55,6 +56,7 @@ __all__ = [
     "hourly",
     "indices",
     "init",
+    "interpolate",
     "list_townships",
     "load_settings",
     "open_archive",
@@ -85,6 +87,7 @@ _HOMES = {
     "fetch": "download.fetch",
     "hourly": "export.hours",
     "init": "service.init",
+    "interpolate": "update.lazy",
     "list_townships": "townships.survey",
     "load_settings": "settings.loading",
     "open_archive": "archive.opening",

@@ -134,7 +134,9 @@ def test_the_grid_stays_lazy_until_it_is_written():
         for name, value in (("lat", 45.72), ("lon", 5.0), ("elevation", 200.0))
     }
     with dask.config.set(scheduler=refuse_to_compute):
-        rs = derive(Methods.of(settings()), xr.Dataset(stored | places), range(195, 197))["rs"]
+        rs = derive(
+            Methods.of(settings()), xr.Dataset(stored | places | {"day": ("time", [195, 196])})
+        )["rs"]
     assert rs.chunks and rs[0, 0] == 2229  # FAO-56 example 15
 
 

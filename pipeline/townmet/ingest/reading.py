@@ -32,6 +32,7 @@ from townmet.parsing.sources import FileBytes, as_text, load
 from townmet.readers import swob
 from townmet.readers.dispatch import read_contents, read_frame, read_text
 from townmet.readers.evidence import ReadContext, with_days_settled
+from townmet.readers.netcdf import checksums_of
 from townmet.stations.findings import Findings
 from townmet.stations.records import SWOB, FileContents, Records, Site, span_of_readings
 
@@ -366,6 +367,8 @@ def _read(inputs: Sequence[InputFile], how: ReadOptions) -> Iterator[FileResult 
 
 def _checksums(file: InputFile) -> FileBytes:
     """What stands for a DataFrame's bytes in the record of a run: a checksum of each row."""
+    if not isinstance(file.frame, pd.DataFrame):  # a Dataset
+        return FileBytes(str(file.path), checksums_of(file.frame))
     try:
         rows = pd.util.hash_pandas_object(file.frame)
     except TypeError:  # a cell holds a list or the like

@@ -52,7 +52,9 @@ def read_contents(packed: FileBytes, reading: ReadContext) -> FileContents:
 
 
 def read_frame(frame: pd.DataFrame, name: str, reading: ReadContext) -> FileContents:
-    return _with_days(read_dataframe(frame, name, reading), reading)
+    """Read a DataFrame, or a Dataset that was given in place of one."""
+    read = read_dataframe if isinstance(frame, pd.DataFrame) else netcdf.read_dataset
+    return _with_days(read(frame, name, reading), reading)
 
 
 def _with_days(contents: FileContents, reading: ReadContext) -> FileContents:

@@ -1,12 +1,14 @@
 """CF timeSeries NetCDF: orthogonal, incomplete, ragged, or a single station."""
 
+import hashlib
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from townmet.common import limits
 from townmet.common.arrays import Array
@@ -76,6 +78,43 @@ def read_netcdf(source: FileBytes, reading: ReadContext) -> FileContents:
         OverflowError,
     ) as error:
         raise InputError(f"{source.name} cannot be read as CF timeSeries NetCDF: {error}") from None
+
+
+def read_dataset(dataset: "xr.Dataset", name: str, reading: ReadContext) -> FileContents:
+    """Read a Dataset on station and time as the file that it would be."""
+    time = _find(dataset, "date", reading.options.columns)
+    for role in ("name", "lat", "lon", "elevation_m"):
+        found = _find(dataset, role, reading.options.columns)
+        if time and found and dataset[time].ndim == 1 and dataset[found].ndim == 2:
+            dataset = dataset.assign({found: _by_station(dataset[found], dataset[time].dims, name)})
+    try:
+        return [_records(FileBytes(name, b""), dataset, reading)]
+    except (ValueError, TypeError, AttributeError, IndexError, KeyError) as error:
+        raise InputError(f"{name} cannot be read as values on station and time: {error}") from None
+
+
+def _by_station(repeated: "xr.DataArray", time: tuple[Hashable, ...], name: str) -> "xr.Variable":
+    """One value for each station, of a place that `DataFrame.to_xarray` gave to every day."""
+    if time[0] not in repeated.dims:
+        return repeated.variable
+    table = pd.DataFrame(repeated.transpose(*time, ...).to_numpy())
+    if (table.nunique() > 1).any():
+        raise InputError(
+            f"{name}: a station's {repeated.name} changes with time. Give the rows as a DataFrame."
+        )
+    first = table.apply(lambda own: own.get(own.first_valid_index(), np.nan))
+    return repeated.isel({time[0]: 0}).variable.copy(data=first.to_numpy())
+
+
+def checksums_of(dataset: Any) -> bytes:
+    """What stands for a Dataset's bytes in the record of a run."""
+    arrays = (variable.to_numpy().ravel() for variable in dataset.variables.values())
+    return b"".join(
+        hashlib.sha256(
+            pd.util.hash_array(each.astype(object) if each.dtype.kind in "SU" else each)
+        ).digest()
+        for each in arrays
+    )
 
 
 def _roles() -> dict[str, tuple[tuple[str, ...], tuple[str, ...]]]:

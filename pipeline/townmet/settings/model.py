@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, Union
 
 import pandas as pd
 from pydantic import (
@@ -26,6 +26,9 @@ from townmet.common.files import PathLike, as_path
 from townmet.common.zones import LOCAL_STANDARD_TIME, UTC, fixed_offset_s, zone_named
 from townmet.elements.catalogue import extra_names, observed_elements, quantities
 from townmet.elements.units import unit_key
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def _word(value: Any) -> Any:
@@ -89,7 +92,8 @@ _Word, _Number, _Optional = (
 )
 _Path = Annotated[Path, AfterValidator(as_path)]
 # What may stand for station files or lists in a Python call.
-Inputs: TypeAlias = PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame]
+_Input: TypeAlias = Union[PathLike, pd.DataFrame, "xr.Dataset"]
+Inputs: TypeAlias = _Input | Iterable[_Input]
 _PLACE_AND_DATE = (
     "station_id",
     "name",
@@ -301,7 +305,7 @@ class Settings(_Section):
     # Inputs given as arguments replace all of the config file's, its sources too.
     _inputs_replaced: bool = PrivateAttr(default=False)
     _config: Path | None = PrivateAttr(default=None)
-    # DataFrames that were given in place of files, each under a name among the paths.
+    # DataFrames and Datasets that were given in place of files, each under a name among the paths.
     _frames: dict[Path, pd.DataFrame] = PrivateAttr(default_factory=dict)
 
     @property
@@ -364,8 +368,11 @@ def with_arguments(settings: Settings | None, **arguments: Any) -> Settings:
     frames = dict(settings._frames) if settings else {}
 
     def as_file(name: str, given: Any) -> Path:
-        if isinstance(given, pd.DataFrame) and name in ("inputs", "stations"):
-            path = Path(f"DataFrame {len(frames) + 1}")
+        is_table = isinstance(given, pd.DataFrame)
+        if (is_table and name == "stations") or (
+            (is_table or hasattr(given, "data_vars")) and name == "inputs"
+        ):
+            path = Path(f"{'DataFrame' if is_table else 'Dataset'} {len(frames) + 1}")
             frames[path] = given
             return path
         if not isinstance(given, str | os.PathLike):

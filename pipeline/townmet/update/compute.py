@@ -94,20 +94,19 @@ def inputs_of(methods: Methods) -> list[str]:
     return [*methods.fields, "rs_miss", "rs_c"] if methods.blend else methods.fields
 
 
-def derive(methods: Methods, stored: "xr.Dataset", days: range) -> dict[str, "xr.DataArray"]:
+def derive(methods: Methods, stored: "xr.Dataset") -> dict[str, "xr.Variable"]:
     """`methods.derived`, packed, and as lazy as `stored`.
 
-    `stored` holds `inputs_of(methods)` on (township, time) for `days`, in chunks that span all of
-    them, and the `lat`, `lon` and `elevation` of the townships.
+    `stored` holds `inputs_of(methods)` on (township, time), the `lat`, `lon` and `elevation` of the
+    townships, and the number of each `day`. A chunk's days are in a row, and see no other chunk's.
     """
     import xarray as xr
 
     names = inputs_of(methods)
     results = xr.apply_ufunc(
-        partial(_derive_block, methods, np.array(days)),
-        *(stored[name] for name in ("lat", "lon", "elevation", *names)),
-        input_core_dims=[[]] * 3 + [["time"]] * len(names),
-        output_core_dims=[["time"]] * len(methods.derived),
+        partial(_derive_block, methods),
+        *(stored.variables[name] for name in ("lat", "lon", "elevation", "day", *names)),
+        output_core_dims=[[]] * len(methods.derived),
         dask="parallelized",
         dask_gufunc_kwargs={
             "meta": tuple(np.empty((0, 0), variable_named(name).dtype) for name in methods.derived)
@@ -134,7 +133,8 @@ def derive_blocks(
     stored = {name: chunked([each[name] for each in fields]) for name in inputs_of(methods)}
     for name in ("lat", "lon", "elevation"):
         stored[name] = chunked([getattr(each, name) for each in places])
-    derived = derive(methods, xr.Dataset(stored), days)
+    stored["day"] = xr.Variable("time", da.from_array(np.array(days), -1, name=False))
+    derived = derive(methods, xr.Dataset(stored))
     blocks = [
         {name: lazy.data.blocks[k] for name, lazy in derived.items()} for k in range(len(fields))
     ]
@@ -142,13 +142,14 @@ def derive_blocks(
 
 
 def _derive_block(
-    methods: Methods, days: Array, lat: Array, lon: Array, elevation: Array, *stored: Array
+    methods: Methods, lat: Array, lon: Array, elevation: Array, days: Array, *stored: Array
 ) -> tuple[Array, ...]:
     fields = {
         name: variable_named(name).unpack(cells)
         for name, cells in zip(inputs_of(methods), stored, strict=True)
     }
-    results = derive_values(methods, Weather(fields, Places(lat, lon, elevation), days))
+    places = Places(lat.ravel(), lon.ravel(), elevation.ravel())
+    results = derive_values(methods, Weather(fields, places, days.ravel()))
     return tuple(variable_named(name).pack(results[name]) for name in methods.derived)
 
 

@@ -141,7 +141,7 @@ def update_archive(
             if overrides_of(settings) != checked.overrides:  # edited while this run waited
                 checked = read_and_check()
 
-        update = Updater(checked, network, _sources_of(checked), options.force)
+        update = Updater(checked, network, sources_of(checked), options.force)
         recorder.planned(update.plan)
         update.begin()
         temperatures = interpolate(update, workers)
@@ -152,7 +152,7 @@ def update_archive(
         return recorder.finish(update, years), update
 
 
-def _sources_of(checked: CheckedInput) -> set[str]:
+def sources_of(checked: CheckedInput) -> set[str]:
     """Those that all that is made from the input must name."""
     sources = {line for table in checked.tables for line in table.credit.splitlines()}
     is_named_so = any(site.name.lower().startswith(SYNTHETIC) for site in checked.sites)
