@@ -124,6 +124,7 @@ docs: $(VENV)/developing ## Build the manual into site/; `.venv/bin/mkdocs serve
 
 bench: $(VENV)/developing ## Time townmet beside a plain script; ONLY= picks cases
 	$(BIN)/python benchmarks/speed.py $(ONLY)
+	$(if $(ONLY),,$(BIN)/python benchmarks/library.py)
 
 accuracy: $(VENV)/developing ## Measure every method's error on the real data in DATA=
 	$(BIN)/python benchmarks/accuracy.py $(or $(DATA),../shared/data)
