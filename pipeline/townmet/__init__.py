@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from townmet.common.errors import InputError, TownmetError
+from townmet.common.wording import for_python
 from townmet.version import __version__
 
 if TYPE_CHECKING:
@@ -108,7 +109,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"townmet.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'townmet' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"townmet.{_HOMES[name]}"), name)
+    found = getattr(importlib.import_module(f"townmet.{_HOMES[name]}"), name)
+    return globals().setdefault(name, found if isinstance(found, type) else for_python(found))
 
 
 def __dir__() -> list[str]:

@@ -57,7 +57,7 @@ def test_utc_gives_the_same_hours_on_another_clock(archive, tmp_path, caplog, of
     in_utc = xr.load_dataset(townmet.hourly(archive, tmp_path / "u.nc", utc=True, **options))
     assert not caplog.text
     local = xr.load_dataset(townmet.hourly(archive, tmp_path / "l.nc", **options))
-    assert "Add --utc" in caplog.text
+    assert "Add `utc`" in caplog.text
     assert ((local["time"].values - in_utc["time"].values) / np.timedelta64(1, "h") == offset).all()
     np.testing.assert_equal(local["rs"].values, in_utc["rs"].values)
     rows = pd.read_csv(townmet.hourly(archive, tmp_path / "u.csv", utc=True, **options))

@@ -97,7 +97,7 @@ def test_growth_that_changes_stored_values_needs_force(tmp_path):
         load(tmp_path / "out"),
         {"radiation__model": "prairie", "output__extra": "precip"},
     )
-    with pytest.raises(townmet.InputError, match=r"would change values.*--force"):
+    with pytest.raises(townmet.InputError, match=r"would change values.*`force`"):
         update(tmp_path, ROWS, **grown)
     xr.testing.assert_identical(load(tmp_path / "out"), before)
     update(tmp_path, LAST_DAY, force=True, **grown)

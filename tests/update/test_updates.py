@@ -156,7 +156,7 @@ def test_a_stray_late_file_does_not_wipe_a_good_day(tmp_path, stations, force, k
     rows.iloc[stations:, 2:4] = np.nan
     summary = townmet.run(write(tmp_path / "b.csv", rows), tmp_path / "out", force=force, **targets)
     assert (summary.days_kept, summary.days_written) == (kept, 1 - kept)
-    assert load(tmp_path / "out").equals(before) == ("--force" in caplog.text) == bool(kept)
+    assert load(tmp_path / "out").equals(before) == ("`force`" in caplog.text) == bool(kept)
 
 
 def test_other_settings_or_targets_are_refused_by_name(tmp_path):

@@ -4,14 +4,15 @@ import json
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Context, Exit, Option, Typer
 
 import townmet
 from townmet.cli import console, exporting
 from townmet.cli import options as o
 from townmet.common.errors import counted, some
+from townmet.common.messages import worded
 
 app = Typer(
     add_completion=False,
@@ -29,6 +30,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback(epilog="Exit status: 0 done, 2 bad input or usage, 1 anything else.")
 def _main(
+    context: Context,
     version: Annotated[
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
@@ -38,6 +40,7 @@ def _main(
     \b
     Start with:  townmet run observations.csv --stations stations.csv --out archive/
     """
+    context.with_resource(worded(str))  # messages name flags, as they are written
 
 
 @app.command()
@@ -289,7 +292,7 @@ def calibrate(
             inputs or None,
             out,
             stations=stations,
-            by=by,
+            by=cast(Any, by),  # `calibrate` checks it
             fix=dict(map(parse_assignment, fix or ())),
             start=start,
             end=end,

@@ -30,6 +30,7 @@ class _Gatherer(NamedTuple):
 
 # Innermost first. Each thread has its own, so one request to the viewer never sees another's.
 _GATHERERS: ContextVar[tuple[_Gatherer, ...]] = ContextVar("gatherers", default=())
+_WORDING: ContextVar[Callable[[str], str] | None] = ContextVar("wording", default=None)
 
 
 def warn(
@@ -50,7 +51,7 @@ def tell(message: Message) -> None:
         codes = gatherer.passes_on
         if not (codes if isinstance(codes, bool) else message.code in codes):
             return
-    logging.getLogger("townmet").warning(message.text)
+    logging.getLogger("townmet").warning((_WORDING.get() or str)(message.text))
 
 
 @contextmanager
@@ -62,6 +63,16 @@ def gathering(pass_on: bool | Collection[str] = True) -> Iterator[list[Message]]
         yield gatherer.messages
     finally:
         _GATHERERS.reset(before)
+
+
+@contextmanager
+def worded(reword: Callable[[str], str]) -> Iterator[Callable[[str], str]]:
+    """Log the block's messages in other words. The outermost block's wording is used."""
+    before = _WORDING.set(chosen := _WORDING.get() or reword)
+    try:
+        yield chosen
+    finally:
+        _WORDING.reset(before)
 
 
 def quietly(stage: str, done: int, total: int) -> None:

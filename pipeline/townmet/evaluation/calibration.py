@@ -1,7 +1,7 @@
 """`calibrate`: fit a radiation model to measurements by least squares, and write the fit."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def calibrate(
     out: PathLike | None = None,
     *,
     stations: Inputs | None = None,
-    by: str = "pooled",
+    by: Literal["pooled", "month", "station"] = "pooled",
     fix: Mapping[str, float] | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
