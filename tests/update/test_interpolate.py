@@ -70,7 +70,7 @@ def test_only_the_chunks_asked_for_are_gridded_and_no_file_is_written(tmp_path, 
     weather = townmet.interpolate(ROWS, settings=settings(radiation__model="prairie"))
     assert gridded == [] and weather.sizes == {"time": 51, "township": 7179}
     assert weather["rs"].sel(township=FARMS[1], time="2024-01-01").compute() > 0
-    assert gridded == [360] and list(tmp_path.iterdir()) == []
+    assert gridded == [520] and list(tmp_path.iterdir()) == []
 
 
 def test_a_dataset_of_stations_is_read_in_its_own_units():

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from townmet.archive.layout import (
-    CHUNK_DAYS,
     DAY_MEANING,
     ID_ATTRIBUTES,
     NAD83,
@@ -24,19 +23,30 @@ from townmet.common.days import dates_of
 from townmet.elements.catalogue import variable_named
 from townmet.townships.rasters import Grid, grid_of
 
+# What summaries need besides the values rides in the encoding of `crs`. There it outlasts selection
+# and arithmetic, and is no column of a table.
+STATION_COUNTS, ABOUT = "townmet_station_counts", "townmet_about"
 _PACKING = ("scale_factor", "add_offset", "coordinates")
 _NEVER_MISSING = {"_FillValue": None}
+# Days and targets. NetCDF keeps up to 1,000 of each variable's chunks in memory while it writes.
+_FILE_CHUNK = 40
 
 
-def as_dataset(values: Mapping[str, da.Array], days: Array, contents: Contents) -> xr.Dataset:
+def as_dataset(
+    values: Mapping[str, da.Array],
+    station_counts: pd.DataFrame,
+    contents: Contents,
+    about: Mapping[str, str],
+) -> xr.Dataset:
     """Label lazy values on (day, target). A raster's go on (time, y, x).
 
+    `station_counts` has a row for each day, by its number, and a column for each element.
     The encodings make `to_netcdf` write CF. None of them packs values, which would wrap once a
     user had scaled them.
     """
     targets, grid = contents.targets, grid_of(contents.targets)
     in_days = {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "int32"}
-    dates = dates_of(days).astype("datetime64[ns]")
+    dates = dates_of(station_counts.index.to_numpy()).astype("datetime64[ns]")
     time = xr.Variable("time", dates, time_attributes(DAY_MEANING), in_days)
     attributes = file_attributes(contents)
     if grid is None:
@@ -45,12 +55,14 @@ def as_dataset(values: Mapping[str, da.Array], days: Array, contents: Contents) 
     else:
         places = grid_coordinates(grid, targets)
         values = {name: _on_grid(name, cells, targets, grid) for name, cells in values.items()}
+    places["crs"].encoding = {STATION_COUNTS: station_counts, ABOUT: dict(about)}
     variables, dims = {}, ["time", "y", "x"] if grid else ["time", "township"]
     for name, cells in values.items():
         own = variable_attributes(name, contents.variables)
         labels = {key: text for key, text in own.items() if key not in _PACKING}
-        # Streaming then fills a file's chunks one by one. A part that is cut out loses these.
-        stored = {"chunksizes": (CHUNK_DAYS, cells.chunksize[1]), "original_shape": cells.shape}
+        # A part that is cut out has another shape, and xarray then drops these sizes.
+        sizes = (_FILE_CHUNK, min(_FILE_CHUNK, len(targets)))
+        stored = {"chunksizes": sizes, "original_shape": cells.shape}
         variables[name] = xr.Variable(dims, cells, labels, {} if grid else stored)
     # `to_dataframe` follows this order: a township's days are together.
     first = {} if grid else {name: places[name] for name in places if name in TARGET_COLUMNS}

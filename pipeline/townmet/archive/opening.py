@@ -1,7 +1,7 @@
 """An archive's years together: in pieces for exports, or as one xarray Dataset."""
 
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from townmet.archive.compatibility import differences
+from townmet.archive.journal import Journal
 from townmet.archive.layout import (
     NOT_RUN,
     SYNTHETIC,
@@ -25,6 +26,7 @@ from townmet.common.errors import InputError, some
 from townmet.common.files import PathLike, as_path, stamp_of
 from townmet.common.messages import warn
 from townmet.elements.catalogue import made_from, variable_named
+from townmet.elements.definition import Variable
 from townmet.elements.registry import ELEMENTS, INTERNAL
 from townmet.townships.survey import list_townships
 
@@ -110,6 +112,16 @@ class Archive:
         return frozenset().union(*(file.contents.sources for file in self.files))
 
     @property
+    def about(self) -> Mapping[str, str]:
+        """The publisher's words, from the last run."""
+        return Journal.of(self.folder).about
+
+    @property
+    def own_variables(self) -> Mapping[str, Variable]:
+        """Those that a user has added, which only a Dataset can have."""
+        return {}
+
+    @property
     def is_synthetic(self) -> bool:
         return SYNTHETIC in self.sources
 
@@ -141,7 +153,7 @@ class Archive:
 
     def days_with(self, element: str) -> Array:
         """The days on which stations reported all that an element cannot do without."""
-        needed = set(made_from(element)) - set(ELEMENTS[element].assumes)
+        needed = elements_behind(element)
         found = []
         for file, part in zip(self.files, self.parts, strict=True):
             reported = np.full(len(part.days), element in part.variables)
@@ -149,6 +161,11 @@ class Archive:
                 reported &= file.provenance.counts[source] > 0
             found.append(np.array(part.days)[reported])
         return np.concatenate(found)
+
+
+def elements_behind(element: str) -> set[str]:
+    """The observed elements that an element cannot do without."""
+    return set(made_from(element)) - set(ELEMENTS[element].assumes)
 
 
 def _counts_of(name: str, provenance: Provenance) -> Array | int:
@@ -217,7 +234,8 @@ def open_archive(archive: PathLike) -> "xr.Dataset":
         if name not in INTERNAL
     }
     days = np.concatenate([part.days for part in opened.parts])
-    dataset = as_dataset(values, days, opened.contents)
+    counts = pd.DataFrame(opened.station_counts, opened.days).loc[days]
+    dataset = as_dataset(values, counts, opened.contents, opened.about)
     fullest = max(files, key=lambda year: len(year.data_vars)).attrs
     stale = ("title", "townmet_fingerprint", "townmet_grid", "featureType")
     dataset.attrs |= {key: value for key, value in fullest.items() if key not in stale}

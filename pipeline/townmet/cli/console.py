@@ -77,7 +77,7 @@ def show_run(summary: "RunSummary") -> None:
             "Stations": f"{summary.stations:,}, in {counted(summary.rows, 'row')}",
             "Quality": f"{counted(summary.rows_rejected, 'row')} rejected, "
             f"{counted(summary.values_suspect, 'value')} suspect: {summary.findings}",
-            "Townships": f"{summary.targets:,}; on an average day "
+            f"{summary.target_kind.title()}s": f"{summary.targets:,}; on an average day "
             f"{summary.share_out_of_range:.1%} have no station in range",
             "Changed": (
                 f"{counted(len(summary.changed), 'day')}; the archive is at revision "

@@ -73,6 +73,11 @@ class Grid:
             x = np.where(np.less(x, west), np.add(x, 360), x)
         return np.floor((y - self.top) / self.y_step), np.floor((x - self.left) / self.x_step)
 
+    def corners(self, targets: pd.DataFrame) -> tuple[Array, Array]:
+        """The latitudes and longitudes of these pixels' corners, on (target, corner)."""
+        row, column = targets[["row"]].to_numpy(), targets[["column"]].to_numpy()
+        return self.lat_lon(row + np.array([0, 0, 1, 1]), column + np.array([0, 1, 1, 0]))
+
     def mapping(self) -> dict[str, Any]:
         """The attributes of a CF grid mapping, with the one by which GDAL places the pixels."""
         with warnings.catch_warnings(action="ignore"):  # of what only the WKT among them can say
@@ -160,7 +165,7 @@ def pixels_of_array(dem: "xr.DataArray") -> pd.DataFrame:
     return _pixels("targets", grid_of_array(dem, axes, "targets"), heights, dem.attrs.get("units"))
 
 
-def grid_of_array(array: "xr.DataArray | xr.Dataset", axes: tuple[str, str], name: str) -> Grid:
+def grid_of_array(array: "xr.DataArray | xr.Dataset", axes: tuple[str, ...], name: str) -> Grid:
     """The grid that the coordinates describe, also after a part has been cut out."""
     import pyproj
 

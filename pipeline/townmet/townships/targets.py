@@ -45,6 +45,11 @@ def places_of(targets: pd.DataFrame) -> Places:
     return Places(*(targets[name].to_numpy(float) for name in ("lat", "lon", "elevation")))
 
 
+def noun_of(targets: pd.DataFrame) -> str:
+    """What a message calls one of these targets."""
+    return "township" if "meridian" in targets else "pixel" if grid_of(targets) else "point"
+
+
 def load_targets(
     given: "PathLike | pd.DataFrame | xr.DataArray | None" = None,
     dem: Path | None = None,

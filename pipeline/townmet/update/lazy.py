@@ -7,6 +7,7 @@ model looks at, so no chunk needs another.
 
 import math
 import uuid
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Integral
@@ -41,7 +42,8 @@ from townmet.update.network import Network
 from townmet.update.run import sources_of
 
 # With more, one target's series costs too much. With fewer, dask's own work on each task does.
-_CHUNK_TARGETS = 360
+_CHUNK_TARGETS = 520
+_TARGETS_FOR_WHOLE_YEARS = 50_000  # a variable's year then takes 150 MB
 
 Dimension = Literal["time", "township", "y", "x"]
 
@@ -52,6 +54,7 @@ class _Reports(NamedTuple):
     stations: Places
     observed: dict[str, Array]  # each element on (station, day)
     days: Array
+    counts: pd.DataFrame  # of the stations in range that have each element, by day
 
 
 class _Fitted(NamedTuple):
@@ -91,7 +94,7 @@ def interpolate(
         From `load_settings`. By default the published method.
     chunks
         The size of a chunk along `time`, and along `township` or `y` and `x`; -1 for all. By
-        default a calendar year, and about 360 targets.
+        default a calendar year and about 520 targets; fewer days with over 50,000 targets.
 
     Returns
     -------
@@ -121,19 +124,22 @@ def interpolate(
     matched = {line for year in checked.years.values() for line in year.overrides}
     warn_of_unmatched(checked.overrides, matched, "this input")
 
-    periods = _periods(checked.days, sizes.get("time"))
+    periods = _periods(checked.days, sizes.get("time"), len(points))
     spans = [methods.days_needed(days) for days in periods]
     reports = [_reports_on(span, checked, network) for span in spans]
-    _warn_of_empty_days(reports, checked.days)
-    stored = _interpolated(methods, reports, places_of(points), _widths(points, sizes))
-    stored = stored.assign(derive(methods, stored))
     kept = list(map(position, periods, spans))
+    counts = pd.concat(own.counts.iloc[days] for own, days in zip(reports, kept, strict=True))
+    _warn_of_empty_days(counts)
+    # dask warns that chunks of targets and chunks of days make many more together, as is meant.
+    with warnings.catch_warnings(action="ignore", category=da.PerformanceWarning):
+        stored = _interpolated(methods, reports, places_of(points), _widths(points, sizes))
+        stored = stored.assign(derive(methods, stored))
     names = [name for name in methods.variables if name not in INTERNAL]
     values = {name: _unpacked(name, stored[name].data, kept) for name in names}
 
     recorded, sources = methods.recorded_settings(settings), frozenset(sources_of(checked))
     contents = Contents(points, methods.variables, recorded, sources)
-    dataset = as_dataset(values, np.array(checked.days), contents)
+    dataset = as_dataset(values, counts, contents, settings.about.model_dump())
     if of_raster := {dim: size for dim, size in sizes.items() if dim in ("y", "x")}:
         dataset.update({name: dataset.variables[name].chunk(of_raster) for name in names})
     return dataset
@@ -152,19 +158,25 @@ def _checked_sizes(chunks: Mapping[Any, int], targets: pd.DataFrame) -> dict[str
     return {dim: int(size) if size > 0 else 2**31 for dim, size in chunks.items()}
 
 
-def _periods(days: range, length: int | None) -> list[range]:
-    if length is None:
-        return split_days(days, "Y")
-    return [days[first : first + length] for first in range(0, len(days), length)]
+def _periods(days: range, length: int | None, targets: int) -> list[range]:
+    """Each chunk's days. By default a calendar year, or a part of one if there are many targets."""
+    spans = [days] if length else split_days(days, "Y")
+    length = length or math.ceil(366 / _parts_of_a_year(targets))
+    return [span[first : first + length] for span in spans for first in range(0, len(span), length)]
+
+
+def _parts_of_a_year(targets: int) -> int:
+    return math.ceil(targets / _TARGETS_FOR_WHOLE_YEARS)
 
 
 def _widths(targets: pd.DataFrame, sizes: Mapping[str, int]) -> tuple[int, ...]:
     """The number of targets in each chunk. A raster's chunks are bands of whole rows."""
+    usual = _CHUNK_TARGETS * _parts_of_a_year(len(targets))
     if grid_of(targets):
-        usual = math.ceil(_CHUNK_TARGETS * targets["row"].nunique() / len(targets))
-        firsts = np.unique(targets["row"] // sizes.get("y", usual), return_index=True)[1]
+        rows = sizes.get("y", math.ceil(usual * targets["row"].nunique() / len(targets)))
+        firsts = np.unique(targets["row"] // rows, return_index=True)[1]
     else:
-        firsts = np.arange(0, len(targets), sizes.get("township", _CHUNK_TARGETS))
+        firsts = np.arange(0, len(targets), sizes.get("township", usual))
     return tuple(np.diff([*firsts, len(targets)]).tolist())
 
 
@@ -172,21 +184,22 @@ def _reports_on(days: range, checked: CheckedInput, network: Network) -> _Report
     numbers = [year for year in np.unique(years_of(days)).tolist() if year in checked.years]
     years = (checked.years[year].used for year in numbers)
     parts = [part for year in years if len((part := year.take(year.rows(days))).day)]
+    elements = network.methods.observed
     if not parts:
-        return _Reports(Places(*np.empty((3, 0))), {}, np.array(days))
+        return _Reports(
+            Places(*np.empty((3, 0))), {}, np.array(days), pd.DataFrame(0, days, elements)
+        )
     rows = network.methods.to_interpolate(join(parts))
+    in_range, in_reach = network.marks(rows.sites)
     sites = rows.sites_on(days)
-    sites = sites[network.marks(rows.sites)[1][sites]]
-    observed = rows.matrices(network.methods.observed, days, sites) if len(sites) else {}
-    return _Reports(rows.places[sites], observed, np.array(days))
+    sites = sites[in_reach[sites]]
+    observed = rows.matrices(elements, days, sites)
+    counts = {name: (~np.isnan(own[in_range[sites]])).sum(axis=0) for name, own in observed.items()}
+    return _Reports(rows.places[sites], observed, np.array(days), pd.DataFrame(counts, days))
 
 
-def _warn_of_empty_days(reports: Sequence[_Reports], days: range) -> None:
-    reported = [np.arange(0)]
-    for own in (own for own in reports if own.observed):
-        has_each = [~np.isnan(own.observed[name]).all(axis=0) for name in TEMPERATURES]
-        reported.append(own.days[np.all(has_each, axis=0)])
-    if len(empty := np.setdiff1d(days, np.concatenate(reported))):
+def _warn_of_empty_days(counts: pd.DataFrame) -> None:
+    if len(empty := counts.index[(counts[list(TEMPERATURES)] == 0).any(axis=1)]):
         warn(
             "empty_days",
             f"No station in range has Tmax, or none has Tmin, on {counted(len(empty), 'day')}: "
@@ -225,9 +238,11 @@ def _interpolated(
 
 
 def _fit(methods: Methods, reports: _Reports) -> Array:
-    stations, observed, days = reports
+    stations, observed, days, _ = reports
     fitted = np.empty(len(days), object)
-    predictors = [fit_field(methods, name, stations, observed, days) for name in observed]
+    predictors = [
+        fit_field(methods, name, stations, observed, days) for name in observed if len(stations)
+    ]
     fitted.fill(_Fitted(stations, predictors))
     return fitted
 

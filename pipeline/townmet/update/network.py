@@ -114,6 +114,6 @@ def _warn_of_unknown_elevations(noun: str, ids: Array, places: Places) -> None:
     if outside := list(ids[unknown][~on_terrain]):
         warn(
             "unknown_elevation_outside",
-            f"The elevation of {counted(len(outside), noun)} outside Alberta's townships is "
+            f"The elevation of {counted(len(outside), noun)} outside Alberta is "
             f"unknown: {some(outside)}. {_WITHOUT_HEIGHT[noun]}.",
         )

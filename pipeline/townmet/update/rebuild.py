@@ -52,7 +52,7 @@ def rebuild(
         The new archive's folder, which must not hold an archive yet. But the same call goes on
         where an interrupted one stopped.
     targets
-        A file of township codes, or of `id,lat,lon`. By default the archive's own.
+        A file of township codes or of `id,lat,lon`, or a raster. By default the archive's own.
     settings
         From `load_settings`. Only those that were given count: the rest are the archive's own,
         and so are the overrides.

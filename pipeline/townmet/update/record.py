@@ -19,6 +19,7 @@ from townmet.common.files import clear_partials, write_text
 from townmet.common.messages import gathering, warn
 from townmet.elements.catalogue import variable_named
 from townmet.settings.model import Settings
+from townmet.townships.targets import noun_of
 from townmet.update.plan import Plan
 from townmet.update.tasks import YearResult
 from townmet.update.updater import Updater
@@ -51,6 +52,7 @@ class RunSummary:
     rows_rejected: int  # in whole or in part
     values_suspect: int
     targets: int
+    target_kind: str  # township, pixel or point
     share_out_of_range: float  # of the target-days from first_day to last_day
     files: tuple[Path, ...]  # those written
     findings: Path
@@ -180,6 +182,7 @@ class Recorder:
             rows_rejected=checked.findings.rows_rejected(),
             values_suspect=checked.findings.total("suspect"),
             targets=targets,
+            target_kind=noun_of(update.contents.targets),
             share_out_of_range=lacking / max(1, counted_days) / targets,
             files=tuple(
                 self._folder / year.path.name for year, result in years if result.is_written

@@ -64,7 +64,7 @@ def run(
     stations
         Station lists that give places. By default `settings.stations`.
     targets
-        A file of township codes, or of `id,lat,lon`, in place of all townships.
+        A file of township codes or of `id,lat,lon`, or a raster, in place of all townships.
     start, end
         The first and last day, as dates or YYYY-MM-DD. By default all that the input has.
     settings
