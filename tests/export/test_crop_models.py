@@ -33,9 +33,9 @@ def test_what_is_assumed_is_in_the_header_and_in_a_warning(decades, tmp_path, ca
 @pytest.mark.parametrize("model", ["dssat", "apsim", "pcse", "aquacrop"])
 def test_a_gap_or_a_missing_variable_stops_with_the_remedy(decades, archive, tmp_path, model):
     for folder, asked, message in [
-        (decades, {}, r"T110R19W5 has no \w+ on .* --start and --end"),
+        (decades, {}, r"T110R19W5 has no \w+ on .* `start` and `end`"),
         (decades, YEAR | {"end": "2010-12-31"}, "only 2008-01-01 to 2010-06-20"),
-        (decades, YEAR | {"period": "month"}, "Leave out --period"),
+        (decades, YEAR | {"period": "month"}, "Leave out `period`"),
         (archive, {}, "output.extra=et0,ra,precip"),
     ]:
         with pytest.raises(townmet.InputError, match=message):

@@ -156,7 +156,7 @@ def test_the_usual_first_frost_is_known_before_this_years(decades, days):
 @pytest.mark.parametrize(
     ("question", "message"),
     [
-        ({"last": 0}, "--last is 0"),
+        ({"last": 0}, "`last` is 0"),
         ({"last": 7, "period": "month"}, "period of its own"),
         ({"statistic": "min"}, "several days"),
         ({"statistic": "median", "last": 7}, "min or max"),
@@ -248,7 +248,7 @@ def test_files_are_named_and_titled_for_what_they_hold(decades, days, tmp_path):
     ("question", "words"),
     [
         ({"variables": "first_frost", "last": 30, "end": "2004-09-30"}, "an earlier frost"),
-        ({"variables": "tmin", "period": "month", "start": "2004-09-10"}, "an earlier --start"),
+        ({"variables": "tmin", "period": "month", "start": "2004-09-10"}, "an earlier `start`"),
         ({"variables": "tmin", "last": 9, "end": "2010-06-22", "statistic": "min"}, "true extreme"),
     ],
 )

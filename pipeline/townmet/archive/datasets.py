@@ -21,7 +21,7 @@ from townmet.archive.layout import (
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of
 from townmet.elements.catalogue import variable_named
-from townmet.townships.rasters import Grid, grid_of
+from townmet.townships.rasters import Grid, grid_of, on_pixels
 
 # What summaries need besides the values rides in the encoding of `crs`. There it outlasts selection
 # and arithmetic, and is no column of a table.
@@ -105,18 +105,6 @@ def grid_coordinates(grid: Grid, targets: pd.DataFrame) -> dict[str, xr.Variable
     return found
 
 
-def on_pixels(values: Array, targets: pd.DataFrame, grid: Grid, blank: Any = np.nan) -> Array:
-    """Values with the targets on their last axis, as rasters."""
-    row, column = targets["row"].to_numpy(), targets["column"].to_numpy()
-    return _scatter(values, row * grid.width + column, (grid.height, grid.width), blank)
-
-
-def _scatter(values: Array, pixels: Array, shape: tuple[int, int], blank: Any) -> Array:
-    found = np.full((*values.shape[:-1], shape[0] * shape[1]), blank, values.dtype)
-    found[..., pixels] = values
-    return found.reshape(*values.shape[:-1], *shape)
-
-
 def _on_grid(name: str, values: da.Array, targets: pd.DataFrame, grid: Grid) -> da.Array:
     """Each chunk of targets becomes a band of whole rows. Chunks that cut a row are mended."""
     row, column = targets["row"].to_numpy(), targets["column"].to_numpy()
@@ -138,4 +126,6 @@ def _on_grid(name: str, values: da.Array, targets: pd.DataFrame, grid: Grid) -> 
 
 
 def _band(values: Array, pixels: Array, blank: Array, block_info: Any = None) -> Array:
-    return _scatter(values, pixels.ravel(), block_info[None]["chunk-shape"][1:], blank)
+    band = np.full(block_info[None]["chunk-shape"], blank, values.dtype)
+    band.reshape(len(band), -1)[:, pixels] = values
+    return band

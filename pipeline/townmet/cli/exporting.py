@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Context, Option, Typer
 from typer.main import get_command
@@ -154,7 +154,7 @@ def export(
         format=format_.lower(),
         variables=variable or None,
         with_place=with_place,
-        layout=layout,
+        layout=cast(Any, layout),
         per_township=per_township,
         encoding=encoding,
         crs=crs,

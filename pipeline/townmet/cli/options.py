@@ -25,7 +25,7 @@ Targets = Annotated[
     Option(
         "--targets",
         metavar="FILE",
-        help="CSV of id,lat,lon or township codes, in place of all townships.",
+        help="CSV of id,lat,lon or township codes, or a raster, in place of all townships.",
     ),
 ]
 Start = Annotated[

@@ -319,7 +319,7 @@ def _monthly_means(days: range, values: dict[str, Array]) -> Array:
 
 def _monthly_means_of_archive(selection: Selection, targets: pd.DataFrame) -> Array:
     question = Question(townships=list(targets.index), variables=["tmax", "tmin"])
-    every_day = select(selection.archive.folder, question)
+    every_day = select(selection.source, question)
     excerpts = every_day.by_target(["tmax", "tmin"])
     return np.dstack([_monthly_means(every_day.days, excerpt.values) for excerpt in excerpts])
 

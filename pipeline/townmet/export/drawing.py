@@ -1,4 +1,4 @@
-"""The parts of a map: townships, zones or points, towns, a scale bar and the colour scale.
+"""The parts of a map: townships, zones, pixels or points, towns, a scale bar and the colour scale.
 
 QGIS styles and the viewer use the same colour scales.
 """
@@ -14,6 +14,7 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.elements.definition import Variable
 from townmet.summaries.measures import split_normal_column
+from townmet.townships.rasters import Grid, on_pixels
 from townmet.townships.survey import list_townships
 from townmet.townships.towns import LANDMARKS
 
@@ -26,6 +27,7 @@ NOT_SHOWN: dict[str, Any] = {
     "hatch": "////",
     "linewidth": 0,
 }
+ZONE_OUTLINE: dict[str, Any] = {"edgecolor": "#111", "linewidth": 0.9}
 
 
 def project(lon: Any, lat: Any) -> Any:
@@ -75,18 +77,59 @@ def _draw_boxes(axes: Any, edges: pd.DataFrame, points: int, **style: Any) -> An
 
 def draw_zones(axes: Any, outlines: pd.Series, **style: Any) -> Any:
     """The zones, over the hatched province."""
+    draw_province(axes, None)
+    return _draw_outlines(axes, outlines, project, edgecolors="#444", linewidths=0.5, **style)
+
+
+def _draw_outlines(axes: Any, outlines: pd.Series, projection: Any, **style: Any) -> Any:
     import shapely
     from matplotlib.collections import PathCollection
     from matplotlib.path import Path
 
-    draw_province(axes, None)
     paths = []
     for outline in outlines:
         polygons = shapely.get_parts(shapely.normalize(outline))  # so that holes run the other way
-        rings = [np.column_stack(project(*ring.xy)) for ring in shapely.get_rings(polygons)]
+        rings = [np.column_stack(projection(*ring.xy)) for ring in shapely.get_rings(polygons)]
         paths.append(Path.make_compound_path(*(Path(ring, closed=True) for ring in rings)))
-    zones = PathCollection(paths, edgecolors="#444", linewidths=0.5, **style)
-    return axes.add_collection(zones, autolim=False)
+    return axes.add_collection(PathCollection(paths, **style), autolim=False)
+
+
+def draw_raster(
+    axes: Any,
+    grid: Grid,
+    pixels: pd.DataFrame,
+    values: Array,
+    outlines: pd.Series | None,
+    **style: Any,
+) -> Any:
+    """The pixels in their own projection, with any zones as outlines, and a scale bar."""
+    import pyproj
+
+    x, y = grid.xy(np.array([0, grid.height]), np.array([0, grid.width]))
+    placed = {"extent": (*x, *y[::-1]), "origin": "upper", "interpolation": "nearest"}
+    # A pixel with no value has the scale's colour for that. One that is no target stays clear.
+    is_target = on_pixels(np.ones(len(pixels)), pixels, grid, 0)
+    axes.imshow(np.where(is_target[..., None], style["cmap"].get_bad(), 0), **placed)
+    style["cmap"] = style["cmap"].with_extremes(bad="none")
+    drawn = axes.imshow(on_pixels(values, pixels, grid), **placed, **style)
+    if outlines is not None:
+        _draw_outlines(axes, outlines, grid.project, facecolors="none", **ZONE_OUTLINE)
+    axes.set(xlim=sorted(x), ylim=sorted(y))
+    axes.tick_params(labelsize=8.5)
+    if grid.crs.is_geographic:
+        axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+        axes.set_aspect(1 / max(0.1, np.cos(np.radians(y.mean()))))
+        draw_scale_bar(axes, y.mean(), framed=True)
+    else:
+        metres = grid.crs.axis_info[0].unit_conversion_factor
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda place, _: f"{place * metres / 1000:g}")
+        axes.set(xlabel="Easting (km)", ylabel="Northing (km)")
+        # Web Mercator and its like stretch distances.
+        lon, lat = grid.lon_lat(x.mean(), y.mean())
+        stretch = pyproj.Proj(grid.crs).get_factors(float(lon), float(lat)).parallel_scale
+        draw_scale_bar(axes, metres=metres / stretch, framed=True)
+    return drawn
 
 
 def draw_cities(axes: Any) -> None:
@@ -151,11 +194,13 @@ def draw_points(axes: Any, places: pd.DataFrame, values: Array, **style: Any) ->
     return drawn
 
 
-def draw_scale_bar(axes: Any, lat: float | None = None) -> None:
-    """For axes in metres; or, given a latitude, in degrees."""
+def draw_scale_bar(
+    axes: Any, lat: float | None = None, metres: float = 1, framed: bool = False
+) -> None:
+    """For axes in units of so many `metres`; or, given a latitude, in degrees."""
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-    km_per_unit = 0.001 if lat is None else _KM_PER_DEGREE * np.cos(np.radians(lat))
+    km_per_unit = metres / 1000 if lat is None else _KM_PER_DEGREE * np.cos(np.radians(lat))
     axes.autoscale_view()
     at_most_km = np.ptp(axes.get_xlim()) * km_per_unit / 3
     power = 10 ** np.floor(np.log10(at_most_km))
@@ -165,7 +210,7 @@ def draw_scale_bar(axes: Any, lat: float | None = None) -> None:
         km / km_per_unit,
         f"{km:g} km",
         "lower left",
-        frameon=False,
+        frameon=framed,
         sep=4,
         label_top=True,
         fontproperties={"size": 8.5},

@@ -37,7 +37,7 @@ _MOST_BANDS = 65_535
 _TILE = 256
 _SMALLEST_OVERVIEW = 512
 _LARGEST_PLAIN_TIFF = 2**32 - 2**28  # bytes of tiles; the rest is room for their index
-_GDAL_TAGS = (33550, 33922, 34735, 34736, 34737, 42112, 42113)  # place, metadata and no-data
+_GDAL_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)  # place, metadata and no-data
 # What tells GDAL that the file is a COG. Each tile has its size before it and its end repeated.
 _LAYOUT = (
     b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
@@ -206,7 +206,6 @@ def _tags(grid: PixelGrid, band_names: Sequence[str], about: dict[str, str]) -> 
     import rasterio
     import tifffile
 
-    west, north = grid.x[0] - grid.size / 2, grid.y[0] + grid.size / 2
     with rasterio.MemoryFile() as memory:
         with memory.open(
             driver="GTiff",
@@ -215,8 +214,8 @@ def _tags(grid: PixelGrid, band_names: Sequence[str], about: dict[str, str]) -> 
             count=len(band_names),
             dtype="float32",
             nodata=NO_DATA,
-            crs=grid.crs.to_wkt(),
-            transform=rasterio.Affine(grid.size, 0, west, 0, -grid.size, north),
+            crs=grid.layout.wkt,
+            transform=rasterio.Affine.from_gdal(*grid.layout.transform),
         ) as pixel:
             pixel.descriptions, pixel.units = band_names, [about["units"]] * len(band_names)
             pixel.update_tags(**about)

@@ -19,7 +19,7 @@ from townmet.export.tables import as_lines, csv_file, id_texts, mark_if_syntheti
 from townmet.formulas.diurnal import hourly_radiation_shares, hourly_temperatures
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Excerpt, Selection, select
-from townmet.townships.targets import Point
+from townmet.townships.targets import Point, noun_of
 
 _DAYS_AT_ONCE = 10_000  # target-days
 _ATTRIBUTES = {
@@ -159,7 +159,8 @@ def _write_netcdf(
     meaning = "UTC" if clock.is_utc else f"standard time, UTC{clock.zone}"
     width = min(len(selection.targets), 900)
     chunks = (24 * min(len(selection.days), 900 // width), width)
-    with netcdf_file(path, "Hourly temperature and solar radiation by township", selection) as file:
+    title = f"Hourly temperature and solar radiation by {noun_of(selection.targets)}"
+    with netcdf_file(path, title, selection) as file:
         add_time(
             file,
             minutes // length,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from townmet.archive.layout import SYNTHETIC_NOTE
 from townmet.common import defaults
@@ -18,6 +19,7 @@ from townmet.elements.definition import Quality, Variable
 from townmet.elements.registry import ELEMENTS
 from townmet.export.drawing import (
     NOT_SHOWN,
+    ZONE_OUTLINE,
     class_edges,
     class_labels,
     colour_limits,
@@ -25,6 +27,7 @@ from townmet.export.drawing import (
     day_of_year_in_words,
     draw_cities,
     draw_points,
+    draw_raster,
     draw_scale_bar,
     draw_townships,
     draw_zones,
@@ -38,7 +41,8 @@ from townmet.summaries.measures import (
     split_normal_column,
 )
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Selection, select_one_period
+from townmet.summaries.selection import Selection, Source, select_one_period
+from townmet.townships.rasters import Grid, grid_of
 from townmet.townships.survey import list_townships
 from townmet.townships.targets import Point
 from townmet.version import __version__
@@ -48,7 +52,7 @@ _MOST_STEPS = 16  # whole numbers that each get a colour of their own
 
 
 def draw_map(
-    archive: PathLike,
+    archive: Source,
     out: PathLike,
     *,
     date: DateLike | None = None,
@@ -56,7 +60,7 @@ def draw_map(
     title: str | None = None,
     start: DateLike | None = None,
     end: DateLike | None = None,
-    period: str = defaults.PERIOD,
+    period: defaults.Period = defaults.PERIOD,
     season: str | None = None,
     accumulate: bool = False,
     normal: str | tuple[int, int] | None = None,
@@ -74,7 +78,7 @@ def draw_map(
     at: Iterable[Point] | Point | None = None,
     thresholds: Mapping[str, float] | None = None,
     last: int | None = None,
-    statistic: str | None = None,
+    statistic: defaults.Statistic | None = None,
     until_frost: float | None = None,
     allow_missing: int = 0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
@@ -85,7 +89,8 @@ def draw_map(
     Parameters
     ----------
     archive
-        The folder that `run` wrote.
+        The folder that `run` wrote; or a Dataset from `interpolate` or `open_archive`, with any
+        daily variables of your own.
     out
         A .png, .svg or .pdf file.
     date
@@ -102,7 +107,7 @@ def draw_map(
     last, statistic, until_frost, allow_missing, soil_capacity_mm
         As in `summarise`.
     townships, at, zones, zone_field, zone_layer, min_stations, max_closest_km, max_farthest_km
-        As in `summarise`.
+        As in `summarise`. On a raster, zones are drawn as outlines over its pixels.
     colour_range
         The ends of the colour scale, as a pair or LOW:HIGH. By default those of the values.
     about
@@ -143,25 +148,30 @@ def map_figure(
 ) -> Any:
     from matplotlib.figure import Figure
 
+    grid, outlines = grid_of(selection.archive.targets), None
+    if grid and selection.zones is not None:  # a raster is shown itself, under their outlines
+        outlines, pixels = selection.targets["outline"], selection.archive.targets
+        selection = replace(selection, targets=pixels, positions=np.arange(len(pixels)), zones=None)
     measured, targets = selection.variables[:1], selection.targets
     column = selection.columns(measured)[name]
     found = selection.whole(measured).values
     values = found[name][0].astype(float)
-    figure = Figure(figsize=(6.2, 8.6), layout="constrained")
+    figure = Figure(figsize=_size_for(grid, targets), layout="constrained")
     axes = figure.subplots()
     style = _style(name, column, values, limits)
-    if selection.zones is not None:
-        drawn = draw_zones(axes, targets["outline"], array=values, **style)
-    elif selection.are_townships:
-        drawn = draw_townships(axes, targets, array=values, **style)
-    else:
-        drawn = draw_points(axes, targets, values, **style)
-    if selection.zones is not None or selection.are_townships:
+    if grid:
+        drawn = draw_raster(axes, grid, targets, values, outlines, **style)
+    elif selection.zones is not None or selection.are_townships:
+        if selection.zones is not None:
+            drawn = draw_zones(axes, targets["outline"], array=values, **style)
+        else:
+            drawn = draw_townships(axes, targets, array=values, **style)
         draw_cities(axes)
         draw_scale_bar(axes)
     else:
+        drawn = draw_points(axes, targets, values, **style)
         draw_scale_bar(axes, targets["lat"].mean())
-    _explain_blanks(axes, selection, values)
+    _explain_blanks(axes, selection, values, outlines is not None)
     if not np.isnan(values).all():
         _add_colour_bar(axes, drawn, name, column, frost_year(name, selection.periods[0]))
     title = title or selection.credits.get("title")
@@ -184,6 +194,15 @@ def map_figure(
         source = f"{SYNTHETIC_NOTE}.\n{source}"
     figure.supxlabel(source, fontsize=7.5, color="#555", parse_math=False)
     return figure
+
+
+def _size_for(grid: Grid | None, targets: pd.DataFrame) -> tuple[float, float]:
+    """In inches. A raster's picture has about its shape."""
+    if grid is None:
+        return 6.2, 8.6
+    narrowing = np.cos(np.radians(targets["lat"].mean())) if grid.crs.is_geographic else 1
+    shape = abs(grid.height * grid.y_step / (grid.width * grid.x_step * narrowing))
+    return 7.2, float(np.clip(1.9 + 5.4 * shape, 4, 9))
 
 
 def _days_shown(selection: Selection, name: str, found: Mapping[str, Array]) -> list[str]:
@@ -242,7 +261,7 @@ def _style(
     return {"cmap": scale, "norm": colors.Normalize(*(limits or colour_limits(name, values)))}
 
 
-def _explain_blanks(axes: Any, selection: Selection, values: Array) -> None:
+def _explain_blanks(axes: Any, selection: Selection, values: Array, has_outlines: bool) -> None:
     from matplotlib.patches import Patch
 
     keys = [Patch(facecolor=_NO_DATA, label="No value")] if np.isnan(values).any() else []
@@ -250,7 +269,19 @@ def _explain_blanks(axes: Any, selection: Selection, values: Array) -> None:
         keys.append(Patch(label="In no zone", **NOT_SHOWN))
     elif selection.are_townships and len(values) < len(list_townships()):
         keys.append(Patch(label="Not shown", **NOT_SHOWN))
-    if keys:
+    if has_outlines:
+        keys.append(Patch(label="Zones", facecolor="none", **ZONE_OUTLINE))
+    if keys and grid_of(selection.targets):  # a raster leaves no corner free
+        axes.legend(
+            handles=keys,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=2,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0,
+        )
+    elif keys:
         axes.legend(
             handles=keys, loc="lower left", bbox_to_anchor=(0, 0.05), frameon=False, fontsize=9
         )

@@ -16,12 +16,15 @@ from townmet.export.pixels import NO_DATA, PixelGrid, pixel_table
 from townmet.export.qgis_styles import Colouring, write_raster_style
 from townmet.summaries.periods import Timeline
 from townmet.summaries.selection import Selection
+from townmet.townships.rasters import Grid
+from townmet.townships.targets import noun_of
 
 
 def write_netcdf_grid(selection: Selection, out: str, options: Options) -> list[Path]:
     grid, columns = PixelGrid.over(selection, options), selection.columns(selection.variables)
     colouring, done = Colouring(*next(iter(columns.items())), selection.periods[0]), 0
-    with netcdf_file(Path(out), "Township values on a regular grid", selection) as file:
+    title = f"{noun_of(selection.archive.targets).title()} values on a regular grid"
+    with netcdf_file(Path(out), title, selection) as file:
         _define_images(file, selection, grid)
         for excerpt in selection.by_time(selection.variables):
             colouring.include(excerpt.values[colouring.name])
@@ -40,7 +43,7 @@ def _define_images(file: NetcdfWriter, selection: Selection, grid: PixelGrid) ->
     starts, stops = np.array([(period.start, period.stop) for period in selection.periods]).T
     add_time(file, starts, stops, "days", "First day of the period")
     _mark_partial_periods(file, selection.timeline)
-    _add_grid(file, grid)
+    _add_grid(file, grid.layout)
     for name, column in columns.items():
         _add_image_variable(file, name, column, grid)
     if any("over days" in column.more.get("cell_methods", "") for column in columns.values()):
@@ -60,19 +63,15 @@ def _mark_partial_periods(file: NetcdfWriter, timeline: Timeline) -> None:
         file.add_variable("to_date", "i1", ("time",), about, to_date)
 
 
-def _add_grid(file: NetcdfWriter, grid: PixelGrid) -> None:
-    for axis, centres in (("y", grid.y), ("x", grid.x)):
+def _add_grid(file: NetcdfWriter, grid: Grid) -> None:
+    for axis, (centres, attributes) in grid.axes().items():
         file.add_dimension(axis, len(centres))
-        attributes = {
-            "standard_name": f"projection_{axis}_coordinate",
-            "long_name": f"{axis} of the pixel's centre",
-            "units": "m",
-            "axis": axis.upper(),
-        }
         file.add_variable(axis, "f8", (axis,), attributes, centres)
     with warnings.catch_warnings(action="ignore"):  # that a PROJ string says less than the WKT
         for_cdo = {"proj_params": grid.crs.to_proj4().replace(" +type=crs", "")}
-    mapping = {"long_name": "Coordinate reference system", **grid.crs.to_cf(), **for_cdo}
+    mapping = grid.mapping() | for_cdo
+    if min(grid.height, grid.width) > 1:  # or else GDAL needs it, to know a pixel's size
+        del mapping["GeoTransform"]
     file.add_variable("crs", "i4", (), mapping, 0)
 
 

@@ -1,16 +1,19 @@
 """A regular grid in which each pixel holds the value of its township or zone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.common.messages import warn
 from townmet.export.options import Options
 from townmet.summaries.selection import Selection
+from townmet.townships.rasters import Grid, grid_of, on_pixels
 from townmet.townships.survey import list_townships, township_at
 
 NO_DATA = -9999.0
@@ -19,18 +22,17 @@ _MOST_PIXELS = 100_000_000
 
 @dataclass(frozen=True)
 class PixelGrid:
-    """Pixel centres from the north-west, and the target under each: -1 for none."""
+    """A grid, and the target under each of its pixels: -1 for none."""
 
-    crs: Any
-    size: float
-    x: Array
-    y: Array
+    layout: Grid
     target: Array
 
     @classmethod
     def over(cls, selection: Selection, options: Options) -> "PixelGrid":
         import pyproj
 
+        if own := grid_of(selection.archive.targets):
+            return cls._on_own_grid(own, selection, options)
         if not selection.are_townships and selection.zones is None:
             raise InputError(
                 "This archive holds points from --targets, which have no outlines to fill a raster "
@@ -57,16 +59,33 @@ class PixelGrid:
                 f"--resolution-m is {size:g}. "
                 f"It should be 1 to 10,000 and give at most {_MOST_PIXELS:,} pixels."
             )
-        x, y = ((np.arange(c.min() // size, c.max() // size + 1) + 0.5) * size for c in corners)
-        if selection.zones is not None:
+        (left, right), (bottom, top) = ((c.min() // size, c.max() // size + 1) for c in corners)
+        shape = int(top - bottom), int(right - left)
+        layout = Grid(crs.to_wkt(), float(left * size), float(top * size), size, -size, *shape)
+        return cls._filled(layout, targets, partial(forward.transform, direction="INVERSE"))
+
+    @classmethod
+    def _on_own_grid(cls, own: Grid, selection: Selection, options: Options) -> "PixelGrid":
+        if (options.crs, options.resolution_m) != (defaults.CRS, defaults.RESOLUTION_M):
+            raise InputError(
+                "The targets were a raster, and keep its grid. Leave out --crs and --resolution-m."
+            )
+        targets = selection.targets
+        if selection.zones is None:
+            return cls(own, on_pixels(np.arange(len(targets), dtype="int32"), targets, own, -1))
+        return cls._filled(own, targets, own.lon_lat)
+
+    @classmethod
+    def _filled(cls, layout: Grid, targets: pd.DataFrame, lon_lat: Callable) -> "PixelGrid":
+        """Find the township or zone under each centre. `lon_lat` turns x and y into degrees."""
+        if "outline" in targets:
             _warn_of_overlaps(targets["outline"])
+        x, y = layout.xy(np.arange(layout.height) + 0.5, np.arange(layout.width) + 0.5)
         target = np.empty((len(y), len(x)), "int32")
         for start in range(0, len(y), 256):
-            lon, lat = forward.transform(
-                *np.meshgrid(x, y[::-1][start : start + 256]), direction="INVERSE"
-            )
+            lon, lat = lon_lat(*np.meshgrid(x, y[start : start + 256]))
             target[start : start + 256] = _target_at(targets, lat, lon)
-        return cls(crs, size, x, y[::-1], target)
+        return cls(layout, target)
 
 
 def pixel_table(cells: Array) -> Array:

@@ -191,7 +191,7 @@ def _refuse_other_zones(cursor: Any, table: str, selection: Selection) -> None:
 def _came_from(cursor: Any, selection: Selection, options: Options) -> bool:
     """Earlier releases marked no table, so see whether the first day's Tmax is this archive's."""
     daily = table_names("daily", False, options)[1]
-    if not has_rows(cursor, daily):
+    if not has_rows(cursor, daily) or not selection.archive.files:
         return False
     columns = "date, township_id, to_jsonb(each) -> 'tmax'"
     query = f"SELECT {columns} FROM {daily} each ORDER BY date LIMIT 50"

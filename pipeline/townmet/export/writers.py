@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from townmet.common import defaults
 from townmet.common.days import DateLike
@@ -19,12 +19,12 @@ from townmet.export.postgis import load_postgis
 from townmet.export.tables import write_csv, write_json, write_parquet
 from townmet.export.vectors import write_gpkg
 from townmet.summaries.question import Question
-from townmet.summaries.selection import Selection, select
+from townmet.summaries.selection import Selection, Source, select
 from townmet.townships.targets import Point
 
 
 class Format(NamedTuple):
-    """A new format is one more entry in `FORMATS`."""
+    """A new format is one more entry in `FORMATS`, and a name in `FormatName`."""
 
     write: Callable[[Selection, str, Options], Sequence[Path | str]]
     help: str
@@ -33,6 +33,10 @@ class Format(NamedTuple):
     is_text: bool = False  # and so quick to write that the viewer needs no process for it
 
 
+FormatName = Literal[
+    "csv", "json", "parquet", "gpkg", "geotiff", "netcdf-grid", "postgis",
+    "dssat", "apsim", "pcse", "aquacrop",
+]  # fmt: skip
 FORMATS = {
     "csv": Format(write_csv, "a table", ".csv", is_text=True),
     "json": Format(write_json, "rows for a program", ".json", is_text=True),
@@ -49,21 +53,21 @@ FORMATS = {
 
 
 def export_archive(
-    archive: PathLike,
+    archive: Source,
     out: PathLike,
     *,
-    format: str,
+    format: FormatName,
     start: DateLike | None = None,
     end: DateLike | None = None,
     latest: bool = False,
     townships: Iterable[str] | None = None,
     at: Iterable[Point] | Point | None = None,
     variables: Iterable[str] | None = None,
-    period: str = defaults.PERIOD,
+    period: defaults.Period = defaults.PERIOD,
     min_stations: int | None = None,
     max_closest_km: float | None = None,
     max_farthest_km: float | None = None,
-    layout: str = defaults.LAYOUT,
+    layout: defaults.Layout = defaults.LAYOUT,
     per_township: bool = False,
     encoding: str = defaults.ENCODING,
     crs: str = defaults.CRS,
@@ -80,7 +84,7 @@ def export_archive(
     with_place: bool = False,
     thresholds: Mapping[str, float] | None = None,
     last: int | None = None,
-    statistic: str | None = None,
+    statistic: defaults.Statistic | None = None,
     until_frost: float | None = None,
     allow_missing: int = 0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
@@ -92,7 +96,8 @@ def export_archive(
     Parameters
     ----------
     archive
-        The folder that `run` wrote.
+        The folder that `run` wrote; or a Dataset from `interpolate` or `open_archive`, with any
+        daily variables of your own.
     out
         A file or folder; for `postgis`, a URL such as postgresql://USER@HOST/DATABASE.
     format
@@ -127,7 +132,8 @@ def export_archive(
     layout, per_township, encoding
         For `csv`: `acis` or `tidy`; a folder with a file for each township; the text's encoding.
     crs, resolution_m
-        For rasters: a projection in metres, and the size of a pixel [m].
+        For rasters: a projection in metres, and the size of a pixel [m]. Targets that were a
+        raster keep their own grid.
     table_prefix, schema
         For `postgis`: the start of the tables' names, and their schema. That is by default the
         first of the search path.
@@ -184,7 +190,7 @@ def _check_file_name(out: str, format: str) -> None:
         )
     suffix = Path(out).suffix.lower()
     if format in CROP_MODELS and suffix in (".wth", ".met", ".csv", ".txt"):
-        raise InputError(f"--format {format} writes a file for each township. Give --out a folder.")
+        raise InputError(f"--format {format} writes a file for each place. Give --out a folder.")
     # Programs choose their reader by a file's ending, so each is kept for its own format.
     taken = {known.suffix for known in FORMATS.values() if known.suffix} | {".shp", ".xlsx"}
     if suffix in taken and suffix != FORMATS[format].suffix:

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from townmet.archive.opening import Archive
 from townmet.common.days import as_span, date_of, overlap, split_days
@@ -165,7 +165,9 @@ class Files:
             left_by_a_kill.unlink(missing_ok=True)
         if format_ == "map":
             return [str(draw_map(folder, out, about=self._about, **part.arguments))]
-        return export_archive(folder, out, format=format_, about=self._about, **part.arguments)
+        return export_archive(
+            folder, out, format=cast(Any, format_), about=self._about, **part.arguments
+        )
 
 
 def _stamps(paths: Iterable[str]) -> dict[str, list[int]]:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from townmet.archive.journal import Journal
 from townmet.archive.layout import SYNTHETIC, SYNTHETIC_NOTE
 from townmet.archive.opening import Archive
 from townmet.common.days import date_of
@@ -44,6 +43,8 @@ def period_in_words(timeline: Timeline, period: range) -> str:
 
 
 def method_in_words(settings: Mapping[str, Any], with_radiation: bool = True) -> str:
+    if not settings:  # a Dataset has lost them
+        return "Estimated by a method that is not on record"
     method = "kriging" if settings["interpolation.method"] == "kriging" else "inverse distance"
     words = f"Estimated from weather stations by {method}"
     words += " of departures from their normals" * ("interpolation.climatology" in settings)
@@ -60,7 +61,7 @@ def credits_of(archive: Archive, about: Mapping[str, str] | None = None) -> dict
     Empty entries are left out. `about` holds the publisher's own words, by default those of the
     archive's last run.
     """
-    words = dict(Journal.of(archive.folder).about if about is None else about)
+    words = dict(archive.about if about is None else about)
     if ECCC in archive.sources and "Environment and Climate" not in words.get("credit", ""):
         words["credit"] = " ".join(filter(None, [words.get("credit"), _ECCC_CREDIT]))
     for partner in sorted(archive.sources - {ECCC, SYNTHETIC}):

@@ -4,12 +4,15 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common import defaults
 from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.summaries.question import Question
-from townmet.summaries.selection import select
+from townmet.summaries.selection import Source, select
+from townmet.townships.rasters import grid_of, on_pixels
 from townmet.townships.targets import Point
 
 if TYPE_CHECKING:
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def summarise(
-    archive: PathLike,
+    archive: Source,
     *,
     start: DateLike | None = None,
     end: DateLike | None = None,
@@ -30,7 +33,7 @@ def summarise(
     variables: Iterable[str] | None = None,
     base_c: float = defaults.BASE_C,
     frost_c: float = defaults.FROST_C,
-    period: str = defaults.PERIOD,
+    period: defaults.Period = defaults.PERIOD,
     season: str | None = None,
     accumulate: bool = False,
     normal: str | tuple[int, int] | None = None,
@@ -39,7 +42,7 @@ def summarise(
     max_farthest_km: float | None = None,
     thresholds: Mapping[str, float] | None = None,
     last: int | None = None,
-    statistic: str | None = None,
+    statistic: defaults.Statistic | None = None,
     until_frost: float | None = None,
     allow_missing: int = 0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
@@ -49,7 +52,8 @@ def summarise(
     Parameters
     ----------
     archive
-        The folder that `run` wrote.
+        The folder that `run` wrote; or a Dataset from `interpolate` or `open_archive`, with any
+        daily variables of your own.
     start, end
         The first and last day, as dates or YYYY-MM-DD. By default all of the archive.
     latest
@@ -98,6 +102,7 @@ def summarise(
     xarray.Dataset
         In memory, on (time, township) or (time, zone), with the columns of a tidy export as its
         variables and coordinates. `time` is a period's first day, or a running total's last.
+        All of a raster is on (time, y, x).
 
     Raises
     ------
@@ -120,19 +125,37 @@ def summarise(
         name: cells[:, 0].astype("datetime64[s]") if cells.dtype.kind == "M" else cells[:, 0]
         for name, cells in selection.timeline.columns(selection.periods).items()
     }
-    coordinates = {"time": times.pop("date"), place: targets.index.to_numpy(object)}
+    labels = {
+        n: column.description() for n, column in selection.columns(selection.variables).items()
+    }
+    about = {
+        "townmet_settings": json.dumps(selection.settings, sort_keys=True),
+        **selection.credits,
+    }
+    by_time = {
+        "time": times.pop("date"),
+        **{name: ("time", cells) for name, cells in times.items()},
+    }
+    if (grid := grid_of(targets)) and townships is None and at is None:
+        from townmet.archive.datasets import grid_coordinates
+
+        rasters = {
+            name: (
+                ("time", "y", "x"),
+                on_pixels(
+                    values[name], targets, grid, np.nan if values[name].dtype.kind == "f" else 0
+                ),
+                own | {"grid_mapping": "crs"},
+            )
+            for name, own in labels.items()
+        }
+        return xr.Dataset(rasters, by_time | grid_coordinates(grid, targets), about)
+    places = {
+        name: (place, targets[name].to_numpy(), TARGET_COLUMNS[name][1])
+        for name in ("lat", "lon", "elevation")
+    }
     return xr.Dataset(
-        {
-            name: (("time", place), values[name], column.description())
-            for name, column in selection.columns(selection.variables).items()
-        },
-        {
-            **coordinates,
-            **{name: ("time", cells) for name, cells in times.items()},
-            **{
-                name: (place, targets[name].to_numpy(), TARGET_COLUMNS[name][1])
-                for name in ("lat", "lon", "elevation")
-            },
-        },
-        {"townmet_settings": json.dumps(selection.settings, sort_keys=True), **selection.credits},
+        {name: (("time", place), values[name], own) for name, own in labels.items()},
+        {"time": by_time["time"], place: targets.index.to_numpy(object), **by_time, **places},
+        about,
     )

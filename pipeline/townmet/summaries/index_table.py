@@ -147,7 +147,7 @@ def _frost_event(
         colours=colours,
     )
     caution = (
-        "A township's temperatures are smoothed, so its frost-free season is 5 to 11 days longer "
+        "A {place}'s temperatures are smoothed, so its frost-free season is 5 to 11 days longer "
         "than a prairie thermometer's. Low fields freeze sooner still."
     )
     return Measure(variable, ["tmin"], "yearly", formula, [FROST], name, caution)

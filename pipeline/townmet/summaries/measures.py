@@ -1,22 +1,31 @@
 """The variables and indices that can be asked for, and the titled columns that each becomes."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from townmet.archive.opening import Archive
 from townmet.common.days import years_of
 from townmet.common.errors import InputError, suggestion
 from townmet.common.messages import warn
-from townmet.elements.catalogue import extra_names, products, variable_named
+from townmet.elements.catalogue import (
+    all_variables,
+    extra_names,
+    made_from,
+    products,
+    variable_named,
+)
 from townmet.elements.definition import Variable
 from townmet.elements.registry import ELEMENTS
 from townmet.formulas import indices
 from townmet.summaries.index_table import DAY_OF_YEAR, INDICES, Measure
 from townmet.summaries.normals import Normal
 from townmet.summaries.periods import Timeline
-from townmet.summaries.question import STATISTICS, Question, listed
+from townmet.summaries.question import STATISTICS, Question, Screen, listed, screened_by
+from townmet.townships.targets import noun_of
 
 _COMMON_YEAR = 2001
+_KEYS = ("date", "since", "end_date", "days", "season", "to_date")  # columns beside the values
 ON_REQUEST = ("percent", "once_in", "p10", "p90")
 NORMAL_COLUMNS = ("normal", "anomaly", "percentile", *ON_REQUEST)
 OF_THE_NORMAL_ALONE = ("normal", "p10", "p90")
@@ -38,10 +47,10 @@ def evapotranspiration_in(archive: Archive) -> str:
 
 
 def measure_named(name: str, archive: Archive, question: Question) -> Measure:
-    if name in INDICES:
+    if name in INDICES and name not in archive.own_variables:
         measure = _index_named(name, archive, question)
     else:
-        variable = variable_named(name)
+        variable = archive.own_variables.get(name) or variable_named(name)
         measure = Measure(variable, [name], "sum" if variable.is_total else "mean")
     if question.statistic and not measure.is_yearly:
         return replace(measure, reduction=STATISTICS[question.statistic])
@@ -60,7 +69,8 @@ def _index_named(name: str, archive: Archive, question: Question) -> Measure:
         export_title=index.variable.export_title.format(**words),
     )
     inputs = [et0 if source == "et0_pm" else source for source in index.inputs]
-    return replace(index, variable=variable, inputs=inputs, chosen=chosen)
+    caution = index.caution.replace("{place}", noun_of(archive.contents.targets))
+    return replace(index, variable=variable, inputs=inputs, chosen=chosen, caution=caution)
 
 
 def frost_year(name: str, period: range) -> int:
@@ -79,7 +89,13 @@ def split_normal_column(name: str) -> tuple[str, str]:
 
 def names_asked(question: Question) -> list[str]:
     texts = listed(question.variables, "variables")
-    return [name.strip().lower() for text in texts for name in text.split(",")]
+    return [_spelled(name.strip()) for text in texts for name in text.split(",")]
+
+
+def _spelled(name: str) -> str:
+    """townmet's names may be written in capitals. Those of a user's own variables keep theirs."""
+    subject = split_normal_column(name.lower())[0]
+    return name.lower() if subject in INDICES or subject in all_variables() else name
 
 
 def subjects_asked(question: Question) -> set[str]:
@@ -114,25 +130,61 @@ def measures_asked(archive: Archive, question: Question) -> dict[str, Measure]:
 
     By default they are the archive's products. For running totals, only the products that add up.
     """
-    asked = names_asked(question)
+    asked, own = names_asked(question), archive.own_variables
+    _refuse_unfit_names(own, listed(question.variables, "variables"))
     for name in asked:
         if split_normal_column(name)[1] and question.normal is None:
             raise InputError(f"{name} needs --normal YYYY-YYYY, such as 1991-2020.")
+    stored = archive.contents.variables
+    usual = {name: variable_named(name) for name in products(archive.contents.extra)} | {**own}
     names = [split_normal_column(name)[0] for name in asked] or [
         name
-        for name in products(archive.contents.extra)
-        if variable_named(name).is_total or not question.accumulate
+        for name, variable in usual.items()
+        if (name in stored or archive.files) and (variable.is_total or not question.accumulate)
     ]
+    if not names:
+        raise InputError(
+            f"There is no variable to give in {archive.folder}. Name one with --variable."
+        )
+    if both := [name for name in names if f"{name}_days" in names]:
+        raise InputError(f"{both[0]}_days is also the count of days of {both[0]}. Ask for one.")
     require_variables(archive, [name for name in names if name not in INDICES])
     measures = {name: measure_named(name, archive, question) for name in names}
     for name, measure in measures.items():
         require_variables(archive, measure.inputs, needed_for=name)
         _check_use(name, measure, question)
+        if question.screen != Screen() and not archive.files:
+            _refuse_screening(measure, archive)
         if f"{name}_percent" in asked and not has_percent_of_normal(measure):
             raise InputError(f"{name} has no true zero, and so no percent. Use {name}_anomaly.")
     if question.until_frost is not None and all(m.reduction != "sum" for m in measures.values()):
         raise InputError("--until-frost ends sums, such as gdd or chu, but none is asked for.")
     return measures
+
+
+def _refuse_unfit_names(own: Mapping[str, Variable], asked: Sequence[str]) -> None:
+    """A user's variable must not be taken for another, and its name must do as a column's."""
+    for name in own:
+        is_asked = not asked or any(
+            text.strip().startswith(name) for each in asked for text in each.split(",")
+        )
+        is_taken = split_normal_column(name)[1] or _spelled(name) != name or name in _KEYS
+        if is_asked and (is_taken or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name)):
+            raise InputError(
+                f"Rename the variable {name!r}. A name has only letters, digits and underscores, "
+                "is not one of townmet's in capitals, and does not end as _normal or _anomaly do."
+            )
+
+
+def _refuse_screening(measure: Measure, archive: Archive) -> None:
+    """Stop if a Dataset does not say which stations a measure rests on."""
+    for name in measure.inputs:
+        rests_on_stations = name in archive.own_variables or (name in ELEMENTS and made_from(name))
+        if rests_on_stations and not screened_by(name, archive):
+            raise InputError(
+                f"The Dataset has no N, C and F for {name}, so limits on stations cannot blank it. "
+                "Blank it yourself, with .where()."
+            )
 
 
 def require_variables(archive: Archive, names: Sequence[str], needed_for: str = "") -> None:
@@ -151,6 +203,7 @@ def require_variables(archive: Archive, names: Sequence[str], needed_for: str = 
     if addable := [name for name in lacking if name in extra_names()]:
         wanted = ",".join([*extra, *addable])
         hint = f" To add it in place, run with --set output.extra={wanted} from now on."
+        hint = hint if archive.files else f" Make it with the setting output.extra={wanted}."
     if lacking[0].endswith("_sd"):
         hint = (
             " Only kriging gives it: use townmet rebuild with --set interpolation.method=kriging."
@@ -166,7 +219,7 @@ def _check_use(name: str, measure: Measure, question: Question) -> None:
     is_plain = question.period == "day" and not (question.normal or question.zones)
     if name == "quality" and not is_plain:
         raise InputError(
-            "The flags in quality have no mean or sum. Export them with --period day, by township."
+            "The flags in quality have no mean or sum. Export them with --period day, and no zones."
         )
     if question.accumulate and not measure.variable.is_total:
         raise InputError(
@@ -319,7 +372,7 @@ def _subject(variable: Variable) -> str:
 
 
 def _in_a_sentence(text: str) -> str:
-    return text[0].lower() + text[1:]
+    return text if text[1:2].isupper() else text[0].lower() + text[1:]
 
 
 def _of_extremes(variable: Variable) -> dict[str, str]:

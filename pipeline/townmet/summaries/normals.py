@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from townmet.archive.layout import Contents
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, position
@@ -87,6 +88,12 @@ class Normal:
                     "has.",
                     code="no_normal",
                 )
+        if not archive.station_counts:
+            warn(
+                "network_unknown",
+                "The Dataset has lost its counts of stations, so it is not checked that the "
+                "normal rests on a like network and the same inputs.",
+            )
         if len(self.years) < _FEW_YEARS:
             rough = f"has only {counted(len(self.years), 'year')}, so it is rough."
             warn("short_normal", f"--normal {self} {rough}", public=f"The normal {rough}")
@@ -281,7 +288,7 @@ class Comparability:
         return mean_of([[period] for period in self.periods]), mean_of(self.in_other_years)
 
     def _optional_inputs(self, measure: Measure) -> list[str]:
-        if not set(measure.inputs) & set(REDONE):
+        if not set(measure.inputs) & set(REDONE) or not self.archive.station_counts:
             return []
         model = self._methods.radiation
         names = {*model.fields} - {*model.required_fields, *INTERNAL, "tmax", "tmin"}
@@ -300,7 +307,7 @@ class Comparability:
         ]
 
     def without(self, inputs: Sequence[str]) -> Archive:
-        return _ArchiveWithout(self.archive.folder, self.archive.files, self._methods, inputs)
+        return _ArchiveWithout(self.archive.folder, (), self.archive, self._methods, inputs)
 
     def remarks_on_density(self, measure: Measure) -> Iterator[Message]:
         """A sentence on each element whose network was much denser or thinner, and the remedy."""
@@ -361,12 +368,21 @@ def remark_on_unshared_inputs(inputs: Sequence[str]) -> Message:
 class _ArchiveWithout(Archive):
     """The archive as it would be if no station had ever had some inputs."""
 
+    whole: Archive
     methods: Methods
     inputs: Sequence[str]
 
+    @cached_property
+    def contents(self) -> Contents:
+        return self.whole.contents
+
+    @property
+    def days(self) -> range:
+        return self.whole.days
+
     def read(self, names: Iterable[str], days: range, targets: Array) -> dict[str, Array]:
-        values, around = super().read(names, days, targets), self.methods.days_needed(days)
-        stored = super().read(inputs_of(self.methods), around, targets)
+        values, around = self.whole.read(names, days, targets), self.methods.days_needed(days)
+        stored = self.whole.read(inputs_of(self.methods), around, targets)
         blanked = {"vp": ["vp", "rh_mean"], "rs": ["rs_miss", "rs_c"]}
         for name in self.inputs:
             for variable in stored.keys() & blanked.get(name, [name]):

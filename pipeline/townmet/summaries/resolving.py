@@ -48,6 +48,17 @@ class Extent:
         )
 
     @classmethod
+    def of_archive(cls, archive: Archive) -> "Extent":
+        """Of an archive or a Dataset that is open already."""
+
+        def latest() -> int:
+            if not len(days := archive.days_with("tmax")):
+                raise InputError(f"There is no day with data in {archive.folder}.")
+            return int(days[-1])
+
+        return replace(cls.of_spans([archive.days], 0), latest=cache(latest))
+
+    @classmethod
     def of_spans(cls, stored: Sequence[range], latest: int) -> "Extent":
         def days_within(wanted: range) -> range:
             met = [span for span in stored if span.start < wanted.stop and wanted.start < span.stop]

@@ -5,10 +5,11 @@
 or the viewer.
 """
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 import pandas as pd
@@ -60,29 +61,50 @@ from townmet.summaries.totals import CELLS_AT_ONCE, MeasureReader, Summary
 from townmet.summaries.zones import ZoneFile, Zones, zones_over
 from townmet.townships.targets import lat_lon, position_at, position_of
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+# What holds the daily values.
+Source: TypeAlias = Union[PathLike, "xr.Dataset", Archive]
+
 _YEARLY_CELLS_AT_ONCE = 12_000_000  # of a normal's years, which are held together
 
 
-def select(folder: PathLike, question: Question) -> "Selection":
+def select(source: Source, question: Question) -> "Selection":
     """Find the days, places and measures that answer a question."""
-    return _selection(folder, question, False, None)
+    return _selection(source, question, False, None)
 
 
-def select_one_period(folder: PathLike, question: Question, date: DateLike | None) -> "Selection":
+def select_one_period(source: Source, question: Question, date: DateLike | None) -> "Selection":
     """Select the one period that a map shows, as `resolve` describes it."""
-    return _selection(folder, question, True, date)
+    return _selection(source, question, True, date)
+
+
+def _opened(source: Source, within: range | None) -> Archive:
+    """An archive's years that hold these days, or a Dataset as an archive."""
+    if isinstance(source, Archive):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return Archive.open(source, within)
+    if not hasattr(source, "data_vars"):
+        raise InputError(f"archive should be a folder or a Dataset, not a {type(source).__name__}.")
+    from townmet.archive.in_memory import DatasetArchive
+
+    return DatasetArchive.of(source)
 
 
 def _selection(
-    folder: PathLike, question: Question, one_period: bool, date: DateLike | None
+    source: Source, question: Question, one_period: bool, date: DateLike | None
 ) -> "Selection":
     normal = Normal(years) if (years := question.normal_years) else None
     points = [lat_lon(point) for point in listed(question.at, "at")]
-    resolved = resolve(
-        replace(question, at=points or None), Extent.of_folder(folder), one_period, date
-    )
+    if isinstance(source, str | os.PathLike):
+        extent = Extent.of_folder(source)
+    else:
+        extent = Extent.of_archive(source := _opened(source, None))
+    resolved = resolve(replace(question, at=points or None), extent, one_period, date)
     question, days, timeline = resolved.question, resolved.days, resolved.timeline
-    archive = Archive.open(folder, None if resolved.reads_other_days else days)
+    archive = _opened(source, None if resolved.reads_other_days else days)
     measures = measures_asked(archive, question)
     _check_frost_periods(measures, timeline)
     if question.until_frost is not None and max(map(len, timeline.periods)) > 366:
@@ -171,6 +193,11 @@ class Selection:
     )  # the last one used
     # For snow and soil: the last day that had no value yet, where, and the store that can go on.
     _unknown: dict[str, tuple[int, Array, WaterStore]] = field(default_factory=dict, init=False)
+
+    @property
+    def source(self) -> Source:
+        """What to select from for other days. `archive` may have only this selection's years."""
+        return self.archive.folder if self.archive.files else self.archive
 
     @property
     def variables(self) -> list[str]:

@@ -10,6 +10,8 @@ import pandas as pd
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError, require_extra, some
 from townmet.common.messages import warn
+from townmet.townships.rasters import grid_of
+from townmet.townships.targets import noun_of
 
 _EQUAL_AREA = "+proj=cea +lat_ts=54 +ellps=GRS80"  # in which townships stay rectangles
 _SLIVER = 1e-9  # of a zone's area: what rounding leaves along a shared edge
@@ -71,23 +73,24 @@ class Zones:
 
 
 def zones_over(townships: pd.DataFrame, file: ZoneFile) -> tuple[Zones, pd.DataFrame]:
-    """The zones, and a table of their `outline`, centre and mean elevation."""
-    if "south" not in townships:
+    """The zones over townships or pixels, and a table of their `outline`, centre and elevation."""
+    if (noun := noun_of(townships)) == "point":
         raise InputError(
-            f"{file.given_as[0]} needs townships, but this archive holds points from --targets."
+            f"{file.given_as[0]} needs areas to average over, but the targets are points. Run "
+            "with a raster as --targets, or with none."
         )
     outlines = read_zones(file)
     shares = _shares(outlines.to_numpy(), townships)
     outside = list(outlines.index[shares.sum(axis=1) == 0])
     if len(outside) == len(outlines):
         raise InputError(
-            f"Every zone of {file.path} lies outside the archive's townships: {some(outside)}. "
+            f"Every zone of {file.path} lies outside the archive's {noun}s: {some(outside)}. "
             "Is the file's coordinate reference system right?"
         )
     if outside:
         warn(
             "zones_outside",
-            f"These zones lie outside the archive's townships, and are blank: {some(outside, 20)}.",
+            f"These zones lie outside the archive's {noun}s, and are blank: {some(outside, 20)}.",
         )
     zones = Zones(np.arange(len(townships)), shares)
     table = pd.DataFrame(
@@ -108,7 +111,10 @@ def _shares(outlines: Array, townships: pd.DataFrame) -> Any:
     import shapely
 
     project = pyproj.Proj(_EQUAL_AREA)
-    boxes = shapely.box(*townships[["west", "south", "east", "north"]].to_numpy().T)
+    if grid := grid_of(townships):
+        boxes = shapely.polygons(np.dstack(grid.corners(townships)[::-1]))
+    else:
+        boxes = shapely.box(*townships[["west", "south", "east", "north"]].to_numpy().T)
     boxes, outlines = (
         shapely.make_valid(shapely.transform(shapes, lambda xy: np.column_stack(project(*xy.T))))
         for shapes in (boxes, outlines)

@@ -26,6 +26,10 @@ _SUFFIXES = (".tif", ".tiff", ".vrt", ".asc", ".img", ".bil", ".hgt", ".dem", ".
 _MOST_PIXELS = 20 * limits.TARGETS  # with those that have no value
 _AXIS_NAMES = (("y", "x"), ("lat", "lon"), ("latitude", "longitude"))
 _DEGREES = "EPSG:4326"
+_IN_DEGREES = {
+    "y": {"standard_name": "latitude", "units": "degrees_north"},
+    "x": {"standard_name": "longitude", "units": "degrees_east"},
+}
 
 
 @dataclass(frozen=True)
@@ -62,15 +66,21 @@ class Grid:
 
     def lat_lon(self, row: Array, column: Array) -> tuple[Array, Array]:
         """The same positions in degrees; not finite where they are off the Earth."""
-        lon, lat = _transformer(self.wkt, _DEGREES).transform(*self.xy(row, column))
-        return lat, np.where(lon > 180, lon - 360, lon)
+        return self.lon_lat(*self.xy(row, column))[::-1]
+
+    def lon_lat(self, x: Array, y: Array) -> tuple[Array, Array]:
+        lon, lat = _transformer(self.wkt, _DEGREES).transform(x, y)
+        return np.where(lon > 180, lon - 360, lon), lat
+
+    def project(self, lon: Any, lat: Any) -> tuple[Array, Array]:
+        x, y = _transformer(_DEGREES, self.wkt).transform(lon, lat)
+        if self.crs.is_geographic and max(self.left, self.left + self.width * self.x_step) > 181:
+            x = np.mod(x, 360)  # the raster's longitudes run from 0 to 360
+        return x, y
 
     def pixel_at(self, lat: Any, lon: Any) -> tuple[Array, Array]:
         """The row and the column that hold each place. They may lie beyond the raster."""
-        x, y = _transformer(_DEGREES, self.wkt).transform(lon, lat)
-        if self.crs.is_geographic:  # the raster's longitudes may run past 180
-            west = min(self.left, self.left + self.width * self.x_step)
-            x = np.where(np.less(x, west), np.add(x, 360), x)
+        x, y = self.project(lon, lat)
         return np.floor((y - self.top) / self.y_step), np.floor((x - self.left) / self.x_step)
 
     def corners(self, targets: pd.DataFrame) -> tuple[Array, Array]:
@@ -89,7 +99,20 @@ class Grid:
         """For `y` and `x`: the pixels' centres, and the CF attributes."""
         x, y = self.xy(np.arange(self.height) + 0.5, np.arange(self.width) + 0.5)
         described = {axis.get("axis"): axis for axis in self.crs.cs_to_cf()}
-        return {"y": (y, described.get("Y", {})), "x": (x, described.get("X", {}))}
+        found = {}
+        for name, centres in (("y", y), ("x", x)):
+            unit = described.get(name.upper(), {}).get("units", "metre").replace("metre", "m")
+            meaning = _IN_DEGREES[name] if self.crs.is_geographic else {"units": unit}
+            found[name] = (
+                centres,
+                {
+                    "standard_name": f"projection_{name}_coordinate",
+                    "long_name": f"{name} of the pixel's centre",
+                    **meaning,
+                    "axis": name.upper(),
+                },
+            )
+        return found
 
     def targets(self, row: Array, column: Array, elevation: Array) -> pd.DataFrame:
         """These pixels as targets, with ids like `r12c34`."""
@@ -121,6 +144,13 @@ def grid_of(targets: pd.DataFrame) -> Grid | None:
 def with_grid(targets: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     targets.attrs["grid"] = grid
     return targets
+
+
+def on_pixels(values: Array, targets: pd.DataFrame, grid: Grid, blank: Any = np.nan) -> Array:
+    """Values with the targets on their last axis, as rasters."""
+    found = np.full((*values.shape[:-1], grid.height, grid.width), blank, values.dtype)
+    found[..., targets["row"].to_numpy(), targets["column"].to_numpy()] = values
+    return found
 
 
 def is_raster(path: Path) -> bool:

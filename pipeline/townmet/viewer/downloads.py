@@ -28,6 +28,7 @@ from townmet.export.writers import FORMATS, format_named, write_selection
 from townmet.summaries.measures import is_carried
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Selection, select
+from townmet.townships.rasters import grid_of
 from townmet.viewer import export_process
 from townmet.viewer.queries import ServedArchive, notes_of, without_paths
 
@@ -179,7 +180,7 @@ class ExportRequest:
         days = len(selection.days) if self.question.accumulate else sum(map(len, periods))
         days += 3 * 365 * is_carried(self.question)  # the run-up of snow and soil
         years = len(selection.normal.years) if selection.normal else 0
-        is_raster = self.format in ("geotiff", "netcdf-grid") and selection.are_townships
+        is_raster = self.format in ("geotiff", "netcdf-grid")
         images = len(periods) * len(selection.columns(selection.variables))
         return {
             "values": places * len(periods) * variables,
@@ -189,6 +190,10 @@ class ExportRequest:
         }
 
     def _pixels(self, selection: Selection) -> int:
+        if grid := grid_of(selection.archive.targets):
+            return grid.height * grid.width
+        if not selection.are_townships:
+            return 0
         edges = selection.targets
         height, width = (
             edges["north"].max() - edges["south"].min(),

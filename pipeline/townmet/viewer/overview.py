@@ -21,6 +21,7 @@ from townmet.summaries.normals import Normal
 from townmet.summaries.periods import whole_periods, years_later
 from townmet.summaries.resolving import latest_day, period_holding
 from townmet.summaries.selection import Selection
+from townmet.townships.rasters import grid_of
 from townmet.townships.towns import LANDMARKS, TOWNS
 from townmet.viewer.headlines import EXTREMES, NAMES, days_in_words, decimals_known, name_in_words
 from townmet.viewer.queries import (
@@ -49,6 +50,7 @@ def about_archive(served: ServedArchive) -> dict[str, Any]:
     stored, et0 = set(archive.contents.variables), evapotranspiration_in(archive)
     return {
         "about": credits_of(archive, served.settings.publishers_words),
+        "usual_title": "Weather by township" if "south" in archive.targets else "Daily weather",
         "first_day": str(date_of(archive.days[0])),
         "latest_day": str(date_of(latest)),
         "frost_date": _frost_date(archive, latest),
@@ -127,12 +129,22 @@ def about_targets(served: ServedArchive) -> dict[str, Any]:
     targets = Archive.open(served.folder).targets
     names = [name for name in ("lat", "lon", "south", "north", "east", "west") if name in targets]
     outlines = {} if served.zones is None else served.zones[1]["outline"]
+    towns, pixels = TOWNS, {}
+    if grid := grid_of(targets):
+        lats, lons = grid.corners(targets)
+        pixels = {"corners": np.dstack([lats, lons]).round(6).tolist()}
+        towns = {
+            name: (lat, lon)
+            for name, (lat, lon) in TOWNS.items()
+            if lats.min() < lat < lats.max() and lons.min() < lon < lons.max()
+        }
     return {
+        **pixels,
         "ids": targets.index.tolist(),
-        **{name: as_list(targets[name].to_numpy(), 4) for name in names},
+        **{name: as_list(targets[name].to_numpy(), 6 if grid else 4) for name in names},
         "towns": [
             {"name": name, "lat": lat, "lon": lon, "is_landmark": name in LANDMARKS}
-            for name, (lat, lon) in TOWNS.items()
+            for name, (lat, lon) in towns.items()
         ],
         "zones": [{"name": name, "rings": _rings(shape)} for name, shape in outlines.items()],
     }

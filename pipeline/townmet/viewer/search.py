@@ -10,7 +10,7 @@ import pandas as pd
 from townmet.archive.opening import Archive
 from townmet.common.errors import InputError, some
 from townmet.townships.descriptions import township_of
-from townmet.townships.targets import position_at
+from townmet.townships.targets import noun_of, position_at
 from townmet.townships.towns import TOWNS
 from townmet.viewer.queries import ServedArchive, refusal
 
@@ -49,11 +49,11 @@ def find_place(served: ServedArchive, text: str) -> dict[str, str]:
             place = known[names[0]]
             return place if isinstance(place, dict) else _at(targets, names[0], *place)
     hint = _hint(words, partly, known)
-    raise refusal(
-        "township",
-        f"No one place is known as “{text}”.{hint} Try a town, {targets.index[0]}, "
-        "NW-12-53-24-W4 or 53.55, -113.49.",
-    )
+    first = targets.iloc[len(targets) // 2]
+    ways = f"a station, {first.name} or {first.lat:.3f}, {first.lon:.3f}"
+    if noun_of(targets) == "township":
+        ways = f"a town, {targets.index[0]}, NW-12-53-24-W4 or 53.55, -113.49"
+    raise refusal("township", f"No one place is known as “{text}”.{hint} Try {ways}.")
 
 
 def _names(
@@ -65,7 +65,7 @@ def _names(
     places.
     """
     names: dict[str, dict[str, str] | tuple[float, float]] = {}
-    if "south" not in archive.targets:
+    if noun_of(archive.targets) == "point":
         names |= {code: {"township": code} for code in archive.targets.index}
     zones = () if served.zones is None else served.zones[1].index
     about = archive.files[-1].about_observations()

@@ -1,4 +1,4 @@
-// The map: townships or points on a canvas, with towns, zoom and a value under the pointer.
+// The map: townships, pixels or points on a canvas, with towns, zoom and a value under the pointer.
 
 import { byId, classOf, element, numberInWords, roundTicks, valueInWords } from "./words.js";
 
@@ -19,6 +19,7 @@ export class TownshipMap {
       const corners = [[south, west], [south, east], [north, east], [north, west]];
       return corners.map((corner) => this.project(...corner));
     });
+    this.outlines ??= targets.corners?.map((corners) => corners.map((corner) => this.project(...corner)));
     const points = this.outlines?.flat() ?? this.centres;
     const ends = (axis) =>
       [Math.min, Math.max].map((end) => points.map((p) => p[axis]).reduce((a, b) => end(a, b)));
@@ -35,7 +36,7 @@ export class TownshipMap {
 
   // Pixels to a degree.
   get scale() {
-    const [width, height] = this.bounds.map(([low, high]) => Math.max(high - low, 0.2));
+    const [width, height] = this.bounds.map(([low, high]) => Math.max(high - low, this.targets.corners ? 0 : 0.2));
     const fitting = Math.min(this.canvas.clientWidth / width, this.canvas.clientHeight / height);
     return this.zoom * fitting * (this.outlines ? 0.98 : 0.8);
   }
@@ -92,6 +93,11 @@ export class TownshipMap {
     if (!this.outlines) {
       const reach = (2 * POINT_RADIUS) / this.scale;
       return this.nearest(spot, (right, down) => Math.hypot(right, down) <= reach);
+    }
+    if (this.targets.corners) {
+      // A pixel holds the spot if that lies on the same side of all four edges.
+      const side = ([x, y], [toX, toY]) => Math.sign((toX - x) * (spot[1] - y) - (toY - y) * (spot[0] - x));
+      return this.outlines.findIndex(([a, b, c, d]) => Math.abs(side(a, b) + side(b, c) + side(c, d) + side(d, a)) > 2);
     }
     const [lat, lon] = this.latLonOf(spot);
     const { south, north, east, west } = this.targets;
@@ -222,7 +228,7 @@ export class TownshipMap {
       pen.closePath();
     };
     // From afar an edge has its township's colour, which hides the seams.
-    const edge = !this.outlines ? "#333" : this.scale > 200 ? "#ffffff70" : null;
+    const edge = !this.outlines ? "#333" : this.scale > 200 && this.targets.south ? "#ffffff70" : null;
     this.centres.forEach((_, at) => {
       trace(at);
       pen.fillStyle = this.colourAt(at);

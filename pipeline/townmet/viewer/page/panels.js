@@ -3,7 +3,6 @@ import { chartFigure } from "./chart.js";
 import { download } from "./server.js";
 import { byId, dayInWords, element, numberInWords, showList, table } from "./words.js";
 
-const USUAL_TITLE = "Weather by township";
 const CROP_FILES = {
   dssat: ["DSSAT", "WTH"],
   apsim: ["APSIM", "met"],
@@ -14,8 +13,8 @@ const CROP_FILES = {
 const sentence = (text) => (text && !/[.!?]$/.test(text) ? `${text}.` : text);
 const inOneLine = ({ subject, number, against_normal: against }) => `${subject}: ${number}${against && `, ${against}`}`;
 
-export function showSite({ about, run, stations, latest_day: latest }) {
-  byId("site-title").textContent = about.title ?? USUAL_TITLE;
+export function showSite({ about, usual_title: usual, run, stations, latest_day: latest }) {
+  byId("site-title").textContent = about.title ?? usual;
   byId("latest").textContent =
     `Data to ${dayInWords(latest, { dateStyle: "medium" })}, from ${stations.toLocaleString("en-CA")} station${stations === 1 ? "" : "s"}`;
   Object.assign(byId("synthetic"), { hidden: !about.synthetic, textContent: sentence(about.synthetic ?? "") });
@@ -29,13 +28,13 @@ export function showSite({ about, run, stations, latest_day: latest }) {
 }
 
 // `place` and `layer` are the server's replies, or null.
-export function showAnswer(place, layer, { about }) {
+export function showAnswer(place, layer, { about, usual_title: usual }) {
   byId("answer").hidden = byId("place").hidden = !place;
   byId("no-place").hidden = Boolean(place);
   byId("answer-panel").hidden = !place && !byId("problem").hidden;
   byId("place-value").textContent = place?.headline.number ?? "";
   const shown = place ? `${place.name}: ${inOneLine(place.headline)}` : layer && [layer.title, layer.period].filter(Boolean).join(", ");
-  document.title = [shown, about.title ?? USUAL_TITLE].filter(Boolean).join(" · ");
+  document.title = [shown, about.title ?? usual].filter(Boolean).join(" · ");
   if (!place) return;
   const { headline, position: [lat, lon, elevation] } = place;
   const degrees = `${Math.abs(lat).toFixed(2)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(2)}° ${lon < 0 ? "W" : "E"}`;
