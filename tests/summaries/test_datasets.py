@@ -24,9 +24,6 @@ from support import (
     synthetic_network,
     zone_file,
 )
-from townmet.export.maps import map_figure
-from townmet.summaries.question import Question
-from townmet.summaries.selection import select_one_period
 from townmet.update import lazy
 
 ROWS = sample("2024-01-01", "2024-01-04")
@@ -112,6 +109,7 @@ def test_borrowed_labels_are_dropped_and_truths_counted(weather, caplog):
         (lambda d: d.assign(tmax=d.tmax.assign_attrs(units="K")), {"variables": "chu"}, "in K"),
         (lambda d: d.rename(Swing="TMAX"), {"variables": "TMAX"}, "Rename"),
         (lambda d: d, {"variables": "Swing", "min_stations": 3}, "no N, C and F"),
+        (lambda d: d, {"start": "2030-01-01"}, "between 2005-01-01 and 2005-12-31"),
         (lambda d: d, {"period": "season"}, '`period="season"` needs'),
     ],
 )
@@ -193,10 +191,15 @@ def test_zones_and_places_are_found_among_pixels(raster, tmp_path):
         townmet.export_archive(out, tmp_path / "a.tif", format="geotiff", resolution_m=500)
 
 
-def test_a_map_shows_the_pixels_under_the_zones_outlines(raster):
+def test_a_map_shows_the_pixels_under_the_zones_outlines(raster, tmp_path, monkeypatch, caplog):
     out, zones = raster
-    selection = select_one_period(out, Question(variables="tmax", **zones), None)
-    axes = map_figure(selection, "tmax", None, None).axes[0]
+    figures = []
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda f, to, **_: figures.append(f) or to.touch()
+    )
+    townmet.draw_map(out, tmp_path / "map.png", variable="tmax", **zones)
+    assert "blank" not in caplog.text
+    axes = figures[0].axes[0]
     image = axes.images[-1]
     np.testing.assert_array_equal(image.get_array().filled(np.nan), load(out)["tmax"][-1])
     assert image.get_extent() == pytest.approx([-114.2, -113.15, 53.1, 54])

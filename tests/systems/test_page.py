@@ -16,8 +16,10 @@ from support import (
     is_listening,
     load,
     program,
+    sample,
     serving,
     settings,
+    synthetic_dem,
     wait_for,
     write,
 )
@@ -129,3 +131,15 @@ def test_own_points_gaps_names_as_text_and_a_new_run(page, tmp_path):
         run(6)
         page.evaluate("dispatchEvent(new Event('focus'))")
         expect(page.locator("#map-period")).to_have_text("6 June 2021")
+
+
+def test_a_click_finds_the_pixel_of_a_raster(page, tmp_path):
+    """The middle of these 7 by 7 pixels of a synthetic DEM is in row 5 and column 3."""
+    dem = synthetic_dem(tmp_path / "dem.tif")
+    townmet.run(sample("2024-01-01", "2024-01-02"), tmp_path / "out", targets=dem)
+    with serving(tmp_path / "out") as address:
+        page.goto(address)
+        expect(page.locator("#legend")).to_be_visible()
+        page.locator("#map").click()
+        expect(page.locator("#place-name")).to_have_text("r5c3")
+        assert "township" not in page.locator("body").inner_text().lower()

@@ -75,11 +75,11 @@ def test_only_the_chunks_asked_for_are_gridded_and_no_file_is_written(tmp_path, 
 
 def test_a_dataset_of_stations_is_read_in_its_own_units():
     expected = townmet.interpolate(ROWS, PLACES).compute()
-    rows = ROWS.assign(time=pd.to_datetime(ROWS["date"])).drop(columns="date")
-    stations = rows.rename(columns={"station_id": "station"}).set_index(["station", "time"])
-    stations = stations.to_xarray()
+    rows = ROWS.rename(columns={"station_id": "station", "date": "time"})
+    stations = rows.set_index(["station", "time"]).to_xarray()
     xr.testing.assert_equal(townmet.interpolate(stations, PLACES).compute(), expected)
     kelvin = stations.drop_vars("tmax").assign(tasmax=stations["tmax"] + 273.15).transpose()
+    kelvin["time"] = pd.to_datetime(kelvin["time"].to_numpy())
     kelvin["tasmax"].attrs["units"] = "K"
     found = townmet.interpolate(kelvin.chunk(), PLACES)["tmax"]
     np.testing.assert_allclose(found, expected["tmax"], atol=0.011)

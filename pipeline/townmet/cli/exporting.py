@@ -151,7 +151,7 @@ def export(
     written = townmet.export_archive(
         o.archive_folder(archive, config),
         out,
-        format=format_.lower(),
+        format=cast(Any, format_.lower()),
         variables=variable or None,
         with_place=with_place,
         layout=cast(Any, layout),

@@ -211,6 +211,8 @@ def draw_scale_bar(
         f"{km:g} km",
         "lower left",
         frameon=framed,
+        pad=0.5 if framed else 0.1,
+        borderpad=0.5 if framed else 0.1,
         sep=4,
         label_top=True,
         fontproperties={"size": 8.5},

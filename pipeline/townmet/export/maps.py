@@ -136,7 +136,11 @@ def draw_map(
     selection = replace(select_one_period(archive, question, date), about=about)
     if (count := len(set(names_asked(question)))) > 1:
         raise InputError(f"A map shows one variable, but --variable names {count}.")
-    figure = map_figure(selection, selection.shown, title, limits)
+    outlines, pixels = None, selection.archive.targets
+    if grid_of(pixels) and selection.zones is not None:  # the pixels are shown, under the outlines
+        outlines = selection.targets["outline"]
+        selection = replace(selection, targets=pixels, positions=np.arange(len(pixels)), zones=None)
+    figure = map_figure(selection, selection.shown, title, limits, outlines)
     selection.warn_of_blanks()
     with replacing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)
@@ -144,14 +148,15 @@ def draw_map(
 
 
 def map_figure(
-    selection: Selection, name: str, title: str | None, limits: tuple[float, float] | None
+    selection: Selection,
+    name: str,
+    title: str | None,
+    limits: tuple[float, float] | None,
+    outlines: pd.Series | None = None,
 ) -> Any:
     from matplotlib.figure import Figure
 
-    grid, outlines = grid_of(selection.archive.targets), None
-    if grid and selection.zones is not None:  # a raster is shown itself, under their outlines
-        outlines, pixels = selection.targets["outline"], selection.archive.targets
-        selection = replace(selection, targets=pixels, positions=np.arange(len(pixels)), zones=None)
+    grid = grid_of(selection.archive.targets)
     measured, targets = selection.variables[:1], selection.targets
     column = selection.columns(measured)[name]
     found = selection.whole(measured).values

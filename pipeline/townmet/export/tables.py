@@ -29,6 +29,7 @@ from townmet.export.options import Options
 from townmet.summaries.index_table import INDICES
 from townmet.summaries.measures import frost_year
 from townmet.summaries.selection import Excerpt, Selection
+from townmet.townships.rasters import grid_of
 
 PLACE_COLUMNS = {
     "lat": Variable("Latitude", "degrees_north", "°", decimals=6, export_title="Latitude (°)"),
@@ -157,6 +158,7 @@ def _as_the_service(columns: dict[str, Array], selection: Selection) -> dict[str
     is_usual = selection.question.statistic is None and selection.question.until_frost is None
     own = INDICES if is_usual else selection.variables
     titles = _service_titles() | {name: own_titles[name] for name in own if name in own_titles}
+    titles |= {"township_id": "Pixel"} if grid_of(selection.targets) else {}
     titled = {title: columns.pop(name) for name, title in titles.items() if name in columns}
     for name, title in titles.items():
         subject, flags = title.partition(" (")[0], flags_of(name)

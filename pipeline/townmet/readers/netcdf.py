@@ -4,6 +4,7 @@ import hashlib
 import re
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -83,6 +84,10 @@ def read_netcdf(source: FileBytes, reading: ReadContext) -> FileContents:
 def read_dataset(dataset: "xr.Dataset", name: str, reading: ReadContext) -> FileContents:
     """Read a Dataset on station and time as the file that it would be."""
     time = _find(dataset, "date", reading.options.columns)
+    if time and dataset[time].size and isinstance(dataset[time].to_numpy().flat[0], str):
+        with suppress(ValueError):  # other text than YYYY-MM-DD is refused below
+            dates = pd.to_datetime(dataset[time].to_numpy(), format="%Y-%m-%d")
+            dataset = dataset.assign({time: (dataset[time].dims, dates)})
     for role in ("name", "lat", "lon", "elevation_m"):
         found = _find(dataset, role, reading.options.columns)
         if time and found and dataset[time].ndim == 1 and dataset[found].ndim == 2:

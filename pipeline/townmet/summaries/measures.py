@@ -205,9 +205,8 @@ def require_variables(archive: Archive, names: Sequence[str], needed_for: str = 
         hint = f" To add it in place, run with --set output.extra={wanted} from now on."
         hint = hint if archive.files else f" Make it with the setting output.extra={wanted}."
     if lacking[0].endswith("_sd"):
-        hint = (
-            " Only kriging gives it: use townmet rebuild with --set interpolation.method=kriging."
-        )
+        how = "use townmet rebuild with" if archive.files else "use"
+        hint = f" Only kriging gives it: {how} --set interpolation.method=kriging."
     purpose = f", which {needed_for} needs" if needed_for else ""
     raise InputError(
         f"{archive.folder} has no variable {' or '.join(lacking)}{purpose}.{hint} "

@@ -56,7 +56,13 @@ class Extent:
                 raise InputError(f"There is no day with data in {archive.folder}.")
             return int(days[-1])
 
-        return replace(cls.of_spans([archive.days], 0), latest=cache(latest))
+        def days_within(wanted: range) -> range:
+            if not (days := overlap(wanted, archive.days)):
+                span = f"{date_of(archive.days[0])} and {date_of(archive.days[-1])}"
+                raise InputError(f"The days of {archive.folder} lie between {span}.", code=NO_DAYS)
+            return days
+
+        return cls(days_within, cache(latest))
 
     @classmethod
     def of_spans(cls, stored: Sequence[range], latest: int) -> "Extent":
