@@ -15,6 +15,7 @@ theme:
 nav:
   - index.md
   - tutorial.md
+  - notebook.md
   - How to:
       - how-to/service.md
       - how-to/gis.md

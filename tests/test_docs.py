@@ -6,15 +6,27 @@ import re
 import runpy
 import shlex
 import shutil
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from typer.testing import CliRunner
 
 import townmet
-from support import ROOT, assert_same_picture, box, settings, write, zone_file
+from support import (
+    ROOT,
+    assert_same_picture,
+    box,
+    real,
+    settings,
+    synthetic_dem,
+    synthetic_network,
+    write,
+    zone_file,
+)
 from townmet.cli.commands import app
 from townmet.settings.coefficient_files import read_calibration
 from townmet.settings.loading import setting_names
@@ -38,6 +50,16 @@ def make_a_long_archive(folder):
         targets=write(folder / "codes.txt", "T053R24W4\nT054R24W4"),
         settings=settings(output__extra=["precip", "et0"]),
     )
+
+
+def things_of_the_reader(folder):
+    """What the notebook's recipes expect: a long record, Manitoba's files and a synthetic DEM."""
+    for name in ("manitoba_2022_2023.csv.gz", "manitoba_stations.csv"):
+        shutil.copy(real(f"networks/{name}"), folder)
+    place = rasterio.Affine(40_000, 0, 330_000, 0, -30_000, 5_720_000)
+    synthetic_dem(folder / "dem.tif", crs="EPSG:26914", transform=place)
+    rows = synthetic_network([(53.6, -113.4), (53.3, -113.9)], "1991-01-01", "2020-12-31")
+    return {"history": rows[["station_id", "date", "lat", "lon", "tmax", "tmin", "precip"]]}
 
 
 @pytest.fixture
@@ -76,9 +98,10 @@ def test_examples_run(page, clone):
         make_a_long_archive(clone)
     if name_of(page) == "how-to/gis.md":
         grid_the_sample()
+    names = things_of_the_reader(clone) if page.name == "notebook.md" else {}
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":
-            exec(code, {})
+            exec(code, names)
         elif language == "toml":
             read = read_calibration if "format_version" in code else townmet.load_settings
             read(write(clone / "a.toml", code))
@@ -89,6 +112,14 @@ def test_examples_run(page, clone):
             for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE):
                 found = output_of_line(line)
                 assert doctest.OutputChecker().check_output(shown, found, doctest.ELLIPSIS), found
+    if page.name == "notebook.md":
+        names["plt"].savefig(clone / "notebook.png")
+        assert_same_picture(clone / "notebook.png", ROOT / "docs" / "notebook.png")
+        spi = names["spi"].dropna("time")
+        assert abs(spi.mean()) < 0.1 and abs(spi.std() - 1) < 0.1  # as it is defined
+        is_dry = names["rain"].sel(time="2020").to_numpy().ravel() < 1
+        longest = max(len(list(days)) for dry, days in groupby(is_dry) if dry)
+        assert names["dry_spell"].sel(time="2020").item() == longest
     if page.name == "tutorial.md":
         for name in ("map.png", "season.png"):
             assert_same_picture(clone / "out" / name, ROOT / "docs" / name)
