@@ -284,9 +284,10 @@ def synthetic_dem(path, name="utm", width=7, **changes):
 
 def assert_cf(path):
     """The IOOS checker finds nothing against CF-1.11."""
+    from compliance_checker.cf.cf import CF1_11Check
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
-    CheckSuite.load_all_available_checkers()
+    CheckSuite.checkers["cf:1.11"] = CF1_11Check  # loading all of them is slow
     report = path.with_suffix(".txt")
     passed, failed = ComplianceChecker.run_checker(
         str(path), ["cf:1.11"], 0, "strict", output_filename=str(report)

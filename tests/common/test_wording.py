@@ -1,9 +1,11 @@
 import pickle
 
 import pytest
+from typer.testing import CliRunner
 
 import townmet
-from support import SAMPLE, cli, sample
+from support import SAMPLE, sample
+from townmet.cli.commands import app
 from townmet.common.wording import with_arguments_named
 
 
@@ -27,7 +29,8 @@ def test_flags_become_arguments(text, expected):
 def test_python_names_arguments_and_the_command_line_flags():
     with pytest.raises(townmet.InputError, match=r"^`start` is 'soon'"):
         townmet.interpolate(SAMPLE, start="soon")
-    assert "error: --start is 'soon'" in cli("check", SAMPLE, "--start", "soon").stderr
+    done = CliRunner().invoke(app, ["check", str(SAMPLE), "--start", "soon"])
+    assert str(done.exception).startswith("--start is 'soon'")
 
 
 def test_logged_warnings_do_too(caplog):

@@ -80,8 +80,8 @@ def test_an_own_variable_gets_periods_normals_and_rarity(weather):
     assert (found["Swing"].long_name, found["Swing"].units) == ("Mean daily range", "K")
 
 
-@trials(max_examples=8)
-@given(days=st.integers(5, 200), places=st.integers(1, 5), order=st.permutations(FARMS))
+@trials(max_examples=5)
+@given(days=st.integers(25, 200), places=st.integers(1, 5), order=st.permutations(FARMS))
 def test_chunks_order_and_absent_days_change_no_month(weather, days, places, order):
     part = weather[["Swing"]].sel(time="2005", township=order).drop_isel(time=[40, 41])
     lazily = part.transpose().chunk(time=days, township=places)

@@ -161,7 +161,7 @@ def test_the_usual_first_frost_is_known_before_this_years(decades, days):
         ({"statistic": "min"}, "several days"),
         ({"statistic": "median", "last": 7}, "min or max"),
         ({"until_frost": 0, "last": 90}, "ends sums"),
-        ({"allow_missing": -1}, "--allow-missing"),
+        ({"allow_missing": -1}, "`allow_missing`"),
         ({"variables": "tmin_percent", "normal": "1999-2008"}, "no true zero"),
         ({"variables": "swe", "accumulate": True}, "does not add up"),
     ],

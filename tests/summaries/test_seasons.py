@@ -137,7 +137,7 @@ def test_screening_reaches_indices_and_their_normals(decades, days):
         ({"variables": "last_frost", "period": "all"}, "several years"),
         ({"variables": "gdd_anomaly"}, "needs `normal"),
         ({"variables": "et0_pm"}, "output.extra=.*et0_pm"),
-        ({"base_c": 41}, "--base-c"),
+        ({"base_c": 41}, "`base_c`"),
     ],
 )
 def test_a_question_that_has_no_answer_says_why(decades, asked, message):

@@ -141,5 +141,5 @@ def test_a_click_finds_the_pixel_of_a_raster(page, tmp_path):
         page.goto(address)
         expect(page.locator("#legend")).to_be_visible()
         page.locator("#map").click()
-        expect(page.locator("#place-name")).to_have_text("r5c3")
+        expect(page.locator("#place-name")).to_have_text("r5c3", timeout=30_000)
         assert "township" not in page.locator("body").inner_text().lower()

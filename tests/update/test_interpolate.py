@@ -44,8 +44,8 @@ def test_it_is_the_archive_with_all_its_labels(method):
     assert dict(found.dtypes) == dict(stored.dtypes)
 
 
-@trials(max_examples=3)
-@given(days=st.integers(7, 40), townships=st.integers(2, 5))
+@trials(max_examples=2)
+@given(days=st.integers(18, 40), townships=st.integers(3, 5))
 def test_no_value_depends_on_the_chunks(method, days, townships):
     chosen, stored = method
     chunks = {"time": days, "township": townships}

@@ -135,7 +135,10 @@ async function start() {
     () => setAddress({ window: map.window }, "replaceState"),
   );
   byId("towns").append(...[...targets.towns, ...targets.zones].map(({ name }) => element("option", name)));
-  if (!targets.south) byId("search-text").placeholder = "Station, or latitude and longitude";
+  if (!targets.south) {
+    byId("search-text").placeholder = "Station, or latitude and longitude";
+    byId("ways").textContent = "station";
+  }
   byId("search").onsubmit = (event) => {
     event.preventDefault();
     findPlace(byId("search-text").value, "township");
