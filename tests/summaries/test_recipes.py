@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import townmet
 from support import load
 from townmet.cli.commands import app
-from townmet.cli.exporting import question_flags
+from townmet.cli.exporting import _question_flags
 from townmet.elements.definition import Variable
 from townmet.export.options import Options
 from townmet.export.writers import FORMATS, Format
@@ -100,7 +100,7 @@ def test_a_cell_method_cannot_contradict_the_reduction():
         (townmet.summarise, set()),
         (townmet.export_archive, set()),
         (townmet.draw_map, {"variables"}),
-        (question_flags, {"variables", "thresholds"}),
+        (_question_flags, {"variables", "thresholds"}),
     ],
 )
 def test_every_list_of_a_questions_parameters_agrees(function, lacks):

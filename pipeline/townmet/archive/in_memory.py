@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from townmet.archive.datasets import ABOUT, STATION_COUNTS
-from townmet.archive.layout import TARGET_COLUMNS, Contents
+from townmet.archive.layout import TARGET_COLUMNS, Contents, sources_in
 from townmet.archive.opening import Archive, elements_behind
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
@@ -126,7 +126,7 @@ class DatasetArchive(Archive):
 
     @cached_property
     def sources(self) -> frozenset[str]:
-        return frozenset(self.dataset.attrs.get("townmet_sources", "").split())
+        return sources_in(lambda name: self.dataset.attrs.get(name, ""))
 
     @property
     def about(self) -> Mapping[str, str]:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -190,6 +190,13 @@ def file_attributes(contents: Contents) -> dict[str, Any]:
     if SYNTHETIC in contents.sources:
         found["comment"] = SYNTHETIC_NOTE
     return found
+
+
+def sources_in(text_of: Callable[[str], str]) -> frozenset[str]:
+    """`Contents.sources`, given a function for the text of each global attribute."""
+    return frozenset(
+        [*text_of("townmet_sources").split(), *text_of("townmet_credits").splitlines()]
+    )
 
 
 def variable_attributes(name: str, stored: Sequence[str]) -> dict[str, Any]:

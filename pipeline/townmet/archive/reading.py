@@ -21,6 +21,7 @@ from townmet.archive.layout import (
     TARGET_COLUMNS,
     Contents,
     Provenance,
+    sources_in,
 )
 from townmet.archive.observations import ObservationsSummary, Unpacker
 from townmet.archive.seal import bytes_before_seal, check_seal
@@ -210,8 +211,7 @@ class YearFile:
             for key, (variable, method) in EARLIER_METHODS.items():
                 if f"{variable}_n" in variables:
                     settings.setdefault(key, method)
-            sources = frozenset(_text(file.attrs.get("townmet_sources", "")).split())
-            sources |= frozenset(_text(file.attrs.get("townmet_credits", "")).splitlines())
+            sources = sources_in(lambda name: _text(file.attrs.get(name, "")))
             return cls(
                 path,
                 Contents(targets, variables, settings, sources),
