@@ -12,7 +12,7 @@ import netCDF4
 import pytest
 
 import townmet
-from support import OVERRIDES, assert_same_archive, load, place, settings, write
+from support import OVERRIDES, ROOT, assert_same_archive, load, place, settings, write
 from townmet.update import stored_files, tasks
 from townmet.update.methods import Methods
 
@@ -130,7 +130,7 @@ def run_as_released(folder, files, merge_km, observations=True):
     with (
         mock.patch.object(Methods, "recorded_settings", without_merge_km),
         mock.patch.object(stored_files, "refuse_other_merging"),
-        mock.patch.object(tasks, "pack", tasks.pack if observations else lambda year: b""),
+        mock.patch.object(tasks, "pack", tasks.pack if observations else lambda *_: b""),
     ):
         run(folder, files, merge_km=merge_km)
 
@@ -175,3 +175,21 @@ def test_rebuild_keeps_the_distance_or_changes_it(tmp_path, files, next_day, fir
         assert recorded_km(*rebuilt.files) == km
         assert run(tmp_path, next_day, out=out, merge_km=km).days_written == 1
         assert first_day(tmp_path / out, "tmax_n") == [stations]
+
+
+@pytest.mark.parametrize("observations", [True, False, None], ids=["1.2.0", "1.1.0", "today"])
+def test_an_older_archive_of_the_shipped_config_goes_on_unmerged(tmp_path, files, observations):
+    if observations is None:
+        run(tmp_path, files, merge_km=0)
+    else:
+        run_as_released(tmp_path, files, 0, observations)
+    config, targets = ROOT / "configs" / "alberta.toml", tmp_path / "t.csv"
+    chosen = townmet.load_settings(config, {"sources": []})
+    later = [station_file(tmp_path, name, "2021-07-02", tmax=25, tmin=9) for name in "AB"]
+    townmet.run(later, tmp_path / "out", targets=targets, settings=chosen)
+    assert load(tmp_path / "out")["tmax_n"].values.ravel().tolist() == [2, 2]
+    outright = townmet.load_settings(config, {"sources": [], "qc.merge_km": 0.7})
+    with pytest.raises(townmet.InputError, match=r"qc.merge_km is 0.0 there but 0.7 here"):
+        townmet.run(later, tmp_path / "out", targets=targets, settings=outright)
+    townmet.rebuild(tmp_path / "out", tmp_path / "new", settings=chosen)
+    assert load(tmp_path / "new")["tmax_n"].values.max() == 1

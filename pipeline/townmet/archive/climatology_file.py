@@ -13,6 +13,7 @@ from townmet.common.files import replacing
 from townmet.common.geodesy import Places
 from townmet.common.hdf5 import uses_hdf5
 from townmet.elements.registry import TEMPERATURES
+from townmet.interpolation.climatology import SAME_SITE_KM
 
 FORMAT_VERSION = 1
 CLIMATOLOGY = "interpolation.climatology"
@@ -23,6 +24,9 @@ class ClimatologyFile:
     content: bytes
     stations: Places
     normals: dict[str, Array]  # on (station, month); NaN for a station without the element
+    # How far a station may be from the one whose normals it takes. The file says so, since an
+    # archive must go on by the rule that it began with.
+    successor_km: float
 
     @classmethod
     @uses_hdf5
@@ -34,6 +38,7 @@ class ClimatologyFile:
             with netCDF4.Dataset("climatology", memory=content) as file:
                 if file.townmet_climatology_version > FORMAT_VERSION:
                     raise InputError(f"{path} needs a newer townmet.")
+                successor_km = float(getattr(file, "successor_km", SAME_SITE_KM))
                 lat, lon, elevation, *normals = (
                     np.ma.filled(file[name][:].astype(float), np.nan)
                     for name in ("lat", "lon", "elevation", *TEMPERATURES)
@@ -46,9 +51,8 @@ class ClimatologyFile:
             ) from None
         if any(each.shape != (len(lat), 12) for each in normals) or np.isnan(lat + lon).any():
             raise InputError(f"{path} does not have a place and 12 months for each station.")
-        return cls(
-            content, Places(lat, lon, elevation), dict(zip(TEMPERATURES, normals, strict=True))
-        )
+        by_element = dict(zip(TEMPERATURES, normals, strict=True))
+        return cls(content, Places(lat, lon, elevation), by_element, successor_km)
 
     @cached_property
     def checksum(self) -> str:
@@ -60,6 +64,8 @@ class ClimatologyFile:
             *self.normals.values(),
         )
         numbers = b"".join(np.nan_to_num(each, nan=-999).astype("<f8").tobytes() for each in arrays)
+        if self.successor_km != SAME_SITE_KM:
+            numbers += repr(self.successor_km).encode()
         return hashlib.sha256(numbers).hexdigest()[:16]
 
     def keep_in(self, archive: Path) -> None:

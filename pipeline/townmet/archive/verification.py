@@ -17,6 +17,7 @@ import numpy as np
 
 from townmet.archive.chunks import read_cells
 from townmet.archive.climatology_file import CLIMATOLOGY, own_copy
+from townmet.archive.compatibility import MERGE_KM
 from townmet.archive.journal import Journal
 from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
@@ -46,6 +47,21 @@ def recorded_settings(folder: Path) -> Mapping[str, Any]:
         with suppress(DamagedFile):  # whoever needs that year will say so
             return verified_file(path, year).contents.settings
     return {}
+
+
+def recorded_merge_km(folder: Path) -> float:
+    """Find an archive's `qc.merge_km`: as recorded, or else that of its latest observations."""
+    files = []
+    for year, path in reversed(year_paths(folder).items()):
+        with suppress(DamagedFile):
+            files.append(YearFile.read(path, year))
+            if MERGE_KM in files[-1].contents.settings:
+                return float(files[-1].contents.settings[MERGE_KM])
+    for file in files:
+        with suppress(DamagedFile):
+            if about := file.about_observations():
+                return about.qc.merge_km
+    return 0.0
 
 
 def verify(archive: PathLike, *, progress: Progress = quietly) -> list[Path]:

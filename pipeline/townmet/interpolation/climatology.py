@@ -34,7 +34,20 @@ _FEWEST_STATIONS = 4  # on a day that counts
 _DAILY_NUGGET, _PERSISTENCE = 0.1, 10
 _OWN_MONTH, _NEXT_MONTH = 5 / 6, 1 / 3  # means of a triangle that reaches 1.5 months either way
 SAME_SITE_KM = 0.2
+# ECCC's inventory and SWOB-ML give one farm station places that are often a kilometre apart.
+SUCCESSOR_KM, _SUCCESSOR_HEIGHT_M = 2.0, 100
 _REACH_KM = 640.0
+
+
+def predecessors(stations: Places, older: Places, km: float) -> Array:
+    """Find the older station that each station is, or continues. Returns its position, or -1.
+
+    That is the nearest one within `km`. Beyond `SAME_SITE_KM` it must also be at a like height.
+    """
+    near = find_neighbours(stations, older, km)
+    rise = np.abs(stations.elevation[:, None] - np.append(older.elevation, np.nan)[near.index])
+    is_elsewhere = (near.km > SAME_SITE_KM) & (rise > _SUCCESSOR_HEIGHT_M)
+    return near.where(~is_elsewhere).index[:, 0]
 
 
 def fit_normals(stations: Places, years: Iterable[tuple[Array, Array]]) -> Array:
@@ -116,6 +129,7 @@ class Normals:
     stations: Places
     monthly: Array  # (station, month)
     kriging: Kriging
+    successor_km: float = SUCCESSOR_KM
     _at: dict[bytes, Estimate] = field(default_factory=dict, init=False)  # every year asks again
 
     @cached_property
@@ -131,10 +145,10 @@ class Normals:
 
     def sites_of(self, stations: Places) -> Array:
         """Each station's position among those that were fitted, by its place; -1 for a new one."""
-        return find_neighbours(stations, self.stations, SAME_SITE_KM).index[:, 0]
+        return predecessors(stations, self.stations, self.successor_km)
 
     def of(self, stations: Places) -> Array:
-        """A station's own normals. A new one takes the field's."""
+        """A station's own normals, or those of the one it continues. Else the field's."""
         sites = self.sites_of(stations)
         monthly = self.monthly[sites]
         if (sites < 0).any():

@@ -20,7 +20,7 @@ from townmet.common.errors import TownmetError, counted
 from townmet.common.geodesy import distances_km, in_range
 from townmet.common.messages import Message
 from townmet.ingest.checked_input import YearObservations
-from townmet.interpolation.climatology import SAME_SITE_KM
+from townmet.interpolation.climatology import SUCCESSOR_KM, predecessors
 from townmet.service.state import ServiceState
 from townmet.settings.model import Settings
 from townmet.stations.findings import OF_VALUES
@@ -168,7 +168,7 @@ def _stations(
             yield Message("back", text, about=(f"{station} {resumed[-1]}",))
         elif len(resumed):
             text = f"{name} is new since {date_of(days[0])}."
-            is_there = distances_km(given.places[np.array([site])], given.places)[0] <= SAME_SITE_KM
+            is_there = distances_km(given.places[np.array([site])], given.places)[0] <= SUCCESSOR_KM
             for other in sorted(set(stations[is_there]) - {station}):
                 text += f" It is at the place of {other}"
                 text += ", whose override does not reach it." if other in excluded else "."
@@ -198,13 +198,13 @@ def _newer_than_the_climatology(archive: Archive, used: Observations) -> Iterato
     if not (checksum := archive.contents.settings.get(CLIMATOLOGY)):
         return
     try:
-        fitted = ClimatologyFile.read(own_copy(archive.folder, checksum)).stations
+        fitted = ClimatologyFile.read(own_copy(archive.folder, checksum))
     except TownmetError as error:
         yield Message("no_climatology", str(error))
         return
     rows = used.rows(used.span[-_REGULAR_DAYS:])
     stations = used.places[np.unique(used.site[rows][~np.isnan(used.values["tmax"][rows])])]
-    new = np.count_nonzero(~in_range(stations, fitted, SAME_SITE_KM))
+    new = np.count_nonzero(predecessors(stations, fitted.stations, fitted.successor_km) < 0)
     if new > max(1, _MANY_NEW_SHARE * len(stations)):
         text = (
             f"{new} of {len(stations)} stations are newer than the climatology, and so may put a "

@@ -19,6 +19,7 @@ from pydantic import (
     Field,
     PrivateAttr,
     field_validator,
+    model_validator,
 )
 
 from townmet.common.errors import InputError
@@ -232,6 +233,17 @@ class QcSettings(_Section):
     spatial: Annotated[Literal["report", "reject", "off"], _Word] = "report"
     implausible: Annotated[Literal["stop", "report"], _Word] = "stop"
     merge_km: Annotated[float, Field(ge=0, le=10), _Number] = 0.0
+    # Stands in for `merge_km`, except in an archive that exists already: that keeps its own.
+    default_merge_km: Annotated[float | None, Field(ge=0, le=10, exclude=True), _Number] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _merge_km_outranks_its_default(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("default_merge_km") is None:
+            return given
+        if "merge_km" in given:
+            return given | {"default_merge_km": None}
+        return given | {"merge_km": given["default_merge_km"]}
 
 
 class OutputSettings(_Section):

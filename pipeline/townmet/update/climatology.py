@@ -17,7 +17,7 @@ from townmet.common.geodesy import Places
 from townmet.common.messages import Progress, quietly, warn
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.steps import read_and_check
-from townmet.interpolation.climatology import fit_normals
+from townmet.interpolation.climatology import SUCCESSOR_KM, fit_normals, predecessors
 from townmet.settings.model import Inputs, Settings, with_arguments
 from townmet.stations.observations import Observations
 from townmet.townships.targets import terrain_at
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _MOST_STATIONS = 4000  # twelve matrices of them take 1.5 GB
 _FEWEST_DAYS, _FEWEST_STATIONS = 30, 4
+_SHORT_RECORD_DAYS = 3 * 365
 
 
 def climatology(
@@ -88,6 +89,7 @@ def climatology(
     else:
         observations = stored_observations(archive, as_span(start, end), checked=True)
     sites, site_of_row = _distinct_places(observations)
+    site_of_row = _continued_places(sites, site_of_row, observations)[site_of_row]
     if len(set(months_of(np.unique(observations.day)))) < 12:
         warn(
             "months_lacking",
@@ -117,6 +119,7 @@ def climatology(
             "title": f"Stations' monthly normals, {date_of(span[0])} to {date_of(span[-1])}",
             "townmet_version": __version__,
             "townmet_climatology_version": FORMAT_VERSION,
+            "successor_km": SUCCESSOR_KM,
         },
     ).dropna("station", how="all")
     if sites["name"].str.lower().str.startswith("synthetic").any():
@@ -132,6 +135,26 @@ def _distinct_places(observations: Observations) -> tuple[pd.DataFrame, Array]:
     sites = pd.DataFrame(observations.sites)
     places = sites.groupby([sites["lat"].round(4), sites["lon"].round(4)])
     return places.last().reset_index(drop=True), places.ngroup().to_numpy()[observations.site]
+
+
+def _continued_places(sites: pd.DataFrame, site_of_row: Array, observations: Observations) -> Array:
+    """For each place, the place whose normals its values go into: its own, or a predecessor's.
+
+    A short record says too little of its own normals, so it joins the older record that it
+    continues. Two stations that mostly report side by side are not one.
+    """
+    places = Places(*(sites[column].to_numpy(float) for column in ("lat", "lon", "elevation")))
+    rows = ~(np.isnan(observations.values["tmax"]) & np.isnan(observations.values["tmin"]))
+    days = dict(iter(pd.Series(observations.day[rows]).groupby(site_of_row[rows])))
+    joined, older = np.arange(len(sites)), np.arange(0)
+    for site in sorted(days, key=lambda site: days[site].min()):
+        if len(older) and len(days[site]) < _SHORT_RECORD_DAYS:
+            (found,) = predecessors(places[np.array([site])], places[older], SUCCESSOR_KM)
+            if found >= 0 and days[site].isin(days[older[found]]).mean() < 0.5:
+                joined[site] = older[found]
+                continue
+        older = np.append(older, site)
+    return joined
 
 
 def _fitted(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from townmet.archive.climatology_file import CLIMATOLOGY, ClimatologyFile, own_copy
-from townmet.archive.verification import recorded_settings
+from townmet.archive.verification import recorded_merge_km, recorded_settings
 from townmet.common.arrays import Array
 from townmet.common.errors import InputError
 from townmet.common.geodesy import Places, in_range
@@ -113,7 +113,9 @@ class Methods:
             kriging = kriging_on_terrain(self.others.neighbours)
             for name, monthly in file.normals.items():
                 has_it = np.flatnonzero(np.isfinite(monthly.sum(axis=1)))
-                found[name] = Normals(file.stations[has_it], monthly[has_it], kriging)
+                found[name] = Normals(
+                    file.stations[has_it], monthly[has_it], kriging, file.successor_km
+                )
         return found
 
     def interpolator(self, name: str, days: Array) -> Method:
@@ -364,9 +366,7 @@ def as_recorded(
 
 
 def with_the_archives_own(settings: Settings) -> Settings:
-    """The settings, with the archive's own method and climatology wherever they leave those
-    open.
-    """
+    """Fill in the archive's own method, climatology and `qc.merge_km`, where those are open."""
     folder = settings.output_path(None)
     recorded, chosen = recorded_settings(folder), settings.interpolation
     own = {
@@ -376,4 +376,8 @@ def with_the_archives_own(settings: Settings) -> Settings:
     }
     if CLIMATOLOGY in recorded and not (chosen.climatology and chosen.climatology.exists()):
         own["climatology"] = own_copy(folder, recorded[CLIMATOLOGY])
-    return settings.model_copy(update={"interpolation": chosen.model_copy(update=own)})
+    qc = settings.qc
+    if qc.default_merge_km is not None:
+        km = recorded_merge_km(folder) if recorded else qc.merge_km
+        qc = qc.model_copy(update={"merge_km": km, "default_merge_km": None})
+    return settings.model_copy(update={"interpolation": chosen.model_copy(update=own), "qc": qc})

@@ -14,6 +14,7 @@ from townmet.archive.history import no_observations
 from townmet.archive.journal import Journal
 from townmet.archive.layout import year_paths
 from townmet.archive.opening import Archive
+from townmet.archive.verification import recorded_merge_km
 from townmet.checks.overrides import Override
 from townmet.common.days import date_of
 from townmet.common.errors import InputError
@@ -85,7 +86,7 @@ def rebuild(
     if folder.resolve() == source.folder.resolve():
         raise InputError(f"--out should be a new folder, not {archive} itself.")
     _refuse_another_archive(folder, source)
-    recorded = {**source.contents.settings, MERGE_KM: _merge_km_of(source)}
+    recorded = {**source.contents.settings, MERGE_KM: recorded_merge_km(source.folder)}
     settings, methods = as_recorded(source.folder, recorded, given)
     if (
         "use_estimated" in given.input.model_fields_set
@@ -123,15 +124,6 @@ def _refuse_another_archive(folder: Path, source: Archive) -> None:
             f"{folder} holds an archive already, which rebuild does not replace. "
             "Give --out a new folder, or move that archive away."
         )
-
-
-def _merge_km_of(source: Archive) -> float:
-    """Find the archive's `qc.merge_km`: as recorded, or else that of its latest observations."""
-    for file in source.files:
-        if MERGE_KM in file.contents.settings:
-            return float(file.contents.settings[MERGE_KM])
-    latest_first = (file.about_observations() for file in reversed(source.files))
-    return next((about.qc.merge_km for about in latest_first if about), 0.0)
 
 
 def _stored_observations(
