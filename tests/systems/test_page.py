@@ -15,6 +15,7 @@ from support import (
     free_port,
     is_listening,
     load,
+    place,
     program,
     sample,
     serving,
@@ -143,3 +144,21 @@ def test_a_click_finds_the_pixel_of_a_raster(page, tmp_path):
         page.locator("#map").click()
         expect(page.locator("#place-name")).to_have_text("r5c3", timeout=30_000)
         assert "township" not in page.locator("body").inner_text().lower()
+
+
+def test_the_page_says_when_rain_rests_on_fewer_stations(page, tmp_path):
+    """Synthetic stations lie 10, 20 and 30 km from the target. Only the last has a gauge."""
+    lines = [
+        f"S{km},2021-07-01,{place(km)},20,5,{rain}\n" for km, rain in ((10, ""), (20, ""), (30, 4))
+    ]
+    rows = write(tmp_path / "in.csv", HEADER.strip() + ",precip\n" + "".join(lines))
+    targets = write(tmp_path / "t.csv", "id,lat,lon\nT,53,-113")
+    townmet.run(rows, tmp_path / "out", targets=targets, settings=settings(output__extra="precip"))
+    with serving(tmp_path / "out") as address:
+        page.goto(address)
+        expect(page.locator("#latest")).to_contain_text("from 3 stations; rain from only 1")
+        expect(page.locator("#coverage")).to_have_text(
+            "Rain rests on far fewer stations than temperature. On the latest day, temperature is "
+            "from 3 stations (typically 10 km to the nearest), and rain from 1 station (typically "
+            "30 km to the nearest)."
+        )

@@ -5,6 +5,7 @@ import logging
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +60,16 @@ def show_written(names: Sequence[object]) -> None:
     print(f"Wrote {some(names)}")
 
 
+def _coverage_lines(coverage: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    lines = {"Latest day": f"{coverage[0]['day']} rests on"} if coverage else {}
+    for each in coverage:
+        nearest = f"a median of {each['median_km']} km from a township to the nearest"
+        if each["median_km"] is None:
+            nearest = "half or more of the townships have none in range"
+        lines[f"  {each['element']}"] = f"{counted(each['stations'], 'station')}; {nearest}"
+    return lines
+
+
 def show_run(summary: "RunSummary") -> None:
     counts = {"written": summary.days_written, "unchanged": summary.days_unchanged}
     counts["kept as stored"] = summary.days_kept
@@ -79,6 +90,7 @@ def show_run(summary: "RunSummary") -> None:
             f"{counted(summary.values_suspect, 'value')} suspect: {summary.findings}",
             f"{summary.target_kind.title()}s": f"{summary.targets:,}; on an average day "
             f"{summary.share_out_of_range:.1%} have no station in range",
+            **_coverage_lines(list(map(asdict, summary.coverage))),
             "Changed": (
                 f"{counted(len(summary.changed), 'day')}; the archive is at revision "
                 f"{summary.revision}"
@@ -187,6 +199,7 @@ def show_status(found: Mapping[str, Any]) -> None:
         print(
             f"The archive is at revision {found['revision']}, with data to {found['latest_day']}."
         )
+    _show(_coverage_lines(found["coverage"]))
     for item in found["open"]:
         print(f"{item['level']}, {item['kind']}: {item['text']}")
     if found["ok"]:

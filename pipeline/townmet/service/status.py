@@ -4,9 +4,11 @@ import datetime as dt
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from townmet.archive.coverage import coverage_on
 from townmet.archive.history import settled
 from townmet.common.days import DateLike, as_date, date_of, day_number
 from townmet.common.errors import TownmetError
@@ -36,7 +38,8 @@ def status(
     Returns
     -------
     dict
-        `ok`, which is true if nothing is open; the archive's `revision` and `latest_day`; and
+        `ok`, which is true if nothing is open; the archive's `revision` and `latest_day`;
+        `coverage`, a list with each `element`'s `stations` and `median_km` on that day; and
         `open`, a list with the `level` (alarm or notice), `kind` and `text` of each item.
 
     Raises
@@ -56,10 +59,18 @@ def status(
     clock = day_number(dt.date.today()) - 1 if date is None else day_number(as_date(date, "--date"))
     try:
         archive, revision = settled(folder)
+        latest = latest_day(archive)
+        coverage = coverage_on(archive, latest)
     except TownmetError as error:
         unreadable = {"level": "alarm", "kind": "archive", "text": str(error)}
-        return {"ok": False, "revision": None, "latest_day": None, "open": [unreadable]}
-    state, latest = ServiceState.of(folder), latest_day(archive)
+        return {
+            "ok": False,
+            "revision": None,
+            "latest_day": None,
+            "coverage": [],
+            "open": [unreadable],
+        }
+    state = ServiceState.of(folder)
     last_run = min(clock, max(state.last_day or latest, latest))
     window = range(last_run + 1 - settings.fetch.window_days, last_run + 1)
     found = [
@@ -74,6 +85,7 @@ def status(
         "ok": not any(message.code in ALARMS or not alarms for message in found),
         "revision": revision,
         "latest_day": str(date_of(latest)),
+        "coverage": list(map(asdict, coverage)),
         "open": [
             {"level": "alarm" if m.code in ALARMS else "notice", "kind": m.code, "text": m.text}
             for m in found

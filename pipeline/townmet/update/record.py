@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from townmet.archive.coverage import Coverage, coverage_on
+from townmet.archive.opening import Archive
 from townmet.common.days import date_of, date_spans, dates_of, overlap
 from townmet.common.errors import TownmetError, counted, some
 from townmet.common.files import clear_partials, write_text
@@ -60,6 +62,19 @@ class RunSummary:
     warnings: tuple[str, ...] = ()
     revision: int = 0  # of the archive, after the run
     changed: tuple[str, ...] = ()  # the days on which a stored value changed, as YYYY-MM-DD
+    coverage: tuple[Coverage, ...] = ()  # of each element, on the run's latest day with data
+
+
+def _latest_coverage(update: Updater) -> tuple[Coverage, ...]:
+    """Find the coverage of the run's latest day with Tmax, or failing that with precipitation."""
+    for name in ("tmax", "precip"):
+        for year in reversed(update.plan.years):
+            stored = year.provenance
+            days = np.array(stored.days)[np.flatnonzero(stored.counts.get(name, np.zeros(0)) > 0)]
+            if len(days := np.intersect1d(days, update.checked.days)):
+                day = int(days[-1])
+                return coverage_on(Archive.open(update.folder, range(day, day + 1)), day)
+    return ()
 
 
 def _warn_of_days(plan: Plan) -> None:
@@ -192,6 +207,7 @@ class Recorder:
             warnings=tuple(message.text for message in self._messages),
             revision=update.journal.revision,
             changed=tuple(dates_of(np.array(changed)).astype(str).tolist()),
+            coverage=_latest_coverage(update),
         )
         clear_partials(self._path.parent)
         checked.findings.write(summary.findings)

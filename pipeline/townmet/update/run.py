@@ -86,8 +86,8 @@ def run(
     Returns
     -------
     RunSummary
-        Counts of days, stations and rows, the files written, and the `warnings`, which also go
-        to the logger `townmet`.
+        Counts of days, stations and rows, the files written, each element's `coverage` on the
+        latest day, and the `warnings`, which also go to the logger `townmet`.
 
     Raises
     ------

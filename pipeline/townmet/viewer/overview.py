@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from townmet.archive.coverage import coverage_on
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import date_of, dates_of, days_of_year, years_of
@@ -55,6 +56,7 @@ def about_archive(served: ServedArchive) -> dict[str, Any]:
         "latest_day": str(date_of(latest)),
         "frost_date": _frost_date(archive, latest),
         "stations": int(archive.station_counts["tmax"][latest - archive.days.start]),
+        "coverage": list(map(asdict, coverage_on(archive, latest))),
         "variables": [
             {
                 "name": name,

@@ -13,10 +13,25 @@ const CROP_FILES = {
 const sentence = (text) => (text && !/[.!?]$/.test(text) ? `${text}.` : text);
 const inOneLine = ({ subject, number, against_normal: against }) => `${subject}: ${number}${against && `, ${against}`}`;
 
-export function showSite({ about, usual_title: usual, run, stations, latest_day: latest }) {
+const FAR_FEWER = 2 / 3;
+
+function coverageInWords(tmax, rain, isRainThin) {
+  const inWords = ({ stations, median_km: km }) =>
+    `${numberInWords(stations, 0)} station${stations === 1 ? "" : "s"}` +
+    (km === null ? "" : ` (typically ${numberInWords(km, 0)} km to the nearest)`);
+  if (!tmax) return "";
+  const lead = isRainThin ? "Rain rests on far fewer stations than temperature. " : "";
+  return `${lead}On the latest day, temperature is from ${inWords(tmax)}${rain ? `, and rain from ${inWords(rain)}` : ""}.`;
+}
+
+export function showSite({ about, usual_title: usual, run, stations, coverage, latest_day: latest }) {
+  const [tmax, rain] = ["tmax", "precip"].map((name) => coverage.find((each) => each.element === name));
+  const isRainThin = rain?.stations < FAR_FEWER * stations;
+  byId("coverage").textContent = coverageInWords(tmax, rain, isRainThin);
   byId("site-title").textContent = about.title ?? usual;
   byId("latest").textContent =
     `Data to ${dayInWords(latest, { dateStyle: "medium" })}, from ${stations.toLocaleString("en-CA")} station${stations === 1 ? "" : "s"}`;
+  if (isRainThin) byId("latest").append(`; rain from ${rain.stations ? `only ${numberInWords(rain.stations, 0)}` : "none"}`);
   Object.assign(byId("synthetic"), { hidden: !about.synthetic, textContent: sentence(about.synthetic ?? "") });
   byId("credit").textContent = [about.credit, about.disclaimer].filter(Boolean).map(sentence).join(" ");
   byId("method").textContent = `${about.method}. Made with townmet ${about.townmet_version}.`;
