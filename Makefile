@@ -129,6 +129,7 @@ bench: $(VENV)/developing ## Time townmet beside a plain script; ONLY= picks cas
 accuracy: $(VENV)/developing ## Measure every method's error on the real data in DATA=
 	$(BIN)/python benchmarks/accuracy.py $(or $(DATA),../shared/data)
 	$(BIN)/python benchmarks/steadiness.py $(or $(DATA),../shared/data)
+	$(BIN)/python benchmarks/network_changes.py $(or $(DATA),../shared/data)
 	$(BIN)/python benchmarks/moisture.py $(or $(DATA),../shared/data)
 
 # With no CONFIG, exports are of the sample, which is gridded first if need be.
