@@ -194,9 +194,8 @@ def file_attributes(contents: Contents) -> dict[str, Any]:
 
 def sources_in(text_of: Callable[[str], str]) -> frozenset[str]:
     """`Contents.sources`, given a function for the text of each global attribute."""
-    return frozenset(
-        [*text_of("townmet_sources").split(), *text_of("townmet_credits").splitlines()]
-    )
+    known, partners = text_of("townmet_sources").split(), text_of("townmet_credits").splitlines()
+    return frozenset([*known, *partners])
 
 
 def variable_attributes(name: str, stored: Sequence[str]) -> dict[str, Any]:

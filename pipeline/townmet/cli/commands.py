@@ -382,12 +382,13 @@ def explain(
 def changes(
     archive: o.Archive = None,
     since: Annotated[
-        str, Option(metavar="TOKEN", help="A token or a revision; 0 lists every day.")
-    ] = "0",
+        object,
+        Option(parser=str, metavar="TOKEN", help="A token or a revision; 0 lists every day."),
+    ] = 0,
     config: o.Config = None,
 ) -> None:
     """List the days that changed since a token or a revision, as JSON."""
-    print(json.dumps(townmet.changes(o.archive_folder(archive, config), since)))
+    print(json.dumps(townmet.changes(o.archive_folder(archive, config), str(since))))
 
 
 @app.command()
