@@ -20,6 +20,8 @@ MOISTURE := --config "$(or $(CONFIG),configs/sample-history.toml)" --normal $(or
 MOISTURE_TO := $(or $(TO),out/moisture)
 ZONES ?= $(if $(CONFIG),,out/synthetic_history/synthetic_counties.geojson)
 ZONE_FIELD ?= name
+FEED ?= downloads/feed
+SUBSCRIPTION := $(FEED)/sr3/subscribe/townmet.conf
 export DATABASE_URL
 NEWEST := .newest
 # The core's dependencies by their names on conda-forge, then what installs and tests townmet.
@@ -34,7 +36,7 @@ NEWEST_TESTS := tests/common tests/interpolation tests/subdaily \
 LEFT_OUT := tests/interpolation/test_kriging.py::test_on_alberta_farmland_it_beats_the_published_method_and_knows_its_error \
 	tests/archive/test_damage.py::test_a_run_names_the_file_or_the_values_are_right
 
-.PHONY: help install run fetch daily publish status backfill history season moisture serve gis load validate verify test test-systems test-newest lint docs bench accuracy archive ready
+.PHONY: help install run fetch feed daily publish status backfill history season moisture serve gis load validate verify test test-systems test-newest lint docs bench accuracy archive ready
 
 help: ## List these targets
 	@grep -E '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /|/' | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -50,6 +52,9 @@ run: $(VENV)/installed ## Set up, grid the synthetic sample, and draw a map
 
 fetch: $(VENV)/installed ## Download ECCC observations: START= END=
 	$(TOWNMET) fetch $(LIVE) $(SPAN) $(SETTINGS)
+
+feed: $(VENV)/installed $(SUBSCRIPTION) ## Receive the farm stations' hourly reports, until it is stopped
+	feed="$$(cd $(FEED) && pwd)" && XDG_CONFIG_HOME="$$feed" XDG_CACHE_HOME="$$feed/state" $(BIN)/sr3 foreground subscribe/townmet
 
 daily: ready ## Fetch, run and publish the days up to yesterday, or DATE=, or START= END=
 	$(TOWNMET) daily $(LIVE) $(if $(START),--start $(START)) $(addprefix --date ,$(or $(DATE),$(END))) $(SETTINGS)
@@ -140,6 +145,11 @@ archive: $(if $(CONFIG),ready,$(VENV)/installed)
 # What cron may call installs nothing, unless someone is at the terminal.
 ready:
 	@test -x $(TOWNMET) || { test -t 0 && $(MAKE) install; } || { echo "townmet is not in $(VENV). Run: make install" >&2; exit 2; }
+
+# It is copied only once, so that your changes to it stay.
+$(SUBSCRIPTION):
+	mkdir -p $(@D)
+	cp pipeline/townmet/service/site_files/subscription.conf $@
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("townmet needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

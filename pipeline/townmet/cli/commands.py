@@ -222,7 +222,7 @@ def init(
         ),
     ] = None,
 ) -> None:
-    """Set up a site: a config, an overrides file and systemd units."""
+    """Set up a site: a config, an overrides file, the feed's subscription and systemd units."""
     console.show_written(townmet.init(folder, user=user))
     print(
         f"Edit {folder / 'townmet.toml'}, then try: townmet daily --config "

@@ -31,7 +31,8 @@ class InputFile(NamedTuple):
 def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFile]:
     """The inputs, then the sources' files that are not among them, then the station lists.
 
-    A path that does not exist or holds no file is an error, unless it `may_be_absent`.
+    A path that does not exist or holds no file is an error, unless it `may_be_absent`. A source
+    with `keep_days` only passes files on, so it may have none at present; that is a warning.
     """
     if not settings.all_inputs:
         raise InputError(
@@ -46,12 +47,12 @@ def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFi
         is_link = os.path.islink(path)  # noqa: PTH114, since a feed has very many files
         return os.path.realpath(path) if is_link else f"{real_folder(folder)}/{name}"
 
-    def meant(path: Path) -> list[Path]:
+    def meant(path: Path, may_be_empty: bool = False) -> list[Path]:
         """The overrides file may lie in a folder of inputs."""
         try:
             found = [path] if path in settings.frames else find_files([path], settings.out)
         except InputError:
-            if not may_be_absent:
+            if not (may_be_absent or may_be_empty):
                 raise
             return []
         if own := settings.overrides:
@@ -63,10 +64,13 @@ def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFi
     inputs = [(file, entry) for entry, path in enumerate(settings.inputs) for file in meant(path)]
     lists = [(file, -1) for path in settings.stations for file in meant(path)]
     sources_of: dict[str, tuple[int, ...]] = {}
+    empty_sources: list[Path] = []
     named = {real(str(path)) for path, _ in [*inputs, *lists]} if settings.sources else set()
     for number, source in enumerate(settings.sources):
         is_read = source.path in settings.all_inputs
-        paths = {real(str(path)): path for path in meant(source.path)}
+        paths = {real(str(p)): p for p in meant(source.path, may_be_empty=bool(source.keep_days))}
+        if is_read and not paths:
+            empty_sources.append(source.path)
         for key, path in paths.items():
             sources_of[key] = (*sources_of.get(key, ()), number)
             if is_read and key not in named:
@@ -75,6 +79,11 @@ def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFi
         if paths and not paths.keys() & named:
             text = f"The source {source.path} is not read: the inputs given replace it."
             warn("source_not_read", text)
+    if not may_be_absent:
+        for path in empty_sources:
+            if not inputs:
+                raise InputError(f"{path} holds no data files.")
+            warn("no_data_yet", f"The source {path} holds no data files.", str(path))
 
     @cache
     def options_of(numbers: tuple[int, ...]) -> InputSettings:
@@ -158,6 +167,14 @@ def find_files(inputs: Iterable[PathLike], ignore: Path | None = None) -> list[P
             raise InputError(f"{given} holds no data files.")
         files += dict.fromkeys(found)
     return files
+
+
+def holds_files(path: Path) -> bool:
+    """Whether a path exists and, if it is a folder or pattern, has a data file."""
+    try:
+        return bool(find_files([path]))
+    except InputError:
+        return False
 
 
 def _matching(pattern: str) -> list[Path]:

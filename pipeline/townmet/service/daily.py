@@ -18,7 +18,7 @@ from townmet.common.files import write_text
 from townmet.common.messages import Message, Progress, gathering, quietly, tell, warn
 from townmet.download.fetch import fetch
 from townmet.ingest.day_index import DayIndex
-from townmet.ingest.input_files import input_files
+from townmet.ingest.input_files import holds_files, input_files
 from townmet.ingest.reading import ReadOptions
 from townmet.ingest.steps import overrides_of
 from townmet.service.alarms import ALARMS, AT_ONCE, DOWNLOAD, alarms_of, latest_day, notices_of
@@ -190,8 +190,8 @@ def _fetch(settings: Settings, first: int, end: int, progress: Progress) -> bool
     try:
         fetch(date_of(first), date_of(end), settings=settings, progress=progress)
     except TownmetError as error:
-        is_alone = not settings.sources and set(settings.inputs) <= {settings.fetch.folder}
-        if is_alone and not year_paths(settings.output_path(None)):
+        others = set(settings.all_inputs) - {settings.fetch.folder}
+        if not year_paths(settings.output_path(None)) and not any(map(holds_files, others)):
             raise
         warn("download", f"The download failed: {error}")
         return False

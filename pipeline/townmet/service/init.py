@@ -13,10 +13,15 @@ from townmet.common.files import PathLike, as_path, write_text
 
 # In a path: control characters, bytes that are not UTF-8, quotes, a backslash, $, a final space.
 _NOT_FOR_SYSTEMD = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\"'\\$]| \Z")
+_SUBSCRIPTION = "feed/sr3/subscribe/townmet.conf"  # where Sarracenia looks for it
+_REPORTS = "feed/swob"
 
 
 def init(folder: PathLike, *, user: str | None = None) -> list[Path]:
     """Write a commented config, an empty overrides file, systemd units and pinned versions.
+
+    It also writes the subscription to the hourly feed of Alberta's farm stations, and makes the
+    folder for their reports. Nothing is received until `townmet-feed.service` is started.
 
     Parameters
     ----------
@@ -51,10 +56,15 @@ def init(folder: PathLike, *, user: str | None = None) -> list[Path]:
     words = {key: str(text).replace("%", "%%") for key, text in words.items()}
     texts = {"overrides.csv": ",".join(COLUMNS) + "\n"}
     for template in (resources.files(__package__) / "site_files").iterdir():
-        texts[template.name] = Template(template.read_text("utf-8")).substitute(words)
-    paths = [site / name for name in sorted(texts)]
+        text = template.read_text("utf-8")
+        if template.name == "subscription.conf":  # its variables are Sarracenia's to fill in
+            texts[_SUBSCRIPTION] = text
+        else:
+            texts[template.name] = Template(text).substitute(words)
+    paths = {site / name: texts[name] for name in sorted(texts)}
     if present := [path for path in paths if path.exists()]:
         raise InputError(f"{present[0]} exists already. Nothing was written.")
-    for path in paths:
-        write_text(path, texts[path.name])
-    return paths
+    for path, text in paths.items():
+        write_text(path, text)
+    (site / _REPORTS).mkdir(exist_ok=True)
+    return list(paths)

@@ -102,10 +102,12 @@ def faults_of(
     for name, error in set_aside.items():
         if isinstance(error, EmptyFile):
             yield Message("empty", str(error), about=(name,))
+    # The folder of a source with `keep_days`, such as the feed's, may come with its first file.
+    awaited = {source.path for source in settings.sources if source.keep_days}
     for path in (*settings.all_inputs, *settings.stations):
         if str(path) in state.newest or path == settings.fetch.folder:
             continue
-        if not path.exists() and not has_magic(str(path)):
+        if not path.exists() and not has_magic(str(path)) and path not in awaited:
             yield Message("set_aside", f"{path} does not exist.")
         elif any(path == source.path and source.stale_days != 0 for source in settings.sources):
             yield Message(
