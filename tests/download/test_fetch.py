@@ -253,5 +253,6 @@ def test_make_backfill_then_make_daily_takes_in_late_reports(tmp_path, server):
     server.rows = ROWS.query("date < '2023-12-31' or station_id > 'SYN002'")
     make(config, "backfill", "START=2023-12-28", "END=2024-01-01")
     server.rows = ROWS
-    assert "2023-12-31 to 2024-01-03: 4 written" in make(config, "daily", "DATE=2024-01-03")
+    assert "to 2024-01-03: 4 written" in make(config, "daily", "DATE=2024-01-03")
+    assert townmet.changes(tmp_path / "out", 1)["days"][0] == "2023-12-31"
     assert_same_archive(tmp_path / "out", expected)

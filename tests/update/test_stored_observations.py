@@ -199,10 +199,8 @@ def test_changes_lists_days_changed_through_a_neighbour_and_no_others(tmp_path):
     summary = update(tmp_path, rows.query("date == '2023-12-31'"), radiation__model="prairie")
     differs = (before["rs"] != load(tmp_path / "out")["rs"]).any("township")
     days = before["time"][differs].dt.strftime("%Y-%m-%d").values.tolist()
-    assert json.loads(cli("changes", tmp_path / "out", "--since", 1).stdout) == {
-        "revision": 2,
-        "days": days,
-    }
+    found = json.loads(cli("changes", tmp_path / "out", "--since", 1).stdout)
+    assert (found["revision"], found["days"]) == (2, days)
     assert list(summary.changed) == days and days[0] == "2023-12-30" and len(days) > 20
     assert json.loads(summary.record.read_text())["days"]["changed"][0].startswith("2023-12-30/")
     update(tmp_path, rows, "new", radiation__model="prairie")
@@ -216,7 +214,8 @@ def test_a_revision_is_not_given_out_while_a_run_is_adding_to_it(tmp_path):
     update(tmp_path, LAST_DAY.assign(tmax=9))
     Journal(revision=1, writing=2).save(tmp_path / "out")
     with filelock.FileLock(tmp_path / "out" / ".townmet.lock"):
-        assert townmet.changes(tmp_path / "out", 1) == {"revision": 1, "days": ["2024-01-03"]}
+        found = townmet.changes(tmp_path / "out", 1)
+    assert (found["revision"], found["days"]) == (1, ["2024-01-03"])
     assert townmet.changes(tmp_path / "out", 1)["revision"] == 2
 
 

@@ -117,11 +117,11 @@ def update_archive(
         settings = with_the_archives_own(settings)
         methods = Methods.of(settings)
         targets = load_targets(settings.targets, settings.dem, settings.input.encoding)
-        network, lock = Network(methods, targets), locked(folder, settings.output.lock_wait_s)
+        network, wait_s = Network(methods, targets), settings.output.lock_wait_s
         how = options.morning or ReadOptions(day_index=DayIndex(folder / "runs" / ".input_cache"))
         how = how._replace(map=workers.map, threads=workers.threads)
         if options.add:  # it builds on what is stored, which must hold still meanwhile
-            stack.enter_context(lock)
+            stack.enter_context(locked(folder, wait_s))
             how = how._replace(
                 kept=KeptReadings.of(folder), remembered=Ledger(folder).latest_sites()
             )
@@ -137,7 +137,7 @@ def update_archive(
         checked = read_and_check()
         recorder.lap("reading")
         if not options.add:
-            stack.enter_context(lock)
+            stack.enter_context(locked(folder, wait_s))
             if overrides_of(settings) != checked.overrides:  # edited while this run waited
                 checked = read_and_check()
 
