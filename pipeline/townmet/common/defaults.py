@@ -9,6 +9,9 @@ Layout = Literal["acis", "tidy"]
 PERIOD: Final = "day"
 BASE_C = 5.0
 FROST_C = 0.0
+HOT_C = 30.0
+WET_MM = 1.0
+GDD_TARGET = 1000.0
 SOIL_CAPACITY_MM = 150.0
 
 LAYOUT: Final = "acis"

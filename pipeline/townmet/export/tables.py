@@ -26,7 +26,7 @@ from townmet.elements.catalogue import all_variables
 from townmet.elements.definition import Variable, flags_of
 from townmet.elements.registry import ELEMENTS
 from townmet.export.options import Options
-from townmet.summaries.index_table import INDICES
+from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
 from townmet.summaries.measures import frost_year
 from townmet.summaries.selection import Excerpt, Selection
 from townmet.townships.rasters import grid_of
@@ -110,21 +110,21 @@ def id_texts(excerpt: Excerpt) -> Array:
 
 def _table(selection: Selection, excerpt: Excerpt, options: Options) -> tuple[str, list[str]]:
     columns = {selection.id_name: id_texts(excerpt), **text_columns(selection, excerpt, options)}
-    for name in ("last_frost", "first_frost"):
+    for name in (name for name, index in INDICES.items() if index.variable.label == DAY_OF_YEAR):
         if name in columns:
-            columns[f"{name}_date"] = _frost_dates(excerpt, name)
+            columns[f"{name}_date"] = _as_dates(excerpt, name)
         # Those who ask for the early or late years get them, and the normal, as MM-DD too.
         if asked := [each for each in (f"{name}_p10", f"{name}_p90") if each in columns]:
             for column in (f"{name}_normal", *asked):
                 columns[f"{column}_date"] = np.vectorize(lambda date: date[5:], [object])(
-                    _frost_dates(excerpt, column)
+                    _as_dates(excerpt, column)
                 )
     if options.layout == "acis":
         columns = _as_the_service(columns, selection)
     return ",".join(map(quoted, columns)), as_lines(columns.values())
 
 
-def _frost_dates(excerpt: Excerpt, name: str) -> Array:
+def _as_dates(excerpt: Excerpt, name: str) -> Array:
     """The day of the year as a date."""
     new_years = np.array(
         [[days_of_year(frost_year(name, period)).start] for period in excerpt.periods]

@@ -77,15 +77,16 @@ def remark(code: str, words: str, advice: str = "") -> Message:
     return Message(code, f"{words} {advice}".strip(), words, about=("remark",))
 
 
-def remarks_on_frost_dates(
+def remarks_on_dates(
     name: str, measure: Measure, summary: Summary, periods: Sequence[range], kind: str
 ) -> Iterator[Message]:
     advice = "" if kind == "year" else "--period year looks at all days."
     if (np.isnan(summary.value) & summary.is_whole).any():
-        blank = "is blank where such a frost did not come within the period, or has not come yet."
+        event = "such a frost" if measure.is_of_frosts else "that day"
+        blank = f"is blank where {event} did not come within the period, or has not come yet."
         yield remark("no_frost", f"{measure.title} {blank}", advice)
     starts_late = (not is_spring(range(days.start - 1, days.start + 1)).any() for days in periods)
-    if name != "last_frost" and any(starts_late):
+    if measure.is_of_frosts and name != "last_frost" and any(starts_late):
         words = "The period starts after 16 July, so an earlier frost would not be seen."
         yield remark("starts_late", words, advice)
 
@@ -107,7 +108,9 @@ def remarks_on_periods(
         yield remark(
             "until_frost", words, "The dates and counts of days are those of the whole period."
         )
-    if question.statistic and is_short:
+    if measure.reduction == "spell" and is_short:
+        yield remark("short_spells", "A missing day ends a spell, so some may have been longer.")
+    if measure.reduction in ("minimum", "maximum") and is_short:
         yield remark(
             "short_extremes", "Some periods lack days, on which the true extreme may have come."
         )

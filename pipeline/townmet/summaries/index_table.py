@@ -6,11 +6,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from townmet.common import defaults
 from townmet.elements.definition import Variable
-from townmet.formulas import indices
+from townmet.formulas import counts, indices
 
 DAY_OF_YEAR = "day of the year"  # the label of what is shown as a date
 # How days become a period. With `yearly`, the formula takes all of its days, and their dates.
-Reduction: TypeAlias = Literal["sum", "mean", "maximum", "minimum", "yearly"]
+# With `spell`, the period has the longest run of days for which the formula gives 1.
+Reduction: TypeAlias = Literal["sum", "mean", "maximum", "minimum", "yearly", "spell"]
 
 
 class Threshold(NamedTuple):
@@ -41,6 +42,7 @@ class Measure:
     thresholds: Sequence[Threshold] = ()
     short_name: str = ""  # for a menu; by default the long name
     caution: str = ""  # what must be said wherever it is shown
+    of_a_period: str = ""  # its long name over several days, if that is another
     is_carried: bool = False  # from day to day, so that `stores.py` works it out and no formula
     chosen: Mapping[str, float] = field(default_factory=dict)  # the thresholds of one question
 
@@ -52,12 +54,17 @@ class Measure:
     def is_yearly(self) -> bool:
         return self.reduction == "yearly"
 
+    @property
+    def is_of_frosts(self) -> bool:
+        """Whether it rests on the frost dates, which part spring from autumn on 15 July."""
+        return self.is_yearly and FROST in self.thresholds
+
 
 INDICES: dict[str, Measure] = {}
 
 
 def register_index(name: str, index: Measure) -> None:
-    method = "" if index.is_yearly else index.reduction
+    method = "" if index.reduction in ("yearly", "spell") else index.reduction
     if index.variable.cell_method not in ("", method):
         raise ValueError(f"The cell method of {name} contradicts its reduction, {index.reduction}.")
     INDICES[name] = replace(index, variable=replace(index.variable, cell_method=method))
@@ -69,6 +76,11 @@ def all_thresholds() -> dict[str, Threshold]:
 
 BASE = Threshold("base_c", defaults.BASE_C, "Base", "°C", (-50, 30))
 FROST = Threshold("frost_c", defaults.FROST_C, "Frost at or below", "°C", (-50, 30))
+HOT = Threshold("hot_c", defaults.HOT_C, "Hot at or above", "°C", (-50, 60))
+WET = Threshold("wet_mm", defaults.WET_MM, "A wet day has at least", "mm", (0.01, 500))
+TARGET = Threshold(
+    "gdd_target", defaults.GDD_TARGET, "Degree days to reach", "°C·days", (1, 10_000)
+)
 
 register_index(
     "gdd",
@@ -127,10 +139,87 @@ register_index(
             colours="PuBu",
         ),
         inputs=["tmin", "tmin_sd"],
-        reduction="mean",
+        reduction="maximum",
         formula=indices.frost_chance,
         thresholds=[FROST],
         short_name="Chance of frost",
+        of_a_period="Chance of frost at or below {frost_c:g} °C, on the likeliest night",
+    ),
+)
+register_index(
+    "hot_days",
+    Measure(
+        Variable(
+            "Days with a high of {hot_c:g} °C or more",
+            units="1",
+            label="days",
+            decimals=0,
+            export_title="Hot Days (at or above {hot_c:g} °C)",
+            colours="YlOrRd",
+        ),
+        inputs=["tmax"],
+        reduction="sum",
+        formula=counts.hot_days,
+        thresholds=[HOT],
+        short_name="Hot days",
+        caution="@HOT@",
+    ),
+)
+register_index(
+    "wet_days",
+    Measure(
+        Variable(
+            "Days with {wet_mm:g} mm or more",
+            units="1",
+            label="days",
+            decimals=0,
+            export_title="Wet Days ({wet_mm:g} mm or more)",
+            colours="YlGnBu",
+        ),
+        inputs=["precip"],
+        reduction="sum",
+        formula=counts.wet_days,
+        thresholds=[WET],
+        short_name="Wet days",
+        caution="@WET@",
+    ),
+)
+register_index(
+    "dry_spell",
+    Measure(
+        Variable(
+            "Most days in a row with under {wet_mm:g} mm",
+            units="1",
+            label="days",
+            decimals=0,
+            export_title="Longest Dry Spell (days under {wet_mm:g} mm)",
+            colours="YlOrBr",
+        ),
+        inputs=["precip"],
+        reduction="spell",
+        formula=counts.dry_days,
+        thresholds=[WET],
+        short_name="Longest dry spell",
+        caution="@DRY@",
+    ),
+)
+register_index(
+    "gdd_date",
+    Measure(
+        Variable(
+            "Day on which degree days above {base_c:g} °C reach {gdd_target:g}",
+            units="1",
+            label=DAY_OF_YEAR,
+            decimals=0,
+            export_title="Reaching {gdd_target:g} Degree Days (day of the year)",
+            colours="viridis_r",
+        ),
+        inputs=["tmax", "tmin"],
+        reduction="yearly",
+        formula=counts.gdd_date,
+        thresholds=[BASE, TARGET],
+        short_name="Date of the degree-day target",
+        caution="@GDD@",
     ),
 )
 

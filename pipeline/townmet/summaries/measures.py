@@ -33,10 +33,13 @@ OF_THE_NORMAL_ALONE = ("normal", "p10", "p90")
 _DEPARTURE_COLOURS = dict.fromkeys(
     ["precip", "water_balance", "vp", "rh", "swe", "soil_water"], "BrBG"
 )
-_DEPARTURE_COLOURS |= dict.fromkeys(["frost_days", "frost_chance", "last_frost"], "RdBu")
+_DEPARTURE_COLOURS |= dict.fromkeys(
+    ["frost_days", "frost_chance", "last_frost", "gdd_date"], "RdBu"
+)
+_DEPARTURE_COLOURS |= {"wet_days": "BrBG", "dry_spell": "BrBG_r"}
 # How often the way to work out a variable, an index or a column's ending has been corrected; "" is
 # for all. Raising a count makes `publish` write again whatever holds those values.
-_CORRECTED = {"p10": 1, "p90": 1}
+_CORRECTED = {"p10": 1, "p90": 1, "frost_chance": 1}
 _RARITIES = (3, 6, 12, 25, 50)  # years: the classes of the province's moisture updates
 
 
@@ -68,17 +71,18 @@ def _index_named(name: str, archive: Archive, question: Question) -> Measure:
         long_name=index.variable.long_name.format(**words),
         export_title=index.variable.export_title.format(**words),
     )
+    index = replace(index, of_a_period=index.of_a_period.format(**words))
     inputs = [et0 if source == "et0_pm" else source for source in index.inputs]
     caution = index.caution.replace("{place}", noun_of(archive.contents.targets))
     return replace(index, variable=variable, inputs=inputs, chosen=chosen, caution=caution)
 
 
 def frost_year(name: str, period: range) -> int:
-    """The year in which to read a frost's day of the year. For a normal it has 365 days."""
+    """The year in which to read a day of the year, such as a frost's. For a normal it has 365 days."""
     if split_normal_column(name)[1] in OF_THE_NORMAL_ALONE:
         return _COMMON_YEAR
     years = years_of(period)[indices.is_spring(period) == (name == "last_frost")]
-    return int(years[0]) if len(years) else _COMMON_YEAR
+    return int(years[0] if len(years) else years_of(period)[0])
 
 
 def split_normal_column(name: str) -> tuple[str, str]:
@@ -214,6 +218,10 @@ def require_variables(archive: Archive, names: Sequence[str], needed_for: str = 
     )
 
 
+def _is_spell(name: str) -> bool:
+    return name in INDICES and INDICES[name].reduction == "spell"
+
+
 def _check_use(name: str, measure: Measure, question: Question) -> None:
     is_plain = question.period == "day" and not (question.normal or question.zones)
     if name == "quality" and not is_plain:
@@ -224,9 +232,9 @@ def _check_use(name: str, measure: Measure, question: Question) -> None:
         raise InputError(
             f"{name} does not add up, so it has no running total. Leave out --accumulate."
         )
-    if measure.is_yearly and question.period in ("day", "month"):
+    if measure.is_yearly and question.period in ("day", "month" if measure.is_of_frosts else ""):
         raise InputError(f"{name} is found once a year. Give --period year, season or all.")
-    if question.statistic and (measure.is_yearly or name == "quality"):
+    if question.statistic and (measure.is_yearly or name == "quality" or _is_spell(name)):
         raise InputError(f"{name} has no lowest or highest day. Leave out --statistic.")
     if question.statistic and question.period == "day":
         raise InputError("--statistic needs several days: give --period or --last.")
@@ -252,8 +260,9 @@ def value_column(
         )
     elif name in INDICES:
         column = replace(variable, decimals=1) if is_count and by_zone else variable
-        if measure.reduction == "mean" and len(timeline.periods[0]) > 1:
-            column = replace(column, long_name=f"Mean {subject}")
+        of_a_period = f"Mean {subject}" if measure.reduction == "mean" else measure.of_a_period
+        if of_a_period and max(map(len, timeline.periods)) > 1:
+            column = replace(column, long_name=of_a_period)
     elif timeline.is_daily:
         return replace(variable, decimals=2) if is_count and by_zone else variable
     else:

@@ -349,7 +349,7 @@ class Comparability:
 def remark_on_no_normal(measure: Measure, normal: Normal) -> Message:
     reason = f"fewer than {normal.years_needed} of the years {normal} have every day"
     if measure.is_yearly:
-        reason += ", or one of them has no such frost within the period"
+        reason += f", or one of them has no such {'frost' if measure.is_of_frosts else 'day'} within the period"
     return remark("normal_blank", f"{measure.title} has no normal in some places: {reason}.")
 
 

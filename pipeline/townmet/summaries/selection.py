@@ -29,7 +29,7 @@ from townmet.summaries.captions import (
     blank_until,
     credits_of,
     remark,
-    remarks_on_frost_dates,
+    remarks_on_dates,
     remarks_on_periods,
 )
 from townmet.summaries.index_table import Measure
@@ -134,7 +134,7 @@ def places_asked(
 
 
 def _check_frost_periods(measures: Mapping[str, Measure], timeline: Timeline) -> None:
-    """Refuse a frost date for a period that holds parts of several springs or autumns."""
+    """Refuse a date for a period that holds parts of several springs, autumns or years."""
     for name in (name for name, measure in measures.items() if measure.is_yearly):
         for period in timeline.periods:
             halves = {"last_frost": is_spring(period), "first_frost": ~is_spring(period)}
@@ -149,7 +149,7 @@ def _refuse_southern_hemisphere(
     question: Question, measures: Mapping[str, Measure], targets: pd.DataFrame
 ) -> None:
     southern = targets.index[targets["lat"] < 0]
-    frosts = [name for name, measure in measures.items() if measure.is_yearly]
+    frosts = [name for name, measure in measures.items() if measure.is_of_frosts]
     frosts += ["--until-frost"] * (question.until_frost is not None)
     if frosts and len(southern):
         raise InputError(
@@ -395,7 +395,7 @@ class Selection:
     ) -> None:
         measure, kind = reader.measures[name], self.timeline.kind
         if measure.is_yearly:
-            self._remarks.extend(remarks_on_frost_dates(name, measure, summary, periods, kind))
+            self._remarks.extend(remarks_on_dates(name, measure, summary, periods, kind))
         else:
             first_stored = max(periods[0].start, self.archive.days.start)
             is_cut = reader.within is not None and first_stored < reader.within.start

@@ -10,6 +10,7 @@ import numpy as np
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
 from townmet.common.days import dates_of, overlap
+from townmet.formulas.counts import spell_lengths
 from townmet.formulas.indices import is_spring
 from townmet.summaries.index_table import Measure
 from townmet.summaries.periods import cut
@@ -59,7 +60,7 @@ class MeasureReader:
         return {name: np.concatenate([block[name] for block in blocks]) for name in self.measures}
 
     def over(self, spans: Sequence[range]) -> dict[str, Summary]:
-        """Means and extremes of the valid days. Sums and stores need all but `allow_missing`.
+        """Means and extremes of the valid days. The others need all but `allow_missing`.
 
         Spans may overlap: each day is read once, into the stretch between two edges of spans.
         """
@@ -79,6 +80,8 @@ class MeasureReader:
             if reduction == "yearly":
                 value, undecided = np.stack([self._of_whole_period(name, s) for s in spans], 1)
                 is_whole = is_given = undecided == 0
+            elif reduction == "spell":
+                value = np.array([self._longest_spell(name, span) for span in spans], float)
             elif reduction in _EXTREMES:
                 ends = zip(first, after, strict=True)
                 value = np.array([_EXTREMES[reduction].reduce(by_stretch[0, a:b]) for a, b in ends])
@@ -86,7 +89,7 @@ class MeasureReader:
                 value = total.round(6)  # the same, in whatever order the days were added
             else:
                 value = total / np.maximum(count, 1)
-            if reduction == "sum" or self.measures[name].is_carried:
+            if reduction in ("sum", "spell") or self.measures[name].is_carried:
                 is_given &= count >= lengths - self.allow_missing
             found[name] = Summary(
                 np.where(is_given, value, np.nan), count.astype("int32"), is_whole
@@ -158,6 +161,17 @@ class MeasureReader:
                     cells = np.where(missing, 0, cells) if missing.any() else cells
                     totals[name][0, stretches] += np.add.reduceat(cells, firsts, dtype=float)
         return totals
+
+    def _longest_spell(self, name: str, span: range) -> Array:
+        """At each target. A spell that began before the span counts from the span's first day."""
+        measure = self.measures[name]
+        longest = under_way = np.zeros(len(self.positions), "int32")
+        days = span if self.within is None else overlap(span, self.within)
+        for block in self._blocks(np.array(days)):
+            marks = measure.formula(*self._inputs(measure, block), **measure.chosen)
+            lengths = spell_lengths(marks, under_way)
+            longest, under_way = np.maximum(longest, lengths.max(axis=0)), lengths[-1]
+        return longest
 
     def _of_whole_period(self, name: str, span: range) -> Array:
         """Work out a yearly measure, such as a frost date, over one span.
