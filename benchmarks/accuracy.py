@@ -16,8 +16,13 @@ import pandas as pd
 import townmet
 from townmet import radiation
 from townmet.common.geodesy import Places, groups_within
-from townmet.evaluation.statistics import agreement
+from townmet.common.messages import quietly
+from townmet.evaluation.cross_validation import season_pairs
+from townmet.evaluation.statistics import agreement, paired_scores
 from townmet.formulas.radiation.registry import find_model
+from townmet.ingest.steps import read_and_check
+from townmet.settings.model import with_arguments
+from townmet.update.methods import Methods
 
 FIT_PRAIRIE = Path(__file__).parents[1] / "scripts" / "fit_prairie.py"
 PRAIRIE_SOURCES = runpy.run_path(str(FIT_PRAIRIE))["SOURCES"]
@@ -206,6 +211,47 @@ def elements(data: Path, work: Path) -> None:
     show("Left-out mean absolute error", dict(sorted(table.items())))
 
 
+def counts(data: Path, work: Path) -> None:
+    """Threshold days, dry spells and dates from May to August, with each site left out in turn."""
+    table, frosts = {}, {}
+    for title, rows in networks(data):
+        if title not in ("Alberta farmland", "prairie", "british_columbia", "montana"):
+            continue
+        given = with_arguments(settings(), inputs=rows)
+        checked = read_and_check(given, None, None, quietly, ["tmax", "tmin", "precip"])
+        for method in ("idw", "kriging"):
+            pairs = season_pairs(checked, Methods.of(settings(interpolation__method=method)))
+            for name in ("hot_days", "wet_days", "dry_spell", "gdd_date", "monthly_precip"):
+                scores = paired_scores(pairs[name])
+                shown = (
+                    "n",
+                    "mean_measured",
+                    "mean_estimated",
+                    "bias",
+                    "bias_low",
+                    "bias_high",
+                    "mae",
+                )
+                percent = 100 * scores["bias"] / scores["mean_measured"]
+                table[f"{name}, {title}, {method}"] = {k: scores[k] for k in shown} | {"%": percent}
+            if title == "prairie":
+                frosts[method] = frozen_by_the_early_date(pairs["first_frost"])
+    show("Estimated less measured", dict(sorted(table.items())))
+    show("Years with a first frost before the estimates' first_frost_p10", frosts)
+
+
+def frozen_by_the_early_date(pairs: pd.DataFrame) -> dict[str, float]:
+    """At stations with 24 years or more. Each year is judged by the date from the other years."""
+    earlier = [
+        own.loc[row, ["estimated", "measured"]]
+        < np.quantile(own["estimated"].drop(row), 0.1, method="weibull")
+        for _, own in pairs.groupby("station")
+        if len(own) >= 24
+        for row in own.index
+    ]
+    return {"n": len(earlier), **(100 * pd.DataFrame(earlier).mean()).add_prefix("% ")}
+
+
 def evapotranspiration(data: Path, work: Path) -> None:
     """An archive whose targets are Arizona's stations, against the network's own values."""
     listing = data / "networks/arizona_stations.csv"
@@ -252,7 +298,16 @@ if __name__ == "__main__":
     logging.getLogger("townmet").setLevel(logging.ERROR)
     cases = {
         case.__name__: case
-        for case in (temperature, models, prairie, humidity, elements, evapotranspiration, hours)
+        for case in (
+            temperature,
+            models,
+            prairie,
+            humidity,
+            elements,
+            counts,
+            evapotranspiration,
+            hours,
+        )
     }
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[2:] or cases:

@@ -1,6 +1,7 @@
 """Each station left out in turn, and estimated from the other stations alone.
 
-In order: temperatures, radiation, the other elements, and a season's sums and frost dates.
+In order: temperatures, radiation, the other elements, and the sums, counts and dates of seasons
+and months.
 """
 
 from collections import defaultdict
@@ -12,13 +13,20 @@ import numpy as np
 import pandas as pd
 
 from townmet.common.arrays import Array
-from townmet.common.days import date_of, dates_of, days_of_year, months_of, position
+from townmet.common.days import date_of, dates_of, days_of_year, months_of, position, split_days
 from townmet.common.geodesy import Places, find_others, groups_within
 from townmet.elements.catalogue import in_table_order
 from townmet.elements.registry import TEMPERATURES
 from townmet.evaluation.samples import measuring_sites, rows_where
-from townmet.evaluation.statistics import SEASONS, Scores, error_scores, plain_scores
-from townmet.formulas import indices
+from townmet.evaluation.statistics import (
+    SEASONS,
+    Scores,
+    error_scores,
+    paired_scores,
+    plain_scores,
+    scores_over_stations,
+)
+from townmet.formulas import counts, indices
 from townmet.formulas.evapotranspiration import penman_monteith, reference_evapotranspiration
 from townmet.formulas.radiation.estimator import Residuals
 from townmet.formulas.weather import Weather
@@ -37,6 +45,7 @@ _BEHIND_ET0_PM = (*TEMPERATURES, "rs", "vp", "wind")
 _TWIN_KM = 1.0
 _GROWING, _FROSTS = Season((5, 1), (8, 31)), Season((4, 15), (10, 15))
 _COMPLETE = 0.95  # of its days, for a site's season to count
+_TO_RIPEN = Season((5, 1), (10, 15))  # in which degree days may reach their target
 _MILD_C = 20  # stands for a missing night, in the estimate and the measurement alike
 
 
@@ -91,7 +100,7 @@ def temperature_scores(errors: pd.DataFrame, ids: Array) -> dict[str, Any]:
                 rows[f"{name}_c"], _DISTANCES_KM, labels=labels, include_lowest=True
             ),
         }
-        found[name] = dict(error_scores(rows[name]))
+        found[name] = dict(scores_over_stations(rows[name], groupings["by_station"].codes))
         for title, keys in groupings.items():
             found[name][title] = {
                 str(key): error_scores(part)
@@ -172,14 +181,15 @@ def element_scores(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
     found = {}
     for name, rows in frames.items():
         if len(rows):
+            station = pd.factorize(checked.observations.ids)[0][rows["site"]]
             found[name] = {
-                way: _scores(name, rows[way], rows["measured"]) for way in rows.columns[1:]
+                way: _scores(name, rows[way], rows["measured"], station) for way in rows.columns[2:]
             }
     return found
 
 
-def _scores(name: str, estimated: Array, measured: Array) -> dict[str, float | None]:
-    scores = error_scores(estimated - measured)
+def _scores(name: str, estimated: Array, measured: Array, station: Array) -> Scores:
+    scores = scores_over_stations(estimated - measured, station)
     if name != "precip":
         return scores
     with np.errstate(all="ignore"):
@@ -213,7 +223,7 @@ def _element_left_out(checked: CheckedInput, methods: Methods, name: str) -> pd.
             ("idw", methods.others),
         ):
             columns[way] = method.leave_one_out(stations, columns["measured"], others).value
-        frames.append(_complete_rows(columns))
+        frames.append(_complete_rows(sites, columns))
     return pd.concat(frames)
 
 
@@ -243,16 +253,21 @@ def _evapotranspiration(checked: CheckedInput, methods: Methods) -> pd.DataFrame
             "product": penman_monteith(**theirs, **sun),
             "et0": reference_evapotranspiration(weather["tmax"], weather["tmin"], weather["ra"]),
         }
-        frames.append(_complete_rows(columns))
+        frames.append(_complete_rows(sites, columns))
     return pd.concat(frames)
 
 
-def _complete_rows(columns: Mapping[str, Array]) -> pd.DataFrame:
-    return rows_where(~np.isnan(sum(columns.values())), columns)
+def _complete_rows(sites: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
+    return rows_where(~np.isnan(sum(columns.values())), {"site": sites[:, None], **columns})
 
 
 def season_scores(checked: CheckedInput, methods: Methods) -> dict[str, Scores]:
-    errors = defaultdict(list)
+    return {name: paired_scores(rows) for name, rows in season_pairs(checked, methods).items()}
+
+
+def season_pairs(checked: CheckedInput, methods: Methods) -> dict[str, pd.DataFrame]:
+    """For each index, rows of `station`, `year`, `estimated` from the others, and `measured`."""
+    frames = defaultdict(list)
     for days, sites, observed in matrices_by_year(checked, [*TEMPERATURES, "precip"]):
         year, stations = date_of(days.start).year, checked.observations.places[sites]
         whole, others = days_of_year(year), find_others(stations, methods.radius_km)
@@ -273,13 +288,17 @@ def season_scores(checked: CheckedInput, methods: Methods) -> dict[str, Scores]:
                 estimated + values
             )
         both["tmin"][:, stations.lat < 0] = np.nan  # the season and the frost dates are northern
-        for name, (estimated, measured) in _of_one_year(both, year).items():
-            errors[name].append(estimated - measured)
-    scores = {name: error_scores(np.concatenate(parts)) for name, parts in errors.items()}
-    return {name: each for name, each in scores.items() if each["n"]}
+        for name, pair in _of_one_year(both, year).items():
+            estimated, measured = pair.reshape(2, len(sites), -1)
+            rows = _complete_rows(sites, {"estimated": estimated, "measured": measured})
+            station = checked.observations.ids[rows.pop("site")]
+            frames[name].append(rows.assign(station=station, year=year))
+    found = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
+    return {name: rows for name, rows in found.items() if len(rows)}
 
 
 def _of_one_year(both: Mapping[str, Array], year: int) -> dict[str, Array]:
+    """Each index on (estimated or measured, site); monthly rain also on the month."""
     whole = days_of_year(year)
 
     def is_complete(cells: Array, season: Season) -> Array:
@@ -292,6 +311,9 @@ def _of_one_year(both: Mapping[str, Array], year: int) -> dict[str, Array]:
         "gdd": indices.growing_degree_days(both["tmax"], both["tmin"]),
         "chu": indices.corn_heat_units(both["tmax"], both["tmin"]),
         "precip": both["precip"],
+        "hot_days": counts.hot_days(both["tmax"]),
+        "frost_days": indices.frost_days(both["tmin"]),
+        "wet_days": counts.wet_days(both["precip"]),
     }
     growing = position(_GROWING.starting_in(year), whole)
     found = {
@@ -300,6 +322,14 @@ def _of_one_year(both: Mapping[str, Array], year: int) -> dict[str, Array]:
         )
         for name, cells in daily.items()
     }
+    # A spell, a date and a month's sum need every day.
+    rain = np.moveaxis(both["precip"][..., growing], -1, 0)
+    found["dry_spell"] = counts.spell_lengths(counts.dry_days(rain)).max(axis=0) + 0 * rain.sum(0)
+    ripening = _TO_RIPEN.starting_in(year)
+    tmax, tmin = (np.moveaxis(both[n][..., position(ripening, whole)], -1, 0) for n in TEMPERATURES)
+    found["gdd_date"] = counts.gdd_date(tmax, tmin, dates_of(ripening))
+    months = [both["precip"][..., position(month, whole)] for month in split_days(whole, "M")]
+    found["monthly_precip"] = np.stack([month.sum(axis=-1) for month in months], axis=-1)
     nights = np.moveaxis(np.nan_to_num(both["tmin"], nan=_MILD_C), -1, 0)
     for formula in (indices.last_frost, indices.first_frost, indices.frost_free_days):
         found[formula.__name__] = np.where(

@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from townmet.elements.catalogue import variable_named
+from townmet.elements.registry import ELEMENTS
 from townmet.evaluation.statistics import METHOD_NAMES, SEASONS
 from townmet.export.drawing import draw_points, draw_province, point_to_cities, project
 from townmet.formulas.radiation.registry import MODELS
@@ -26,8 +27,14 @@ _SEASON_NAMES = {
     "gdd": "Degree days above 5 °C",
     "chu": "Corn heat units",
     "precip": "Rain, mm",
-    "last_frost": "Last frost of spring, days",
-    "first_frost": "First frost of autumn, days",
+    "hot_days": "Days of 30 °C or more",
+    "frost_days": "Nights of frost",
+    "wet_days": "Days with 1 mm or more",
+    "dry_spell": "Longest dry spell, days",
+    "gdd_date": "Day of the year of 1,000 degree days",
+    "monthly_precip": "A month's precipitation, mm",
+    "last_frost": "Last frost of spring, day of the year",
+    "first_frost": "First frost of autumn, day of the year",
     "frost_free_days": "Frost-free season, days",
 }
 _COLOURS = {"idw": "#0072b2", "kriging": "#d55e00"}
@@ -73,6 +80,7 @@ def render(
         "variables": _VARIABLES,
         "quarters": SEASONS,
         "season_names": _SEASON_NAMES,
+        "subjects": {name: element.subject for name, element in ELEMENTS.items()},
         "most_panels": _MOST_PANELS,
         "units": {name: variable_named(name).label for name in metrics["elements"]},
         "file_names": [Path(path).name for path in metrics["input"]["files"]],

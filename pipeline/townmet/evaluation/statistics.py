@@ -45,6 +45,38 @@ def error_scores(errors: Array) -> Scores:
     )
 
 
+def scores_over_stations(errors: Array, stations: Array) -> Scores:
+    """`error_scores`, the number of stations, and 95% intervals of the `mae` and the `bias`.
+
+    A station's errors are alike from day to day, so each station counts as one sample: the standard
+    error is that of a ratio of sums over clusters, with Student's t. One station gives no interval.
+    """
+    from scipy.special import stdtrit
+
+    errors = np.asarray(errors, float)
+    is_known = ~np.isnan(errors)
+    errors, station = errors[is_known], pd.factorize(np.asarray(stations)[is_known])[0]
+    days = np.bincount(station)
+    count, found = len(days), {}
+    for name, values in (("mae", np.abs(errors)), ("bias", errors)):
+        mean = reach = np.nan
+        if count > 1:
+            mean = values.mean()
+            excess = np.bincount(station, values) - mean * days
+            standard_error = np.sqrt((excess**2).sum() * count / (count - 1)) / len(values)
+            reach = stdtrit(count - 1, 0.975) * standard_error
+        lowest = np.maximum(mean - reach, 0 if name == "mae" else -np.inf)
+        found |= {f"{name}_low": lowest, f"{name}_high": mean + reach}
+    return error_scores(errors) | plain_scores({"stations": count, **found})
+
+
+def paired_scores(rows: pd.DataFrame) -> Scores:
+    """Scores of rows of `station`, `estimated` and `measured`, with the means of the last two."""
+    means = {f"mean_{name}": rows[name].mean() for name in ("measured", "estimated")}
+    errors = rows["estimated"] - rows["measured"]
+    return scores_over_stations(errors, rows["station"]) | plain_scores(means)
+
+
 def agreement(estimated: Array, measured: Array) -> Scores:
     """Errors, and the regression of estimated (y) on measured (x); None where data cannot tell."""
     y, x = np.asarray(estimated, float), np.asarray(measured, float)

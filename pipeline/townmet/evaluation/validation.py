@@ -76,8 +76,8 @@ def validate(
     dict
         The metrics: a `verdict` in plain sentences; the errors of `temperature` [C], of `radiation`
         from a station's own weather and of the whole `chain` from the others' [MJ m-2 day-1]; those
-        of the other `elements` and of whole `seasons`; and the `townmet_version`, `settings` and
-        `input`. With coefficients from a file, also the errors of that `calibration`.
+        of the other `elements` and of whole `seasons`; and the `townmet_version`, `settings`,
+        `input` and `stations_scored`. With coefficients from a file, also the errors of that `calibration`.
 
     Raises
     ------
@@ -130,6 +130,7 @@ def validate(
             f"within {methods.radius_km:g} km that report on the same day."
         )
     progress("Validating", 3, 4)
+    metrics["stations_scored"] = _stations_scored(metrics)
     metrics = {"verdict": verdict_of(metrics)} | metrics
     if out is not None:
         from townmet.evaluation.report import render
@@ -138,6 +139,15 @@ def validate(
         write_text(folder / "report.html", render(metrics, pairs, checked.observations.sites))
         write_text(folder / "metrics.json", json.dumps(metrics, indent=1, allow_nan=False) + "\n")
     return metrics
+
+
+def _stations_scored(metrics: Mapping[str, Any]) -> dict[str, int]:
+    """For each element, how many of the input's stations could be compared with an estimate."""
+    temperature = metrics["temperature"].get(metrics["settings"]["interpolation.method"], {})
+    found = {name: temperature[name]["stations"] for name in ("tmax", "tmin") if temperature}
+    found |= {name: ways["product"]["stations"] for name, ways in metrics["elements"].items()}
+    found["rs"] = len({key for each in metrics["radiation"].values() for key in each["by_station"]})
+    return {name: count for name, count in found.items() if count}
 
 
 def _temperature(checked: CheckedInput, methods: Methods) -> dict[str, Any]:
@@ -335,6 +345,20 @@ def _of_seasons(scores: Mapping[str, Any]) -> Iterator[str]:
         text.format(scores[name]["mae"]) for name, text in words.items() if name in scores
     ]:
         yield f"From May to August, a season is off by {', '.join(errors)} on average."
+    if month := scores.get("monthly_precip"):
+        yield (
+            f"A month's precipitation is off by {month['mae']:.0f} mm on average, where the gauges "
+            f"had {month['mean_measured']:.0f} mm."
+        )
+    for name, days in (
+        ("hot_days", "days of 30 °C or more"),
+        ("wet_days", "days with 1 mm or more"),
+    ):
+        if (count := scores.get(name)) and count["mean_measured"]:
+            yield (
+                f"From May to August, the estimates have {count['mean_estimated']:.1f} {days} on "
+                f"average, where the stations had {count['mean_measured']:.1f}."
+            )
     if frost := scores.get("frost_free_days"):
         yield (
             f"The frost-free season is off by {frost['mae']:.0f} days, and on average "
