@@ -35,6 +35,7 @@ def period_in_words(timeline: Timeline, period: range) -> str:
     first, last = date_of(period[0]), date_of(period[-1])
     end = day_in_words(period[-1])
     is_whole = period != timeline.to_date and not timeline.is_running
+    is_whole &= not timeline.is_part_month(period)
     if is_whole and timeline.kind in ("month", "year"):
         return f"{first:%B %Y}" if timeline.kind == "month" else str(first.year)
     start = f"{first.day} {first:%B}" + (f" {first.year}" if first.year != last.year else "")

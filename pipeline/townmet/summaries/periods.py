@@ -101,9 +101,13 @@ class Timeline:
             return f"{last} since {first}"
         if period == self.to_date:
             return f"{first}/{last} to date"
-        return {"day": first, "month": first[:7], "year": first[:4]}.get(
-            self.kind, f"{first}/{last}"
-        )
+        kind = "all" if self.is_part_month(period) else self.kind
+        return {"day": first, "month": first[:7], "year": first[:4]}.get(kind, f"{first}/{last}")
+
+    def is_part_month(self, period: range) -> bool:
+        """Whether a season starts or ends within this month, and so has only some of its days."""
+        is_cut = date_of(period.start).day != 1 or date_of(period.stop).day != 1
+        return self.kind == "month" and is_cut
 
     @property
     def key_columns(self) -> tuple[str, ...]:
@@ -146,8 +150,9 @@ class Timeline:
         """
         first, last = date_of(period[0]), date_of(period[-1])
         last_day = last.day
-        to_leap_day = self.kind == "month" or (
-            self.kind == "season" and self.season is not None and self.season.last == (2, 29)
+        season_end = self.season and self.season.last
+        to_leap_day = (self.kind == "month" and season_end != (2, 28)) or (
+            self.kind == "season" and season_end == (2, 29)
         )
         is_whole = not self.is_running and period != self.to_date
         if to_leap_day and is_whole and (last + dt.timedelta(1)).month != last.month:
@@ -157,10 +162,12 @@ class Timeline:
 
 
 def whole_periods(kind: str, days: range, season: Season | None) -> list[range]:
-    """The months, years or seasons that hold any of these days."""
+    """The months, years or seasons that hold any of these days. A season's months are its own."""
     if season is not None:
         years = range(date_of(days[0]).year - 1, date_of(days[-1]).year + 1)
         around = [season.starting_in(year) for year in years]
+        if kind == "month":
+            around = [month for whole in around for month in split_days(whole, "M")]
     else:
         around = split_days(range(days.start - 366, days.stop + 366), kind[0].upper())
     found = [whole for whole in around if overlap(whole, days)]

@@ -47,8 +47,10 @@ class Question(Parameters):
             raise InputError("Give --latest, or --start and --end, but not both.")
         if self.period == "season" and self.season is None:
             raise InputError("--period season needs --season MM-DD:MM-DD, such as 05-01:08-31.")
-        if self.season is not None and self.period not in ("season", "day"):
-            raise InputError(f"--season goes with --period season or day, not {self.period}.")
+        if self.season is not None and self.period not in ("season", "month", "day"):
+            raise InputError(
+                f"--season goes with --period season, month or day, not {self.period}."
+            )
         if (
             self.latest
             and self.accumulate

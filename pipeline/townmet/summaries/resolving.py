@@ -192,6 +192,9 @@ def latest_day(folder: PathLike) -> int:
 def period_holding(day: int, kind: str, season: Season | None) -> range:
     """The day, month, year or season that holds a day. Between seasons, the one before."""
     if season is not None:
-        return season.latest_by(day)
+        whole = season.latest_by(day)
+        if kind != "month":
+            return whole
+        day = min(day, whole[-1])
     alone = range(day, day + 1)
-    return alone if kind in ("day", "all") else whole_periods(kind, alone, None)[0]
+    return alone if kind in ("day", "all") else whole_periods(kind, alone, season)[0]
