@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from townmet.settings.model import Settings
     from townmet.summaries.datasets import summarise
     from townmet.summaries.explaining import explain
+    from townmet.townships.place_lists import locate
     from townmet.townships.survey import list_townships
     from townmet.update.climatology import climatology
     from townmet.update.lazy import interpolate
@@ -60,6 +61,7 @@ __all__ = [
     "interpolate",
     "list_townships",
     "load_settings",
+    "locate",
     "open_archive",
     "open_observations",
     "publish",
@@ -91,6 +93,7 @@ _HOMES = {
     "interpolate": "update.lazy",
     "list_townships": "townships.survey",
     "load_settings": "settings.loading",
+    "locate": "townships.place_lists",
     "open_archive": "archive.opening",
     "open_observations": "archive.history",
     "publish": "service.publish",

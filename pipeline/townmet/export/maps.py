@@ -83,6 +83,7 @@ def draw_map(
     allow_missing: int = 0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
     about: Mapping[str, str] | None = None,
+    places: PathLike | pd.DataFrame | None = None,
 ) -> Path:
     """Draw one variable or index as a map.
 
@@ -106,7 +107,9 @@ def draw_map(
         As in `summarise`. A month, year or season that is under way is drawn to date.
     last, statistic, until_frost, allow_missing, soil_capacity_mm
         As in `summarise`.
-    townships, at, zones, zone_field, zone_layer, min_stations, max_closest_km, max_farthest_km
+    townships, at, places, min_stations, max_closest_km, max_farthest_km
+        As in `summarise`.
+    zones, zone_field, zone_layer
         As in `summarise`. On a raster, zones are drawn as outlines over its pixels.
     colour_range
         The ends of the colour scale, as a pair or LOW:HIGH. By default those of the values.

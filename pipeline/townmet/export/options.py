@@ -45,7 +45,8 @@ def refuse_archive_file(path: Path) -> None:
 def flag_types() -> dict[str, Any]:
     """Each flag of a question or a format, with underscores for dashes."""
     types = get_type_hints(Parameters) | get_type_hints(Options) | {"zones": Path}
-    for argument in (*REPEATABLE.values(), "thresholds"):
+    # A list of places is a file, which a web request must not name and publishing does not watch.
+    for argument in (*REPEATABLE.values(), "thresholds", "places"):
         del types[argument]
     types |= dict.fromkeys(REPEATABLE, list[str] | str) | dict.fromkeys(("start", "end"), Any)
     return types | dict.fromkeys(all_thresholds(), float)

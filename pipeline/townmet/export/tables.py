@@ -29,6 +29,7 @@ from townmet.export.options import Options
 from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
 from townmet.summaries.measures import frost_year
 from townmet.summaries.selection import Excerpt, Selection
+from townmet.townships.place_lists import distinct_names
 from townmet.townships.rasters import grid_of
 
 PLACE_COLUMNS = {
@@ -121,7 +122,15 @@ def _table(selection: Selection, excerpt: Excerpt, options: Options) -> tuple[st
                 )
     if options.layout == "acis":
         columns = _as_the_service(columns, selection)
+    if excerpt.own_columns is not None:
+        own = excerpt.own_columns.map(lambda text: quoted(_guarded(text))).rename(columns=_guarded)
+        columns = excerpt._replace(own_columns=own).led_by_own(columns)
     return ",".join(map(quoted, columns)), as_lines(columns.values())
+
+
+def _guarded(text: str) -> str:
+    """A user's cell, which a spreadsheet will not run. A negative number is no formula."""
+    return text if re.fullmatch(r"-\d+([.,]\d+)?", text) else guard_text(text)
 
 
 def _as_dates(excerpt: Excerpt, name: str) -> Array:
@@ -186,7 +195,7 @@ def write_json(selection: Selection, out: str, options: Options) -> list[Path]:
             cells = {selection.id_name: excerpt.targets.index.to_numpy(object)}
             for name, times in selection.timeline.columns(excerpt.periods).items():
                 cells[name] = times.astype(str) if times.dtype.kind == "M" else times
-            cells |= place_columns(excerpt, options) | excerpt.values
+            cells = excerpt.led_by_own(cells | place_columns(excerpt, options) | excerpt.values)
             flat = map(np.ravel, np.broadcast_arrays(*cells.values()))
             rows = pd.DataFrame(dict(zip(cells, flat, strict=True)))
             file.write(
@@ -210,7 +219,7 @@ def write_parquet(selection: Selection, out: str, options: Options) -> list[Path
         for excerpt in selection.by_time(selection.with_flags()):
             columns = {selection.id_name: excerpt.targets.index.to_numpy(object)}
             columns |= selection.timeline.columns(excerpt.periods)
-            columns |= place_columns(excerpt, options) | excerpt.values
+            columns = excerpt.led_by_own(columns | place_columns(excerpt, options) | excerpt.values)
             arrays = [
                 pa.array(cells.ravel(), from_pandas=True)
                 for cells in np.broadcast_arrays(*columns.values())
@@ -233,6 +242,9 @@ def _schema(selection: Selection, options: Options) -> Any:
         fields.append(
             pa.field(name, pa.float64() if column.decimals else pa.int32(), metadata=about)
         )
+    if selection.own_columns is not None:
+        own = distinct_names(selection.own_columns, (field.name for field in fields))
+        fields = [*(pa.field(name, pa.string()) for name in own), *fields]
     about_file = {
         "units": json.dumps({name: column.units for name, column in described.items()}),
         **selection.credits,

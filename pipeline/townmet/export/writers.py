@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import pandas as pd
+
 from townmet.common import defaults
 from townmet.common.days import DateLike
 from townmet.common.errors import InputError, suggestion
@@ -90,6 +92,7 @@ def export_archive(
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
     about: Mapping[str, str] | None = None,
     schema: str | None = None,
+    places: PathLike | pd.DataFrame | None = None,
 ) -> list[str]:
     """Export an archive as a table, a layer, a raster, crop-model weather or into PostGIS.
 
@@ -109,6 +112,9 @@ def export_archive(
         Township codes, legal land descriptions, or ids of your own targets. By default all.
     at
         Places as (latitude, longitude) [degrees], each standing for the township that holds it.
+    places
+        A table of land descriptions or points, as in `summarise`. In `csv`, `json` and `parquet`
+        each of its rows gets its own rows. Rasters and crop models take each township once.
     latest
         Only the last day with data; with a `period`, the one that holds that day, so far.
     variables
@@ -162,9 +168,23 @@ def export_archive(
     if not format_named(format).is_database:
         out = os.path.expanduser(out)  # noqa: PTH111, since a Path would drop a folder's last slash
         _check_file_name(out, format)
-        if zones is not None and Path(out).resolve() == as_path(zones).resolve():
-            raise InputError(f"{zones} holds the zones, which would be lost. Use another --out.")
-    return write_selection(replace(select(archive, question), about=about), out, format, options)
+        for kind, read in (("zones", zones), ("places", places)):
+            if (
+                isinstance(read, str | os.PathLike)
+                and Path(out).resolve() == as_path(read).resolve()
+            ):
+                raise InputError(
+                    f"{read} holds the {kind}, which would be lost. Use another --out."
+                )
+    if places is not None and (per_township or format in ("gpkg", "postgis")):
+        raise InputError(
+            f"{'--per-township' if per_township else f'--format {format}'} has one entry for each "
+            "township, so it would merge the rows of --places. Write one csv, json or parquet file."
+        )
+    selection = replace(select(archive, question), about=about)
+    if format not in ("csv", "json", "parquet"):
+        selection = selection.each_township_once()
+    return write_selection(selection, out, format, options)
 
 
 def write_selection(selection: Selection, out: str, format: str, options: Options) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from townmet.archive.layout import TARGET_COLUMNS
 from townmet.common import defaults
@@ -12,6 +13,7 @@ from townmet.common.days import DateLike
 from townmet.common.files import PathLike
 from townmet.summaries.question import Question
 from townmet.summaries.selection import Source, select
+from townmet.townships.place_lists import distinct_names
 from townmet.townships.rasters import grid_of, on_pixels
 from townmet.townships.targets import Point
 
@@ -46,6 +48,7 @@ def summarise(
     until_frost: float | None = None,
     allow_missing: int = 0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
+    places: PathLike | pd.DataFrame | None = None,
 ) -> "xr.Dataset":
     """Variables and indices by day or period, for townships or zones, and against a normal.
 
@@ -62,18 +65,22 @@ def summarise(
         Township codes, legal land descriptions, or ids of your own targets. By default all.
     at
         Places as (latitude, longitude) [degrees], each standing for the township that holds it.
+    places
+        A file or DataFrame with a column of land descriptions, or with `lat` and `lon`. The result
+        is then on (time, place), in its order, with `township` and all its columns as coordinates.
     zones, zone_field, zone_layer
         A file of polygons to average over, the field that names them, and the layer if it has
         several.
     variables
         The archive's variables, or the indices `gdd`, `chu`, `frost_days`, `last_frost`,
-        `first_frost`, `frost_free_days`, `frost_chance`, `water_balance`, `swe` and `soil_water`.
+        `first_frost`, `frost_free_days`, `frost_chance`, `hot_days`, `wet_days`, `dry_spell`,
+        `gdd_date`, `water_balance`, `swe` and `soil_water`.
         By default `tmax`, `tmin`, `rs` and the archive's extras. With `normal`, you may also name
         `NAME_percent`, `NAME_once_in`, `NAME_p10` and `NAME_p90`.
     base_c, frost_c
         The base of degree days, and the temperature at or below which there is frost [C].
     thresholds
-        Any index's threshold by its name, for those that have no argument here.
+        Any index's threshold by its name, such as `hot_c`, `wet_mm` and `gdd_target`.
     period
         `day`; or `month`, `year`, `season` or `all`, for means and sums. A sum is blank if a day
         is missing. A season that is under way is given to date.
@@ -84,11 +91,14 @@ def summarise(
     until_frost
         Sums end on the day before the first night after 15 July at or below this [C].
     allow_missing
-        A sum that lacks up to so many days is given. `NAME_days` counts those that it has.
+        A sum that lacks up to so many days is given, and `NAME_days` counts those that it has. A
+        normal's years may lack as many. Snow and soil water go on after a gap of so many days, and
+        `NAME_filled` counts the days that rest on such a gap.
     soil_capacity_mm
         What the soil of `soil_water` can hold for plants [mm].
     season
-        The span of each year, as MM-DD:MM-DD. It may cross New Year.
+        The span of each year, as MM-DD:MM-DD. It may cross New Year. With the period `month`, it
+        gives those months of each year.
     accumulate
         Running totals by day, from the start of the period, season or span.
     normal
@@ -136,7 +146,7 @@ def summarise(
         "time": times.pop("date"),
         **{name: ("time", cells) for name, cells in times.items()},
     }
-    if (grid := grid_of(targets)) and townships is None and at is None:
+    if (grid := grid_of(targets)) and townships is None and at is None and places is None:
         from townmet.archive.datasets import grid_coordinates
 
         rasters = {
@@ -150,12 +160,21 @@ def summarise(
             for name, own in labels.items()
         }
         return xr.Dataset(rasters, by_time | grid_coordinates(grid, targets), about)
-    places = {
+    positions = {
         name: (place, targets[name].to_numpy(), TARGET_COLUMNS[name][1])
         for name in ("lat", "lon", "elevation")
     }
-    return xr.Dataset(
+    found = xr.Dataset(
         {name: (("time", place), values[name], own) for name, own in labels.items()},
-        {"time": by_time["time"], place: targets.index.to_numpy(object), **by_time, **places},
+        {"time": by_time["time"], place: targets.index.to_numpy(object), **by_time, **positions},
         about,
     )
+    return found if selection.own_columns is None else _by_place(found, selection.own_columns)
+
+
+def _by_place(by_township: "xr.Dataset", own: pd.DataFrame) -> "xr.Dataset":
+    """Put a summary on the rows of a list of places. Its `lat` and `lon` outrank the township's."""
+    found = by_township.swap_dims(township="place").drop_vars({"lat", "lon", "elevation"} & {*own})
+    names = distinct_names(own, map(str, [*found.variables, "place"]))
+    columns = zip(names, own.to_numpy(object).T, strict=True)
+    return found.assign_coords({name: ("place", cells) for name, cells in columns})

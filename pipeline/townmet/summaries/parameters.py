@@ -58,6 +58,13 @@ class Parameters:
     at: Iterable[Any] | None = _flag(
         None, list[str], WHERE, "LAT,LON", "The township at a place, such as 53.55,-113.49."
     )
+    places: Any = _flag(
+        None,
+        Path,
+        WHERE,
+        "FILE",
+        "A table of land descriptions, or of lat,lon. Its columns are kept.",
+    )
     zones: os.PathLike[str] | str | None = _flag(
         None, Path, WHERE, "FILE", "Polygons to average over, in place of townships."
     )
@@ -90,7 +97,7 @@ class Parameters:
         False, bool, WHEN, None, "Running totals by day, from the start of the period or span."
     )
     allow_missing: int = _flag(
-        0, int, SCREENING, "N", "Give a sum that lacks up to N days, with its count of days."
+        0, int, SCREENING, "N", "Let a sum, a normal's year or soil water lack up to N days."
     )
     min_stations: int | None = _flag(
         None, int, SCREENING, "N", "Blank values that rest on fewer stations."

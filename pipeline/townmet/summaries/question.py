@@ -64,6 +64,9 @@ class Question(Parameters):
             raise InputError("--zone-field and --zone-layer go with --zones FILE.")
         if self.zones is not None and (self.townships is not None or self.at is not None):
             raise InputError("Give --zones, or --township and --at, but not both.")
+        others = (self.zones, self.townships, self.at)
+        if self.places is not None and any(other is not None for other in others):
+            raise InputError("Give --places without --zones, --township or --at.")
         self._check_spans_and_sums()
         for name in self.thresholds or ():
             if name not in all_thresholds():

@@ -59,6 +59,7 @@ from townmet.summaries.resolving import Extent, resolve
 from townmet.summaries.stores import WaterStore
 from townmet.summaries.totals import CELLS_AT_ONCE, MeasureReader, Summary
 from townmet.summaries.zones import ZoneFile, Zones, zones_over
+from townmet.townships.place_lists import distinct_names, read_place_list
 from townmet.townships.targets import lat_lon, position_at, position_of
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def select(source: Source, question: Question) -> "Selection":
 
 def select_one_period(source: Source, question: Question, date: DateLike | None) -> "Selection":
     """Select the one period that a map shows, as `resolve` describes it."""
-    return _selection(source, question, True, date)
+    return _selection(source, question, True, date).each_township_once()
 
 
 def _opened(source: Source, within: range | None) -> Archive:
@@ -114,9 +115,25 @@ def _selection(
     )
     if normal:
         normal.check(archive, timeline, measures, question.until_frost is not None)
-    targets, positions, zones = places_asked(question, archive.targets)
+    if question.places is None:
+        own_columns, (targets, positions, zones) = None, places_asked(question, archive.targets)
+    else:
+        fields = read_place_list(question.places)
+        own_columns, positions = fields.columns, fields.positions_in(archive.targets)
+        targets, zones = archive.targets.iloc[positions], None
     _refuse_southern_hemisphere(question, measures, archive.contents.targets.iloc[positions])
-    return Selection(archive, question, targets, positions, days, timeline, measures, normal, zones)
+    return Selection(
+        archive,
+        question,
+        targets,
+        positions,
+        days,
+        timeline,
+        measures,
+        normal,
+        zones,
+        own_columns=own_columns,
+    )
 
 
 def places_asked(
@@ -170,6 +187,14 @@ class Excerpt(NamedTuple):
     periods: Sequence[range]
     targets: pd.DataFrame
     values: dict[str, Array]  # each column, on (period, target)
+    own_columns: pd.DataFrame | None = None  # of a list of places: a row for each target
+
+    def led_by_own(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        """A table's columns, after those of the list of places. Of two alike, the list's gets `_2`."""
+        if self.own_columns is None:
+            return dict(columns)
+        names = distinct_names(self.own_columns, columns)
+        return {**dict(zip(names, self.own_columns.to_numpy(object).T, strict=True)), **columns}
 
 
 @dataclass(frozen=True)
@@ -186,6 +211,8 @@ class Selection:
     normal: Normal | None = None
     zones: Zones | None = None
     about: Mapping[str, str] | None = None  # the publisher's words, in place of the archive's
+    # The columns of a list of places. A township is then among the targets once for each of its rows.
+    own_columns: pd.DataFrame | None = None
     _remarks: list[Message] = field(default_factory=list, init=False)  # on what was read so far
     _with_values: set[str] = field(default_factory=set, init=False)
     _readers: dict[object, MeasureReader] = field(
@@ -229,6 +256,15 @@ class Selection:
     @cached_property
     def credits(self) -> dict[str, str]:
         return credits_of(self.archive, self.about)
+
+    def each_township_once(self) -> "Selection":
+        """The selection without its list of places, for a picture or a file of a township's own."""
+        if self.own_columns is None:
+            return self
+        first = ~self.targets.index.duplicated()
+        return replace(
+            self, targets=self.targets[first], positions=self.positions[first], own_columns=None
+        )
 
     def with_flags(self) -> list[str]:
         """The variables for a table. Daily rows of townships also get N, C, F and `quality`."""
@@ -358,7 +394,8 @@ class Selection:
             joined = np.concatenate([part[name] for part in parts])
             values[name] = joined.round(column.decimals) if joined.dtype.kind == "f" else joined
         self._with_values.update(name for name in names if not np.isnan(values[name]).all())
-        return Excerpt(periods, self.targets.iloc[which], values)
+        own = None if self.own_columns is None else self.own_columns.iloc[which]
+        return Excerpt(periods, self.targets.iloc[which], values, own)
 
     def _values(
         self, reader: MeasureReader, periods: Sequence[range], zones: Zones | None

@@ -12,6 +12,7 @@ _PART = r"(?:[NS][EW]|[NSEW])"  # a quarter or a half of a section
 # Each of these patterns is applied in turn, to leave only numbers, compass points and labels.
 _TIDYING = {
     r"^1\d\d/(.*)/\d\d?$": r"\1",  # a well's identifier holds a description
+    r"\(?\b(?:PART|PORTION|PTN|PT|FRACTIONAL|FRAC|FR)(?:\b|(?=[NS][EW]))\.?\)?": " ",
     r"1/[24]|[¼½]|\b(?:QUARTER|QTR|HALF|OF|THE)\b": " ",
     r"(?<=\d)(?:ST|ND|RD|TH)\b": "",
     r"(NORTH|SOUTH)|(EAST|WEST)": lambda word: word[0][0],

@@ -27,7 +27,7 @@ from townmet.townships.survey import list_townships, sample_points, township_at
 if TYPE_CHECKING:
     import xarray as xr
 
-_TITLES = {
+TITLES = {
     "id": ("id", "township_id", "code", "township", "station_id", "name"),
     "lat": ("lat", "latitude"),
     "lon": ("lon", "longitude", "long", "lng"),
@@ -88,8 +88,8 @@ def _text(path: Path, encoding: str | None) -> FileBytes:
 def _as_table(frame: pd.DataFrame) -> FileBytes:
     """A DataFrame as the file that it would be. Its index gives the ids unless a column does."""
     titles = {str(title).lower(): title for title in frame}
-    ids = [titles[title] for title in _TITLES["id"] if title in titles]
-    if ids and str(frame.index.name).lower() not in _TITLES["id"]:
+    ids = [titles[title] for title in TITLES["id"] if title in titles]
+    if ids and str(frame.index.name).lower() not in TITLES["id"]:
         frame = frame.set_index(ids[0])
     frame = frame.drop(columns=ids, errors="ignore").rename_axis("id")
     if {"lat", "lon"} <= set(frame):
@@ -106,7 +106,7 @@ def _read_targets(source: FileBytes) -> pd.DataFrame:
     lines_of_text = _lines(source)
     if lines_of_text and all(map(parse_description, lines_of_text.values())):
         return _townships(source.name, lines_of_text)
-    header = find_header(source, _TITLES)
+    header = find_header(source, TITLES)
     if not header.columns.keys() & {"lat", "lon", "elevation_m"} and len(header.cells) == 1:
         return _townships(source.name, lines_of_text)
     if "id" not in header.columns or ("lat" in header.columns) != ("lon" in header.columns):
