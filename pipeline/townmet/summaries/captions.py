@@ -109,6 +109,15 @@ def remarks_on_periods(
         yield remark(
             "until_frost", words, "The dates and counts of days are those of the whole period."
         )
+    if summary.rests_on_a_gap.any():
+        gap = counted(question.allow_missing, "day")
+        words = (
+            f"In places, gaps of up to {gap} were bridged with the weather of the fortnight before."
+        )
+        yield remark("bridged", words, "The column that ends in _filled says where.")
+    if measure.reduction == "mean" and is_short and question.allow_missing and question.normal:
+        words = f"A mean that lacks up to {counted(question.allow_missing, 'day')} is compared as it is."
+        yield remark("short_means", words, "The count of valid days beside each says which.")
     if measure.reduction == "spell" and is_short:
         yield remark("short_spells", "A missing day ends a spell, so some may have been longer.")
     if measure.reduction in ("minimum", "maximum") and is_short:

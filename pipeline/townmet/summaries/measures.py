@@ -26,7 +26,7 @@ from townmet.townships.targets import noun_of
 
 _COMMON_YEAR = 2001
 _KEYS = ("date", "since", "end_date", "days", "season", "to_date")  # columns beside the values
-ON_REQUEST = ("percent", "once_in", "p10", "p90")
+ON_REQUEST = ("percent", "once_in", "p10", "p90", "short_years")
 NORMAL_COLUMNS = ("normal", "anomaly", "percentile", *ON_REQUEST)
 OF_THE_NORMAL_ALONE = ("normal", "p10", "p90")
 # Departures are red where it is warmer than normal, and brown where it is drier.
@@ -39,7 +39,7 @@ _DEPARTURE_COLOURS |= dict.fromkeys(
 _DEPARTURE_COLOURS |= {"wet_days": "BrBG", "dry_spell": "BrBG_r"}
 # How often the way to work out a variable, an index or a column's ending has been corrected; "" is
 # for all. Raising a count makes `publish` write again whatever holds those values.
-_CORRECTED = {"p10": 1, "p90": 1, "frost_chance": 1}
+_CORRECTED = {"p10": 1, "p90": 1, "frost_chance": 1, "allow_missing": 1}
 _RARITIES = (3, 6, 12, 25, 50)  # years: the classes of the province's moisture updates
 
 
@@ -111,6 +111,8 @@ def corrections_of(question: Question) -> list[tuple[str, int]]:
     """The entries of `_CORRECTED` that bear on a question."""
     named = {"", *(part for name in names_asked(question) for part in split_normal_column(name))}
     named |= set() if question.variables else {*ELEMENTS}
+    if question.allow_missing and (question.normal or is_carried(question)):
+        named.add("allow_missing")
     return sorted((name, count) for name, count in _CORRECTED.items() if name in named)
 
 
@@ -291,6 +293,11 @@ def days_column(name: str, value: Variable) -> Variable:
     )
 
 
+def filled_column(name: str, value: Variable) -> Variable:
+    title = f"{_subject(value)} Days After a Gap" if value.export_title else ""
+    return _count(f"Days on which {name} rests on a bridged gap", "days", title)
+
+
 def coverage_column(name: str, value: Variable) -> Variable:
     title = f"{_subject(value)} Share of Area" if value.export_title else ""
     return Variable(
@@ -341,6 +348,11 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
             f"Years in the normal of {name}",
             "years",
             f"{_subject(value)} Years in Normal" if value.export_title else "",
+        ),
+        f"{name}_short_years": _count(
+            f"Years in the normal of {name} that lack days",
+            "years",
+            f"{_subject(value)} Short Years in Normal" if value.export_title else "",
         ),
         f"{name}_percent": Variable(
             f"{value.long_name}, percent of the normal of {normal}",

@@ -58,6 +58,7 @@ class Normal:
         timeline: Timeline,
         measures: Mapping[str, Measure],
         until_frost: bool,
+        allow_missing: int,
     ) -> None:
         """Stop if there are too few years for the normal of any period at all."""
         if max(map(len, timeline.periods)) > 366:
@@ -79,13 +80,14 @@ class Normal:
                 days = archive.days_with(source if source in ELEMENTS else "tmax")
                 had = np.searchsorted(days, stops) - np.searchsorted(days, starts)
                 # Which days a frost makes needless is known only township by township.
-                is_whole &= had > 0 if measure.is_yearly or until_frost else had == stops - starts
+                least = 1 if measure.is_yearly or until_frost else stops - starts - allow_missing
+                is_whole &= had >= np.maximum(least, 1)
             if (most := int(is_whole.sum(axis=0).max())) < self.years_needed:
                 raise InputError(
                     f"--normal {self} needs {self.years_needed} of its "
                     f"{counted(len(self.years), 'year')}, but {archive.folder} has {name} for all "
-                    f"these days in {most}. Run the years that it lacks, or name years that it "
-                    "has.",
+                    f"these days in {most}. Run the years that it lacks, name years that it "
+                    "has, or let them lack a few days with --allow-missing.",
                     code="no_normal",
                 )
         if not archive.station_counts:
@@ -100,36 +102,45 @@ class Normal:
 
     def yearly(
         self, reader: MeasureReader, timeline: Timeline, periods: Sequence[range]
-    ) -> Iterator[tuple[str, Array]]:
-        """Each measure on (year, period, target).
+    ) -> Iterator[tuple[str, Array, Array]]:
+        """Each measure on (year, period, target), and which of those values lack some days.
 
-        A year that lacks a day is missing, and so are all years where too few are left.
+        A year that lacks more days than the reader allows is missing, and so are all years where
+        too few are left. In a sum, a missing day counts as that day's mean in the other years.
         """
         distinct, which = _distinct(timeline, periods)
         shape = (len(self.years), len(distinct), len(reader.positions))
         values = {name: np.empty(shape) for name in reader.measures}
-        is_whole = {name: np.empty(shape, bool) for name in reader.measures}
+        is_used, is_short = ({name: np.empty(shape, bool) for name in values} for _ in range(2))
 
         def read(number: int) -> None:
             spans = [timeline.same_days(period, self.years[number]) for period in distinct]
             for name, summary in reader.over(spans).items():
                 values[name][number] = summary.value
-                is_whole[name][number] = summary.is_whole
+                is_used[name][number] = reader.is_enough(name, summary, spans)
+                is_short[name][number] = ~summary.is_whole | summary.rests_on_a_gap
 
         is_large = len(reader.positions) * len(periods[-1]) > _CELLS_FOR_THREADS
         list((on_threads if is_large and not reader.stores else map)(read, range(len(self.years))))
         for name, cells in values.items():
-            enough = is_whole[name].sum(axis=0) >= self.years_needed
+            enough = is_used[name].sum(axis=0) >= self.years_needed
             # A mean of only the years in which a frost came within the span would be too early.
-            enough &= ~(is_whole[name] & np.isnan(cells)).any(axis=0)
-            cells[~(is_whole[name] & enough)] = np.nan
-            yield name, cells[:, which]
+            enough &= ~(is_used[name] & np.isnan(cells)).any(axis=0)
+            cells[~(is_used[name] & enough)] = np.nan
+            short = is_short[name] & ~np.isnan(cells)
+            if reader.measures[name].reduction == "sum":
+                for number in np.flatnonzero(short.any(axis=(1, 2))):
+                    rows = np.flatnonzero(short[number].any(axis=1))
+                    spans = [timeline.same_days(distinct[k], self.years[number]) for k in rows]
+                    cells[number, rows] += on_missing_days(reader, name, spans, self.years)[number]
+            yield name, cells[:, which], short[:, which]
 
 
 def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], years: range) -> Array:
     """Sum a measure, in each year of the normal, over the days that these periods lack.
 
-    The result is on (year, period, target).
+    A year that lacks such a day too has the other years' mean for it. The result is on (year,
+    period, target).
     """
     found = np.zeros((len(years), len(periods), len(own.positions)))
     own = replace(own, measures={name: own.measures[name]})
@@ -142,13 +153,21 @@ def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], yea
         is_missing &= is_missing.cumsum(axis=0) <= own.allow_missing
         days = np.array(span)[is_missing.any(axis=1)]
         holds = np.array([days < periods[k].stop for k in rows], float)
+        lacks = np.full((len(years), len(days), len(own.positions)), True)
+        total, has_day = np.zeros(lacks.shape[1:]), np.full(lacks.shape[:2], False)  # 29 February
         for number, year in enumerate(years if len(days) else ()):
             same = [years_later(day, year - date_of(start).year) for day in days.tolist()]
             exists = np.array([day is not None for day in same])
             if exists.any():
                 cells = own.daily([day for day in same if day is not None])[name]
+                lacks[number, exists] = np.isnan(cells)
                 cells = np.where(is_missing[days[exists] - start], np.nan_to_num(cells), 0)
                 found[number, rows] = holds[:, exists] @ cells
+                total[exists] += cells
+            has_day[number] = exists
+        usual = total / np.maximum((~lacks).sum(axis=0), 1)
+        for number in np.flatnonzero(lacks.any(axis=(1, 2))):
+            found[number, rows] += (holds * has_day[number]) @ (lacks[number] * usual)
     return found
 
 
@@ -347,10 +366,16 @@ class Comparability:
 
 
 def remark_on_no_normal(measure: Measure, normal: Normal) -> Message:
-    reason = f"fewer than {normal.years_needed} of the years {normal} have every day"
+    reason = f"fewer than {normal.years_needed} of the years {normal} have enough days"
     if measure.is_yearly:
         reason += f", or one of them has no such {'frost' if measure.is_of_frosts else 'day'} within the period"
     return remark("normal_blank", f"{measure.title} has no normal in some places: {reason}.")
+
+
+def remark_on_short_years(name: str, measure: Measure) -> Message:
+    words = "In places, some years of the normal lack a few days"
+    words += ", which count as usual for the date." if measure.reduction == "sum" else "."
+    return remark("short_years", words, f"Ask for {name}_short_years to see how many years do.")
 
 
 def remark_on_unshared_inputs(inputs: Sequence[str]) -> Message:

@@ -37,6 +37,7 @@ from townmet.summaries.measures import (
     ON_REQUEST,
     coverage_column,
     days_column,
+    filled_column,
     is_carried,
     measure_named,
     measures_asked,
@@ -51,6 +52,7 @@ from townmet.summaries.normals import (
     against_normal,
     on_missing_days,
     remark_on_no_normal,
+    remark_on_short_years,
     remark_on_unshared_inputs,
 )
 from townmet.summaries.periods import Timeline
@@ -114,7 +116,9 @@ def _selection(
         {name for measure in measures.values() for name in measure.inputs}, None if normal else days
     )
     if normal:
-        normal.check(archive, timeline, measures, question.until_frost is not None)
+        normal.check(
+            archive, timeline, measures, question.until_frost is not None, question.allow_missing
+        )
     if question.places is None:
         own_columns, (targets, positions, zones) = None, places_asked(question, archive.targets)
     else:
@@ -284,6 +288,8 @@ class Selection:
             found[name] = value
             if not self.timeline.is_daily:
                 found[f"{name}_days"] = days_column(name, value)
+            if measure.is_carried and self.question.allow_missing:
+                found[f"{name}_filled"] = filled_column(name, value)
             if self.normal and name in self.measures:
                 found |= {
                     key: column
@@ -415,9 +421,13 @@ class Selection:
                 continue
             some = replace(reader, measures={name: reader.measures[name] for name in group})
             own = summaries if spans == periods else some.over(spans)
-            for name, yearly in self._yearly(self.normal, some, spans, own).items():
-                is_sum = self.measures[name].reduction == "sum"
-                value = np.where(own[name].is_whole | is_sum, own[name].value, np.nan)
+            in_years = self._yearly(self.normal, some, spans, own)
+            for name in group:
+                yearly, short = in_years[name], in_years[f"{name}_short_years"]
+                found[f"{name}_short_years"] = short if zones is None else zones.most(short)
+                if short.any():
+                    self._remarks.append(remark_on_short_years(name, self.measures[name]))
+                value = np.where(some.is_enough(name, own[name], spans), own[name].value, np.nan)
                 if (~np.isnan(value) & np.isnan(yearly).all(axis=0)).any():
                     self._remarks.append(remark_on_no_normal(self.measures[name], self.normal))
                 is_own = np.equal.outer(
@@ -444,8 +454,7 @@ class Selection:
     def _summaries(self, reader: MeasureReader, periods: Sequence[range]) -> dict[str, Summary]:
         if not self.timeline.is_daily:
             return reader.over(periods)
-        daily = reader.daily([period.start for period in periods])
-        return {name: Summary(cells, *[~np.isnan(cells)] * 2) for name, cells in daily.items()}
+        return reader.by_day([period.start for period in periods])
 
     def _yearly(
         self,
@@ -454,7 +463,7 @@ class Selection:
         periods: Sequence[range],
         own: Mapping[str, Summary],
     ) -> dict[str, Array]:
-        """Each measure in the normal's years, on (year, period, township).
+        """Each measure in the normal's years, on (year, period, township), and its `_short_years`.
 
         The years are made comparable with the periods' `own` values: they rest on the same days and
         the same inputs.
@@ -488,8 +497,11 @@ class Selection:
         own: Mapping[str, Summary],
     ) -> dict[str, Array]:
         """Each measure in the normal's years, without the days that the period's own sum lacks."""
-        of_all_days = replace(reader, within=None, allow_missing=0)
-        found = dict(normal.yearly(of_all_days, self.timeline, periods))
+        found = {}
+        for name, cells, short in normal.yearly(
+            replace(reader, within=None), self.timeline, periods
+        ):
+            found |= {name: cells, f"{name}_short_years": short.sum(axis=0, dtype="int32")}
         for name, measure in reader.measures.items():
             is_short = ~own[name].is_whole & ~np.isnan(own[name].value)
             if measure.reduction == "sum" and is_short.any():
@@ -498,10 +510,14 @@ class Selection:
 
 
 def _own_columns(name: str, summary: Summary, zones: Zones | None) -> dict[str, Array]:
+    marks = {}
+    if (filled := summary.filled_days) is not None:
+        marks[f"{name}_filled"] = filled if zones is None else zones.most(filled)
     if zones is None:
-        return {name: summary.value, f"{name}_days": summary.valid_days}
+        return {name: summary.value, f"{name}_days": summary.valid_days, **marks}
     used = ~np.isnan(summary.value)
     return {
+        **marks,
         name: zones.mean(summary.value),
         f"{name}_days": zones.count(summary.valid_days, used),
         f"{name}_coverage": zones.share_of(used),

@@ -1,7 +1,8 @@
 """Snow and soil water from an archive, whose start and gaps leave the stores unknown.
 
 Each store is run twice, from the least and from the most that it could hold. A value is given once
-the two have met, so it does not depend on the day from which they were run.
+the two have met, so it does not depend on the day from which they were run. On request a
+short gap is bridged with the weather before it, and only its own days stay blank.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,6 +19,7 @@ from townmet.summaries.periods import cut
 _MET_MM = 0.1  # the middle of the two is given
 _DEEPEST_PACK_MM, _MOST_IN_A_DAY_MM = 2000, 150  # of snow that fell or melted unseen
 _SOIL_LEAD_DAYS = 2 * 365  # at first; a cold or deep soil may need more
+_DAYS_BEFORE_A_GAP = 14  # whose mean weather stands for a day that is bridged
 _CELLS_AT_ONCE = 450_000
 
 
@@ -28,12 +30,14 @@ class _Block(NamedTuple):
     precip: Array
     snow_gains: Array
     et0: Array | None
+    is_bridged: Array | None
 
 
 class WaterStore:
     """Snow water at some targets; or, with a capacity, soil water. It is quickest asked in order.
 
-    `read` gives Tmax, Tmin, precipitation and, for soil, ET0. `extent` is the archive's days.
+    `read` gives Tmax, Tmin, precipitation and, for soil, ET0. `extent` is the archive's days. Gaps
+    of up to `longest_gap` days are bridged.
     """
 
     def __init__(
@@ -42,9 +46,11 @@ class WaterStore:
         extent: range,
         count: int,
         thresholds: Mapping[str, float],
+        longest_gap: int = 0,
     ) -> None:
         self._read, self._extent, self._count = read, extent, count
         self._capacity_mm = thresholds.get("soil_capacity_mm", 0)
+        self._longest_gap = longest_gap
         self._start_on(extent.stop)
         # The last day asked for that had weather but no value, and the targets where it had none.
         self.last_unknown: tuple[int, Array] | None = None
@@ -60,6 +66,8 @@ class WaterStore:
             is_unknown = np.isnan(found[-1]) & ~np.isnan(block.snow_gains)
             for row in np.flatnonzero(is_unknown.any(axis=1))[-1:]:
                 self.last_unknown = block.days[row], is_unknown[row]
+            if block.is_bridged is not None:
+                found[-1][block.is_bridged] = np.nan
         return np.concatenate(found).astype(float)
 
     def known_from(self, day: int, waiting: Array) -> int | None:
@@ -107,9 +115,15 @@ class WaterStore:
         return on_threads(self._block, cut(days, chunks * CHUNK_DAYS))
 
     def _block(self, days: range) -> _Block:
-        tmax, tmin, precip, *et0 = (cells.astype("float32") for cells in self._read(days))
+        weather, is_bridged = self._read(days), None
+        if self._longest_gap and (is_missing := np.isnan(sum(weather))).any():
+            lead = min(self._longest_gap + _DAYS_BEFORE_A_GAP, days.start - self._extent.start)
+            longer = self._read(range(days.start - lead, days.stop))
+            weather = [bridged(cells, self._longest_gap)[lead:] for cells in longer]
+            is_bridged = is_missing & ~np.isnan(sum(weather))
+        tmax, tmin, precip, *et0 = (cells.astype("float32") for cells in weather)
         gains = moisture.snow_gains(tmax, tmin, precip, np.array(days))
-        return _Block(days, precip, gains, et0[0] if et0 else None)
+        return _Block(days, precip, gains, et0[0] if et0 else None, is_bridged)
 
     def _step(self, block: _Block) -> Array:
         """Run these days. Gives the least and the most on (day, 2, target)."""
@@ -139,6 +153,21 @@ class WaterStore:
         soil = moisture.soils_after(self._soil, kept, inflow, self._capacity_mm)
         self._soil = soil[-1]
         return soil
+
+
+def bridged(cells: Array, longest_gap: int) -> Array:
+    """Fill the first days of each gap with the mean of the fortnight before it. On (day, target).
+
+    No later day is looked at, so a value does not change when more days come.
+    """
+    is_known, rows = ~np.isnan(cells), np.arange(len(cells))[:, None]
+    sums = np.cumsum([np.nan_to_num(cells), is_known], axis=1, dtype=float)
+    sums[:, _DAYS_BEFORE_A_GAP:] -= sums[:, :-_DAYS_BEFORE_A_GAP].copy()
+    last_known = np.maximum.accumulate(np.where(is_known, rows, -1))
+    means = np.take_along_axis(sums[0] / np.maximum(sums[1], 1), last_known, 0)
+    return np.where(
+        ~is_known & (last_known >= 0) & (rows - last_known <= longest_gap), means, cells
+    )
 
 
 def _where_met(bounds: Array) -> Array:

@@ -1,7 +1,7 @@
 """Measures over spans of days, township by township, read a bounded number at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -27,6 +27,11 @@ class Summary(NamedTuple):
     value: Array
     valid_days: Array
     is_whole: Array  # no day is missing that could change the value
+    filled_days: Array | None = None  # of snow or soil water, that rest on a bridged gap
+
+    @property
+    def rests_on_a_gap(self) -> Array:
+        return np.asarray(self.filled_days is not None and self.filled_days > 0)
 
 
 @dataclass(frozen=True)
@@ -49,10 +54,41 @@ class MeasureReader:
                 self.archive.days,
                 len(self.positions),
                 measure.chosen,
+                self.allow_missing,
             )
             for name, measure in self.measures.items()
             if measure.is_carried
         }
+
+    @cached_property
+    def _unbridged(self) -> "MeasureReader":
+        """A reader of the same snow and soil water that bridges no gap."""
+        carried = {name: self.measures[name] for name in self.stores}
+        return replace(self, measures=carried, allow_missing=0)
+
+    def by_day(self, days: Sequence[int]) -> dict[str, Summary]:
+        """As `daily`, with each day as a span of its own."""
+        found = {
+            name: Summary(each, *[~np.isnan(each)] * 2) for name, each in self.daily(days).items()
+        }
+        return self._marked(found, lambda reader: reader.by_day(days))
+
+    def _marked(
+        self, found: dict[str, Summary], read: Callable[["MeasureReader"], dict[str, Summary]]
+    ) -> dict[str, Summary]:
+        """Count the days that have snow or soil water only because a gap was bridged."""
+        if self.allow_missing and self.stores:
+            for name, strict in read(self._unbridged).items():
+                filled = found[name].valid_days.astype("int32") - strict.valid_days
+                found[name] = found[name]._replace(filled_days=filled.clip(0))
+        return found
+
+    def is_enough(self, name: str, summary: Summary, spans: Sequence[range]) -> Array:
+        """Where a summary lacks no more than `allow_missing` days, and so can be compared."""
+        if self.measures[name].is_yearly:
+            return summary.is_whole
+        lengths = np.array([[len(span)] for span in spans])
+        return summary.valid_days >= np.maximum(lengths - self.allow_missing, 1)
 
     def daily(self, days: Sequence[int]) -> dict[str, Array]:
         """The values on (day, target), for days in order."""
@@ -94,7 +130,7 @@ class MeasureReader:
             found[name] = Summary(
                 np.where(is_given, value, np.nan), count.astype("int32"), is_whole
             )
-        return found
+        return self._marked(found, lambda reader: reader.over(spans))
 
     def _blocks(self, days: Array) -> Iterator[range]:
         """Runs of days in a row, each small enough to read at once."""

@@ -71,6 +71,10 @@ class Zones:
                 found[:, zone] = np.where(used[:, members], counts[:, members], most).min(axis=1)
         return found
 
+    def most(self, counts: Array) -> Array:
+        """Each zone's largest count among its townships."""
+        return -self.count(-counts, np.full(counts.shape, True))
+
 
 def zones_over(townships: pd.DataFrame, file: ZoneFile) -> tuple[Zones, pd.DataFrame]:
     """The zones over townships or pixels, and a table of their `outline`, centre and elevation."""
