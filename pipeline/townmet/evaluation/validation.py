@@ -77,7 +77,8 @@ def validate(
         The metrics: a `verdict` in plain sentences; the errors of `temperature` [C], of `radiation`
         from a station's own weather and of the whole `chain` from the others' [MJ m-2 day-1]; those
         of the other `elements` and of whole `seasons`; and the `townmet_version`, `settings`,
-        `input` and `stations_scored`. With coefficients from a file, also the errors of that `calibration`.
+        `input` and `stations_scored`. With coefficients from a file, also the errors of that
+        `calibration`.
 
     Raises
     ------

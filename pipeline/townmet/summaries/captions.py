@@ -78,6 +78,13 @@ def remark(code: str, words: str, advice: str = "") -> Message:
     return Message(code, f"{words} {advice}".strip(), words, about=("remark",))
 
 
+EARLY_FROST = remark(
+    "early_frost",
+    "Thermometers freeze earlier than these estimates: on the prairie they had frozen before the "
+    "date for one year in ten in one year of five or six.",
+)
+
+
 def remarks_on_dates(
     name: str, measure: Measure, summary: Summary, periods: Sequence[range], kind: str
 ) -> Iterator[Message]:
@@ -116,7 +123,7 @@ def remarks_on_periods(
         )
         yield remark("bridged", words, "The column that ends in _filled says where.")
     if measure.reduction == "mean" and is_short and question.allow_missing and question.normal:
-        words = f"A mean that lacks up to {counted(question.allow_missing, 'day')} is compared as it is."
+        words = "Some means lack a few days, and are compared with the normal as they are."
         yield remark("short_means", words, "The count of valid days beside each says which.")
     if measure.reduction == "spell" and is_short:
         yield remark("short_spells", "A missing day ends a spell, so some may have been longer.")

@@ -162,7 +162,10 @@ register_index(
         formula=counts.hot_days,
         thresholds=[HOT],
         short_name="Hot days",
-        caution="@HOT@",
+        caution=(
+            "Estimates are smoothed: at 30 °C they have 6 to 17% fewer hot days than prairie "
+            "thermometers, and 11 to 44% fewer in mountains."
+        ),
     ),
 )
 register_index(
@@ -181,7 +184,10 @@ register_index(
         formula=counts.wet_days,
         thresholds=[WET],
         short_name="Wet days",
-        caution="@WET@",
+        caution=(
+            "Estimates spread showers out: at 1 mm they have 19 to 25% more wet days in summer "
+            "than prairie gauges. In mountains they may have more or fewer."
+        ),
     ),
 )
 register_index(
@@ -200,7 +206,10 @@ register_index(
         formula=counts.dry_days,
         thresholds=[WET],
         short_name="Longest dry spell",
-        caution="@DRY@",
+        caution=(
+            "Estimates spread showers out: at 1 mm a summer's longest dry spell is 1 to 3 days "
+            "shorter than a prairie gauge's on average, and is typically 4 to 5 days off."
+        ),
     ),
 )
 register_index(
@@ -219,7 +228,10 @@ register_index(
         formula=counts.gdd_date,
         thresholds=[BASE, TARGET],
         short_name="Date of the degree-day target",
-        caution="@GDD@",
+        caution=(
+            "For 1,000 degree days from 1 May, the date is typically 3 to 6 days earlier or later "
+            "than a prairie thermometer's, and up to 16 days in mountains."
+        ),
     ),
 )
 

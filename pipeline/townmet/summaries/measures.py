@@ -78,7 +78,7 @@ def _index_named(name: str, archive: Archive, question: Question) -> Measure:
 
 
 def frost_year(name: str, period: range) -> int:
-    """The year in which to read a day of the year, such as a frost's. For a normal it has 365 days."""
+    """The year in which to read a day of the year. For a normal it has 365 days."""
     if split_normal_column(name)[1] in OF_THE_NORMAL_ALONE:
         return _COMMON_YEAR
     years = years_of(period)[indices.is_spring(period) == (name == "last_frost")]

@@ -368,7 +368,8 @@ class Comparability:
 def remark_on_no_normal(measure: Measure, normal: Normal) -> Message:
     reason = f"fewer than {normal.years_needed} of the years {normal} have enough days"
     if measure.is_yearly:
-        reason += f", or one of them has no such {'frost' if measure.is_of_frosts else 'day'} within the period"
+        event = "frost" if measure.is_of_frosts else "day"
+        reason += f", or one of them has no such {event} within the period"
     return remark("normal_blank", f"{measure.title} has no normal in some places: {reason}.")
 
 

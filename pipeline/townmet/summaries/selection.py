@@ -26,6 +26,7 @@ from townmet.common.messages import Message, tell, warn
 from townmet.elements.definition import Variable, companions
 from townmet.formulas.indices import is_spring
 from townmet.summaries.captions import (
+    EARLY_FROST,
     blank_until,
     credits_of,
     remark,
@@ -194,7 +195,7 @@ class Excerpt(NamedTuple):
     own_columns: pd.DataFrame | None = None  # of a list of places: a row for each target
 
     def led_by_own(self, columns: Mapping[str, Any]) -> dict[str, Any]:
-        """A table's columns, after those of the list of places. Of two alike, the list's gets `_2`."""
+        """A table's columns, after the list's own. Of two with one name, the list's gets `_2`."""
         if self.own_columns is None:
             return dict(columns)
         names = distinct_names(self.own_columns, columns)
@@ -215,7 +216,7 @@ class Selection:
     normal: Normal | None = None
     zones: Zones | None = None
     about: Mapping[str, str] | None = None  # the publisher's words, in place of the archive's
-    # The columns of a list of places. A township is then among the targets once for each of its rows.
+    # The columns of a list of places. The targets then have a row for each of its rows.
     own_columns: pd.DataFrame | None = None
     _remarks: list[Message] = field(default_factory=list, init=False)  # on what was read so far
     _with_values: set[str] = field(default_factory=set, init=False)
@@ -337,6 +338,8 @@ class Selection:
     def remarks(self) -> list[Message]:
         """What must be said beside the values that have been read."""
         cautions = (remark("caution", m.caution) for m in self.measures.values() if m.caution)
+        if "first_frost_p10" in names_asked(self.question):
+            self._remarks.append(EARLY_FROST)
         while self._unknown:
             name, (day, where, store) = self._unknown.popitem()
             self._remarks.append(blank_until(self.measures[name], store.known_from(day, where)))

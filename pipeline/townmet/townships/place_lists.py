@@ -57,7 +57,7 @@ def locate(places: Iterable[Point] | Point | PathLike) -> list[str]:
     ----------
     places
         Legal land descriptions, township codes, or points as (latitude, longitude) [degrees]. Or
-        a DataFrame, or the `Path` of a table, with a column of descriptions or with `lat` and `lon`.
+        a DataFrame, or a table's `Path`, with a column of descriptions or with `lat` and `lon`.
 
     Returns
     -------
@@ -235,7 +235,7 @@ def _place_list(name: str, layout: _Layout) -> PlaceList:
         _refuse_rival_columns(name, layout._replace(descriptions=descriptions))
     if long := [line for line, cells in rows.items() if _filled(cells[len(titles) :])]:
         raise InputError(
-            f"{name}, line {long[0]} has more cells than the header. Does a cell hold the separator?"
+            f"{name}, line {long[0]} has more cells than the header. Is there a stray separator?"
         )
     places: dict[str, Point] = {}
     for line, cells in rows.items():
