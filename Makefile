@@ -17,6 +17,7 @@ ON_THE_SAMPLE := $(if $(CONFIG),true,echo "No CONFIG= is given, so this uses the
 NORMAL ?= $(if $(CONFIG),1991-2020)
 SO_FAR := --period season --season $(SEASON) $(if $(NORMAL),--normal $(NORMAL))
 MOISTURE := --config "$(or $(CONFIG),configs/sample-history.toml)" --normal $(or $(NORMAL),2011-2022)
+MOISTURE_MAP := map $(MOISTURE) $(addprefix --date ,$(DATE)) $(if $(STATIONS),--stations)
 MOISTURE_TO := $(or $(TO),out/moisture)
 ZONES ?= $(if $(CONFIG),,out/synthetic_history/synthetic_counties.geojson)
 ZONE_FIELD ?= name
@@ -78,12 +79,12 @@ history: $(VENV)/installed ## Generate and grid sixteen synthetic years, for nor
 	test -f out/synthetic_history/synthetic_daily.csv || $(BIN)/python data_samples/make_sample.py out/synthetic_history --history
 	$(TOWNMET) run --config configs/sample-history.toml
 
-moisture: $(if $(CONFIG),ready,history) ## The moisture update's maps, into out/moisture or TO=: DATE= NORMAL= ZONES=
+moisture: $(if $(CONFIG),ready,history) ## The moisture update's maps, into out/moisture or TO=: DATE= NORMAL= ZONES= STATIONS=1
 	@$(ON_THE_SAMPLE)
-	$(foreach days,7 30 90 180 365,$(TOWNMET) map $(MOISTURE) $(addprefix --date ,$(DATE)) --variable precip_once_in \
+	$(foreach days,7 30 90 180 365,$(TOWNMET) $(MOISTURE_MAP) --variable precip_once_in \
 		--last $(days) --out "$(MOISTURE_TO)/precip_$(days)_days.png" &&) true
-	$(TOWNMET) map $(MOISTURE) $(addprefix --date ,$(DATE)) --variable swe_once_in --out "$(MOISTURE_TO)/snowpack.png"
-	$(TOWNMET) map $(MOISTURE) $(addprefix --date ,$(DATE)) --variable soil_water_once_in --out "$(MOISTURE_TO)/soil_water.png"
+	$(TOWNMET) $(MOISTURE_MAP) --variable swe_once_in --out "$(MOISTURE_TO)/snowpack.png"
+	$(TOWNMET) $(MOISTURE_MAP) --variable soil_water_once_in --out "$(MOISTURE_TO)/soil_water.png"
 	$(if $(ZONES),$(TOWNMET) export $(MOISTURE) $(addprefix --end ,$(DATE)) --last 30 --zones "$(ZONES)" --zone-field $(ZONE_FIELD) \
 		$(addprefix --variable ,precip_percent precip_once_in swe_once_in soil_water_once_in) --format csv --out "$(MOISTURE_TO)/counties.csv")
 

@@ -226,6 +226,22 @@ def soil(work: Path) -> str:
     return f"{ours.seconds / other.seconds:.1f} times as long as `season`: {ours} against {other}"
 
 
+def fields(work: Path) -> str:
+    """200 fields by month over 30 years and against normal, against the same for all townships."""
+    run(work, network(work, 30), repeats=1)
+    return fields_against_all(work, work / "archive", f"{LAST_YEAR - 29}-{LAST_YEAR}")
+
+
+def fields_against_all(work: Path, archive: Path, normal: str) -> str:
+    codes = townmet.list_townships().sample(200, replace=True, random_state=1).index
+    pd.DataFrame({"field": range(200), "land": codes}).to_csv(work / "fields.csv", index=False)
+    export = ("-m", "townmet", "export", archive, "--variable", "gdd", "--period", "month")
+    export += ("--normal", normal, "--format", "csv", "--out", work / "ours.csv")
+    ours, other = measure(*export, "--places", work / "fields.csv"), measure(*export)
+    share = ours.cpu_seconds / other.cpu_seconds
+    return f"{share:.2f} of the CPU time of all townships: {ours} against {other}"
+
+
 def viewer(work: Path) -> str:
     """The viewer on 30 years: one client, then 20 at once while daily runs replace a file."""
     files = network(work, 30)
@@ -323,6 +339,7 @@ CASES = (
     every_element,
     season,
     soil,
+    fields,
     viewer,
     reading,
     exports,

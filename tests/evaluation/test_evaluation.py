@@ -10,7 +10,7 @@ import scipy.stats
 import townmet
 from support import HEADER, brute_force, real, sample, settings, write
 from townmet import radiation as r
-from townmet.evaluation.statistics import agreement
+from townmet.evaluation.statistics import agreement, scores_over_stations
 from townmet.formulas.radiation.registry import MODELS
 
 
@@ -231,6 +231,37 @@ def test_r2_on_the_acis_export_is_near_the_notes_and_prairie_does_better(tmp_pat
 def test_blending_halves_the_error_on_the_dutch_network(tmp_path):
     chain = townmet.validate(real("radiation/netherlands_2013_2017.csv"), tmp_path)["chain"]
     assert chain["left_out_blended"]["rmse"] < 0.5 * chain["left_out"]["rmse"]
+
+
+def test_an_interval_takes_each_station_as_one_sample():
+    """With equally many days it is Student's, of the stations' means, however many days."""
+    means = np.array([0.5, -1, 2, 0.1, 1.2])
+    found = scores_over_stations(np.repeat(means, 400), np.repeat(list("abcde"), 400))
+    expected = scipy.stats.ttest_1samp(means, 0).confidence_interval()
+    assert [found["bias_low"], found["bias_high"]] == pytest.approx(list(expected), abs=1e-4)
+    assert found["stations"] == 5 and scores_over_stations([1, 2], ["a", "a"])["mae_low"] is None
+
+
+def test_a_report_counts_what_it_scored_and_scores_months_and_threshold_days(tmp_path):
+    """Two synthetic stations each give the other's estimate, and the third is out of range."""
+    dates = pd.date_range("2021-05-01", "2021-08-31")
+    ripple = np.arange(len(dates)) % 3 / 10
+    rows = pd.concat(
+        pd.DataFrame({"date": dates, "station_id": name, "lat": lat, "lon": -113}).assign(
+            tmax=np.where(dates.day <= hot, 31, 26) + ripple,
+            tmin=10 + ripple,
+            precip=np.where(dates.day == 9, rain, 0),
+        )
+        for name, lat, hot, rain in (("A", 50, 2, 10), ("B", 50.2, 5, 16), ("C", 58, 0, 3))
+    )
+    metrics = townmet.validate(write(tmp_path / "in.csv", rows), tmp_path)
+    assert metrics["stations_scored"] == {"tmax": 2, "tmin": 2, "precip": 2}
+    seasons, keys = metrics["seasons"], ("n", "mean_measured", "mae")
+    assert [seasons["hot_days"][key] for key in keys] == [2, 14, 12]
+    assert [seasons["monthly_precip"][key] for key in keys] == [8, 13, 6]
+    assert [seasons["dry_spell"][key] for key in keys] == [2, 30, 0]
+    page = " ".join((tmp_path / "report.html").read_text().split())
+    assert "2 for Tmax" in page and "has 3 in all" in page and "<td>123</td>" in page
 
 
 def test_a_report_shows_the_parts_that_the_input_allows(tmp_path):

@@ -265,7 +265,7 @@ def test_a_map_shows_townships_without_data_in_grey(tmp_path, variable):
         ..., :3
     ]
     grey, coloured = (
-        (np.abs(pixels - 212 / 255).max(axis=2) < 0.01).mean(),
+        (np.abs(pixels - 140 / 255).max(axis=2) < 0.01).mean(),
         (np.ptp(pixels, axis=2) > 0.1).mean(),
     )
     assert coloured > 0.05 and (grey > 0.2) == (variable == "rs")

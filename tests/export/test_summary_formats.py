@@ -10,9 +10,12 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
+from matplotlib.figure import Figure
+from typer.testing import CliRunner
 
 import townmet
 from support import box, load, make, write, zone_file
+from townmet.cli.commands import app
 from townmet.export.maps import map_figure
 from townmet.summaries import normals
 from townmet.summaries.question import Question
@@ -80,6 +83,51 @@ def test_a_map_of_departures_diverges_and_names_its_period_and_method(decades):
     assert "1 May to 20 June 2010 (season to date)" in figure.get_suptitle()
     assert "by inverse distance" in figure.get_supxlabel()
     assert figure_of(decades, "tmax", (0, 30)).axes[1].get_ylim() == (0, 30)
+
+
+def test_a_set_of_maps_has_plain_words_and_one_frame(decades):
+    asked = {"end": "2002-08-01", "normal": "1999-2008"}
+    rain = figure_of(decades, "precip_once_in", last=90, **asked)
+    year = figure_of(decades, "precip_percent", last=365, **asked)
+    soil = figure_of(decades, "soil_water_once_in", **asked | {"normal": "2002-2009"})
+    assert [each.get_suptitle() for each in (rain, year, soil)] == [
+        "Rain in the 90 days to 1 August 2002",
+        "Rain and snow in the 365 days to 1 August 2002",
+        "Soil water on 1 August 2002",
+    ]
+    classes, shares = ([t.get_text() for t in f.axes[1].get_yticklabels()] for f in (rain, year))
+    assert classes[0].startswith("Dry") and classes[-1].startswith("Wet")
+    assert shares[-1] == "200% or more"
+    # The northern township has gaps, and its soil water is unknown for years.
+    assert "gap in the stations' records" in soil.get_supxlabel().replace("\n", " ")
+    assert "until" not in soil.get_supxlabel() and "Daily" not in year.get_supxlabel()
+    assert len({tuple(each.axes[0].get_position().bounds) for each in (rain, year, soil)}) == 1
+    one = figure_of(decades, "soil_water", end="2002-08-01", townships="53-24-4")
+    assert "gap" not in one.get_supxlabel()
+
+
+def test_a_map_has_the_configs_zones_and_on_request_its_stations(decades, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        Figure, "savefig", lambda own, path, **_: (figures.append(own), path.touch())
+    )
+    zone_file(tmp_path / "z.geojson", a=box(-114, 53, -113, 54), b=box(-113, 50, -112, 51))
+    config = '[viewer]\nzones = "z.geojson"\nzone_field = "name"\n'
+    config += '[about]\ncredit = "From us"\ndisclaimer = "No warranty"'
+    command = [
+        "map",
+        decades,
+        "--variable=precip",
+        "--out",
+        tmp_path / "a.png",
+        "--date=2001-06-01",
+    ]
+    for more in ([], ["--stations", "--config", write(tmp_path / "c.toml", config)]):
+        assert CliRunner().invoke(app, list(map(str, command + more))).exit_code == 0
+    plain, full = (each.axes[0] for each in figures)
+    assert len(full.collections[-1].get_paths()) == 2 and len(full.lines) == len(plain.lines) + 1
+    assert len(full.lines[-1].get_xdata()) == 5  # of six, one is out in 2001
+    assert figures[1].get_supxlabel().endswith("\nFrom us\nNo warranty")
 
 
 def test_a_map_shows_dates_as_dates(decades):

@@ -112,6 +112,13 @@ def test_frost_chance_is_the_normal_distribution_below_the_threshold(site, tmp_p
         kriged, variables="frost_chance", frost_c=float(night["tmin"] + night["tmin_sd"])
     )
     assert found["frost_chance"][0].item() == 84.1
+    asked = {"variables": "frost_chance", "frost_c": float(night["tmin"])}
+    nights, period = (townmet.summarise(kriged, period=p, **asked) for p in ("day", "all"))
+    assert (
+        period["frost_chance"].item()
+        == nights["frost_chance"].max()
+        > nights["frost_chance"].mean()
+    )
     with pytest.raises(townmet.InputError, match="Only kriging"):
         townmet.summarise(run(site, tmp_path / "i", **SPAN), variables="frost_chance")
 

@@ -185,13 +185,16 @@ def draw_map(
             WHEN, "DATE", "A day, or any day of a period; by default the last with data.", "--date"
         ),
     ] = None,
+    stations: Annotated[
+        bool, _flag(_OUTPUT, None, "Mark the stations that reported.", "--stations")
+    ] = False,
     config: o.Config = None,
     **flags: Any,
 ) -> None:
     """Draw one variable or index, for a day or a period.
 
     With --normal the map is of the departure, unless you name NAME_normal, NAME_percent,
-    NAME_percentile, NAME_once_in, NAME_p10 or NAME_p90.
+    NAME_percentile, NAME_once_in, NAME_p10 or NAME_p90. The config's viewer.zones are outlined.
     """
     written = townmet.draw_map(
         o.archive_folder(archive, config),
@@ -200,6 +203,8 @@ def draw_map(
         colour_range=colour_range,
         variable=variable,
         date=date,
+        stations=stations,
+        settings=townmet.load_settings(config),
         about=o.about_in(config),
         **_as_arguments(flags, context),
     )

@@ -37,6 +37,7 @@ class Variable:
     export_title: str = ""  # in the provincial service's CSV layout; by default the name
     colours: str = "viridis"  # a matplotlib colour map
     classes: tuple[int, ...] = ()  # the edges between them, if it is drawn in fixed classes
+    sides: tuple[str, str] | None = None  # of a departure: the words for below and above normal
 
     @property
     def is_total(self) -> bool:

@@ -27,7 +27,7 @@ NOT_SHOWN: dict[str, Any] = {
     "hatch": "////",
     "linewidth": 0,
 }
-ZONE_OUTLINE: dict[str, Any] = {"edgecolor": "#111", "linewidth": 0.9}
+ZONE_OUTLINE: dict[str, Any] = {"edgecolor": "#333", "linewidth": 0.6}
 
 
 def project(lon: Any, lat: Any) -> Any:
@@ -78,10 +78,10 @@ def _draw_boxes(axes: Any, edges: pd.DataFrame, points: int, **style: Any) -> An
 def draw_zones(axes: Any, outlines: pd.Series, **style: Any) -> Any:
     """The zones, over the hatched province."""
     draw_province(axes, None)
-    return _draw_outlines(axes, outlines, project, edgecolors="#444", linewidths=0.5, **style)
+    return draw_outlines(axes, outlines, project, edgecolors="#444", linewidths=0.5, **style)
 
 
-def _draw_outlines(axes: Any, outlines: pd.Series, projection: Any, **style: Any) -> Any:
+def draw_outlines(axes: Any, outlines: pd.Series, projection: Any, **style: Any) -> Any:
     import shapely
     from matplotlib.collections import PathCollection
     from matplotlib.path import Path
@@ -99,10 +99,9 @@ def draw_raster(
     grid: Grid,
     pixels: pd.DataFrame,
     values: Array,
-    outlines: pd.Series | None,
     **style: Any,
 ) -> Any:
-    """The pixels in their own projection, with any zones as outlines, and a scale bar."""
+    """The pixels in their own projection, and a scale bar."""
     import pyproj
 
     x, y = grid.xy(np.array([0, grid.height]), np.array([0, grid.width]))
@@ -112,8 +111,6 @@ def draw_raster(
     axes.imshow(np.where(is_target[..., None], style["cmap"].get_bad(), 0), **placed)
     style["cmap"] = style["cmap"].with_extremes(bad="none")
     drawn = axes.imshow(on_pixels(values, pixels, grid), **placed, **style)
-    if outlines is not None:
-        _draw_outlines(axes, outlines, grid.project, facecolors="none", **ZONE_OUTLINE)
     axes.set(xlim=sorted(x), ylim=sorted(y))
     axes.tick_params(labelsize=8.5)
     if grid.crs.is_geographic:
@@ -246,7 +243,7 @@ def class_labels(column: Variable) -> list[str]:
     """For the classes of "once in so many years", from the lowest to the highest."""
     rarities = column.classes[len(column.classes) // 2 :]
     spans = [*(f"{a} to {b} years" for a, b in pairwise(rarities)), f"{rarities[-1]} years or more"]
-    sides = ("Early", "Late") if column.label.endswith("early") else ("Low", "High")
+    sides = column.sides or ("Low", "High")
     low, high = ([f"{side}: once in {span}" for span in spans] for side in sides)
     return [*reversed(low), "Near normal", *high]
 

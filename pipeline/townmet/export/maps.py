@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from townmet.archive.layout import SYNTHETIC_NOTE
+from townmet.archive.history import stored_observations
 from townmet.common import defaults
 from townmet.common.arrays import Array
 from townmet.common.days import DateLike
-from townmet.common.errors import InputError, counted, require_extra
+from townmet.common.errors import InputError, require_extra
 from townmet.common.files import PathLike, as_path, replacing
+from townmet.common.geodesy import Places
 from townmet.elements.definition import Quality, Variable
-from townmet.elements.registry import ELEMENTS
 from townmet.export.drawing import (
     NOT_SHOWN,
     ZONE_OUTLINE,
@@ -26,29 +26,32 @@ from townmet.export.drawing import (
     colour_steps,
     day_of_year_in_words,
     draw_cities,
+    draw_outlines,
     draw_points,
     draw_raster,
     draw_scale_bar,
     draw_townships,
     draw_zones,
+    project,
 )
-from townmet.summaries.captions import calendar_days_in_words, method_in_words, period_in_words
+from townmet.export.map_words import heading_of, notes_on
+from townmet.settings.model import Settings
 from townmet.summaries.index_table import DAY_OF_YEAR
-from townmet.summaries.measures import (
-    OF_THE_NORMAL_ALONE,
-    frost_year,
-    names_asked,
-    split_normal_column,
-)
-from townmet.summaries.question import Question
+from townmet.summaries.measures import frost_year, names_asked, split_normal_column
+from townmet.summaries.question import Question, screened_by
 from townmet.summaries.selection import Selection, Source, select_one_period
+from townmet.summaries.zones import ZoneFile, read_zones
 from townmet.townships.rasters import Grid, grid_of
 from townmet.townships.survey import list_townships
 from townmet.townships.targets import Point
-from townmet.version import __version__
 
-_NO_DATA = "#d4d4d4"
+_NO_DATA = "#8c8c8c"  # far darker than "near normal", and of no hue that a scale has
+_STATION: dict[str, Any] = {"marker": "o", "markersize": 3.6, "color": "#111", "linestyle": "none"}
+_STATION |= {"markeredgecolor": "white", "markeredgewidth": 0.6, "clip_on": False}
 _MOST_STEPS = 16  # whole numbers that each get a colour of their own
+# The frame, in inches. It is the same whatever the words, so that a set of maps lines up.
+_SIZE, _HEAD, _FOOT, _LEGEND, _MARGIN = (6.4, 9.0), 0.95, 1.15, 2.15, 0.25
+_LETTER_WIDTH, _LINE_HEIGHT = 0.56, 1.22  # as shares of the size of the type
 
 
 def draw_map(
@@ -83,6 +86,8 @@ def draw_map(
     allow_missing: int = 0,
     soil_capacity_mm: float = defaults.SOIL_CAPACITY_MM,
     about: Mapping[str, str] | None = None,
+    stations: bool = False,
+    settings: Settings | None = None,
     places: PathLike | pd.DataFrame | None = None,
 ) -> Path:
     """Draw one variable or index as a map.
@@ -115,6 +120,10 @@ def draw_map(
         The ends of the colour scale, as a pair or LOW:HIGH. By default those of the values.
     about
         A `title`, `credit` and `disclaimer`. By default the `[about]` of the archive's last run.
+    stations
+        Mark the stations that reported in the period.
+    settings
+        A config, whose `viewer.zones` are drawn as outlines.
 
     Returns
     -------
@@ -139,15 +148,22 @@ def draw_map(
     selection = replace(select_one_period(archive, question, date), about=about)
     if (count := len(set(names_asked(question)))) > 1:
         raise InputError(f"A map shows one variable, but --variable names {count}.")
-    outlines, pixels = None, selection.archive.targets
+    outlines, pixels = _outlines_in(settings), selection.archive.targets
     if grid_of(pixels) and selection.zones is not None:  # the pixels are shown, under the outlines
         outlines = selection.targets["outline"]
         selection = replace(selection, targets=pixels, positions=np.arange(len(pixels)), zones=None)
-    figure = map_figure(selection, selection.shown, title, limits, outlines)
+    figure = map_figure(selection, selection.shown, title, limits, outlines, stations)
     selection.warn_of_blanks()
     with replacing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=150)
     return path
+
+
+def _outlines_in(settings: Settings | None) -> pd.Series | None:
+    if settings is None or (viewer := settings.viewer).zones is None:
+        return None
+    names = ("viewer.zones", "viewer.zone_field", "viewer.zone_layer")
+    return read_zones(ZoneFile(viewer.zones, viewer.zone_field, viewer.zone_layer, names))
 
 
 def map_figure(
@@ -156,82 +172,105 @@ def map_figure(
     title: str | None,
     limits: tuple[float, float] | None,
     outlines: pd.Series | None = None,
+    with_stations: bool = False,
 ) -> Any:
+    """A matplotlib figure of the column `name`, with any `outlines` drawn over it."""
     from matplotlib.figure import Figure
+    from matplotlib.patches import Patch
 
     grid = grid_of(selection.archive.targets)
     measured, targets = selection.variables[:1], selection.targets
     column = selection.columns(measured)[name]
     found = selection.whole(measured).values
     values = found[name][0].astype(float)
-    figure = Figure(figsize=_size_for(grid, targets), layout="constrained")
-    axes = figure.subplots()
+    is_alberta = not grid and (selection.zones is not None or selection.are_townships)
+    figure = Figure(figsize=_size_for(grid, targets))
+    width, height = figure.get_size_inches()
+    left, below = (_MARGIN, _FOOT) if is_alberta else (0.85, _FOOT + 0.5)  # for the axes' labels
+    axes = _axes_at(figure, left, below, width - _LEGEND - left, height - _HEAD - below)
     style = _style(name, column, values, limits)
     if grid:
-        drawn = draw_raster(axes, grid, targets, values, outlines, **style)
-    elif selection.zones is not None or selection.are_townships:
-        if selection.zones is not None:
-            drawn = draw_zones(axes, targets["outline"], array=values, **style)
-        else:
-            drawn = draw_townships(axes, targets, array=values, **style)
-        draw_cities(axes)
-        draw_scale_bar(axes)
+        drawn = draw_raster(axes, grid, targets, values, **style)
+    elif selection.zones is not None:
+        drawn = draw_zones(axes, targets["outline"], array=values, **style)
+    elif selection.are_townships:
+        drawn = draw_townships(axes, targets, array=values, **style)
     else:
         drawn = draw_points(axes, targets, values, **style)
         draw_scale_bar(axes, targets["lat"].mean())
-    _explain_blanks(axes, selection, values, outlines is not None)
+    if is_alberta:
+        draw_cities(axes)
+        draw_scale_bar(axes)
+
+    projection = grid.project if grid else project if is_alberta else lambda lon, lat: (lon, lat)
+    keys = _keys_to_blanks(selection, values)
+    if outlines is not None and selection.zones is None:
+        # A pale line under the dark one shows on the darkest colours.
+        for look in ({"edgecolor": "#ffffff80", "linewidth": 1.4}, ZONE_OUTLINE):
+            draw_outlines(axes, outlines, projection, facecolors="none", **look)
+        keys.append(Patch(label="Zones", facecolor="none", **ZONE_OUTLINE))
+    if with_stations:
+        places = _stations_behind(selection)
+        x, y = projection(places.lon, places.lat)
+        is_inside = (x == x.clip(*axes.get_xlim())) & (y == y.clip(*axes.get_ylim()))
+        spots = x[is_inside], y[is_inside]
+        keys += axes.plot(*spots, label="Weather station", scalex=False, scaley=False, **_STATION)
     if not np.isnan(values).all():
-        _add_colour_bar(axes, drawn, name, column, frost_year(name, selection.periods[0]))
-    title = title or selection.credits.get("title")
-    heading = [
-        *textwrap.wrap(column.long_name, 52),
-        *_days_shown(selection, name, found),
-    ]
-    figure.suptitle(
-        "\n".join([title, *heading] if title else heading), fontsize=12, parse_math=False
-    )
-    method = method_in_words(
-        selection.settings, bool({"rs", "et0_pm"} & {*selection.measures[measured[0]].inputs})
-    )
-    words = [selection.credits.get(key, "") for key in ("credit", "disclaimer")]
-    source = textwrap.fill(
-        " ".join([f"{method}.", *filter(None, words), f"Drawn by townmet {__version__}."]), 100
-    )
-    source = "\n".join([*(textwrap.fill(each.public, 100) for each in selection.remarks), source])
-    if selection.archive.is_synthetic:
-        source = f"{SYNTHETIC_NOTE}.\n{source}"
-    figure.supxlabel(source, fontsize=7.5, color="#555", parse_math=False)
+        _add_colour_bar(figure, drawn, name, column, frost_year(name, selection.periods[0]))
+    if keys:
+        corner = (1 - (_LEGEND - 0.2) / width, (_FOOT + 0.1) / height)
+        figure.legend(handles=keys, loc=corner, frameon=False, fontsize=9, handlelength=1.4)
+
+    heading, *details = heading_of(selection, name, found)
+    publisher = title or selection.credits.get("title", "")
+    _fit(figure.text(0, 0, "", color="#444"), [publisher], 10, height - 0.12, 0.2)
+    _fit(figure.suptitle("", fontweight="bold"), [heading], 13, height - 0.33, 0.27)
+    _fit(figure.text(0, 0, "", color="#222"), details, 10, height - 0.6, _HEAD - 0.58)
+    notes = list(notes_on(selection, name, bool(np.isnan(values).any())))
+    _fit(figure.supxlabel("", color="#444"), notes, 7.5, _FOOT - 0.03, _FOOT - 0.12)
     return figure
 
 
 def _size_for(grid: Grid | None, targets: pd.DataFrame) -> tuple[float, float]:
     """In inches. A raster's picture has about its shape."""
     if grid is None:
-        return 6.2, 8.6
+        return _SIZE
     narrowing = np.cos(np.radians(targets["lat"].mean())) if grid.crs.is_geographic else 1
     shape = abs(grid.height * grid.y_step / (grid.width * grid.x_step * narrowing))
-    return 7.2, float(np.clip(1.9 + 5.4 * shape, 4, 9))
+    return 8, float(np.clip(2.6 + 5 * shape, 6.5, 9.5))
 
 
-def _days_shown(selection: Selection, name: str, found: Mapping[str, Array]) -> list[str]:
-    """The days that the picture rests on, which may be fewer than those asked for."""
-    timeline, (period,), subject = selection.timeline, selection.periods, selection.variables[0]
-    measure = selection.measures[subject]
-    if split_normal_column(name)[1] in OF_THE_NORMAL_ALONE:
-        whole = timeline.uncut if measure.is_yearly and timeline.uncut else period
-        return [calendar_days_in_words(whole)]
-    asked = period_in_words(timeline, period)
-    if timeline.is_daily or measure.is_yearly or np.isnan(found[name]).all():
-        return [asked]
-    counts = found[f"{subject}_days"][~np.isnan(found[name])]
-    if counts.min() == len(period):
-        return [asked]
-    fewest = f"{counts.min()} to " if counts.min() < counts.max() else ""
-    note = f"From {fewest}{counted(counts.max(), 'day')} of the {len(period)} asked for"
-    days = selection.archive.days_with(next((n for n in measure.inputs if n in ELEMENTS), "tmax"))
-    days = days[np.isin(days, period)]
-    had = range(days[0], days[-1] + 1) if len(days) else period
-    return [period_in_words(replace(timeline, kind="all", to_date=None), had), note]
+def _axes_at(figure: Any, *inches: float) -> Any:
+    """Axes with this left edge, lower edge, width and height."""
+    return figure.add_axes(np.divide(inches, [*figure.get_size_inches()] * 2))
+
+
+def _fit(text: Any, paragraphs: list[str], points: float, top: float, room: float) -> None:
+    """Set text in a band across the figure [inches]. Long text gets smaller type, not more room."""
+    width, height = text.figure.get_size_inches()
+    letter = _LETTER_WIDTH * (1.1 if text.get_fontweight() == "bold" else 1)
+    while True:
+        letters = int((width - 2 * _MARGIN) * 72 / (points * letter))
+        lines = [line for each in paragraphs for line in textwrap.wrap(each, letters)]
+        if len(lines) * points * _LINE_HEIGHT <= room * 72 or points < 4:
+            break
+        points -= 0.25
+    text.set(text="\n".join(lines), fontsize=points, parse_math=False)
+    text.set(x=_MARGIN / width, y=top / height, ha="left", va="top")
+
+
+def _stations_behind(selection: Selection) -> Places:
+    """Those that reported in the period. Where precipitation is among the inputs, only gauges."""
+    archive, inputs = selection.archive, selection.measures[selection.variables[0]].inputs
+    if not archive.files:
+        raise InputError("A Dataset does not hold its stations, so --stations cannot mark them.")
+    elements = {element for name in inputs for element in screened_by(name, archive)}
+    elements = {"precip"} if "precip" in inputs else elements or {"tmax", "tmin"}
+    observed = stored_observations(archive.folder, selection.periods[0], checked=True)
+    has_reported = np.full(len(observed.sites), False)
+    for name in elements & observed.values.keys():
+        has_reported[observed.site[~np.isnan(observed.values[name])]] = True
+    return observed.places[np.flatnonzero(has_reported)]
 
 
 def _limits_given(given: str | tuple[float, float] | None) -> tuple[float, float] | None:
@@ -269,7 +308,7 @@ def _style(
     return {"cmap": scale, "norm": colors.Normalize(*(limits or colour_limits(name, values)))}
 
 
-def _explain_blanks(axes: Any, selection: Selection, values: Array, has_outlines: bool) -> None:
+def _keys_to_blanks(selection: Selection, values: Array) -> list[Any]:
     from matplotlib.patches import Patch
 
     keys = [Patch(facecolor=_NO_DATA, label="No value")] if np.isnan(values).any() else []
@@ -277,25 +316,10 @@ def _explain_blanks(axes: Any, selection: Selection, values: Array, has_outlines
         keys.append(Patch(label="In no zone", **NOT_SHOWN))
     elif selection.are_townships and len(values) < len(list_townships()):
         keys.append(Patch(label="Not shown", **NOT_SHOWN))
-    if has_outlines:
-        keys.append(Patch(label="Zones", facecolor="none", **ZONE_OUTLINE))
-    if keys and grid_of(selection.targets):  # a raster leaves no corner free
-        axes.legend(
-            handles=keys,
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=2,
-            frameon=False,
-            fontsize=9,
-            borderaxespad=0,
-        )
-    elif keys:
-        axes.legend(
-            handles=keys, loc="lower left", bbox_to_anchor=(0, 0.05), frameon=False, fontsize=9
-        )
+    return keys
 
 
-def _add_colour_bar(axes: Any, drawn: Any, name: str, column: Variable, year: int) -> None:
+def _add_colour_bar(figure: Any, drawn: Any, name: str, column: Variable, year: int) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     values = drawn.get_array()
@@ -303,12 +327,17 @@ def _add_colour_bar(axes: Any, drawn: Any, name: str, column: Variable, year: in
     extend = {(True, True): "both", (True, False): "min", (False, True): "max"}.get(
         beyond, "neither"
     )
-    bar = axes.figure.colorbar(drawn, ax=axes, shrink=0.55, label=column.label, extend=extend)
+    width, height = figure.get_size_inches()
+    room = height - _HEAD - _FOOT
+    slot = _axes_at(figure, width - _LEGEND + 0.25, _FOOT + 0.25 * room, 0.22, 0.65 * room)
+    bar = figure.colorbar(drawn, cax=slot, label=column.label, extend=extend)
+    slot.tick_params(labelsize=9)
     if (edges := getattr(drawn.norm, "boundaries", None)) is not None:
         steps = (edges[:-1] + 0.5).astype(int).tolist()
         labels = [_meaning(step) if name == "quality" else str(step) for step in steps]
         if column.classes:
             labels = [label.replace(" in ", " in\n") for label in class_labels(column)]
+            slot.tick_params(length=0)
             bar.set_label("")
         bar.set_ticks((edges[:-1] + edges[1:]) / 2, labels=labels)
         bar.minorticks_off()
@@ -316,6 +345,15 @@ def _add_colour_bar(axes: Any, drawn: Any, name: str, column: Variable, year: in
         bar.locator = MaxNLocator(8, integer=True)
         bar.formatter = FuncFormatter(lambda day, _: day_of_year_in_words(day, year))
         bar.set_label("")
+    elif split_normal_column(name)[1] == "percent":
+        top = drawn.norm.vmax
+        bar.formatter = FuncFormatter(
+            lambda share, _: f"{share:g}%{' or more' * bool(share == top)}"
+        )
+        bar.set_label("")
+    if column.sides and edges is None:
+        for side, (y, edge) in zip(column.sides, ((-0.07, "top"), (1.07, "bottom")), strict=True):
+            slot.text(0, y, side, transform=slot.transAxes, va=edge, fontweight="bold", fontsize=10)
 
 
 def _meaning(flags: int) -> str:

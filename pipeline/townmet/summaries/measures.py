@@ -29,14 +29,35 @@ _KEYS = ("date", "since", "end_date", "days", "season", "to_date")  # columns be
 ON_REQUEST = ("percent", "once_in", "p10", "p90", "short_years")
 NORMAL_COLUMNS = ("normal", "anomaly", "percentile", *ON_REQUEST)
 OF_THE_NORMAL_ALONE = ("normal", "p10", "p90")
-# Departures are red where it is warmer than normal, and brown where it is drier.
-_DEPARTURE_COLOURS = dict.fromkeys(
-    ["precip", "water_balance", "vp", "rh", "swe", "soil_water"], "BrBG"
-)
-_DEPARTURE_COLOURS |= dict.fromkeys(
-    ["frost_days", "frost_chance", "last_frost", "gdd_date"], "RdBu"
-)
-_DEPARTURE_COLOURS |= {"wet_days": "BrBG", "dry_spell": "BrBG_r"}
+# What a variable is called in a title or a sentence.
+PLAIN_NAMES = {
+    "tmax": "Daytime high",
+    "tmin": "Overnight low",
+    "precip": "Rain and snow",
+    "rs": "Solar radiation",
+    "ra": "Radiation above the atmosphere",
+    "et0": "Evapotranspiration",
+    "et0_pm": "Penman-Monteith evapotranspiration",
+    "vp": "Vapour pressure",
+    "rh": "Relative humidity",
+    "wind": "Wind at 2 m",
+}
+# The colours of departures, and the words for below and above normal. Red is warm, and brown dry.
+_DEPARTURES = {
+    name: (colours, sides)
+    for colours, sides, names in (
+        ("BrBG", ("Dry", "Wet"), ["precip", "water_balance", "soil_water", "wet_days"]),
+        ("BrBG", ("Dry", "Humid"), ["vp", "rh"]),
+        ("BrBG", ("Little snow", "Much snow"), ["swe"]),
+        ("BrBG_r", ("Short", "Long"), ["dry_spell"]),
+        ("RdBu_r", ("Short", "Long"), ["frost_free_days"]),
+        ("RdBu_r", ("Cool", "Warm"), ["tmax", "tmin", "gdd", "chu", "hot_days"]),
+        ("RdBu", ("Mild", "Frosty"), ["frost_days", "frost_chance"]),
+        ("RdBu", ("Early", "Late"), ["last_frost", "gdd_date"]),
+        ("RdBu_r", ("Early", "Late"), ["first_frost"]),
+    )
+    for name in names
+}
 # How often the way to work out a variable, an index or a column's ending has been corrected; "" is
 # for all. Raising a count makes `publish` write again whatever holds those values.
 _CORRECTED = {"p10": 1, "p90": 1, "frost_chance": 1, "allow_missing": 1}
@@ -54,7 +75,12 @@ def measure_named(name: str, archive: Archive, question: Question) -> Measure:
         measure = _index_named(name, archive, question)
     else:
         variable = archive.own_variables.get(name) or variable_named(name)
-        measure = Measure(variable, [name], "sum" if variable.is_total else "mean")
+        measure = Measure(
+            variable,
+            [name],
+            "sum" if variable.is_total else "mean",
+            short_name=PLAIN_NAMES.get(name, ""),
+        )
     if question.statistic and not measure.is_yearly:
         return replace(measure, reduction=STATISTICS[question.statistic])
     return measure
@@ -317,8 +343,8 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
     decimals = value.decimals or 1
     difference = "days" if value.label == DAY_OF_YEAR else value.label
     is_temperature = "units_metadata" in value.more
-    colours = _DEPARTURE_COLOURS.get(name, "RdBu_r")
     low = "early" if value.label == DAY_OF_YEAR else "low"
+    colours, sides = _DEPARTURES.get(name, ("RdBu_r", ("Low", "High")))
     rarities = [years for years in _RARITIES if years <= max(3, len(normal.years))]
     return {
         f"{name}_normal": replace(
@@ -335,6 +361,7 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
             more={"units_metadata": "temperature: difference"} if is_temperature else {},
             export_title=titled("Anomaly", difference),
             colours=colours,
+            sides=sides,
         ),
         f"{name}_percentile": Variable(
             f"{value.long_name}, percentile among {normal}",
@@ -343,6 +370,7 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
             decimals=1,
             export_title=titled("Percentile", "%"),
             colours=colours,
+            sides=sides,
         ),
         f"{name}_years": _count(
             f"Years in the normal of {name}",
@@ -361,6 +389,7 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
             decimals=1,
             export_title=titled("Percent of Normal", "%"),
             colours=colours,
+            sides=sides,
         ),
         f"{name}_once_in": Variable(
             f"{value.long_name}, how rare among {normal}",
@@ -369,6 +398,7 @@ def normal_columns(name: str, value: Variable, normal: Normal) -> dict[str, Vari
             decimals=1,
             export_title=titled("Once In", f"years, negative for {low}"),
             colours=colours,
+            sides=sides,
             classes=(*(-r for r in reversed(rarities)), *rarities),
         ),
         **{

@@ -85,6 +85,7 @@ class Timeline:
     is_running: bool = False  # each period ends on its row's day, and starts where its total does
     to_date: range | None = None  # the period that is still under way, and was cut at the last day
     uncut: range | None = None  # all of that period
+    is_last_days: bool = False  # the period was asked for as so many days up to its last
 
     @property
     def is_daily(self) -> bool:

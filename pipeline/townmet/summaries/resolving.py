@@ -128,7 +128,7 @@ def resolve(
     With `one_period`, as for a map, there is only the period that holds `date`, or the last from
     the question's start to its end, or else the latest with data. Any period is then given to date.
     """
-    season = question.season_asked
+    season, is_last_days = question.season_asked, bool(question.last)
     if one_period:
         question = _of_one_period(question, extent, date)
     if question.last:
@@ -150,7 +150,7 @@ def resolve(
     under_way_on = min(wanted[-1], extent.latest()) if is_to_date else None
     timeline = timeline_of(question.period, season, question.accumulate, days, asked, under_way_on)
     if one_period:
-        timeline = replace(timeline, periods=timeline.periods[-1:])
+        timeline = replace(timeline, periods=timeline.periods[-1:], is_last_days=is_last_days)
     return Resolved(question, days, timeline)
 
 
