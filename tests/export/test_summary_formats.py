@@ -89,11 +89,11 @@ def test_a_set_of_maps_has_plain_words_and_one_frame(decades):
     asked = {"end": "2002-08-01", "normal": "1999-2008"}
     rain = figure_of(decades, "precip_once_in", last=90, **asked)
     year = figure_of(decades, "precip_percent", last=365, **asked)
-    soil = figure_of(decades, "soil_water_once_in", **asked | {"normal": "2002-2009"})
+    soil = figure_of(decades, "soil_water_once_in", end="2003-08-15", normal="2002-2009")
     assert [each.get_suptitle() for each in (rain, year, soil)] == [
         "Rain in the 90 days to 1 August 2002",
         "Rain and snow in the 365 days to 1 August 2002",
-        "Soil water on 1 August 2002",
+        "Soil water on 15 August 2003",
     ]
     classes, shares = ([t.get_text() for t in f.axes[1].get_yticklabels()] for f in (rain, year))
     assert classes[0].startswith("Dry") and classes[-1].startswith("Wet")

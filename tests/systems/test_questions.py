@@ -193,7 +193,8 @@ def test_snow_and_soil_against_normal(farm, decades, name, title):
         f"1 March 2010: {found[name].item():.0f} mm, {found[f'{name}_percent'].item():.0f}% of "
         f"normal",
     )
-    expect(farm.locator("#legend")).to_contain_text("Dry: once in 3 to 6 years")
+    low = "Little snow" if name == "swe" else "Dry"
+    expect(farm.locator("#legend")).to_contain_text(f"{low}: once in 3 to 6 years")
 
 
 def test_my_county(farm, site, decades):

@@ -128,12 +128,50 @@ class Normal:
             enough &= ~(is_used[name] & np.isnan(cells)).any(axis=0)
             cells[~(is_used[name] & enough)] = np.nan
             short = is_short[name] & ~np.isnan(cells)
-            if reader.measures[name].reduction == "sum":
-                for number in np.flatnonzero(short.any(axis=(1, 2))):
-                    rows = np.flatnonzero(short[number].any(axis=1))
-                    spans = [timeline.same_days(distinct[k], self.years[number]) for k in rows]
-                    cells[number, rows] += on_missing_days(reader, name, spans, self.years)[number]
+            if reader.measures[name].reduction == "sum" and short.any():
+                rows, places = (np.flatnonzero(short.any(axis=(0, other))) for other in (2, 1))
+                few = replace(reader, positions=reader.positions[places])
+                usual = self._usual_for_gaps(few, name, timeline, [distinct[k] for k in rows])
+                cells[:, rows[:, None], places] += usual
             yield name, cells[:, which], short[:, which]
+
+    def _usual_for_gaps(
+        self, reader: MeasureReader, name: str, timeline: Timeline, periods: Sequence[range]
+    ) -> Array:
+        """Sum the other years' mean over the days that each year lacks. On (year, period, target)."""
+        found = np.zeros((len(self.years), len(periods), len(reader.positions)))
+        reader = replace(reader, measures={name: reader.measures[name]})
+        for start in {period.start for period in periods}:
+            rows = [k for k, period in enumerate(periods) if period.start == start]
+            total, count = np.zeros((2, 2 * 12 * 31, len(reader.positions)))
+            gaps = []
+            for year in self.years:
+                spans = [timeline.same_days(periods[k], year) for k in rows]
+                span = max(spans, key=len)
+                # A day's place in a calendar of two years, whose months all have 31 days.
+                dates = [date_of(day) for day in span]
+                place = np.array(
+                    [((d.year - year) * 12 + d.month - 1) * 31 + d.day - 1 for d in dates]
+                )
+                cells = reader.daily(span)[name]
+                total[place] += np.nan_to_num(cells)
+                count[place] += ~np.isnan(cells)
+                lacks = (
+                    np.isnan(cells) if reader.until_frost is None else _lacked(reader, name, span)
+                )
+                gaps.append(
+                    (place, lacks, np.array([np.array(span) < each.stop for each in spans]))
+                )
+            usual = total / np.maximum(count, 1)
+            for number, (place, lacks, holds) in enumerate(gaps):
+                found[number, rows] = holds @ (lacks * usual[place])
+        return found
+
+
+def _lacked(reader: MeasureReader, name: str, span: range) -> Array:
+    """Whether a sum lacks each day, on (day, target). One that a frost has ended lacks no more."""
+    counts = reader.over([range(span.start, day + 1) for day in span])[name].valid_days
+    return np.diff(counts, axis=0, prepend=0) == 0
 
 
 def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], years: range) -> Array:
@@ -147,8 +185,7 @@ def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], yea
     for start in {period.start for period in periods}:
         rows = [k for k, period in enumerate(periods) if period.start == start]
         span = range(start, max(periods[k].stop for k in rows))
-        counts = own.over([range(start, day + 1) for day in span])[name].valid_days
-        is_missing = np.diff(counts, axis=0, prepend=0) == 0
+        is_missing = _lacked(own, name, span)
         # Where too many are missing there is no sum, and so nothing to compare.
         is_missing &= is_missing.cumsum(axis=0) <= own.allow_missing
         days = np.array(span)[is_missing.any(axis=1)]

@@ -160,14 +160,16 @@ def bridged(cells: Array, longest_gap: int) -> Array:
 
     No later day is looked at, so a value does not change when more days come.
     """
-    is_known, rows = ~np.isnan(cells), np.arange(len(cells))[:, None]
+    filled, is_known, rows = cells.copy(), ~np.isnan(cells), np.arange(len(cells))[:, None]
+    has_gap = is_known.any(axis=0) & ~is_known.all(axis=0)  # as few targets have
+    cells, is_known = cells[:, has_gap], is_known[:, has_gap]
     sums = np.cumsum([np.nan_to_num(cells), is_known], axis=1, dtype=float)
     sums[:, _DAYS_BEFORE_A_GAP:] -= sums[:, :-_DAYS_BEFORE_A_GAP].copy()
     last_known = np.maximum.accumulate(np.where(is_known, rows, -1))
     means = np.take_along_axis(sums[0] / np.maximum(sums[1], 1), last_known, 0)
-    return np.where(
-        ~is_known & (last_known >= 0) & (rows - last_known <= longest_gap), means, cells
-    )
+    is_bridged = ~is_known & (last_known >= 0) & (rows - last_known <= longest_gap)
+    filled[:, has_gap] = np.where(is_bridged, means, cells)
+    return filled
 
 
 def _where_met(bounds: Array) -> Array:
