@@ -104,6 +104,8 @@ def notes_on(selection: Selection, name: str, has_blanks: bool) -> Iterator[str]
     notes = [plainer.get(each.code, each.public) for each in remarks]
     if capacity := measure.chosen.get("soil_capacity_mm"):
         notes.append(f"It is modelled for a soil that holds {capacity:g} mm.")
+    if name == "swe_once_in":
+        notes.append("Bare ground is near normal where it is usually bare.")
     if notes:
         yield " ".join(notes)
     method = method_in_words(selection.settings, bool({"rs", "et0_pm"} & {*measure.inputs}))

@@ -138,7 +138,7 @@ class Normal:
     def _usual_for_gaps(
         self, reader: MeasureReader, name: str, timeline: Timeline, periods: Sequence[range]
     ) -> Array:
-        """Sum the other years' mean over the days that each year lacks. On (year, period, target)."""
+        """The other years' mean, summed over each year's missing days: (year, period, target)."""
         found = np.zeros((len(self.years), len(periods), len(reader.positions)))
         reader = replace(reader, measures={name: reader.measures[name]})
         for start in {period.start for period in periods}:
