@@ -57,7 +57,8 @@ def scores_over_stations(errors: Array, stations: Array) -> Scores:
     is_known = ~np.isnan(errors)
     errors, station = errors[is_known], pd.factorize(np.asarray(stations)[is_known])[0]
     days = np.bincount(station)
-    count, found = len(days), {}
+    count = len(days)
+    found: dict[str, float] = {}
     for name, values in (("mae", np.abs(errors)), ("bias", errors)):
         mean = reach = np.nan
         if count > 1:

@@ -70,7 +70,9 @@ def _days_shown(selection: Selection, name: str, found: Mapping[str, Array]) -> 
     measure = selection.measures[subject]
     if split_normal_column(name)[1] in OF_THE_NORMAL_ALONE:
         whole = timeline.uncut if measure.is_yearly and timeline.uncut else period
-        return [f", {calendar_days_in_words(whole)}" if len(whole) < 365 else " in a year"]
+        if measure.is_yearly and timeline.kind == "year":
+            return [""]
+        return [f", {calendar_days_in_words(whole)}"]
     words = period_in_words(timeline, period)
     if len(period) == 1:
         asked = f" on {words}"
@@ -84,7 +86,7 @@ def _days_shown(selection: Selection, name: str, found: Mapping[str, Array]) -> 
     if counts.min() == len(period):
         return [asked]
     fewest = f"{counts.min()} to " if counts.min() < counts.max() else ""
-    note = f"From {fewest}{counted(counts.max(), 'day')} of the {len(period)}"
+    note = f"With data for {fewest}{counted(counts.max(), 'day')} of the {len(period)}"
     days = selection.archive.days_with(next((n for n in measure.inputs if n in ELEMENTS), "tmax"))
     days = days[np.isin(days, period)]
     if len(days) and (had := range(days[0], days[-1] + 1)) != period:
