@@ -258,7 +258,7 @@ def test_a_report_counts_what_it_scored_and_scores_months_and_threshold_days(tmp
     assert metrics["stations_scored"] == {"tmax": 2, "tmin": 2, "precip": 2}
     seasons, keys = metrics["seasons"], ("n", "mean_measured", "mae")
     assert [seasons["hot_days"][key] for key in keys] == [2, 14, 12]
-    assert [seasons["monthly_precip"][key] for key in keys] == [8, 13, 6]
+    assert [metrics["monthly_precip"][key] for key in keys] == [8, 13, 6]
     assert [seasons["dry_spell"][key] for key in keys] == [2, 30, 0]
     page = " ".join((tmp_path / "report.html").read_text().split())
     assert "2 for Tmax" in page and "has 3 in all" in page and "<td>123</td>" in page

@@ -72,7 +72,7 @@ def test_a_missing_day_of_a_normals_year_counts_as_usual_not_as_zero(archives, w
     by_day = june.groupby(june.index.day).mean()
     assert by_day.loc[10:12].sum() > 1
     asked = {"normal": "2001-2004", "period": "season", "season": "06-01:06-30"}
-    with pytest.raises(townmet.InputError, match="--allow-missing"):
+    with pytest.raises(townmet.InputError, match="allow_missing"):
         ask(archives[0], "precip", allow_missing=2, **asked)
     found = ask(archives[0], "precip_short_years", allow_missing=3, **asked)
     assert found["precip_normal"].iloc[-1] == pytest.approx(by_day.sum(), abs=0.006)

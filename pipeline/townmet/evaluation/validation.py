@@ -76,9 +76,9 @@ def validate(
     dict
         The metrics: a `verdict` in plain sentences; the errors of `temperature` [C], of `radiation`
         from a station's own weather and of the whole `chain` from the others' [MJ m-2 day-1]; those
-        of the other `elements` and of whole `seasons`; and the `townmet_version`, `settings`,
-        `input` and `stations_scored`. With coefficients from a file, also the errors of that
-        `calibration`.
+        of the other `elements`, of whole `seasons` and of `monthly_precip`; and the
+        `townmet_version`, `settings`, `input` and `stations_scored`. With coefficients from a file,
+        also the errors of that `calibration`.
 
     Raises
     ------
@@ -124,6 +124,7 @@ def validate(
     progress("Validating", 2, 4)
     metrics["chain"] = _chain(checked, methods) if pairs and metrics["temperature"] else {}
     metrics["seasons"] = season_scores(checked, methods)
+    metrics["monthly_precip"] = metrics["seasons"].pop("monthly_precip", {})
     metrics["elements"] = element_scores(checked, methods)
     if not (pairs or metrics["temperature"] or metrics["elements"]):
         raise InputError(
@@ -228,6 +229,7 @@ def verdict_of(metrics: Mapping[str, Any]) -> list[str]:
     return [
         *_of_temperature(metrics),
         *_of_seasons(metrics["seasons"]),
+        *_of_months(metrics["monthly_precip"]),
         *_of_radiation(metrics),
         *_of_chain(metrics),
         *_of_elements(metrics["elements"]),
@@ -336,6 +338,14 @@ def _of_elements(scores: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def _of_months(scores: Mapping[str, Any]) -> Iterator[str]:
+    if scores:
+        yield (
+            f"A month's precipitation is off by {scores['mae']:.0f} mm on average, where the "
+            f"gauges had {scores['mean_measured']:.0f} mm."
+        )
+
+
 def _of_seasons(scores: Mapping[str, Any]) -> Iterator[str]:
     words = {
         "gdd": "{:.0f} degree days",
@@ -346,11 +356,6 @@ def _of_seasons(scores: Mapping[str, Any]) -> Iterator[str]:
         text.format(scores[name]["mae"]) for name, text in words.items() if name in scores
     ]:
         yield f"From May to August, a season is off by {', '.join(errors)} on average."
-    if month := scores.get("monthly_precip"):
-        yield (
-            f"A month's precipitation is off by {month['mae']:.0f} mm on average, where the gauges "
-            f"had {month['mean_measured']:.0f} mm."
-        )
     for name, days in (
         ("hot_days", "days of 30 °C or more"),
         ("wet_days", "days with 1 mm or more"),

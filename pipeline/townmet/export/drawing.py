@@ -187,6 +187,7 @@ def draw_points(axes: Any, places: pd.DataFrame, values: Array, **style: Any) ->
         **style,
     )
     axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    axes.locator_params("x", nbins=4)
     axes.set_aspect(1 / max(0.1, np.cos(np.radians(places["lat"].mean()))), adjustable="datalim")
     return drawn
 

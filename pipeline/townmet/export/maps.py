@@ -211,6 +211,7 @@ def map_figure(
         keys.append(Patch(label="Zones", facecolor="none", **ZONE_OUTLINE))
     if with_stations:
         places = _stations_behind(selection)
+        axes.apply_aspect()  # which settles the limits
         x, y = projection(places.lon, places.lat)
         is_inside = (x == x.clip(*axes.get_xlim())) & (y == y.clip(*axes.get_ylim()))
         spots = x[is_inside], y[is_inside]
