@@ -76,6 +76,7 @@ def test_a_workbook_with_a_sheet_of_notes(tmp_path):
         "7,53-24-4\n8,9-21-4",
         "name;Latitude;Longitude\na;53,58;-113,48\nb;49,7;-112,8",
         "Legal,lat,lon\n53-24-4,,\n,49.7,-112.8",
+        "sown,lat,lon\n5/15/04,53.58,-113.48\n5/16/04,49.7,-112.8",
         "sown,Legal land\n15-5-4,53-24-4\n16-5-4,9-21-4",
     ],
 )

@@ -203,7 +203,7 @@ def on_missing_days(own: MeasureReader, name: str, periods: Sequence[range], yea
                 total[exists] += cells
             has_day[number] = exists
         usual = total / np.maximum((~lacks).sum(axis=0), 1)
-        for number in np.flatnonzero(lacks.any(axis=(1, 2))):
+        for number in np.flatnonzero(lacks.any(axis=(1, 2))).tolist():
             found[number, rows] += (holds * has_day[number]) @ (lacks[number] * usual)
     return found
 

@@ -500,7 +500,7 @@ class Selection:
         own: Mapping[str, Summary],
     ) -> dict[str, Array]:
         """Each measure in the normal's years, without the days that the period's own sum lacks."""
-        found = {}
+        found: dict[str, Array] = {}
         for name, cells, short in normal.yearly(
             replace(reader, within=None), self.timeline, periods
         ):

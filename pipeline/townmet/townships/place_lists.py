@@ -138,7 +138,7 @@ def read_place_list(given: PathLike | pd.DataFrame) -> PlaceList:
     faults: list[InputError] = []
     name = "The table of places" if isinstance(given, pd.DataFrame) else str(given)
     for source in _tables_in(given, name):
-        layouts = []
+        layouts: list[_Layout] = []
         for separator in SEPARATORS:
             try:
                 layouts += _layouts(source, separator)
@@ -231,7 +231,8 @@ def _place_list(name: str, layout: _Layout) -> PlaceList:
     if not rows:
         raise InputError(f"{name} has a header but no rows.")
     titled = [at for at in descriptions if _DESCRIPTION_TITLE.search(plain(_cell(titles, at)))]
-    if len(descriptions := titled or descriptions) > 1:
+    # A date such as 5/15/04 reads as a township, so a point outranks a column of any other title.
+    if len(descriptions := titled if titled or point else descriptions) > 1:
         _refuse_rival_columns(name, layout._replace(descriptions=descriptions))
     if long := [line for line, cells in rows.items() if _filled(cells[len(titles) :])]:
         raise InputError(
