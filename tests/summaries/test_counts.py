@@ -100,9 +100,9 @@ def test_csv_has_the_date_and_zones_have_means(decades, tmp_path, caplog):
     [
         ("gdd_date", {}, "once a year"),
         ("gdd_date", {"period": "season", "season": "09-01:06-30"}, "several years"),
-        ("dry_spell", {"period": "year", "statistic": "max"}, "--statistic"),
+        ("dry_spell", {"period": "year", "statistic": "max"}, "statistic"),
         ("dry_spell", {"period": "year", "accumulate": True}, "does not add up"),
-        ("wet_days", {"thresholds": {"wet_mm": 0}}, "--wet-mm"),
+        ("wet_days", {"thresholds": {"wet_mm": 0}}, "wet.mm"),
     ],
 )
 def test_what_has_no_answer_is_refused(decades, variable, question, words):
