@@ -296,8 +296,8 @@ def test_without_out_results_are_given_and_nothing_is_written(tmp_path, rows):
 
 
 def test_arguments_of_the_wrong_kind_say_what_to_give(rows):
-    with pytest.raises(townmet.InputError, match="or be a DataFrame, not be a Dataset"):
-        townmet.estimate(rows.to_xarray())
+    with pytest.raises(townmet.InputError, match="or be a DataFrame, not be a Series"):
+        townmet.estimate(rows["tmax"])
     with pytest.raises(townmet.InputError, match="load_settings"):
         townmet.estimate("in.csv", settings={"radiation.kt": 0.19})
 

@@ -340,3 +340,16 @@ def test_the_file_of_variables_is_quoted_as_for_systemd(tmp_path):
         "G": "1\nH=2",
         "I": "",
     }
+
+
+def test_a_map_has_the_configs_zones_and_is_drawn_again_when_they_change(folder):
+    entry = {"format": "map", "out": str(folder / "map.svg"), "variable": "tmax", "stations": True}
+    chosen = {"out": folder / "archive", "publish": [entry]}
+    townmet.publish(settings(**chosen))
+    pictures = [(folder / "map.svg").read_text()]
+    for rings in ({"A": box(-113.5, 53.5, -113.4, 53.6)}, {"AB": box(-113.5, 53.5, -113.45, 53.6)}):
+        zones = zone_file(folder / "zones.geojson", **rings)
+        with_zones = settings(**chosen, viewer__zones=zones, viewer__zone_field="name")
+        assert townmet.publish(with_zones).written and not townmet.publish(with_zones).written
+        pictures.append((folder / "map.svg").read_text())
+    assert pictures[1].count("<path") > pictures[0].count("<path")

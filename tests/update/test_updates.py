@@ -278,8 +278,10 @@ def test_a_feed_that_has_stopped_is_reported(tmp_path, caplog):
     assert (
         empty_days(townmet.daily(chosen, "2023-12-28")) == [] and "left missing" not in caplog.text
     )
-    assert empty_days(townmet.daily(chosen, "2024-01-02")) == ["2023-12-29/2024-01-02"]
-    assert "5 days left missing" in caplog.text
+    with pytest.raises(townmet.TownmetError, match="ends on 2023-12-28, 5 days behind"):
+        townmet.daily(chosen, "2024-01-02")
+    record = json.loads((tmp_path / "out" / "last_run.json").read_text())
+    assert record["days"]["empty"] == ["2023-12-29/2024-01-02"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -294,13 +296,13 @@ def test_a_gap_across_new_year_is_reported_when_it_opens(tmp_path, order):
     ]
 
 
-def test_a_day_replaced_from_markedly_fewer_stations_is_reported(tmp_path, caplog):
+def test_a_day_replaced_from_fewer_stations_names_those_that_it_loses(tmp_path, caplog):
     lines = [f"{k},2021-06-01,53.{k},-113,2{k},5" for k in range(10)]
     for count in (10, 8):
         update(tmp_path, HEADER + "\n".join(lines[:count]))
-    assert "fewer stations" not in caplog.text
+    assert "2 stations from 1 day: 8 (2021-06-01), 9 (2021-06-01)." in caplog.text
     assert update(tmp_path, HEADER + "\n".join(lines[:5])).days_written == 1
-    assert "came back with 5 stations with tmax, against 8 stored" in caplog.text
+    assert "3 stations from 1 day: 5 (2021-06-01), 6 (2021-06-01), 7 (2021-06-01)." in caplog.text
 
 
 def test_an_opened_archive_has_a_row_a_day_and_saves_any_value(archive, tmp_path):

@@ -21,13 +21,14 @@ from townmet.archive.compatibility import MERGE_KM
 from townmet.archive.opening import Archive
 from townmet.common.days import as_span
 from townmet.common.errors import InputError, TownmetError
-from townmet.common.files import as_path, stamp_of
+from townmet.common.files import PathLike, as_path, stamp_of
 from townmet.elements.catalogue import products, variable_named
 from townmet.export.crop_models import reads_all_days
 from townmet.export.options import Options, as_arguments, flag_types
 from townmet.export.postgis import table_names
 from townmet.export.writers import format_named
 from townmet.service.env_file import variables_in
+from townmet.settings.model import ViewerSettings
 from townmet.summaries.captions import credits_of
 from townmet.summaries.measures import corrections_of, subjects_asked
 from townmet.summaries.periods import PERIOD_NAMES, RUNNING_NAME
@@ -55,7 +56,7 @@ class Destination:
         types = flag_types()
         if format_ == "map":
             types = {key: kind for key, kind in types.items() if key not in Options.__annotations__}
-            types |= {"title": str, "colour_range": str | tuple[float, float]}
+            types |= {"title": str, "colour_range": str | tuple[float, float], "stations": bool}
         arguments = as_arguments(flags, types)
         if format_ == "map" and "variables" in arguments:
             arguments["variable"] = arguments.pop("variables")
@@ -142,7 +143,11 @@ class Fingerprints:
     """
 
     def __init__(
-        self, destination: Destination, archive: Archive, about: Mapping[str, str] | None
+        self,
+        destination: Destination,
+        archive: Archive,
+        about: Mapping[str, str] | None,
+        viewer: ViewerSettings | None = None,  # whose zones a map has for outlines
     ) -> None:
         self._format, self._days = destination.format, archive.days
         with_data = archive.days_with("tmax")
@@ -153,6 +158,10 @@ class Fingerprints:
         stamps = archive.by_day(lambda stored: stored.changed_at * 1000 + stored.revisions)
         self._sums = np.append(np.uint64(0), stamps.astype("uint64")).cumsum().tolist()
         words, asked = credits_of(archive, about), destination.question
+        zones, outlines = _files_of_zones(asked.zones), []
+        if viewer and viewer.zones and destination.format == "map":
+            zones += _files_of_zones(viewer.zones)
+            outlines = [viewer.zone_field, viewer.zone_layer]
         self._recipe = digest(
             [
                 destination.format,
@@ -162,7 +171,8 @@ class Fingerprints:
                 {key: each for key, each in archive.contents.settings.items() if key != MERGE_KM},
                 sorted(archive.sources),
                 [words.get(key) for key in ("title", "credit", "disclaimer")],
-                *(stamp_of(path)[1:3] for path in _files_of_zones(asked) if path.exists()),
+                *(stamp_of(path)[1:3] for path in zones if path.exists()),
+                *outlines,
                 *corrections_of(asked),
             ]
         )
@@ -188,9 +198,9 @@ def digest(content: object) -> str:
     return hashlib.sha256(repr(content).encode()).hexdigest()
 
 
-def _files_of_zones(question: Question) -> list[Path]:
-    if question.zones is None:
+def _files_of_zones(zones: PathLike | None) -> list[Path]:
+    if zones is None:
         return []
-    path = as_path(question.zones)
+    path = as_path(zones)
     beside = (".dbf", ".prj") if path.suffix.lower() == ".shp" else ()
     return [path, *map(path.with_suffix, beside)]

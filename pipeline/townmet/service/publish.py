@@ -112,7 +112,7 @@ def _copy_at(
     entry: Destination, entries: Sequence[Destination], archive: Archive, settings: Settings
 ) -> Files | Tables:
     if not entry.is_database:
-        return Files(entry, archive, settings.publishers_words)
+        return Files(entry, archive, settings)
     # A day is provisional for as long as `daily` looks at it again.
     clock = max(ServiceState.of(archive.folder).last_day or archive.days[-1], archive.days[-1])
     looked_at = max(settings.fetch.recheck_days, settings.fetch.window_days)

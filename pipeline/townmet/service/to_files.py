@@ -8,7 +8,7 @@ import glob
 import hashlib
 import json
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -20,6 +20,7 @@ from townmet.common.files import write_text
 from townmet.export.maps import draw_map
 from townmet.export.writers import export_archive
 from townmet.service.entries import UNITS, Destination, Fingerprints
+from townmet.settings.model import Settings
 from townmet.summaries.periods import NO_DAYS
 from townmet.summaries.question import Question
 from townmet.summaries.resolving import period_holding, resolve
@@ -44,10 +45,9 @@ class Files:
 
     left_over = ""  # files are never deleted
 
-    def __init__(
-        self, destination: Destination, archive: Archive, about: Mapping[str, str] | None
-    ) -> None:
-        self._destination, self._archive, self._about = destination, archive, about
+    def __init__(self, destination: Destination, archive: Archive, settings: Settings) -> None:
+        self._destination, self._archive = destination, archive
+        self._settings, self._about = settings, settings.publishers_words
         self._unit = next((unit for unit in UNITS if f"{{{unit}}}" in destination.out), None)
         name = str(Path(destination.address()).absolute())
         if destination.format == "geotiff":  # several may share a folder
@@ -66,7 +66,7 @@ class Files:
 
     def _parts_newest_first(self) -> Iterator[_Part]:
         destination = self._destination
-        prints = Fingerprints(destination, self._archive, self._about)
+        prints = Fingerprints(destination, self._archive, self._about, self._settings.viewer)
         for label, days in reversed(self._spans(prints.extent.latest()).items()):
             arguments = self._arguments_for(days)
             question = Question.of({**arguments, "variables": destination.question.variables})
@@ -164,7 +164,8 @@ class Files:
         for left_by_a_kill in Path(out).parent.glob(f".{glob.escape(Path(out).name)}.*.partial*"):
             left_by_a_kill.unlink(missing_ok=True)
         if format_ == "map":
-            return [str(draw_map(folder, out, about=self._about, **part.arguments))]
+            own: dict[str, Any] = {"about": self._about, "settings": self._settings}
+            return [str(draw_map(folder, out, **own, **part.arguments))]
         return export_archive(
             folder, out, format=cast(Any, format_), about=self._about, **part.arguments
         )
