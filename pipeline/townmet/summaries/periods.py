@@ -5,6 +5,7 @@ import datetime as dt
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def cut(days: range, step: int) -> list[range]:
     return [days[start : start + step] for start in range(0, len(days), step)]
 
 
+@lru_cache(maxsize=2**15)  # a daily normal asks for each day of each of its years
 def _day(year: int, month: int, day: int) -> int:
     """Days since 1970. In a year that has no 29 February, the 28th stands for it."""
     return day_number(dt.date(year, month, min(day, calendar.monthrange(year, month)[1])))
@@ -149,7 +151,11 @@ class Timeline:
         A span holds 29 February in the years that have it. So does a month or season that is
         defined to end with February.
         """
-        first, last = date_of(period[0]), date_of(period[-1])
+        first = date_of(period[0])
+        start = _day(year, first.month, first.day)
+        if len(period) == 1 and self.kind == "day":
+            return range(start, start + 1)
+        last = date_of(period[-1])
         last_day = last.day
         season_end = self.season and self.season.last
         to_leap_day = (self.kind == "month" and season_end != (2, 28)) or (
@@ -158,7 +164,6 @@ class Timeline:
         is_whole = not self.is_running and period != self.to_date
         if to_leap_day and is_whole and (last + dt.timedelta(1)).month != last.month:
             last_day = 31
-        start = _day(year, first.month, first.day)
         return range(start, _day(year + last.year - first.year, last.month, last_day) + 1)
 
 
