@@ -12,6 +12,8 @@ import townmet
 from support import (
     HEADER,
     ROOT,
+    cli,
+    few_townships,
     free_port,
     is_listening,
     load,
@@ -100,8 +102,9 @@ def test_click_search_step_and_download(page, behind_nginx, archive):
 
     expect(page.get_by_label("Map shows")).to_be_hidden()  # there is no normal
     page.goto(f"{page.url}&anomaly=true")
-    expect(page.get_by_role("alert")).to_contain_text("no normal to compare with")
-    expect(page.locator("#map-title")).to_have_text("No map for this choice")
+    expect(page.locator("#map-warnings")).to_contain_text("no normal to compare with")
+    expect(page.locator("#map-title")).to_have_text("Solar radiation")
+    expect(page.locator("#answer")).to_contain_text("too few whole years", use_inner_text=True)
 
 
 def test_own_points_gaps_names_as_text_and_a_new_run(page, tmp_path):
@@ -162,3 +165,35 @@ def test_the_page_says_when_rain_rests_on_fewer_stations(page, tmp_path):
             "from 3 stations (typically 10 km to the nearest), and rain from 1 station (typically "
             "30 km to the nearest)."
         )
+
+
+def test_daily_runs_under_an_open_page_and_its_latest_day_is_thin(page, tmp_path):
+    rows = sample("2023-07-01", "2023-07-21")
+    is_new = rows["date"] == "2023-07-21"
+    write(tmp_path / "in" / "first.csv", rows[~is_new])
+    config = write(
+        tmp_path / "townmet.toml",
+        f'inputs = ["in"]\nout = "out"\ntargets = "{few_townships(tmp_path).name}"\n'
+        "[service]\nstale_days = 0\n",
+    )
+
+    def daily():
+        done = cli("daily", "--config", config, "--date", "2023-07-21")
+        assert done.returncode == 0, done.stderr
+
+    daily()
+    township = townmet.list_townships().index[2000]
+    with serving(tmp_path / "out") as address:
+        page.goto(f"{address}?township={township}&variable=gdd&last=7")
+        page.get_by_text("As a table").first.click()
+        page.locator("[name=base_c]").fill("4")  # half typed
+        write(tmp_path / "in" / "second.csv", rows[is_new][::4])
+        daily()
+        page.evaluate("dispatchEvent(new Event('focus'))")
+        expect(page.locator("#place-subject")).to_contain_text("above 5 °C, 15 July to 21 July")
+        expect(page.locator("#place-warnings")).to_contain_text(
+            "Few stations have reported 21 July"
+        )
+        expect(page.locator("#charts table").first).to_be_visible()
+        expect(page.locator("[name=base_c]")).to_be_focused()
+        expect(page.locator("[name=base_c]")).to_have_value(re.compile("4"))

@@ -1,5 +1,7 @@
 """A farmer's questions in real Chromium, by clicks alone, against the archive's own numbers."""
 
+import os
+import random
 import re
 
 import numpy as np
@@ -239,11 +241,14 @@ def test_a_small_phone(page, site):
     settle(page)
     page.get_by_label("Find a place").fill("Edmonton, Alberta")
     page.get_by_role("button", name="Find").tap()
-    expect(page.locator("#place-value")).to_be_in_viewport()
+    expect(page.locator("#glance")).to_contain_text(re.compile(f"{FARM}: .* °C"))
+    expect(page.locator("#glance")).to_be_in_viewport(ratio=1)
+    controls = page.locator(":is(input, select, button, summary):visible").all()
+    assert min(each.bounding_box()["height"] for each in controls) >= 44
     page.locator("figure svg").tap(position={"x": 45, "y": 50})
-    expect(page.locator("figure .key.values")).to_contain_text("1 May")
+    expect(page.locator("figure p strong")).to_contain_text("1 May")
     page.locator("figure svg").press("ArrowRight")
-    expect(page.locator("figure .key.values")).to_contain_text("2 May")
+    expect(page.locator("figure p strong")).to_contain_text("2 May")
 
     page.locator("#map").scroll_into_view_if_needed()
     frame, fingers = page.locator("#map").bounding_box(), page.context.new_cdp_session(page)
@@ -255,3 +260,82 @@ def test_a_small_phone(page, site):
     for folded in page.locator("summary:visible").all():
         folded.click()
     assert [each["id"] for each in Axe().run(page).response["violations"]] == []
+
+
+def test_quick_steps_all_count_and_the_next_choice_starts_from_the_days_shown(farm):
+    choose(farm, when="May to August")
+    farm.evaluate("for (const _ of [1, 2, 3]) document.getElementById('earlier').click()")
+    expect(farm.locator("#downloads button").first).to_be_disabled()
+    expect(farm.locator("#place-subject")).to_contain_text("1 May to 31 August 2007")
+    choose(farm, when="One day")
+    expect(farm.locator("#place-subject")).to_contain_text("high, 31 August 2007")
+    farm.go_back()
+    expect(farm.locator("#place-subject")).to_contain_text("1 May to 31 August 2007")
+
+
+def test_a_typed_date_is_one_step_for_back_and_a_lost_connection_is_retried(farm):
+    settle(farm)
+    before = farm.url
+    farm.locator("[name=end]").press_sequentially("03112005", delay=60)
+    expect(farm.locator("#place-subject")).to_contain_text("2005")
+    settle(farm)
+    farm.route("**/api/*", lambda route: route.abort())
+    farm.go_back()
+    expect(farm.locator("#offline")).to_be_visible()
+    farm.unroute("**/api/*")
+    expect(farm.locator("#place-subject")).to_contain_text("20 June 2010", timeout=30_000)
+    expect(farm.locator("#offline")).to_be_hidden()
+    assert farm.url == before
+
+
+SHOWN = """() => [
+  location.search, document.title, document.querySelector("main").innerText,
+  [...document.querySelectorAll("main :is(input, select, button)")]
+    .filter((each) => each.checkVisibility() && !each.closest("#more"))
+    .map((each) => [each.value, each.disabled]),
+  [...document.querySelectorAll("#more :is(input, select)")].map((each) => each.value),
+]"""
+
+
+def test_a_random_walk_always_shows_what_its_address_does(farm):
+    """TOWNMET_WALK sets the number of steps. The fixture `page` fails if anything has thrown."""
+    rng, failures = random.Random(39), []
+    farm.on("response", lambda reply: reply.status >= 500 and failures.append(reply.url))
+
+    def use(selector, how):
+        if usable := farm.locator(f":is({selector}):visible:enabled").all():
+            how(rng.choice(usable))
+
+    def pick(menu):
+        options = menu.locator("option:enabled").evaluate_all("all => all.map((o) => o.value)")
+        menu.select_option(rng.choice(options))
+
+    def typing(*texts):
+        return lambda box: (box.fill(rng.choice(texts)), box.press("Enter"), box.blur())
+
+    steps = [
+        lambda: use("[name=variable], [name=when]", pick),
+        lambda: use("[name=variable], [name=when]", pick),
+        lambda: use("main select", pick),
+        lambda: use(".stepper button, #zoom button", lambda button: button.click()),
+        lambda: use("[type=date]", typing("2003-02-28", "2009-10-05", "2010-01-15", "1980-01-01")),
+        lambda: use("[type=number]", typing("-4", "10", "999")),
+        lambda: use("[name=other_place]", typing("Lethbridge", "Sturgeon", "Atlantis", "")),
+        lambda: use("#search-text", typing(*FARMS, "Sturgeon")),
+        lambda: "township" in farm.url and farm.go_back(),
+    ]
+
+    def shown(page):
+        settle(page)
+        page.evaluate("document.getElementById('more').open = true")
+        return page.evaluate(SHOWN)
+
+    # A second tab loads each address afresh, so that the first keeps all that it may have hidden.
+    fresh = farm.context.browser.new_page(viewport=farm.viewport_size)
+    shown(farm)
+    for _ in range(int(os.environ.get("TOWNMET_WALK", 20))):
+        rng.choice(steps)()
+        farm.mouse.move(0, 0)
+        walked = shown(farm)
+        fresh.goto(farm.url)
+        assert walked == shown(fresh) and not failures

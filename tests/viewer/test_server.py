@@ -12,7 +12,20 @@ import pytest
 from fastapi.testclient import TestClient
 
 import townmet
-from support import FARMS, HEADER, cli, load, real, sample, serving, update, write
+from support import (
+    FARMS,
+    HEADER,
+    box,
+    cli,
+    load,
+    real,
+    sample,
+    serving,
+    settings,
+    update,
+    write,
+    zone_file,
+)
 from townmet.townships.towns import TOWNS
 from townmet.viewer.app import application
 from townmet.viewer.queries import without_paths
@@ -174,6 +187,11 @@ def test_several_files_come_zipped_with_their_warnings(client):
         ("map?variable=gdd&base_c=99", 400, "from -50 to 30"),
         ("map?start=2005-02-01&end=2005-01-01", 400, "first day is after"),
         ("find?text=Coaldale", 400, "Coaldale is not on this map"),
+        ("find?text=", 400, "Type a town"),
+        ("find?text=Saint Paul", 400, "St. Paul is not on this map"),
+        ("map?period=season&date=1999-02-01", 400, "Choose another period"),
+        ("export?format=csv&zone=Nowhere", 400, "No area is known"),
+        ("export?format=png", 400, "one variable"),
         ("find?text=Edmontn", 400, "Did you mean Edmonton"),
         ("find?text=53.5,113.5", 400, "negative"),
         ("find?text=NW-40-53-24-W4", 400, "sections run"),
@@ -234,7 +252,8 @@ def test_json_holds_the_archives_values(client, decades):
 def test_the_public_gets_no_word_of_the_operators(client):
     assert ask(client, "archive")["run"] is None
     refused = client.get("export", params={"format": "dssat", "township": FARMS[-1]}).json()
-    assert "--" in refused["error"] and "--" not in refused["words"] and refused["words"]
+    assert "--" in refused["error"] and "--" not in refused["words"]
+    assert "2000-07-01" in refused["words"] and "From and To" in refused["words"]
 
 
 def test_the_days_of_a_month_share_a_colour_scale(client):
@@ -299,6 +318,10 @@ def test_heat_units_to_a_killing_frost(client, decades):
         and "until a frost" in place["headline"]["subject"]
     )
     assert place["charts"][0]["values"][-1] == pytest.approx(units)
+    nights = load(decades)["tmin"].sel(township=FARM).to_series()["2005-07-16":]
+    frost, eve = ((nights <= -2).idxmax() - pd.Timedelta(days=days) for days in (0, 1))
+    assert place["headline"]["subject"].endswith(f"1 May to {eve.day} {eve:%B} 2005")
+    assert f"the frost of {frost.day} {frost:%B} 2005." in place["headline"]["caveats"][0]
     for flags in list(place["downloads"].values())[:4]:
         ask(client, "export", format="json", **{k: v for k, v in flags.items() if v is not None})
 
@@ -319,15 +342,98 @@ def test_a_downloads_notes_are_the_visitors_words_of_its_warnings(client, kind):
     [
         ("date=2004-03-01", "2004-02-29", "2004-03-02"),
         ("date=2004-03-10&last=7", "2004-03-03", "2004-03-17"),
-        ("date=2004-03-31&period=month", "2004-02-01", "2004-04-01"),
-        ("date=2004-02-01&period=season&season=09-01:04-30", "2002-09-01", "2004-09-01"),
-        ("date=1999-05-01&period=year", None, "2000-01-01"),
-        ("period=month", "2010-05-01", None),
+        ("date=2004-03-31&period=month", "2004-02-29", "2004-04-30"),
+        ("date=2004-02-01&period=season&season=09-01:04-30", "2003-04-30", "2005-04-30"),
+        ("date=1999-05-01&period=year", None, "2000-12-31"),
+        ("period=month", "2010-05-31", None),
+        ("date=1999-01-09&last=7", "1999-01-07", "1999-01-16"),
+        ("date=2010-06-19", "2010-06-18", ""),
     ],
 )
-def test_the_map_comes_with_the_dates_of_the_periods_beside_it(client, days, earlier, later):
-    layer = client.get(f"map?{days}").json()
-    assert [layer[step] and layer[step]["date"] for step in ("earlier", "later")] == [
+def test_the_days_come_with_the_last_days_of_the_periods_beside_them(client, days, earlier, later):
+    found = client.get(f"days?{days}").json()
+    assert [found[step] and found[step]["date"] for step in ("earlier", "later")] == [
         earlier,
         later,
     ]
+
+
+def test_a_span_keeps_its_length_at_the_records_end(client):
+    later = ask(client, "days", start="2010-06-08", end="2010-06-17")["later"]
+    assert later == {"start": "2010-06-11", "end": "", "date": ""}
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        {"date": "2006-02-10", "other_year": 2005},
+        {"date": "2006-02-10", "other_year": 2004, "period": "season", "season": "09-01:04-30"},
+    ],
+)
+def test_a_compared_winter_is_one_span(client, decades, days):
+    found = ask(client, "place", township=FARM, **days)
+    (curve,) = found["charts"][0]["others"]
+    winter = load(decades)["tmax"].sel(township=FARM, time=slice("2004-09-01", "2005-04-30"))
+    np.testing.assert_allclose(numbers(curve["values"]), winter, atol=1e-4)
+    assert (found["label"], curve["label"]) == (f"{FARM}, 2005-06", "2004-05")
+
+
+def test_a_last_frost_is_not_known_before_spring_is_over(client):
+    said = ask(client, "place", township=FARM, variable="last_frost")["headline"]
+    assert said["number"] == "not known yet" and "The latest so far" in said["caveats"][0]
+    assert ask(client, "map", variable="last_frost")["title"].endswith("the latest so far")
+
+
+def test_no_year_is_said_to_be_under_nothing(client):
+    asked = {"variable": "precip", "normal": "1999-2009"}
+    said = " ".join(ask(client, "place", township=FARM, **asked)["headline"]["details"])
+    assert "At least one year in ten has none" in said and "under" not in said
+
+
+def test_what_is_hidden_or_only_compared_cannot_stop_an_answer(client):
+    found = ask(client, "place", township=FARM, base_c=99, other_place="Atlantis")
+    assert found["problem"]["control"] == "other_place" and "°C" in found["headline"]["number"]
+
+
+def test_a_county_is_compared_and_downloaded_and_the_map_is_a_picture(decades, tmp_path):
+    zones = zone_file(tmp_path / "z.geojson", Edmonton=box(-114, 53.4, -113.2, 53.8))
+    site = settings(viewer__zones=str(zones), viewer__zone_field="name")
+    client = TestClient(application(decades, None, site), base_url="http://127.0.0.1/api/")
+    asked = {"variable": "precip", "last": 30}
+    (path,) = townmet.export_archive(
+        decades,
+        tmp_path / "z.csv",
+        format="csv",
+        variables="precip",
+        last=30,
+        layout="tidy",
+        zones=zones,
+        zone_field="name",
+    )
+    expected = pd.read_csv(path)
+    (other,) = ask(client, "place", township=FARMS[0], other_place="Edmonton (area)", **asked)[
+        "others"
+    ]
+    assert other["number"] == f"{expected['precip'].item():.0f} mm"
+
+    def saved(flags, **more):
+        return client.get(
+            "export", params={k: v for k, v in flags.items() if v is not None} | more
+        ).content
+
+    own = ask(client, "place", zone="Edmonton", **asked)["downloads"]["answer"]
+    table = pd.read_csv(io.BytesIO(saved(own, format="csv", layout="tidy")))
+    pd.testing.assert_frame_equal(table, expected)
+    drawn = townmet.draw_map(decades, tmp_path / "map.png", **asked)
+    assert saved(ask(client, "map", **asked)["download"], format="png") == drawn.read_bytes()
+
+
+def test_krigings_weights_are_explained_and_a_township_has_a_chance_of_frost(tmp_path):
+    update(tmp_path, sample("2023-07-01", "2023-07-02"), interpolation__method="kriging")
+    client = TestClient(application(tmp_path / "out", None))
+    township = ask(client, "api/targets")["ids"][5]
+    (table,) = ask(client, "api/stations", township=township)["elements"]
+    rest = round(100 - 100 * sum(row["weight"] for row in table["stations"]))
+    assert rest and f"the remaining {rest}%" in table["note"]
+    found = ask(client, "api/place", township=township, variable="frost_chance", frost_c=30)
+    assert found["headline"]["number"] == "100%" and "Kriged" in found["trust"][0]["words"]

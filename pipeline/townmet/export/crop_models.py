@@ -268,7 +268,9 @@ def _refuse_gaps(name: str, selection: Selection, needs: Sequence[str]) -> None:
                     f"{counted(len(days), 'day')}: {some(date_spans(days))}. Choose other days "
                     "with --start and --end, screen less strictly, or run those days with more "
                     "stations or a larger interpolation.radius_km. A daily CSV's flags say why.",
-                    public="A daily CSV's flags say why.",
+                    public=f"A crop model needs every day, but {township} lacks "
+                    f"{counted(len(days), 'day')}: {some(date_spans(days))}. Under From and To, "
+                    "choose days without those.",
                 )
 
 

@@ -4,7 +4,7 @@ They hold its answer and comparisons, its charts beside the normal, and the stat
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,23 +21,30 @@ from townmet.elements.registry import ELEMENTS
 from townmet.summaries.captions import day_in_words
 from townmet.summaries.explaining import explain
 from townmet.summaries.measures import measure_named
-from townmet.summaries.normals import Normal, mean_of_years
-from townmet.summaries.periods import Season, timeline_of
+from townmet.summaries.normals import mean_of_years
+from townmet.summaries.periods import Season, timeline_of, years_later
 from townmet.summaries.question import screened_by
-from townmet.summaries.resolving import latest_day
 from townmet.summaries.selection import Selection
 from townmet.townships.towns import TOWNS
-from townmet.viewer.headlines import NAMES, decimals_known, headline, key_day
+from townmet.viewer.headlines import (
+    NAMES,
+    days_counted,
+    decimals_by_size,
+    headline,
+    key_day,
+    years_in_words,
+)
 from townmet.viewer.overview import export_flags
 from townmet.viewer.queries import (
     ServedArchive,
     View,
     as_list,
-    code_of,
+    control_of,
     in_zone,
     notes_of,
     refusal,
 )
+from townmet.viewer.search import find_place
 
 _TOWN_REACH_KM, _IN_TOWN_KM = 150, 6
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
@@ -45,26 +52,29 @@ _LAST_OF_AUTUMN = 10  # the month to which a season's chart goes on
 _REDUCTIONS = {"sum": "Total", "mean": "Mean", "min": "Lowest", "max": "Highest"}
 
 
+class _Compared(NamedTuple):
+    """Another year or place, beside the answer."""
+
+    kind: str  # `year`, `place` or `zone`, by which its curve has its colour
+    label: str
+    selection: Selection
+
+
 def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
     if view.township is None and view.zone is None:
         raise refusal("township", "Choose a place.")
     with gathering(pass_on=False) as messages:
         answer = view.select(served)
-        beside: dict[str, Selection] = {}
-        if view.other_place:
-            code = code_of(answer.archive, view.other_place, "other_place")
-            other = view.but(township=code, zone=None).select(served)
-            beside[", ".join(filter(None, [code, _near(other.targets.iloc[0])]))] = other
+        compared, problem = _comparisons(served, view, answer)
         span = span_of_charts(answer, view)
-        charts = charts_of(answer, span, view.other_year, beside)
-        if view.other_year is not None:
-            beside[f"In {view.other_year}"] = _in_year(answer, view.other_year)
+        charts = charts_of(answer, span, compared)
         if zone := _zone_of(served, answer):
-            beside[f"All of {zone}"] = in_zone(served, answer, zone)
+            around = in_zone(answer, served.zone_named(zone))
+            compared.append(_Compared("zone", f"All of {zone}", around))
         said = headline(answer)
-        others = [{"label": label, **headline(each)} for label, each in beside.items()]
-    # The headline already says if a frost has not come, or days are missing.
-    unsaid = {"no_frost", "short_sums"}
+        others = [{"label": each.label, **headline(each.selection)} for each in compared]
+    # The headline already says if a frost has come, or days are missing.
+    unsaid = {"no_frost", "until_frost", "short_sums"}
     if not said["against_normal"]:
         unsaid |= {"other_density", "unshared_inputs"}
     target, is_zone = answer.targets.iloc[0], answer.zones is not None
@@ -75,13 +85,42 @@ def about_place(served: ServedArchive, view: View) -> dict[str, Any]:
         "position": as_list(target[["lat", "lon", "elevation"]].to_numpy(float)),
         "headline": said,
         "others": others,
+        "problem": problem,
         "first_day": str(date_of(span[0])),
         "dates": dates_of(span).astype(str).tolist(),
+        "label": f"{target.name}, {years_in_words(span)}",
         "charts": charts,
         "trust": [] if is_zone else trust_in_words(answer),
         "warnings": notes_of([*messages, *answer.remarks], but=unsaid),
-        "downloads": {} if is_zone else _downloads(served, answer, span),
+        "downloads": _downloads(served, view, answer, span),
     }
+
+
+def _comparisons(
+    served: ServedArchive, view: View, answer: Selection
+) -> tuple[list[_Compared], dict[str, str] | None]:
+    """The year and the place to compare with, and a refusal of either, which spares the answer."""
+    found, problem = [], None
+    for control, asked in (("other_year", view.other_year), ("other_place", view.other_place)):
+        try:
+            if isinstance(asked, int):
+                whole = answer.timeline.uncut or answer.periods[0]
+                moved = _in_year(answer, asked)
+                years = years_in_words(answer.timeline.same_days(whole, asked))
+                found.append(_Compared("year", f"In {years}", moved))
+            elif asked:
+                place = {"township": None, "zone": None} | find_place(served, asked)
+                other = view.but(**place).select(served)
+                target = other.targets.iloc[0]
+                near = "" if place["zone"] else _near(target)
+                found.append(
+                    _Compared("place", ", ".join(filter(None, [target.name, near])), other)
+                )
+        except InputError as error:
+            if not control_of(error):
+                raise
+            problem = {"control": control, "message": error.public}
+    return found, problem
 
 
 def _in_year(answer: Selection, year: int) -> Selection:
@@ -122,38 +161,34 @@ def _near(target: pd.Series) -> str:
     return f"{km[nearest]:.0f} km {_COMPASS[eighths % 8]} of {town}"
 
 
-def _downloads(served: ServedArchive, answer: Selection, span: range) -> dict[str, dict[str, Any]]:
+def _downloads(
+    served: ServedArchive, view: View, answer: Selection, span: range
+) -> dict[str, dict[str, Any]]:
     """The flags of `export` for each download button.
 
     If the answer is of one day, the daily files hold all the days of its charts.
     """
-    own = export_flags(answer) | {"township": answer.targets.index[0]}
-    recorded = range(answer.archive.days.start, latest_day(served.folder) + 1)
+    place = {"township" if answer.zones is None else "zone": answer.targets.index[0]}
     period, measure = answer.periods[0], answer.measures[answer.variables[0]]
-    days = overlap(period if len(period) > 1 else span, recorded)
-    place = {
-        "township": own["township"],
-        "start": str(date_of(days[0])),
-        "end": str(date_of(days[-1])),
-    }
-    by_day = own | place | {"period": None, "season": None, "statistic": None}
+
+    def on(days: range) -> dict[str, Any]:
+        days = overlap(days, served.recorded)
+        return place | {"start": str(date_of(days[0])), "end": str(date_of(days[-1]))}
+
+    own, days = export_flags(answer) | place, period if len(period) > 1 else span
+    by_day = own | on(days) | {"period": None, "season": None, "statistic": None}
     by_day["variable"] = measure.inputs[0] if measure.is_yearly else answer.variables[0]
     found = {
         "answer": own,
         "days": by_day | {"until_frost": None},
-        "record": {"township": own["township"]},
+        "record": place,
     }
     if measure.reduction == "sum":
         found["running"] = by_day | {"accumulate": True}
-    # A crop model is started before sowing, so it gets whole years.
-    years = range(
-        days_of_year(date_of(days[0]).year).start, days_of_year(date_of(days[-1]).year).stop
-    )
-    crop_days = overlap(years, recorded)
-    found["crop"] = place | {
-        "start": str(date_of(crop_days[0])),
-        "end": str(date_of(crop_days[-1])),
-    }
+    if answer.zones is None:
+        # A crop model is started before sowing, so it gets whole years unless dates were given.
+        first, last = (days_of_year(date_of(days[end]).year) for end in (0, -1))
+        found["crop"] = on(period if view.start else range(first.start, last.stop))
     return found
 
 
@@ -174,9 +209,7 @@ def span_of_charts(answer: Selection, view: View) -> range:
     return range(span.stop, season.starting_in(date_of(span[0]).year + 1).start)
 
 
-def charts_of(
-    answer: Selection, span: range, other_year: int | None, other_places: dict[str, Selection]
-) -> list[dict[str, Any]]:
+def charts_of(answer: Selection, span: range, compared: list[_Compared]) -> list[dict[str, Any]]:
     """A place's charts: its daily values, after their running total if the measure adds up."""
     (name,) = answer.variables
     measure = answer.measures[name]
@@ -184,16 +217,22 @@ def charts_of(
     kinds = [(name, True)] * (measure.reduction == "sum") + kinds
     charts = []
     for shown, is_running in kinds:
-        own = _by_day(answer, shown, span, is_running)
-        others = {
-            label: _values(_by_day(other, shown, span, is_running))
-            for label, other in other_places.items()
-        }
-        if other_year is not None:
-            that_year = replace(own, normal=Normal(range(other_year, other_year + 1)))
-            others[str(other_year)] = _years(that_year)[0]
-        charts.append(_chart(own, others))
+        others = [_curve(answer, other, shown, span, is_running) for other in compared]
+        charts.append(_chart(_by_day(answer, shown, span, is_running)) | {"others": others})
     return charts
+
+
+def _curve(
+    answer: Selection, other: _Compared, name: str, span: range, is_running: bool
+) -> dict[str, Any]:
+    """A compared curve, on the calendar days of the span. Another year's is one unbroken span."""
+    years = date_of(other.selection.periods[0][0]).year - date_of(answer.periods[0][0]).year
+    moved = replace(answer.timeline, kind="all").same_days(span, date_of(span[0]).year + years)
+    cells = _values(_by_day(other.selection, name, moved, is_running))
+    values: dict[int | None, float] = dict(zip(moved, cells, strict=True))
+    on_span = [values.get(years_later(day, years), np.nan) for day in span]
+    label = years_in_words(moved) if other.kind == "year" else other.label
+    return {"kind": other.kind, "label": label, "values": as_list(np.array(on_span))}
 
 
 def _by_day(answer: Selection, name: str, span: range, is_running: bool) -> Selection:
@@ -222,20 +261,19 @@ def _years(selection: Selection) -> Array:
     return (yearly if selection.zones is None else selection.zones.mean(yearly))[:, :, 0]
 
 
-def _chart(selection: Selection, others: dict[str, Array]) -> dict[str, Any]:
+def _chart(selection: Selection) -> dict[str, Any]:
     (name,), is_running = selection.variables, selection.timeline.is_running
     values, yearly, column = _values(selection), _years(selection), selection.columns([name])[name]
     title = NAMES.get(name, selection.measures[name].variable.long_name)
     return {
         "title": f"{title}, {'running total' if is_running else 'by the day'}",
         "unit": column.label,
-        "decimals": decimals_known(column, 100 if is_running else 1),
+        "decimals": decimals_by_size(column),
         "as_bars": name in ("precip", "frost_days") and not is_running,
         "values": as_list(values),
-        "normal": as_list(mean_of_years(yearly)),
+        "normal": as_list(mean_of_years(yearly), column.decimals or 1),
         "lowest": as_list(np.fmin.reduce(yearly)),
         "highest": as_list(np.fmax.reduce(yearly)),
-        "others": [{"label": label, "values": as_list(cells)} for label, cells in others.items()],
         "variable": name,
         "is_running": is_running,
     }
@@ -250,11 +288,12 @@ def trust_in_words(selection: Selection) -> list[dict[str, str]]:
     found = []
     for element in in_table_order(e for name in inputs for e in screened_by(name, archive)):
         names = [name for name in companions(element) if name in archive.contents.variables]
-        stored = archive.read(names, selection.periods[0], selection.positions)
+        stored = archive.read(names, days_counted(selection), selection.positions)
         flags = {name: cells[:, 0] for name, cells in stored.items()}
-        is_assumed = any(element in ELEMENTS[name].assumes for name in inputs)
+        is_assumed = any(element in ELEMENTS[name].assumes for name in ELEMENTS.keys() & inputs)
         count, closest_km, farthest_km = (flags[name] for name in flags_of(element))
-        words = _of_stations(count, closest_km, farthest_km, is_assumed)
+        is_kriged = f"{element}_sd" in flags
+        words = _of_stations(count, closest_km, farthest_km, is_assumed, is_kriged)
         if not np.isnan(deviation := flags.get(f"{element}_sd", np.nan)).all():
             size = f"{np.nanmedian(deviation):.1f} {variable_named(element).label}"
             words += f" Two days in three, the true value is within about {size}."
@@ -266,17 +305,24 @@ def trust_in_words(selection: Selection) -> list[dict[str, str]]:
     return found
 
 
-def _of_stations(count: Array, closest_km: Array, farthest_km: Array, is_assumed: bool) -> str:
+def _of_stations(
+    count: Array, closest_km: Array, farthest_km: Array, is_assumed: bool, is_kriged: bool
+) -> str:
     known = count > 0
     outcome = "a usual value is assumed" if is_assumed else "there is no value"
     if not known.any():
         return f"No station in range reported, so {outcome}."
     stations = counted(int(np.median(count[known])), "station")
+    closest, farthest = (f"{np.median(km[known]):.0f} km" for km in (closest_km, farthest_km))
     words = (
         f"{'From' if len(count) == 1 else 'On a typical day, from'} {stations}. "
-        f"The closest is {np.median(closest_km[known]):.0f} km away, "
-        f"the farthest {np.median(farthest_km[known]):.0f} km."
+        f"The closest is {closest} away, the farthest {farthest}."
     )
+    if is_kriged:  # which also uses stations beyond those that the archive counts
+        words = (
+            f"Kriged from the whole network. {'That' if len(count) == 1 else 'On a typical'} day "
+            f"the closest station is {closest} away, with {stations} within {farthest}."
+        )
     if not known.all():
         words += f" On {counted(int((~known).sum()), 'day')} none reported, and {outcome}."
     return words
@@ -289,11 +335,9 @@ def about_stations(served: ServedArchive, view: View) -> dict[str, Any]:
     total, mean or extreme over the period.
     """
     with gathering(pass_on=False):
-        answer = view.but(normal=None).select(served)
-        (name,), period = answer.variables, answer.periods[0]
-        day = min(
-            key_day(answer, answer.whole([name]).values[name].item()), latest_day(served.folder)
-        )
+        answer = view.select(served)
+        (name,), period = answer.variables, days_counted(answer)
+        day = min(key_day(answer, answer.whole([name]).values[name].item()), served.recorded[-1])
         try:
             explained = explain(served.folder, answer.targets.index[0], date_of(day))
             observed = stored_observations(served.folder, period, checked=True).table(period)
@@ -317,10 +361,22 @@ def about_stations(served: ServedArchive, view: View) -> dict[str, Any]:
             {
                 "title": NAMES.get(element, variable.long_name),
                 "unit": variable.label,
-                "decimals": decimals_known(variable, 1),
+                "decimals": decimals_by_size(variable)[0],
                 "period_title": _REDUCTIONS[reduction] if has_period else None,
                 "stations": rows,
+                "note": _of_weights([row["weight"] for row in rows]),
             }
         )
     words = f"The stations that counted most on {day_in_words(day)}, nearest first."
+    words += " On other days they may differ." * (len(period) > 1)
     return {"words": words if elements else "", "days": len(period), "elements": elements}
+
+
+def _of_weights(weights: list[float]) -> str:
+    """Explain weights that do not add up to 100%, or are negative, as kriging's may be."""
+    words = []
+    if rest := round(100 * (1 - sum(weights))):
+        words.append(f"All other stations together have the remaining {rest}%.")
+    if round(100 * min(weights)) < 0:
+        words.append("Kriging gives a negative weight to a station that lies behind a nearer one.")
+    return " ".join(words)

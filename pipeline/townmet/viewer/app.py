@@ -1,9 +1,11 @@
 """The viewer's addresses, and the guards on every request."""
 
+import asyncio
 import json
 import logging
 import re
 from collections.abc import Awaitable, Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 from importlib import resources
 from pathlib import Path
@@ -23,6 +25,7 @@ from townmet.viewer.downloads import Downloads
 from townmet.viewer.queries import ServedArchive, View, control_of, refusal, without_paths
 
 _LONGEST_QUERY = 8000
+_AT_ONCE = 3  # replies that read values. More would only share the cores, and each holds memory
 _NO_ANSWER = "The record cannot give that for this place and these days. Try others."
 _UNREADABLE = "The record cannot be read just now. Please try again later."
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -37,26 +40,35 @@ def application(
     folder: Path, host_names: Collection[str] | None, settings: Settings | None = None
 ) -> FastAPI:
     """With `host_names`, a request for any other host is refused."""
-    served = ServedArchive(folder, settings or Settings())
+    served = ServedArchive(folder, settings or Settings(), None).now()
     _ = served.zones  # a faulty file stops the server before it starts
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.add_middleware(GZipMiddleware, compresslevel=1)
     app.middleware("http")(partial(_guard, host_names))
     for kind in (TownmetError, OSError, HTTPException, RequestValidationError, ValidationError):
         app.add_exception_handler(kind, partial(_explain, served))
-    downloads = Downloads(served)
+    downloads, readers = Downloads(), ThreadPoolExecutor(_AT_ONCE)
     page = {
         file.name: file.read_bytes() for file in (resources.files(__package__) / "page").iterdir()
     }
 
+    def current() -> ServedArchive:
+        nonlocal served
+        if (now := served.now()) is not served:
+            served = now
+            remembered.cache_clear()
+        return now
+
     @lru_cache(maxsize=64)
-    def remembered(reply: Callable[..., Any], state: object, *arguments: object) -> bytes:
-        return json.dumps(reply(served, *arguments), allow_nan=False).encode()
+    def remembered(reply: Callable[..., Any], *arguments: object) -> bytes:
+        return json.dumps(reply(*arguments), allow_nan=False).encode()
 
     def answer(reply: Callable[..., Any], *arguments: object) -> Response:
         """Worked out once for each state of the archive."""
-        content = remembered(reply, served.state, *arguments)
-        return Response(content, media_type="application/json")
+        return Response(remembered(reply, current(), *arguments), media_type="application/json")
+
+    async def in_turn(reply: Callable[..., Any], view: View) -> Response:
+        return await asyncio.wrap_future(readers.submit(answer, reply, view))
 
     @app.get("/api/archive")
     def about_archive() -> Response:
@@ -66,29 +78,34 @@ def application(
     def targets() -> Response:
         return answer(overview.about_targets)
 
+    @app.get("/api/days")
+    def days(request: Request) -> Response:
+        return JSONResponse(overview.about_days(current(), View.of(request.query_params)))
+
     @app.get("/api/map")
-    def map_(request: Request) -> Response:
+    async def map_(request: Request) -> Response:
         places = dict.fromkeys(["township", "zone", "other_year", "other_place"])
-        return answer(overview.about_map, View.of(request.query_params).but(**places))
+        return await in_turn(overview.about_map, View.of(request.query_params).but(**places))
 
     @app.get("/api/place")
-    def place(request: Request) -> Response:
-        return answer(answers.about_place, View.of(request.query_params))
+    async def place(request: Request) -> Response:
+        return await in_turn(answers.about_place, View.of(request.query_params).but(show="value"))
 
     @app.get("/api/stations")
-    def stations(request: Request) -> Response:
+    async def stations(request: Request) -> Response:
         view = View.of(request.query_params)
         if view.township is None:
             raise refusal("township", "Choose a place.")
-        return answer(answers.about_stations, view.but(zone=None))
+        unused = dict.fromkeys(["zone", "other_year", "other_place", "normal"])
+        return await in_turn(answers.about_stations, view.but(show="value", **unused))
 
     @app.get("/api/find")
-    def find(text: Annotated[str, Query(max_length=200)]) -> Response:
+    def find(text: Annotated[str, Query(max_length=200)] = "") -> Response:
         return answer(search.find_place, text)
 
     @app.get("/api/export")
     def export(request: Request) -> Response:
-        return downloads.reply(request.query_params.multi_items())
+        return downloads.reply(current(), request.query_params.multi_items())
 
     @app.api_route("/", methods=["GET", "HEAD"])
     @app.get("/{name}")

@@ -1,6 +1,7 @@
 """The replies about the whole archive: what it offers, its last run, and the map."""
 
 import json
+import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from townmet.archive.coverage import coverage_on
 from townmet.archive.opening import Archive
 from townmet.common.arrays import Array
-from townmet.common.days import date_of, dates_of, days_of_year, years_of
+from townmet.common.days import date_of, dates_of, days_of_year, overlap, years_of
 from townmet.common.messages import gathering, warn
 from townmet.export.crop_models import CROP_MODELS
 from townmet.export.drawing import class_edges, class_labels, colour_limits, colour_steps
@@ -19,21 +20,29 @@ from townmet.summaries.captions import calendar_days_in_words, credits_of
 from townmet.summaries.index_table import DAY_OF_YEAR, INDICES
 from townmet.summaries.measures import evapotranspiration_in, frost_year, has_percent_of_normal
 from townmet.summaries.normals import Normal
-from townmet.summaries.periods import whole_periods, years_later
-from townmet.summaries.resolving import latest_day, period_holding
+from townmet.summaries.periods import Timeline, whole_periods
+from townmet.summaries.resolving import period_holding
 from townmet.summaries.selection import Selection
 from townmet.townships.rasters import grid_of
 from townmet.townships.towns import LANDMARKS, TOWNS
-from townmet.viewer.headlines import EXTREMES, NAMES, days_in_words, decimals_known, name_in_words
+from townmet.viewer.headlines import (
+    EXTREMES,
+    NAMES,
+    days_in_words,
+    decimals_by_size,
+    is_spring_under_way,
+    name_in_words,
+    years_in_words,
+)
 from townmet.viewer.queries import (
     ServedArchive,
     View,
     as_list,
     notes_of,
-    offered,
     refusal,
     without_paths,
 )
+from townmet.viewer.search import name_to_find
 
 _STANDARD_NORMAL = Normal(range(1991, 2021))
 _FEWEST_YEARS = 3
@@ -47,11 +56,12 @@ _SHOWN = {
 
 
 def about_archive(served: ServedArchive) -> dict[str, Any]:
-    archive, latest = Archive.open(served.folder), latest_day(served.folder)
+    archive, latest = served.archive, served.recorded[-1]
     stored, et0 = set(archive.contents.variables), evapotranspiration_in(archive)
     return {
         "about": credits_of(archive, served.settings.publishers_words),
         "usual_title": "Weather by township" if "south" in archive.targets else "Daily weather",
+        "state": zlib.crc32(repr(served.state).encode()),  # also tells of a correction
         "first_day": str(date_of(archive.days[0])),
         "latest_day": str(date_of(latest)),
         "frost_date": _frost_date(archive, latest),
@@ -68,7 +78,7 @@ def about_archive(served: ServedArchive) -> dict[str, Any]:
                 "has_percent": has_percent_of_normal(measure),
                 "extremes": {key[1]: title for key, title in EXTREMES.items() if key[0] == name},
             }
-            for name, measure in offered(archive).items()
+            for name, measure in served.offered.items()
         ],
         "crop_models": [
             name
@@ -128,7 +138,7 @@ def _texts_in(setting: object) -> Iterator[str]:
 
 
 def about_targets(served: ServedArchive) -> dict[str, Any]:
-    targets = Archive.open(served.folder).targets
+    targets = served.archive.targets
     names = [name for name in ("lat", "lon", "south", "north", "east", "west") if name in targets]
     outlines = {} if served.zones is None else served.zones[1]["outline"]
     towns, pixels = TOWNS, {}
@@ -148,23 +158,50 @@ def about_targets(served: ServedArchive) -> dict[str, Any]:
             {"name": name, "lat": lat, "lon": lon, "is_landmark": name in LANDMARKS}
             for name, (lat, lon) in towns.items()
         ],
-        "zones": [{"name": name, "rings": _rings(shape)} for name, shape in outlines.items()],
+        "zones": [_outline(name, shape) for name, shape in outlines.items()],
     }
 
 
-def _rings(outline: Any) -> list[Any]:
+def _outline(name: str, outline: Any) -> dict[str, Any]:
     import shapely
 
     simple = shapely.segmentize(outline.simplify(_OUTLINE_DEGREES), 0.25)
     rings = shapely.get_rings(shapely.get_parts(simple))
-    return [shapely.get_coordinates(ring)[:, ::-1].round(4).tolist() for ring in rings]
+    inside = outline.representative_point()
+    return {
+        "name": name,
+        "to_find": name_to_find(name),
+        "lat": inside.y,
+        "lon": inside.x,
+        "rings": [shapely.get_coordinates(ring)[:, ::-1].round(4).tolist() for ring in rings],
+    }
+
+
+def about_days(served: ServedArchive, view: View) -> dict[str, Any]:
+    """A view's days, the periods before and after, and the years that it can be compared with."""
+    timeline, recorded = view.timeline(served), served.recorded
+    period, whole = timeline.periods[0], timeline.uncut or timeline.periods[0]
+    shown, own = overlap(period, recorded), date_of(period[0]).year
+    years = range(date_of(recorded[-1]).year, date_of(recorded[0]).year - 1, -1)
+    return {
+        "first": str(date_of(shown[0])),
+        "last": str(date_of(shown[-1])),
+        "earlier": _step(timeline, view, recorded, -1),
+        "later": _step(timeline, view, recorded, 1),
+        "other_years": [
+            [str(year), years_in_words(timeline.same_days(whole, year))]
+            for year in years
+            if year != own or year == view.other_year
+        ],
+    }
 
 
 def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
-    if view.show != "value" and view.normal is None:
-        raise refusal("show", "There is no normal to compare with, so only values can be shown.")
     with gathering(pass_on=False) as messages:
         show = view.show
+        if show != "value" and view.normal is None:
+            words = "There is no normal to compare with, so the map shows the values."
+            warn("no_normal", words, public=words)
         selection, name, values = _layer(served, view, show)
         is_frost = selection.measures[view.variable].is_yearly
         if (
@@ -173,9 +210,10 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
             and selection.timeline.to_date
             and np.isnan(values).mean() > 0.5
         ):
-            words = "In most places it has not come yet this year, so the map is of its normal."
-            warn("normal_shown", words, public=words)
             selection, name, values = _layer(served, view, show := "normal")
+            if selection.normal:
+                words = "In most places it has not come yet this year, so the map is of its normal."
+                warn("normal_shown", words, public=words)
         selection.warn_of_blanks()
     # The map itself shows that it is blank, and a normal has no frost that is still to come.
     unsaid = {"all_blank", "no_frost"} if show == "normal" else {"all_blank"}
@@ -183,6 +221,8 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
     title, days = name_in_words(selection), days_in_words(selection)
     if name != view.variable:
         title += f": {_SHOWN[show]} {selection.normal}"
+    elif is_spring_under_way(selection):
+        title += ": the latest so far"
     if name.endswith("_normal"):
         days = "" if is_frost else calendar_days_in_words(period)
     limits = _steady_limits(selection, name, values)
@@ -190,14 +230,11 @@ def about_map(served: ServedArchive, view: View) -> dict[str, Any]:
     return {
         "title": title,
         "period": days,
-        "days": [str(date_of(period[0])), str(date_of(period[-1]))],
         "unit": column.label,
         "is_anomaly": name.endswith("_anomaly"),
-        "decimals": decimals_known(column, 1 if len(period) == 1 else max(map(abs, limits))),
+        "decimals": decimals_by_size(column),
         "year_of_dates": year,
         "dates": year and _dates_by_number(year, limits),
-        "earlier": _step(selection, view, -1),
-        "later": _step(selection, view, 1),
         "values": as_list(values),
         "limits": limits,
         "colours": colour_steps(column, len(column.classes) + 1 if column.classes else 64),
@@ -216,26 +253,27 @@ def _dates_by_number(year: int, limits: tuple[float, float]) -> dict[int, str]:
     return dict(zip(numbers.tolist(), dates.tolist(), strict=True))
 
 
-def _step(selection: Selection, view: View, steps: int) -> dict[str, str] | None:
-    """The changes of the page's address that give the period before or after; None at the ends."""
-    period, kind = selection.periods[0], selection.timeline.kind
-    first, latest = selection.archive.days[0], latest_day(selection.archive.folder)
-    if period[0] <= first if steps < 0 else period[-1] >= latest:
-        return None
+def _step(timeline: Timeline, view: View, recorded: range, steps: int) -> dict[str, str] | None:
+    """The changes of the page's address that give the period before or after; None at the ends.
 
-    def within(day: int) -> str:
-        return str(date_of(min(max(day, first), latest)))
-
-    shift = steps * len(period)
-    if kind == "month":
-        day = period_holding(period[0] - 1, kind, None).start if steps < 0 else period.stop
-    elif kind in ("year", "season"):
-        day = years_later(period[0], steps) or period[0] + 365 * steps
-    elif view.start:
-        return {"start": within(period[0] + shift), "end": within(period[-1] + shift), "date": ""}
+    A span keeps its length, so its last step may be a short one.
+    """
+    period, kind = timeline.periods[0], timeline.kind
+    room = period[0] - recorded[0] if steps < 0 else recorded[-1] - period[-1]
+    shift = steps * min(len(period), room)
+    if kind in ("day", "all"):
+        beside = range(period.start + shift, period.stop + shift)
+    elif timeline.season:
+        beside = timeline.season.starting_in(date_of(period[0]).year + steps)
     else:
-        day = period[-1] + shift
-    return {"date": within(day), "end": ""}
+        beside = period_holding(period[0] - 1 if steps < 0 else period.stop, kind, None)
+    if room <= 0 or not (beside := overlap(beside, recorded)):
+        return None
+    # With no date, the address follows the latest day.
+    last = "" if beside[-1] == recorded[-1] else str(date_of(beside[-1]))
+    if view.start and kind in ("day", "all"):
+        return {"start": str(date_of(beside[0])), "end": last, "date": ""}
+    return {"date": last, "end": ""}
 
 
 def _layer(served: ServedArchive, view: View, show: str) -> tuple[Selection, str, Array]:

@@ -27,7 +27,9 @@ _SLIP = 0.85  # how alike a name must be to be offered
 
 def find_place(served: ServedArchive, text: str) -> dict[str, str]:
     """By an id, a town, a zone, a latitude and longitude, a land description or a station."""
-    archive, text = Archive.open(served.folder), text.strip()
+    archive, text = served.archive, text.strip()
+    if not text:
+        raise refusal("township", "Type a town, a land description, or a latitude and longitude.")
     targets, words = archive.targets, _plain(_PROVINCE.sub("", text))
     if text in targets.index:
         return {"township": text}
@@ -35,7 +37,7 @@ def find_place(served: ServedArchive, text: str) -> dict[str, str]:
         lat, lon = _angle(*degrees.groups()[:5]), _angle(*degrees.groups()[5:])
         return _at(targets, text, lat, lon)
     known = _names(served, archive)
-    exact = [
+    exact = [name for name in known if name == text] or [
         name for name in known if words and _plain(name).replace(" ", "") == words.replace(" ", "")
     ]
     if not exact and (code := _township(text)):
@@ -70,9 +72,14 @@ def _names(
     zones = () if served.zones is None else served.zones[1].index
     about = archive.files[-1].about_observations()
     stations = [(each.name, (each.lat, each.lon)) for each in (about.sites if about else ())]
-    for group in (TOWNS, {name: {"zone": name} for name in zones}, dict(stations)):
+    for group in (TOWNS, {name_to_find(name): {"zone": name} for name in zones}, dict(stations)):
         names |= {name: place for name, place in group.items() if name not in names}
     return names
+
+
+def name_to_find(zone: str) -> str:
+    """What to type for a zone, which may be named for a town."""
+    return f"{zone} (area)" if zone in TOWNS else zone
 
 
 def _township(text: str) -> str | None:
@@ -96,8 +103,8 @@ def _angle(
 
 
 def _plain(name: str) -> str:
-    """In lower case, without accents and punctuation."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
+    """In lower case, without accents and punctuation, and with "st" for "saint"."""
+    letters = unicodedata.normalize("NFKD", re.sub(r"\bsaint\b", "st", name.casefold()))
     return " ".join(re.findall(r"\w+", "".join(c for c in letters if not unicodedata.combining(c))))
 
 
@@ -105,5 +112,5 @@ def _at(targets: pd.DataFrame, text: str, lat: float, lon: float) -> dict[str, s
     try:
         return {"township": targets.index[position_at(targets, lat, lon)]}
     except InputError:
-        hint = " In Alberta, longitude is negative." if lon > 0 else ""
+        hint = " In Alberta, longitude is negative." if lon > 0 else " Try another place."
         raise refusal("township", f"{text} is not on this map.{hint}") from None

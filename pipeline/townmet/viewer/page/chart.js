@@ -1,6 +1,6 @@
 // A chart of days, beside the normal and the range of its years. Gaps stay gaps.
 
-import { dayInWords, element, numberInWords, roundTicks, table, valueInWords } from "./words.js";
+import { dayInWords, element, numberInWords, rounded, roundTicks, table, valueInWords } from "./words.js";
 
 const HEIGHT = 170;
 const MARGIN = { left: 44, right: 6, top: 8, bottom: 20 };
@@ -35,7 +35,7 @@ function scalesFor(chart, width) {
 }
 
 function axes(chart, dates, width, { low, high, step, bottom, x, y }) {
-  const { ticks, decimals } = roundTicks(low, high, 5, chart.decimals ? 0 : 1);
+  const { ticks, decimals } = roundTicks(low, high, 5, chart.decimals[0] ? 0 : 1);
   const parts = ticks.flatMap((tick) => [
     shape("path", { class: "grid", d: `M${MARGIN.left},${y(tick)}H${width - MARGIN.right}` }),
     shape("text", { x: MARGIN.left - 6, y: y(tick) + 4, "text-anchor": "end" }, numberInWords(tick, decimals)),
@@ -67,24 +67,24 @@ function curves(chart, daysSoFar, { step, bottom, x, y }) {
     shape("path", { class: "range", d: range.join("") }),
     shape("path", { class: "gap", d: gaps.join("") }),
     shape("path", { class: "normal", d: line(chart.normal) }),
-    ...chart.others.map(({ values }, number) => shape("path", { class: `other other-${number}`, d: line(values) })),
+    ...chart.others.map(({ values, kind }) => shape("path", { class: `other other-${kind}`, d: line(values) })),
     shape("path", { class: "values", d: (chart.as_bars ? bars : line)(chart.values) }),
   ];
 }
 
-function tableOf(chart, dates) {
+function tableOf(chart, { dates, label }) {
   const hasNormal = chart.normal.some((value) => value !== null);
-  const columns = [{ label: "Value", values: chart.values }, ...(hasNormal ? [{ label: "Normal", values: chart.normal }] : []), ...chart.others];
+  const columns = [{ label, values: chart.values }, ...(hasNormal ? [{ label: "Normal", values: chart.normal }] : []), ...chart.others];
   const rows = chart.values.map((_, at) => [
     dayInWords(dates[at]),
-    ...columns.map(({ values }) => (values[at] === null ? "" : numberInWords(values[at], chart.decimals))),
+    ...columns.map(({ values }) => (values[at] === null ? "" : rounded(values[at], chart))),
   ]);
   const folded = element("details");
   folded.append(element("summary", "As a table"), table(`${chart.title} (${chart.unit})`, ["Day", ...columns.map(({ label }) => label)], rows));
   return folded;
 }
 
-// `days` has the chart's `dates`, the archive's `latest`, and the one `chosen`.
+// `days` has the chart's `dates`, the `label` of its own curve, the archive's `latest`, and the one `chosen`.
 export function chartFigure(chart, days, width) {
   const scales = scalesFor(chart, width);
   const svg = shape("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", tabindex: 0, "aria-label": `${chart.title}. Arrow keys read the days.` });
@@ -98,15 +98,16 @@ export function chartFigure(chart, days, width) {
   function readOff(position) {
     at = Math.min(Math.max(position, 0), chart.values.length - 1);
     const key = (kind, text) => element("span", text, { className: `key ${kind}` });
-    const rounded = (values) => numberInWords(values[at], chart.decimals);
+    const short = (values) => rounded(values[at], chart);
     marker.setAttribute("d", `M${scales.x(at)},${MARGIN.top}V${scales.bottom}`);
-    keys.replaceChildren(key("values", `${dayInWords(days.dates[at])}: ${valueInWords(chart.values[at], chart)}`));
+    const own = at < daysSoFar ? valueInWords(chart.values[at], chart) : "not known yet";
+    keys.replaceChildren(element("strong", dayInWords(days.dates[at])), key("values", `${days.label}: ${own}`));
     if (chart.normal[at] !== null) {
-      keys.append(key("normal", `Normal ${rounded(chart.normal)}`));
-      keys.append(key("range", `Range ${rounded(chart.lowest)} to ${rounded(chart.highest)}`));
+      keys.append(key("normal", `Normal ${short(chart.normal)}`));
+      keys.append(key("range", `Range ${short(chart.lowest)} to ${short(chart.highest)}`));
     }
-    chart.others.forEach(({ label, values }, number) => {
-      keys.append(key(`other-${number}`, `${label}: ${valueInWords(values[at], chart)}`));
+    chart.others.forEach(({ label, values, kind }) => {
+      keys.append(key(`other-${kind}`, `${label}: ${valueInWords(values[at], chart)}`));
     });
     if (hasGaps) keys.append(key("blank", "No value"));
   }
@@ -125,6 +126,6 @@ export function chartFigure(chart, days, width) {
   readOff(chosen);
 
   const figure = element("figure");
-  figure.append(element("figcaption", `${chart.title} (${chart.unit})`), keys, svg, tableOf(chart, days.dates));
+  figure.append(element("figcaption", `${chart.title} (${chart.unit})`), keys, svg, tableOf(chart, days));
   return figure;
 }

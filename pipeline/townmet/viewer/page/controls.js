@@ -4,6 +4,7 @@ import { byId, element } from "./words.js";
 const NO_DAYS = { period: "", season: "", last: "", start: "", end: "", date: "" };
 const USUAL_SEASON = "05-01:08-31";
 const KILLING_FROST_C = "-2";
+const UNTIL_FROST = { name: "until_frost", title: "Stop at a frost of", unit: "°C" };
 const PRESETS = {
   day: ["One day", {}],
   last7: ["Last 7 days", { last: "7" }],
@@ -23,19 +24,57 @@ const control = (name) => byId("controls").elements.namedItem(name);
 const option = (text, value) => element("option", text, { value });
 const yearOf = (isoDate) => Number(isoDate.slice(0, 4));
 
+const labelled = ({ name, title, unit }) => {
+  const label = element("label", `${title}, ${unit}`);
+  label.append(element("input", "", { name, type: "number", step: "any", required: true }));
+  return label;
+};
+
+// Gives a menu these [value, text], unless it has them: a menu that is filled again closes.
+function setOptions(name, pairs) {
+  const has = [...control(name).options].map(({ value, text }) => [value, text]);
+  if (JSON.stringify(has) !== JSON.stringify(pairs)) control(name).replaceChildren(...pairs.map(([value, text]) => option(text, value)));
+}
+
 export class Controls {
-  // `change` is called with the parts of the address that change.
-  constructor(zones, change, findPlace) {
-    Object.assign(this, { change, findPlace, days: null });
+  // `page` has the functions `act`, `block` and `choosePlace` of main.js.
+  constructor(zones, page) {
+    // `typing` is the box with text that the address does not hold yet, and `typed` the last that gave it some.
+    Object.assign(this, { page, typing: null, typed: null });
     control("when").append(...Object.entries(PRESETS).map(([key, [title]]) => option(title, key)));
     control("zone").append(option("None", ""), ...zones.map(({ name }) => name).sort().map((name) => option(name, name)));
     byId("zone-label").hidden = !zones.length;
-    byId("controls").onchange = control("show").onchange = ({ target }) => this.changed(target);
-    byId("controls").onsubmit = (event) => event.preventDefault();
+    const form = byId("controls");
+    form.onchange = control("show").onchange = ({ target }) => this.changed(target);
+    form.onsubmit = (event) => event.preventDefault();
+    form.oninput = ({ target }) => (this.typing = target.matches("input") ? target : null);
+    form.addEventListener("focusout", ({ target }) => {
+      if (target === this.typing && target.type === "date") this.changed(target, true);
+      this.typed = null;
+    });
+    for (const step of ["earlier", "later"]) {
+      byId(step).onclick = () => (this.forgetTyping(), page.act((_, days) => days?.[step]));
+    }
   }
 
+  forgetTyping() {
+    this.typing = this.typed = null;
+  }
+
+  // What the archive offers. After a new run, only what has changed is filled in again.
   offer(archive) {
+    if (JSON.stringify(archive.variables) !== JSON.stringify(this.archive?.variables)) this.offerVariables(archive);
     this.archive = archive;
+    const years = [];
+    for (let year = yearOf(archive.latest_day); year >= yearOf(archive.first_day); year--) years.push([`${year}`, `${year}`]);
+    setOptions("year", years);
+    this.years = years;
+    for (const input of ["start", "end"].map(control).filter((input) => input !== this.typing)) {
+      if (input.max !== archive.latest_day) Object.assign(input, { min: archive.first_day, max: archive.latest_day });
+    }
+  }
+
+  offerVariables(archive) {
     const [weather, indices] = ["Weather", "Crops and moisture"].map((label) => element("optgroup", "", { label }));
     for (const { name, title, is_index: isIndex, extremes } of archive.variables) {
       const group = isIndex ? indices : weather;
@@ -46,20 +85,7 @@ export class Controls {
     control("variable").replaceChildren(weather, indices);
 
     const thresholds = new Map(archive.variables.flatMap((each) => each.thresholds).map((each) => [each.name, each]));
-    byId("thresholds").replaceChildren(
-      ...[...thresholds.values()].map(({ name, title, unit }) => {
-        const label = element("label", `${title}, ${unit}`);
-        label.append(element("input", "", { name, type: "number", step: "any", required: true }));
-        return label;
-      }),
-    );
-    const years = [];
-    for (let year = yearOf(archive.latest_day); year >= yearOf(archive.first_day); year--) years.push(year);
-    for (const name of ["year", "other_year", "normal_from", "normal_to"]) {
-      control(name).replaceChildren(...years.map((year) => option(year, year)));
-    }
-    control("other_year").prepend(option("None", ""));
-    for (const name of ["start", "end"]) Object.assign(control(name), { min: archive.first_day, max: archive.latest_day });
+    byId("thresholds").replaceChildren(...[...thresholds.values(), UNTIL_FROST].map(labelled));
   }
 
   variableNamed(name) {
@@ -69,47 +95,56 @@ export class Controls {
   show(view) {
     this.view = view;
     const variable = this.variableNamed(view.variable);
-    const isKilling = { first_frost: view.frost_c, chu: view.until_frost }[view.variable] === KILLING_FROST_C;
-    const kind = isKilling ? "killing" : variable?.extremes[view.statistic] && view.statistic;
+    const isKilling = view.variable === "chu" ? view.until_frost : view.variable === "first_frost" && view.frost_c === KILLING_FROST_C;
+    const kind = view.statistic && !variable?.is_yearly ? view.statistic : isKilling && "killing";
+    const what = kind ? `${view.variable}:${kind}` : view.variable;
+    // A link may ask for an extreme that the menu does not offer.
+    control("variable").querySelector(":scope > option")?.remove();
+    if (variable && ![...control("variable").options].some(({ value }) => value === what)) {
+      control("variable").append(option(`${variable.title}, ${kind === "min" ? "lowest" : "highest"} day`, what));
+    }
     const [from, to] = view.normal.split("-");
+    // A normal may start or end a few years outside the record.
+    for (const [name, year] of [["normal_from", from], ["normal_to", to]]) {
+      setOptions(name, !year || this.years.some(([known]) => known === year) ? this.years : [...this.years, [year, year]]);
+    }
     this.fill({
-      variable: kind ? `${view.variable}:${kind}` : view.variable,
+      variable: what,
       when: presetOf(view),
       show: view.show,
       zone: view.zone ?? "",
-      other_year: view.other_year ?? "",
       other_place: view.other_place ?? "",
       normal_from: from,
       normal_to: to,
     });
     for (const input of byId("thresholds").querySelectorAll("input")) {
-      const known = variable?.thresholds.find(({ name }) => name === input.name);
+      const known = [...(variable?.thresholds ?? []), ...(view.until_frost ? [UNTIL_FROST] : [])].find(({ name }) => name === input.name);
       input.parentElement.hidden = !known;
       if (known) this.fill({ [input.name]: view[input.name] ?? String(known.default) });
     }
-    const isYearly = Boolean(variable?.is_yearly);
+    const isYearly = Boolean(variable?.is_yearly) && !(view.period === "season" && !view.start && !view.last);
     for (const id of ["when-label", "start-label", "end-label"]) byId(id).hidden = isYearly;
     byId("year-label").hidden = !isYearly;
     document.querySelectorAll("label.normal").forEach((label) => (label.hidden = !this.archive.normal && !view.normal));
+    byId("show-label").hidden &&= view.show === "value";
+    byId("no-normal").hidden = Boolean(view.normal || this.archive.normal);
     control("show").querySelector("[value=percent]").disabled = !variable?.has_percent;
     if (view.other_year || view.other_place) byId("more").open = true;
   }
 
-  // `layer` is the server's map, with its days and the steps from them; null if it refused the view.
-  showDays(layer) {
+  // `days` is the server's reply for the view; null if it refused the view.
+  showDays(days) {
     const { view, archive } = this;
-    const last = view.end ?? view.date ?? archive.latest_day;
-    this.days = layer?.days ?? [view.start ?? last, last];
-    this.fill({ start: this.days[0], end: this.days[1], year: String(yearOf(this.days[0])) });
-    for (const step of ["earlier", "later"]) {
-      Object.assign(byId(step), { disabled: !layer?.[step], onclick: () => this.change(layer[step]) });
-    }
+    const last = days?.last ?? view.end ?? view.date ?? archive.latest_day;
+    setOptions("other_year", [["", "None"], ...(days?.other_years ?? [])]);
+    this.fill({ start: days?.first ?? view.start ?? last, end: last, year: last.slice(0, 4), other_year: view.other_year ?? "" });
+    for (const step of ["earlier", "later"]) byId(step).disabled = !days?.[step];
   }
 
   fill(values) {
     for (const [name, value] of Object.entries(values)) {
       // A date that is set again loses what is being typed into it.
-      if (control(name).value !== value) control(name).value = value ?? "";
+      if (control(name) !== this.typing && control(name).value !== value) control(name).value = value ?? "";
     }
   }
 
@@ -129,49 +164,47 @@ export class Controls {
     input?.setAttribute("aria-describedby", "problem");
   }
 
-  changed(input) {
-    const { name, value } = input;
-    const { view, archive } = this;
-    // The server's days may still be those of an earlier question.
-    const [first, last] = [view.start ?? this.days?.[0], view.end ?? this.days?.[1]];
-    const date = (day) => (day >= archive.latest_day ? "" : day); // with none, it follows the latest day
-    if (input.validity.badInput || input.validity.valueMissing) {
-      const words = input.type === "date" ? "Give a whole date." : "Give a number.";
-      this.change(null, Object.assign(new Error(words), { control: name }));
-    } else if (name === "variable") {
-      this.change(this.toVariable(...value.split(":")));
-    } else if (name === "when") {
-      this.change({ ...NO_DAYS, ...(PRESETS[value][1] ?? { start: first }), date: date(view.end ?? view.date ?? last) });
-    } else if (name === "start") {
-      this.change({ ...NO_DAYS, start: value, end: date(last) });
-    } else if (name === "end") {
-      const keepsLength = view.last || presetOf(view) === "day";
-      this.change(keepsLength ? { date: value, end: "" } : { ...NO_DAYS, start: first, end: value });
-    } else if (name === "year") {
-      this.change({ ...NO_DAYS, period: "year", date: date(`${value}-12-31`) });
-    } else if (name.startsWith("normal_")) {
-      const [from, to] = [control("normal_from").value || value, control("normal_to").value || value];
-      this.change({ normal: `${from}-${to}` });
-    } else if (name === "other_place" && value) {
-      this.findPlace(value, name);
-    } else if (name === "zone") {
-      this.change({ zone: value, township: "" });
-    } else if (name === "show") {
-      this.change({ show: value === "value" ? "" : value, anomaly: "", normal: view.normal });
-    } else {
-      this.change({ [name]: value });
-    }
+  // A date box reports each key, also the years 0002 and 0020 on the way to 2009. Those wait until it is left.
+  changed(input, isLeft = false) {
+    const { name, value, validity } = input;
+    const isDate = input.type === "date";
+    const isBad = validity.badInput || validity.valueMissing || (isDate && yearOf(value) < 1000);
+    if (isBad && isDate && !isLeft) return;
+    if (isBad) return this.page.block({ message: isDate ? "Give a whole date." : "Give a number.", control: name });
+    // One spell of typing is one step for Back.
+    const method = isDate && this.typed === input ? "replaceState" : "pushState";
+    Object.assign(this, { typing: null, typed: input });
+    if (name === "zone") return this.page.choosePlace({ zone: value });
+    this.page.act((view, days) => this.changesFor(name, value, view, days), method);
+  }
+
+  // Each change starts from the days that are shown, never from a date that only the address holds.
+  changesFor(name, value, view, days) {
+    const date = (day) => (day >= this.archive.latest_day ? "" : day); // with none, it follows the latest day
+    const given = view.end ?? view.date;
+    const last = days?.last ?? given ?? this.archive.latest_day;
+    const [first, anchor] = [days?.first ?? view.start ?? last, given ? date(last) : ""];
+    if (name === "variable") return this.toVariable(view, anchor, ...value.split(":"));
+    if (name === "when") return { ...NO_DAYS, ...(PRESETS[value][1] ? { ...PRESETS[value][1], date: anchor } : { start: first, end: date(last) }) };
+    if (name === "start") return { ...NO_DAYS, start: value, end: date(last) };
+    if (name === "end") return view.last || presetOf(view) === "day" ? { date: value, end: "" } : { ...NO_DAYS, start: first, end: value };
+    if (name === "year") return { ...NO_DAYS, period: "year", date: date(`${value}-12-31`) };
+    if (name === "show") return { show: value === "value" ? "" : value, anomaly: "", normal: view.normal };
+    if (!name.startsWith("normal_")) return { [name]: value };
+    const [from, to] = view.normal.split("-");
+    return { normal: name === "normal_from" ? `${value}-${to || value}` : `${from || value}-${value}` };
   }
 
   // A total or an extreme of one day is seldom what is meant, so those start with a longer period.
-  toVariable(name, kind = "") {
-    const { view } = this;
+  toVariable(view, date, name, kind = "") {
     const [was, variable] = [this.variableNamed(view.variable), this.variableNamed(name)];
     const changes = { variable: name, statistic: kind === "killing" ? "" : kind };
     changes.until_frost = name === "chu" && kind ? KILLING_FROST_C : "";
     if (name === "first_frost") changes.frost_c = kind === "killing" ? KILLING_FROST_C : "";
     if (view.show === "percent" && !variable.has_percent) changes.show = "anomaly";
-    const days = { ...NO_DAYS, date: view.end ?? view.date ?? "" };
+    const days = { ...NO_DAYS, date };
+    // A sum can only stop at a frost within a season.
+    if (changes.until_frost && !view.start && view.period !== "season") return { ...changes, ...days, ...PRESETS.growing[1] };
     if (variable.is_yearly) {
       return { ...changes, ...days, period: "year", date: days.date || (name === "last_frost" ? "" : this.archive.frost_date) };
     }

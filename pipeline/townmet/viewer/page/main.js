@@ -1,4 +1,4 @@
-// The page's address holds the view. Each control changes the address, and the page follows it.
+// The page's address holds the whole question. Each control changes the address, and the page follows it.
 import { Controls } from "./controls.js";
 import { TownshipMap } from "./map.js";
 import { showAnswer, showCharts, showDownloads, showSite, showStations } from "./panels.js";
@@ -6,145 +6,195 @@ import { ask, queryOf } from "./server.js";
 import { byId, element, showList } from "./words.js";
 
 const LOOK_FOR_A_RUN_MS = 60000;
-let archive, controls, map, place;
+const TRY_AGAIN_MS = 3000;
+const PANELS = ["map-panel", "answer-panel", "place-panel"];
+let archive, controls, map, place, awaitedSearch, lastDays, retry;
 let refreshes = 0;
-// The controls in which a place is typed, each with its form and the search that it waits for.
-const FORM_OF = { township: "search", other_place: "controls" };
-const awaitedSearch = {};
+let isBlocked = false; // a control holds something that cannot be asked
+const waiting = []; // what the visitor has done, and the address does not hold yet
 
 const inAddress = () => Object.fromEntries(new URLSearchParams(location.search));
 
 // With no date in it, an address always shows the latest day.
 function currentView() {
-  const given = inAddress();
+  const { window: _, ...given } = inAddress();
   const show = given.anomaly === "true" ? "anomaly" : "value";
   return { variable: "tmax", period: "day", show, normal: archive.normal ?? "", ...given };
 }
 
 function setAddress(changes, method) {
-  history[method](null, "", `?${queryOf({ ...inAddress(), ...changes })}`);
+  const query = queryOf({ ...inAddress(), ...changes });
+  if (query !== queryOf(inAddress())) history[method](null, "", `?${query}`);
 }
 
-// With a `problem` in place of changes, a control holds something that cannot be asked.
-function change(changes, problem = null) {
-  if (!changes) return showNothing(problem);
-  Object.keys(FORM_OF).filter((control) => control in changes).forEach(endSearch);
-  setAddress(changes, "pushState");
-  return refresh();
+// The server's dates for a view; null if it refuses the view.
+function daysOf(view) {
+  const key = queryOf({ ...view, state: archive.state });
+  if (lastDays?.key !== key) lastDays = { key, reply: ask("days", view).catch(() => (lastDays = null)) };
+  return lastDays.reply;
+}
+
+// Do what the visitor did, in order. `changesFor` gets the view and its days, as all that came
+// before has left them, and gives the parts of the address that change.
+async function act(changesFor, method = "pushState") {
+  if (waiting.push({ changesFor, method }) > 1) return;
+  markStale();
+  while (waiting.length) {
+    const [next, view] = [waiting[0], currentView()];
+    const days = await daysOf(view);
+    if (waiting[0] !== next) return; // Back was pressed meanwhile
+    setAddress(next.changesFor(view, days) ?? {}, next.method);
+    waiting.shift();
+  }
+  refresh();
 }
 
 // However a place is chosen, the reply to an earlier search must not replace it.
-function endSearch(control) {
-  delete awaitedSearch[control];
-  setBusy(false, FORM_OF[control]);
+function choosePlace({ township = "", zone = "" }) {
+  endSearch();
+  map.bringIntoSight(township, zone);
+  const part = map.window;
+  act(() => ({ township, zone, window: part }));
 }
 
-function showNothing(problem) {
-  refreshes++;
-  controls.showProblem(problem);
-  showMap(null);
-  showPlace(null, null);
-  setBusy(false, "map-panel", "answer-panel", "place-panel");
+function endSearch() {
+  awaitedSearch = null;
+  setBusy(false, "search");
+}
+
+async function findPlace(text) {
+  const search = (awaitedSearch = ask("find", { text }));
+  setBusy(true, "search");
+  await Promise.allSettled([search]);
+  if (awaitedSearch !== search) return;
+  try {
+    choosePlace(await search);
+    byId("search-text").blur(); // puts a phone's keyboard away
+  } catch (error) {
+    endSearch();
+    controls.showProblem({ message: error.message, control: "township" });
+  }
 }
 
 function setBusy(isBusy, ...ids) {
   ids.forEach((id) => byId(id).setAttribute("aria-busy", isBusy));
 }
 
+// From now on, replies to earlier questions are dropped, and their downloads cannot be had.
+function markStale() {
+  setBusy(true, ...PANELS);
+  byId("downloads").disabled = true;
+  clearTimeout(retry);
+  return ++refreshes;
+}
+
+function block(problem) {
+  markStale();
+  isBlocked = true;
+  controls.showProblem(problem);
+  showMap(null);
+  showPlace(null);
+  showDownloads(null, null, []);
+  setBusy(false, ...PANELS);
+}
+
 function showMap(layer) {
-  byId("map-title").textContent = layer?.title ?? "No map for this choice";
+  byId("map-title").textContent = layer?.title ?? (byId("offline").hidden ? "No map for this choice" : "Waiting for the server");
   byId("map-period").textContent = layer?.period ?? "";
   showList("map-warnings", layer?.warnings ?? []);
   map.show(layer);
 }
 
-function showPlace(found, layer) {
+function showPlace(found) {
   place = found;
-  showAnswer(place, layer, archive);
+  showAnswer(place, Boolean(inAddress().township || inAddress().zone));
   showCharts(place, archive.latest_day);
-  showDownloads(layer, place, archive.crop_models);
   showStations(null);
   map.mark(place?.township, place && !place.township ? place.name : null, []);
 }
 
-async function refresh() {
-  const { window: part = "", ...view } = currentView();
-  const number = ++refreshes;
-  controls.show(view);
-  controls.showProblem(null);
-  map.window = part;
-  setBusy(true, "map-panel", "answer-panel", "place-panel");
-  // What fails is taken off the page, so that old numbers never stand under new controls.
-  const reply = (name, parameters) =>
-    ask(name, parameters).catch((error) => (number === refreshes && controls.showProblem(error), null));
-  const placeReply = view.township || view.zone ? reply("place", view) : null;
-  const stationsReply = view.township && !view.zone ? ask("stations", view).catch(() => null) : null;
-
-  const layer = await reply("map", { ...view, township: null, zone: null });
-  if (number !== refreshes) return;
-  showMap(layer);
-  controls.showDays(layer);
-  setBusy(false, "map-panel");
-  const found = await placeReply;
-  if (number !== refreshes) return;
-  showPlace(found, layer);
-  setBusy(false, "answer-panel");
-  const behind = found && (await stationsReply);
-  if (number !== refreshes) return;
-  showStations(behind);
-  if (behind) map.mark(found.township, null, behind.elements.flatMap(({ stations }) => stations));
-  setBusy(false, "place-panel");
+function showOutage(tryAgain) {
+  byId("offline").hidden = false;
+  clearTimeout(retry);
+  retry = setTimeout(tryAgain, TRY_AGAIN_MS);
 }
 
-async function findPlace(text, control) {
-  const search = ask("find", { text });
-  awaitedSearch[control] = search;
-  setBusy(true, FORM_OF[control]);
-  await Promise.allSettled([search]);
-  if (awaitedSearch[control] !== search) return;
-  endSearch(control);
-  try {
-    const { township = "", zone = "" } = await search;
-    if (control === "other_place") return await change({ other_place: township || text });
-    await change({ township, zone });
-    byId("search-text").blur(); // puts a phone's keyboard away
-    if (byId("problem").hidden) byId("answer-panel").scrollIntoView({ block: "nearest" });
-  } catch (error) {
-    controls.showProblem(Object.assign(error, { control }));
+async function refresh() {
+  const [view, number] = [currentView(), markStale()];
+  if (isBlocked) controls.forgetTyping();
+  isBlocked = false;
+  let isOut = false;
+  controls.show(view);
+  controls.showProblem(null);
+  // What fails is taken off the page, so that old numbers never stand under new controls.
+  const fail = (error) => {
+    if (number !== refreshes) return null;
+    isOut ||= error.isOutage;
+    error.isOutage ? showOutage(refresh) : controls.showProblem(error);
+    return null;
+  };
+  // Each part is shown as it comes, unless another question has been asked since.
+  const shown = async (reply, show) => {
+    const found = await reply;
+    if (number === refreshes) show(found);
+    return found;
+  };
+  const reply = (name, isAsked = true) => (isAsked ? ask(name, view).catch(fail) : null);
+  const [layer, found, behind] = await Promise.all([
+    shown(reply("map"), (layer) => (showMap(layer), setBusy(false, "map-panel"))),
+    shown(reply("place", Boolean(view.township || view.zone)), (found) => (showPlace(found), setBusy(false, "answer-panel"))),
+    reply("stations", Boolean(view.township && !view.zone)),
+    shown(daysOf(view), (days) => controls.showDays(days)),
+  ]);
+  if (number !== refreshes) return;
+  byId("offline").hidden = !isOut;
+  if (found?.problem) controls.showProblem(found.problem);
+  if (found && behind) {
+    showStations(behind);
+    map.mark(found.township, null, behind.elements.flatMap(({ stations }) => stations));
   }
+  showDownloads(layer, found, archive.crop_models);
+  const subject = found ? byId("glance").textContent : layer && [layer.title, layer.period].filter(Boolean).join(", ");
+  document.title = [subject, byId("site-title").textContent].filter(Boolean).join(" · ");
+  setBusy(false, "place-panel");
 }
 
 function offer(about) {
   archive = about;
   controls.offer(archive);
   showSite(archive);
-  return refresh();
+  if (!waiting.length && !isBlocked) refresh();
 }
 
 async function lookForARun() {
   const latest = await ask("archive").catch(() => archive);
-  if (JSON.stringify(latest) !== JSON.stringify(archive)) offer(latest);
+  if (latest.state !== archive.state) offer(latest);
 }
 
-async function start() {
-  const [about, targets] = await Promise.all([ask("archive"), ask("targets")]);
-  controls = new Controls(targets.zones, change, findPlace);
+function start([about, targets]) {
+  controls = new Controls(targets.zones, { act, block, choosePlace });
   map = new TownshipMap(
     targets,
-    (township) => change({ township, zone: "" }),
+    (township) => choosePlace({ township }),
     () => setAddress({ window: map.window }, "replaceState"),
   );
-  byId("towns").append(...[...targets.towns, ...targets.zones].map(({ name }) => element("option", name)));
+  map.window = inAddress().window ?? "";
+  const names = [...targets.towns.map(({ name }) => name), ...targets.zones.map((zone) => zone.to_find)];
+  byId("towns").append(...names.map((name) => element("option", name)));
   if (!targets.south) {
     byId("search-text").placeholder = "Station, or latitude and longitude";
     byId("ways").textContent = "station";
   }
   byId("search").onsubmit = (event) => {
     event.preventDefault();
-    findPlace(byId("search-text").value, "township");
+    findPlace(byId("search-text").value);
   };
+  byId("glance").onclick = () => byId("answer-panel").scrollIntoView();
   addEventListener("popstate", () => {
-    Object.keys(FORM_OF).forEach(endSearch);
+    waiting.length = 0;
+    endSearch();
+    controls.forgetTyping();
+    map.window = inAddress().window ?? "";
     refresh();
   });
   addEventListener("focus", lookForARun);
@@ -154,7 +204,8 @@ async function start() {
     if (width !== innerWidth) showCharts(place, archive.latest_day);
     width = innerWidth;
   });
-  await offer(about);
+  offer(about);
 }
 
-start().catch((error) => Object.assign(byId("problem"), { hidden: false, textContent: error.message }));
+const load = () => Promise.all([ask("archive"), ask("targets")]).then(start, () => showOutage(load));
+load();

@@ -7,6 +7,8 @@ const MOST_ZOOM = 40;
 const POINT_RADIUS = 6;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const cosine = (degrees) => Math.cos((degrees * Math.PI) / 180);
+const boundsOf = (points) =>
+  [0, 1].map((axis) => [Math.min, Math.max].map((end) => points.map((point) => point[axis]).reduce((a, b) => end(a, b))));
 
 export class TownshipMap {
   // `onChoose` is called with a target's id, and `onMove` after a pan or a zoom.
@@ -20,10 +22,7 @@ export class TownshipMap {
       return corners.map((corner) => this.project(...corner));
     });
     this.outlines ??= targets.corners?.map((corners) => corners.map((corner) => this.project(...corner)));
-    const points = this.outlines?.flat() ?? this.centres;
-    const ends = (axis) =>
-      [Math.min, Math.max].map((end) => points.map((p) => p[axis]).reduce((a, b) => end(a, b)));
-    this.bounds = [ends(0), ends(1)];
+    this.bounds = boundsOf(this.outlines?.flat() ?? this.centres);
     this.showAll();
     this.listen();
     new ResizeObserver(() => this.draw()).observe(this.canvas);
@@ -68,9 +67,15 @@ export class TownshipMap {
     const [zoom, lat, lon] = text.split(",").map(Number);
     if (zoom >= 1 && Math.abs(lat) < 90 && Math.abs(lon) <= 360) {
       Object.assign(this, { zoom: Math.min(zoom, MOST_ZOOM), middle: this.project(lat, lon) });
+      this.moveTo(this.middle);
     } else {
       this.showAll();
     }
+  }
+
+  // The middle stays within the targets' bounds, so that the map cannot be dragged away.
+  moveTo(middle) {
+    this.middle = middle.map((at, axis) => Math.min(Math.max(at, this.bounds[axis][0]), this.bounds[axis][1]));
   }
 
   showAll() {
@@ -80,7 +85,7 @@ export class TownshipMap {
 
   zoomBy(factor, fixed = this.centres[this.chosen] ?? this.middle, isDone = true) {
     const zoom = Math.min(Math.max(this.zoom * factor, 1), MOST_ZOOM);
-    this.middle = fixed.map((at, axis) => at + ((this.middle[axis] - at) * this.zoom) / zoom);
+    this.moveTo(fixed.map((at, axis) => at + ((this.middle[axis] - at) * this.zoom) / zoom));
     this.zoom = zoom;
     if (zoom === 1) this.showAll();
     this.draw();
@@ -137,7 +142,7 @@ export class TownshipMap {
       const shift = [offsetX - drag.from[0], offsetY - drag.from[1]];
       drag.hasMoved ||= Math.hypot(...shift) > 5;
       if (drag.hasMoved && this.zoom > 1) {
-        this.middle = drag.middle.map((at, axis) => at - shift[axis] / this.scale);
+        this.moveTo(drag.middle.map((at, axis) => at - shift[axis] / this.scale));
         this.draw();
       }
     };
@@ -173,15 +178,25 @@ export class TownshipMap {
     if (at >= 0) this.onChoose(this.targets.ids[at]);
   }
 
-  // Marks a target with its stations, or a zone. A new target is brought into sight.
-  mark(id, zone, stations) {
-    const before = this.chosen;
-    Object.assign(this, { chosen: this.targets.ids.indexOf(id), zone, stations });
-    if (this.chosen >= 0 && this.chosen !== before) {
-      const [left, top] = this.toPixels()(this.centres[this.chosen]);
-      const isInSight = left >= 0 && top >= 0 && left <= this.canvas.clientWidth && top <= this.canvas.clientHeight;
-      if (!isInSight) this.middle = this.centres[this.chosen];
+  // Moves to a target that is out of sight, or zooms to a zone.
+  bringIntoSight(id, zoneName) {
+    const { clientWidth, clientHeight } = this.canvas;
+    const centre = this.centres[this.targets.ids.indexOf(id)];
+    const zone = this.targets.zones.find(({ name }) => name === zoneName);
+    if (zone) {
+      const ends = boundsOf(zone.rings.flat().map((corner) => this.project(...corner)));
+      const [width, height] = ends.map(([low, high]) => (high - low) * this.scale);
+      this.zoom = Math.min(Math.max(0.6 * this.zoom * Math.min(clientWidth / width, clientHeight / height), 1), MOST_ZOOM);
+      this.zoom === 1 ? this.showAll() : this.moveTo(ends.map(([low, high]) => (low + high) / 2));
+    } else if (centre) {
+      const [left, top] = this.toPixels()(centre);
+      if (left < 0 || top < 0 || left > clientWidth || top > clientHeight) this.moveTo(centre);
     }
+  }
+
+  // Marks a target with its stations, or a zone.
+  mark(id, zone, stations) {
+    Object.assign(this, { chosen: this.targets.ids.indexOf(id), zone, stations });
     byId("legend-keys").querySelector(".station")?.toggleAttribute("hidden", !stations.length);
     this.draw();
   }
@@ -202,7 +217,7 @@ export class TownshipMap {
     this.layer = layer;
     byId("pointer").hidden = true;
     byId("legend").hidden = !layer;
-    if (layer) showLegend(layer);
+    if (layer) showLegend(layer, this.stations.length > 0);
     this.draw();
   }
 
@@ -256,21 +271,25 @@ export class TownshipMap {
     }
   }
 
-  // Stations come first once there is room, then landmarks. A name that would touch another is left out.
+  // The chosen zone comes first; then, once there is room, stations, towns and other zones. A name that would touch another is left out.
   drawNames(pen, toPixels) {
-    Object.assign(pen, { font: "12px system-ui, sans-serif", lineJoin: "round", lineWidth: 3 });
+    Object.assign(pen, { lineJoin: "round", lineWidth: 3 });
     Object.assign(pen, { fillStyle: "#111", strokeStyle: "#ffffffd0", textBaseline: "middle" });
     const write = (text, x, y) => [pen.strokeText(text, x, y), pen.fillText(text, x, y)];
     const isClose = this.scale > 100;
     const stations = this.stations.map((station) => ({ ...station, name: station.name || station.station_id, mark: "▲" }));
     const towns = this.targets.towns.filter((town) => town.is_landmark || isClose);
+    const zones = this.targets.zones.map((zone) => ({ ...zone, mark: "" }));
+    const places = [...zones.filter(({ name }) => name === this.zone), ...stations, ...towns, ...(isClose ? zones : [])];
     const taken = [];
-    for (const { name, lat, lon, mark = "+" } of [...stations, ...towns]) {
+    for (const { name, lat, lon, mark = "+" } of places) {
+      pen.font = `${mark ? "" : name === this.zone ? "bold " : "italic "}12px system-ui, sans-serif`;
       const [x, y] = toPixels(this.project(lat, lon));
       const width = pen.measureText(name).width;
-      const left = x + width + 8 > this.canvas.clientWidth && x < this.canvas.clientWidth ? x - width - 7 : x + 7;
+      const beside = x + width + 8 > this.canvas.clientWidth && x < this.canvas.clientWidth ? x - width - 7 : x + 7;
+      const left = mark ? beside : x - width / 2;
       const touches = taken.some((other) => Math.abs(other.y - y) < 13 && left < other.right + 12 && other.left < left + width + 12);
-      const isNamed = !touches && (isClose || mark === "+");
+      const isNamed = !touches && (isClose || mark !== "▲");
       if (isNamed || mark !== "+") write(mark, x - pen.measureText(mark).width / 2, y);
       if (!isNamed) continue;
       taken.push({ y, left, right: left + width });
@@ -279,19 +298,19 @@ export class TownshipMap {
   }
 }
 
-function showLegend(layer) {
+function showLegend(layer, hasStations) {
   const keys = (layer.classes?.labels ?? []).map((label, number) => {
     const key = element("span", label, { className: "key class" });
     key.style.setProperty("--colour", layer.colours[number]);
     return key;
   });
   keys.push(element("span", "No value", { className: "key blank" }));
-  keys.push(element("span", "▲ A station behind the answer", { className: "station", hidden: true }));
+  keys.push(element("span", "▲ A station behind the answer", { className: "station", hidden: !hasStations }));
   byId("legend-keys").replaceChildren(...keys);
   byId("legend-scale").hidden = Boolean(layer.classes);
   const [low, high] = layer.limits;
   const room = Math.min(byId("legend-bar").clientWidth / (layer.year_of_dates ? 55 : 40), 8);
-  const { ticks, decimals } = roundTicks(low, high, room, layer.decimals ? 0 : 1);
+  const { ticks, decimals } = roundTicks(low, high, room, layer.decimals[0] ? 0 : 1);
   byId("legend-unit").textContent = layer.year_of_dates ? "Date" : layer.unit;
   byId("legend-bar").style.background = `linear-gradient(to right, ${layer.colours})`;
   const labels = ticks.map((tick) => {

@@ -42,14 +42,13 @@ export function showSite({ about, usual_title: usual, run, stations, coverage, l
   showList("run-warnings", run.warnings);
 }
 
-// `place` and `layer` are the server's replies, or null.
-export function showAnswer(place, layer, { about, usual_title: usual }) {
-  byId("answer").hidden = byId("place").hidden = !place;
-  byId("no-place").hidden = Boolean(place);
-  byId("answer-panel").hidden = !place && !byId("problem").hidden;
+// `place` is the server's reply, or null. `isAsked` says whether the address names a place.
+export function showAnswer(place, isAsked) {
+  byId("answer").hidden = byId("place").hidden = byId("glance").hidden = !place;
+  byId("no-place").hidden = isAsked;
+  byId("answer-panel").hidden = isAsked && !place;
   byId("place-value").textContent = place?.headline.number ?? "";
-  const shown = place ? `${place.name}: ${inOneLine(place.headline)}` : layer && [layer.title, layer.period].filter(Boolean).join(", ");
-  document.title = [shown, about.title ?? usual].filter(Boolean).join(" · ");
+  byId("glance").textContent = place ? `${place.name}: ${inOneLine(place.headline)}` : "";
   if (!place) return;
   const { headline, position: [lat, lon, elevation] } = place;
   const degrees = `${Math.abs(lat).toFixed(2)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(2)}° ${lon < 0 ? "W" : "E"}`;
@@ -58,11 +57,11 @@ export function showAnswer(place, layer, { about, usual_title: usual }) {
   byId("place-position").textContent = position.filter(Boolean).map((text) => `· ${text}`).join(" ");
   byId("place-subject").textContent = `${headline.subject}:`;
   byId("place-normal").textContent = headline.against_normal && `, ${headline.against_normal}`;
-  byId("place-details").textContent = headline.details.join(" ");
+  byId("place-details").textContent = [...headline.caveats, ...headline.details].join(" ");
   byId("others").replaceChildren(
     ...place.others.flatMap((other) => {
-      const caveats = other.details.filter((text) => /missing|covers/.test(text) || (!other.against_normal && /normal/.test(text)));
-      return [element("dt", other.label), element("dd", [`${inOneLine(other)}.`, ...caveats].join(" "))];
+      const usual = other.against_normal ? [] : other.details.slice(0, 1);
+      return [element("dt", other.label), element("dd", [`${inOneLine(other)}.`, ...other.caveats, ...usual].join(" "))];
     }),
   );
   showList("place-warnings", place.warnings);
@@ -74,14 +73,17 @@ export function showAnswer(place, layer, { about, usual_title: usual }) {
 
 export function showCharts(place, latestDay) {
   if (!place) return;
-  const days = { dates: place.dates, chosen: place.headline.day, latest: latestDay };
+  const days = { dates: place.dates, label: place.label, chosen: place.headline.day, latest: latestDay };
   const width = byId("charts").clientWidth;
+  const tables = () => [...byId("charts").querySelectorAll("details")];
+  const wereOpen = tables().map(({ open }) => open);
   byId("charts").replaceChildren(...place.charts.map((chart) => chartFigure(chart, days, width)));
+  tables().forEach((folded, at) => (folded.open = Boolean(wereOpen[at])));
 }
 
 export function showStations(behind) {
   byId("stations-words").textContent = behind?.words ?? "";
-  const tables = (behind?.elements ?? []).map(({ title, unit, decimals, period_title: whole, stations }) => {
+  const tables = (behind?.elements ?? []).flatMap(({ title, unit, decimals, period_title: whole, stations, note }) => {
     const rows = stations.map((station) => {
       const lacking = station.days < behind.days ? ` (${station.days} days)` : "";
       return [
@@ -92,7 +94,8 @@ export function showStations(behind) {
         `${numberInWords(100 * station.weight, 0)}%`,
       ];
     });
-    return table(`${title} (${unit})`, ["Station", "km", "That day", ...(whole ? [`${whole} of the period`] : []), "Weight"], rows);
+    const titles = ["Station", "km", "That day", ...(whole ? [`${whole} of the period`] : []), "Weight"];
+    return [table(`${title} (${unit})`, titles, rows), element("p", note, { className: "quiet" })];
   });
   byId("stations").replaceChildren(...tables);
 }
@@ -115,19 +118,25 @@ export function showDownloads(layer, place, cropModels) {
   const buttons = [];
   const csv = (label, flags, ...name) =>
     flags && buttons.push(downloadButton(`${label} (CSV)`, { format: "csv", ...flags }, [...name, flags.variable]));
-  if (place?.township) {
-    const { township, downloads } = place;
-    csv("The answer", downloads.answer, township, "answer");
-    csv("Days", downloads.days, township, "days");
-    csv("Running totals", downloads.running, township, "running");
-    csv("Whole record", downloads.record, township, "record");
-    for (const format of cropModels) {
-      const [model, ending] = CROP_FILES[format];
-      const button = downloadButton(model, { format, ...downloads.crop }, [township, format], ending);
-      buttons.push(Object.assign(button, { title: `Weather for ${model}, ${downloads.crop.start} to ${downloads.crop.end}` }));
-    }
+  if (place) {
+    const { name, downloads } = place;
+    csv("The answer", downloads.answer, name, "answer");
+    csv("Days", downloads.days, name, "days");
+    csv("Running totals", downloads.running, name, "running");
+    csv("Whole record", downloads.record, name, "record");
   }
   csv("The map", layer && { ...layer.download, with_place: true }, "map");
+  if (layer) buttons.push(downloadButton("The map (picture)", { format: "png", ...layer.download }, ["map", layer.download.variable]));
+  const crop = cropModels.length && place?.downloads.crop;
+  if (crop) {
+    const [from, to] = [crop.start, crop.end].map((day) => dayInWords(day, { dateStyle: "medium" }));
+    buttons.push(element("p", `Crop-model weather, ${from} to ${to}. For other days, set From and To.`, { className: "quiet" }));
+    for (const format of cropModels) {
+      const [model, ending] = CROP_FILES[format];
+      buttons.push(downloadButton(model, { format, ...crop }, [place.name, format], ending));
+    }
+  }
   byId("downloads").replaceChildren(...buttons);
+  byId("downloads").disabled = false;
   byId("download-state").textContent = "";
 }

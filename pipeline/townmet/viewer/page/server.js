@@ -5,13 +5,16 @@ export function queryOf(parameters) {
   return new URLSearchParams(given).toString();
 }
 
+const outage = () => Object.assign(new Error("The server cannot be reached. Try again in a moment."), { isOutage: true });
+
 async function request(name, parameters) {
   const reply = await fetch(`api/${name}?${queryOf(parameters)}`).catch(() => {
-    throw new Error("The server cannot be reached.");
+    throw outage();
   });
   if (reply.ok) return reply;
   const about = await reply.json().catch(() => ({}));
-  throw Object.assign(new Error(about.words ?? "The server cannot answer just now."), { control: about.control });
+  if (!about.words) throw outage(); // a proxy answered in the server's place
+  throw Object.assign(new Error(about.words), { control: about.control });
 }
 
 export async function ask(name, parameters = {}) {

@@ -1,5 +1,7 @@
 // Numbers, dates and elements. Text always goes into the page as text, never as HTML.
 
+const formats = [];
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, text = "", properties = {}) {
@@ -27,20 +29,23 @@ export function dayInWords(isoDate, parts = { day: "numeric", month: "short" }) 
   return new Date(isoDate).toLocaleDateString("en-GB", { ...parts, timeZone: "UTC" });
 }
 
+// Rounded as the server rounds the headline: from the number's exact value, with ties to the even digit.
 export function numberInWords(value, decimals) {
-  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  return value.toLocaleString("en-CA", digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  formats[decimals] ??= new Intl.NumberFormat("en-CA", { minimumFractionDigits: decimals, maximumFractionDigits: decimals, roundingMode: "halfEven" });
+  return formats[decimals].format(value.toFixed(30)).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 }
+
+// `about` is the server's reply for a map or a chart, with its decimals under 10 and from 10 on.
+export const rounded = (value, about) => numberInWords(value, about.decimals[Math.abs(value) < 10 ? 0 : 1]);
 
 export const classOf = (value, { edges }) => edges.filter((edge) => value > edge).length;
 
-// `about` is the server's reply for a map or a chart.
 export function valueInWords(value, about) {
   if (value === null) return "No value";
   if (about.classes) return about.classes.labels[classOf(value, about.classes)];
   if (about.year_of_dates) return dayInWords(about.dates[Math.round(value)]);
   const sign = about.is_anomaly && value > 0 ? "+" : "";
-  return `${sign}${numberInWords(value, about.decimals)} ${about.unit}`.replace(" %", "%");
+  return `${sign}${rounded(value, about)} ${about.unit}`.replace(" %", "%");
 }
 
 // About `count` round numbers within a range, and the decimals that they need.
