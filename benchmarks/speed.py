@@ -249,6 +249,18 @@ def viewer(work: Path) -> str:
     return viewer_load.report(work, files[1])
 
 
+def answers(work: Path) -> str:
+    """The viewer's answer for a new township on 30 years, against release 1.2.0."""
+    run(
+        work,
+        network(work, 30, 100, more=("precip",)),
+        "--set",
+        "output.extra=precip,et0",
+        repeats=1,
+    )
+    return viewer_load.against_release(work, last_release(work))
+
+
 def reading(work: Path) -> str:
     """Reading observations, against a bare `pandas.read_csv`."""
     observations, listing = network(work, 11)
@@ -341,6 +353,7 @@ CASES = (
     soil,
     fields,
     viewer,
+    answers,
     reading,
     exports,
     idle_publish,
