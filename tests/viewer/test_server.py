@@ -424,7 +424,10 @@ def test_a_county_is_compared_and_downloaded_and_the_map_is_a_picture(decades, t
     own = ask(client, "place", zone="Edmonton", **asked)["downloads"]["answer"]
     table = pd.read_csv(io.BytesIO(saved(own, format="csv", layout="tidy")))
     pd.testing.assert_frame_equal(table, expected)
-    drawn = townmet.draw_map(decades, tmp_path / "map.png", **asked)
+    days = {"start": "2010-05-22", "end": "2010-06-20"}  # the page asks for its picture by dates
+    drawn = townmet.draw_map(
+        decades, tmp_path / "map.png", variable="precip", settings=site, **days
+    )
     assert saved(ask(client, "map", **asked)["download"], format="png") == drawn.read_bytes()
 
 

@@ -159,7 +159,8 @@ def _job_of(served: ServedArchive, query: Iterable[tuple[str, str]]) -> Job:
         raise InputError("Crop-model weather and the flags in quality are of townships, not zones.")
     zone = None if zone_name is None else served.zone_named(zone_name)
     about = served.settings.publishers_words
-    return Job(served.folder, format_, question, Options.of(arguments), zone, about)
+    outlines = served.zones[1]["outline"] if served.zones and format_ == PICTURE else None
+    return Job(served.folder, format_, question, Options.of(arguments), zone, about, outlines)
 
 
 def _refuse_too_large(sizes: dict[str, int]) -> None:

@@ -33,6 +33,7 @@ class Job:
     options: Options
     zone: tuple[Zones, pd.DataFrame] | None
     about: Mapping[str, str] | None
+    outlines: pd.Series | None  # of all zones, to draw on a picture
 
     def selection(self) -> Selection:
         """Select what is asked for. No value is read yet."""
@@ -45,7 +46,7 @@ class Job:
 
     def write(self, selection: Selection, out: Path) -> None:
         if self.format == PICTURE:
-            map_figure(selection, selection.shown, None, None).savefig(out, dpi=150)
+            map_figure(selection, selection.shown, None, None, self.outlines).savefig(out, dpi=150)
             selection.warn_of_blanks()
         else:
             write_selection(selection, str(out), self.format, self.options)
