@@ -12,20 +12,13 @@ from townmet.elements.definition import Variable
 from townmet.formulas.indices import is_spring
 from townmet.summaries.captions import day_in_words, period_in_words
 from townmet.summaries.index_table import DAY_OF_YEAR
-from townmet.summaries.measures import frost_year, has_percent_of_normal
+from townmet.summaries.measures import PLAIN_NAMES, frost_year, has_percent_of_normal
 from townmet.summaries.selection import Selection
 
-NAMES = {
-    "tmax": "Daytime high",
-    "tmin": "Overnight low",
-    "precip": "Rain and snow",
-    "rs": "Solar radiation",
-    "ra": "Radiation above the atmosphere",
+# In a list of choices, the two kinds of evapotranspiration stand side by side.
+NAMES = PLAIN_NAMES | {
     "et0": "Evapotranspiration, from temperatures",
     "et0_pm": "Evapotranspiration, Penman-Monteith",
-    "vp": "Vapour pressure",
-    "rh": "Relative humidity",
-    "wind": "Wind at 2 m",
 }
 EXTREMES = {
     ("tmin", "min"): "Coldest night",
