@@ -223,7 +223,7 @@ def init(
     ] = None,
 ) -> None:
     """Set up a site: a config, an overrides file, the feed's subscription and systemd units."""
-    console.show_written(townmet.init(folder, user=user))
+    print("Wrote", *townmet.init(folder, user=user), sep="\n  ")
     print(
         f"Edit {folder / 'townmet.toml'}, then try: townmet daily --config "
         f"{folder / 'townmet.toml'}"
