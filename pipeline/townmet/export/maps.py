@@ -264,7 +264,10 @@ def _stations_behind(selection: Selection) -> Places:
     """Those that reported in the period. Where precipitation is among the inputs, only gauges."""
     archive, inputs = selection.archive, selection.measures[selection.variables[0]].inputs
     if not archive.files:
-        raise InputError("A Dataset does not hold its stations, so --stations cannot mark them.")
+        raise InputError(
+            "A Dataset does not hold its stations, so --stations cannot mark them. Draw the map "
+            "from an archive's folder, which `run` writes."
+        )
     elements = {element for name in inputs for element in screened_by(name, archive)}
     elements = {"precip"} if "precip" in inputs else elements or {"tmax", "tmin"}
     observed = stored_observations(archive.folder, selection.periods[0], checked=True)

@@ -91,7 +91,8 @@ def interpolate(
     start, end
         The first and last day, as dates or YYYY-MM-DD. By default all that the input has.
     settings
-        From `load_settings`. By default the published method.
+        From `load_settings`. By default the published method, which takes no account of height.
+        For mountains, set `interpolation.method` to `kriging`.
     chunks
         The size of a chunk along `time`, and along `township` or `y` and `x`; -1 for all. By
         default a calendar year and about 520 targets; fewer days with over 50,000 targets.
