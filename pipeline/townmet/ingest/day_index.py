@@ -30,14 +30,14 @@ class DayIndex:
         self._edition = f"{__version__}, form 2, in {dt.date.today().year}"  # see two-digit years
         self._before: dict[str, Any] = {}  # by path: its state, and its result if that is certain
         self._now: dict[str, Any] = {}
-        self._states: dict[Path, tuple[str, bool]] = {}
+        self._states: dict[str, tuple[str, bool]] = {}
         self._settings: dict[int, int] = {}
         with suppress(OSError, ValueError, KeyError, zlib.error):
             self._before = json.loads(zlib.decompress(path.read_bytes()))[self._edition]
 
     def _state(self, file: InputFile) -> tuple[str, bool]:
         """Its stamp and settings before it is read; and whether it has been left alone a while."""
-        if file.path not in self._states:
+        if (name := str(file.path)) not in self._states:
             if id(file.options) not in self._settings:
                 text = file.options.model_dump_json(exclude_defaults=True)
                 self._settings[id(file.options)] = zlib.crc32(text.encode())
@@ -46,8 +46,8 @@ class DayIndex:
             except OSError:
                 return "", False
             is_settled = max(stamp[-2:]) <= time.time_ns() - _SETTLING_NS
-            self._states[file.path] = f"{stamp} {self._settings[id(file.options)]}", is_settled
-        return self._states[file.path]
+            self._states[name] = f"{stamp} {self._settings[id(file.options)]}", is_settled
+        return self._states[name]
 
     def is_new(self, file: InputFile) -> bool | None:
         """Whether the file has come or changed since the index was saved; None with no index."""

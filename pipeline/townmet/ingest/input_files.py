@@ -43,9 +43,9 @@ def input_files(settings: Settings, may_be_absent: bool = False) -> list[InputFi
 
     @cache
     def real(path: str) -> str:
-        folder, name = os.path.split(path)
+        folder, slash, name = path.rpartition(os.sep)
         is_link = os.path.islink(path)  # noqa: PTH114, since a feed has very many files
-        return os.path.realpath(path) if is_link else f"{real_folder(folder)}/{name}"
+        return os.path.realpath(path) if is_link else f"{real_folder(folder + slash)}/{name}"
 
     def meant(path: Path, may_be_empty: bool = False) -> list[Path]:
         """The overrides file may lie in a folder of inputs."""

@@ -9,7 +9,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -109,7 +109,7 @@ def reports_in(source: FileBytes, reading: ReadContext) -> list[Report]:
         text = _text_of(source, reading.options.encoding)
         if "<!ENTITY" in text:
             raise InputError(f"{source.name} declares XML entities, which townmet never expands.")
-        observations = ElementTree.fromstring(text).findall("{*}member/{*}Observation")
+        observations = _named(_within(ElementTree.fromstring(text), "member"), "Observation")
         if not observations:
             raise _Unusable("it is not SWOB-ML")
         return [_report(each, source.name, reading) for each in observations]
@@ -130,8 +130,21 @@ def _text_of(source: FileBytes, encoding: str | None) -> str:
         ) from None
 
 
+def _named(elements: Iterable[ElementTree.Element], name: str) -> list[ElementTree.Element]:
+    """In any namespace. ElementTree's own search for that takes longer than the parsing."""
+    return [each for each in elements if each.tag.rpartition("}")[2] == name]
+
+
+def _within(parent: ElementTree.Element, *path: str) -> list[ElementTree.Element]:
+    """The children of the elements at the end of this path."""
+    found = list(parent)
+    for name in path:
+        found = [child for each in _named(found, name) for child in each]
+    return found
+
+
 def _report(observation: ElementTree.Element, file: str, reading: ReadContext) -> Report:
-    elements = observation.iterfind("{*}metadata/{*}set/{*}identification-elements/{*}element")
+    elements = _within(observation, "metadata", "set", "identification-elements")
     about = {each.get("name"): each.get("value", "").strip() for each in elements}
     about = {name: text for name, text in about.items() if text and text != "MSNG"}
     ids = (about.get(name) for name in ("clim_id", "msc_id", "stn_id", "icao_stn_id", "stn_nam"))
@@ -153,8 +166,8 @@ def _report(observation: ElementTree.Element, file: str, reading: ReadContext) -
 
 def _version(observation: ElementTree.Element, stated: str, file: str) -> int:
     """A correction shows in the element `cor`, in the report's address, or in the file's name."""
-    link = observation.find("{*}metadata/{*}set/{*}general/{*}id")
-    address = "" if link is None else " ".join(link.attrib.values()).upper()
+    links = _named(_within(observation, "metadata", "set", "general"), "id")
+    address = " ".join(text for link in links for text in link.attrib.values()).upper()
     signs = [stated.upper(), "" if "/ORIG" in address else address, os.path.basename(file)]  # noqa: PTH119
     letters = [letter for sign in signs for letter in _CORRECTION.findall(sign)[-1:]]
     return max((ord(letter) - ord("A") + 1 for letter in letters), default=0)
@@ -164,7 +177,7 @@ def _values(
     observation: ElementTree.Element, report: Report, reading: ReadContext
 ) -> dict[str, float]:
     given: dict[str, float] = {}
-    for element in observation.iterfind("{*}result/{*}elements/{*}element"):
+    for element in _within(observation, "result", "elements"):
         name = element.get("name", "")
         if name in _ROLES and math.isnan(given.get(name, math.nan)):  # a name may come twice
             given[name] = _sound_value(element, report, reading)
@@ -184,7 +197,8 @@ def _values(
 
 def _sound_value(element: ElementTree.Element, report: Report, reading: ReadContext) -> float:
     """NaN if it is missing. One that has failed, or cannot be read, is reported too."""
-    name, text, unit = (element.get(key, "").strip() for key in ("name", "value", "uom"))
+    name, unit = element.get("name", ""), element.get("uom", "")
+    text = element.get("value", "").strip()
     if text in ("", "MSNG"):
         return math.nan
     role = "precip" if _ROLES[name] in LONGER_TOTALS else _ROLES[name]

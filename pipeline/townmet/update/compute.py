@@ -135,10 +135,11 @@ def derive_blocks(
         stored[name] = chunked([getattr(each, name) for each in places])
     stored["day"] = xr.Variable("time", da.from_array(np.array(days), -1, name=False))
     derived = derive(methods, xr.Dataset(stored))
-    blocks = [
-        {name: lazy.data.blocks[k] for name, lazy in derived.items()} for k in range(len(fields))
-    ]
-    return list(dask.compute(*blocks, scheduler="synchronous", optimize_graph=False))
+    lazy = [variable.data for variable in derived.values()]
+    wholes = dask.compute(*lazy, scheduler="synchronous", optimize_graph=False)
+    edges = np.cumsum([len(each.lat) for each in places])[:-1]
+    blocks = zip(*(np.split(whole, edges) for whole in wholes), strict=True)
+    return [dict(zip(derived, block, strict=True)) for block in blocks]
 
 
 def _derive_block(
