@@ -37,3 +37,11 @@ def test_the_winds_height_is_not_guessed(tmp_path, folder):
 def test_a_station_that_no_list_has_is_named_without_its_year(folder):
     with pytest.raises(townmet.InputError, match="'BowIsland'"):
         townmet.check(folder / "BowIsland26.txt")
+
+
+def test_its_columns_may_come_in_any_order(tmp_path, folder):
+    expected = tidy(tmp_path, folder)[0]
+    for file in folder.glob("*.txt"):
+        lines = (", ".join(line.split(", ")[::-1]) for line in file.read_text().splitlines())
+        write(file, "\n".join(lines))
+    assert tidy(tmp_path, folder)[0].equals(expected)

@@ -27,7 +27,7 @@ _OPEN_METEO_FIRST_LINE = re.compile(
 )
 _OPEN_METEO_HEADER = re.compile(rb'(?im)^"?(location_id\W+)?time\b')
 
-_AIMM_HEADER = re.compile(rb"(?im)^\W*YEAR\W+MONTH\W+DAY\W+TMAXC\W+TMINC\b.*$")
+_AIMM_HEADER = re.compile(rb"(?im)^(?=.*\bTMAXC\b)(?=.*\bTMINC\b)(?=.*\bPRECMM\b).*$")
 
 _RCLIMDEX_ROW = re.compile(
     rb"\s*[12]\d{3}(\.0)?([ \t,;]+[0-3]?\d(\.0)?){2}([ \t,;]+(-?[\d.]+|NA|NaN)){3}[ \t]*(\n|$)"
