@@ -210,3 +210,11 @@ def test_mornings_of_a_feed_equal_one_run_on_all_that_was_delivered(tmp_path):
         stored, expected = (townmet.open_observations(f) for f in (tmp_path / "out", fresh))
         pd.testing.assert_frame_equal(stored, expected)
     assert len(list(feed.rglob("*.xml"))) < 80 and not (feed / "20260702").exists()
+
+
+@pytest.mark.parametrize("kind", ["counter", "rate"])
+def test_a_kind_of_rain_that_is_set_for_loggers_does_not_reach_reports(tmp_path, kind):
+    farm_day(tmp_path, pd.date_range(end=DAY[-1], periods=26, freq="h"), pcpn_amt_pst1hr=0.0)
+    for moment, rain in zip(DAY[5:8], (1.0, 2.0, 3.0), strict=True):
+        farm_day(tmp_path, [moment], pcpn_amt_pst1hr=rain)
+    assert the_day(tmp_path, input__precip_kind=kind)[0]["precip"] == 6

@@ -237,7 +237,9 @@ def _share_at_2_m(height_m: float) -> float:
 
 def as_records(reports: Sequence[Report], options: InputSettings) -> Iterator[Records]:
     """A table for each partner, under the name of the folder that its files share."""
-    options = options.model_copy(update={"day_ends": options.day_ends or _DAY_ENDS})
+    # A report states what its precipitation is, so a kind that is set for loggers does not apply.
+    of_reports = {"day_ends": options.day_ends or _DAY_ENDS, "precip_kind": None}
+    options = options.model_copy(update=of_reports)
     by_credit = defaultdict(list)
     for report in reports:
         by_credit[report.credit].append(report)
