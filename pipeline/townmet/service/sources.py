@@ -76,8 +76,12 @@ def note_newest(deliveries: Sequence[Delivery], settings: Settings, state: Servi
     names = [DOWNLOAD if path.resolve() == downloads else str(path) for path in settings.inputs]
     found: dict[str, int] = {}
     for file, _, newest, _ in deliveries:
+        if file.is_station_list:
+            continue
         own = [str(settings.sources[number].path) for number in file.sources]
-        for name in [*own, *names[max(file.entry, 0) :][:1]] if not file.is_station_list else ():
+        if file.entry < len(settings.inputs):
+            own.append(names[file.entry])
+        for name in own:
             found[name] = max(found.get(name, NO_DAY), newest or NO_DAY)
     for name, newest in found.items():
         if newest > state.newest.get(name, NO_DAY):

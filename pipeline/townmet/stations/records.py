@@ -105,7 +105,7 @@ class Records:
     def rows(self) -> int:
         return len(self.day)
 
-    def places_of(self, lines: Array) -> dict[str, object]:
+    def file_and_line(self, lines: Array) -> dict[str, object]:
         """The `file` and `line` of a finding on these lines."""
         if not self.files:
             return {"file": self.file, "line": lines}
@@ -169,7 +169,7 @@ class Records:
             ids = np.array([site.id or site.name for site in self.sites], object)[self.site[rows]]
             if value is None:
                 value = self.values[variable][rows] if variable else ""
-            where = self.places_of(self.line[rows]) | {"station": ids, "day": self.day[rows]}
+            where = self.file_and_line(self.line[rows]) | {"station": ids, "day": self.day[rows]}
             findings.add(action, check, reason, variable=variable, value=value, **where)
 
     def leave_out(

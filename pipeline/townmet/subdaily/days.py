@@ -32,6 +32,7 @@ _LONGEST_GAP_S = 3 * SECONDS_AN_HOUR + 300  # in which no extreme hides; stamps 
 _SPIKE_C, _SPIKE_C_AN_HOUR = 8, 4  # a lone reading this far from both its neighbours is false
 _MOST_MM_AN_HOUR = 400  # the world's record is 305
 _BEYOND_READINGS_C = 1.5  # an hour's own extremes commonly lie some tenths beyond its readings
+_FEWEST_EXTREMES = 20  # to judge that by: most of a day's hours
 _DAY_APART_S = 20 * SECONDS_AN_HOUR
 
 
@@ -117,7 +118,7 @@ class _Readings:
                 site = part.sites[self.site[rows[-1]]]
                 yield _Station(self, rows, site.id, site.lon, part.options)
 
-    def where(self, rows: Array) -> dict[str, object]:
+    def file_and_line(self, rows: Array) -> dict[str, object]:
         """The `file` and `line` of findings on these rows."""
         parts, lines = [self.parts[k] for k in self.part[rows]], self.line[rows].tolist()
         pairs = list(zip(parts, lines, strict=True))
@@ -141,7 +142,7 @@ class _Readings:
                 faults.setdefault(
                     part.file, InputError(f"{part.file}: station {station}: {reason}.")
                 )
-            where = self.where(np.array([row])) | {"station": station}
+            where = part.file_and_line(self.line[[row]]) | {"station": station}
             reason = f"all of precip is left out: {reason}"
             self.findings.add("rejected", "implausible", reason, variable="precip", **where)
         return faults
@@ -158,13 +159,14 @@ class _Readings:
         ends = np.cumsum([len(found.day) for found in days])
         for found, own in zip(days, np.split(row_of_value.ravel(), ends), strict=False):
             values[found.name][own] = found.values.round(4)
+        line = self.line[rows[first]]  # a day that is made of many small files has none
         edges = np.searchsorted(keys[:, 0], np.arange(len(self.parts) + 1))
         return [
             replace(
                 part,
                 site=keys[own, 1].astype("int32"),
                 day=keys[own, 2].astype("int32"),
-                line=self.line[rows[first[own]]] * np.uint32(not part.files),
+                line=np.zeros_like(line[own]) if part.files else line[own],
                 values={name: values[name][own].copy() for name in _elements_of(part.values)},
                 time=None,
                 zone=None,
@@ -484,7 +486,7 @@ class _Station:
             day=readings.clock.stamp[rows] // SECONDS_A_DAY if day is None else day,
             variable=name,
             value=series.values,
-            **readings.where(rows),
+            **readings.file_and_line(rows),
         )
 
 
@@ -499,7 +501,7 @@ def _are_of_a_longer_time(name: str, own: _Series, spot: _Series) -> bool:
     sign = 1 if name == "tmax" else -1
     around = np.maximum(sign * spot.values[after], sign * spot.values[after + 1])
     beyond = (sign * own.values[at] - around)[is_near]
-    return len(beyond) >= 20 and np.median(beyond) > _BEYOND_READINGS_C
+    return len(beyond) >= _FEWEST_EXTREMES and np.median(beyond) > _BEYOND_READINGS_C
 
 
 def _is_a_spike(series: _Series) -> Array:

@@ -8,7 +8,6 @@ another is remembered as a `duplicate`, so that it does not count as a later one
 file has gone.
 """
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +26,7 @@ from townmet.common.messages import warn
 from townmet.elements.catalogue import in_table_order
 from townmet.elements.registry import TEMPERATURES
 from townmet.ingest.checked_input import FileSpan, ReadInput, YearsRead, both
+from townmet.ingest.kept_readings import full_name
 from townmet.stations.findings import Findings
 from townmet.stations.merging import sort_key
 from townmet.stations.observations import Observations, Origins
@@ -245,7 +245,7 @@ class _Addition:
 
 def _names_in_this_run(present: Sequence[str]) -> dict[str, str]:
     """For the name that a file is stored under, the one that it was given by now."""
-    names = {os.path.abspath(name): name for name in present}  # noqa: PTH100
+    names = {full_name(name): name for name in present}
     bare = pd.Series({name: FOLDER_UNKNOWN + Path(name).name for name in present}, dtype=object)
     return names | {stored: name for name, stored in bare.drop_duplicates(keep=False).items()}
 
